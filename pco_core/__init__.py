@@ -1,0 +1,1 @@
+"""What every agent shares: scenario, units, messages and linear algebra."""

@@ -1,0 +1,56 @@
+"""The one way that arithmetic is compiled, and the types that kernels take."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Complexes: TypeAlias = NDArray[np.complex128]
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+Record: TypeAlias = Any
+"""One element of a structured array. Kernels receive it by reference."""
+Records: TypeAlias = NDArray[Any]
+"""A structured array. Python passes a record as an array of one, which is far cheaper."""
+
+KERNELS: list[Any] = []
+"""Every kernel defined so far, so that an engine can attach a disk cache to them."""
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function over preallocated state.
+
+    Without Numba's runtime a kernel cannot allocate and pays for no reference counts. Without
+    fast-math it rounds the same way whether Python calls it or another kernel inlines it, which
+    keeps the engines bit-identical.
+    """
+    compiled = numba.njit(_nrt=False, no_cfunc_wrapper=True, error_model="numpy")(function)
+    KERNELS.append(compiled)
+    return cast(_Function, compiled)
+
+
+def record_type(**fields: Any) -> np.dtype[Any]:
+    """A structured dtype. Each value is a dtype, or a (dtype, shape) pair for an array field."""
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+
+
+def to_plain(record: Record) -> dict[str, Any]:
+    """A copy of a record as nested dicts, lists and numbers."""
+    return {
+        name: to_plain(record[name]) if record.dtype[name].names else record[name].tolist()
+        for name in record.dtype.names
+    }
+
+
+def from_plain(record: Record, plain: dict[str, Any]) -> None:
+    """Overwrite a record with what `to_plain` gave."""
+    for name in record.dtype.names:
+        if record.dtype[name].names:
+            from_plain(record[name], plain[name])
+        else:
+            record[name] = plain[name]

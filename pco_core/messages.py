@@ -1,0 +1,141 @@
+"""The frame protocol: eight messages, in the order in which they are sent.
+
+`cell` is the cell of the base station or mobile at either end. Shapes use K cells, M antennas at a
+base station and N at a mobile; a cell has N stream slots, of which unused ones are zero.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+from pco_core.kernel import Complexes, Floats
+
+
+class Csit(NamedTuple):
+    frame: int
+    cell: int
+    csit: Complexes
+    """Ĥ from this station's antennas to every mobile, [K, N, M]."""
+
+
+class StateShare(NamedTuple):
+    frame: int
+    cell: int
+    csit: Complexes
+    power_price: float
+    """γ_P."""
+
+
+class StateDelivery(NamedTuple):
+    frame: int
+    cell: int
+    shares: tuple[StateShare, ...]
+    """Those of the other stations that got through."""
+
+
+class DataShare(NamedTuple):
+    frame: int
+    cell: int
+    common_bits: int
+    beams: Complexes
+    """Unit beams over all stations' antennas, [common streams, K·M]."""
+    powers: Floats
+    """[common streams]."""
+
+
+class DataDelivery(NamedTuple):
+    frame: int
+    cell: int
+    granted: bool
+    """Whether this station's own common block reached every other station."""
+    blocks: tuple[DataShare, ...]
+    """The other stations' granted blocks."""
+
+
+class Transmission(NamedTuple):
+    frame: int
+    cell: int
+    common_bits: int
+    private_bits: int
+    weights: Complexes
+    """This station's part of every cell's unit beams, [K, N, M]."""
+    powers: Floats
+    """Of this cell's streams, [N]."""
+
+
+class Reception(NamedTuple):
+    frame: int
+    cell: int
+    common_bits: int
+    private_bits: int
+    arrivals: Complexes
+    """The true effective channel of every cell's unit beams, [K, N slots, N antennas]."""
+    powers: Floats
+    """Of every stream, [K, N]."""
+
+
+class Feedback(NamedTuple):
+    """Both bits of a class are false when it carried no block."""
+
+    frame: int
+    cell: int
+    common_ack: bool
+    common_near: bool
+    private_ack: bool
+    private_near: bool
+
+
+Message = (
+    Csit
+    | StateShare
+    | StateDelivery
+    | DataShare
+    | DataDelivery
+    | Transmission
+    | Reception
+    | Feedback
+)
+
+ROUTES: dict[type[Message], tuple[str, str]] = {
+    Csit: ("channel", "bs"),
+    StateShare: ("bs", "backhaul"),
+    StateDelivery: ("backhaul", "bs"),
+    DataShare: ("bs", "backhaul"),
+    DataDelivery: ("backhaul", "bs"),
+    Transmission: ("bs", "channel"),
+    Reception: ("channel", "ms"),
+    Feedback: ("ms", "bs"),
+}
+"""The sender's and the receiver's role, in protocol order. Each step happens once for each cell."""
+
+
+def route(kind: type[Message], cell: int) -> tuple[str, str]:
+    """The names of a message's sender and receiver."""
+    sender, receiver = ROUTES[kind]
+    return agent_name(sender, cell), agent_name(receiver, cell)
+
+
+def agent_name(role: str, cell: int) -> str:
+    return f"{role}-{cell}" if role in ("bs", "ms") else role
+
+
+class ProtocolError(Exception):
+    """A message is malformed, or is not the one that the protocol calls for."""
+
+
+class Agent(Protocol):
+    """One party to the protocol. It does no I/O, and never changes a message once it is sent."""
+
+    def handle(self, message: Any) -> Sequence[Message]:
+        """Take one message and return those that follow from it."""
+
+    def report(self) -> dict[str, Any]:
+        """The agent's own state, for its log. Rates cover the frames since the last report."""
+
+    def results(self) -> dict[str, Any]:
+        """What the agent adds to the summary."""
+
+    def snapshot(self) -> dict[str, Any]:
+        """The whole state between two frames, as plain data."""
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        """Continue from a snapshot of an agent with the same slice."""

@@ -1,0 +1,207 @@
+"""Every scenario key, with its default (the `paper` preset), its range and its meaning.
+
+Keys that take one value or a list are validated with the cell count as context, and held as a
+tuple with one entry for each cell. None marks a default that `pco_core.resolve` derives.
+"""
+
+import math
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+from pco_core import limits
+
+SCENARIO_FORMAT = 1
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool | str) or value != value:
+        raise ValueError("must be a number")
+    return value
+
+
+def _finite(value: Any) -> Any:
+    if _number(value) in (math.inf, -math.inf):
+        raise ValueError("must be a finite number")
+    return value
+
+
+def _per_cell(value: Any, info: ValidationInfo) -> Any:
+    cells = (info.context or {})["cells"]
+    if not isinstance(value, list | tuple):
+        return (value,) * cells
+    if len(value) != cells:
+        raise ValueError(f"must be one value, or a list of {cells}: one for each cell")
+    return value
+
+
+def _per_link(value: Any, info: ValidationInfo) -> Any:
+    cells = (info.context or {})["cells"]
+    if not isinstance(value, list | tuple):
+        return ((value,) * cells,) * cells
+    if len(value) != cells or any(
+        not isinstance(r, list | tuple) or len(r) != cells for r in value
+    ):
+        raise ValueError(f"must be one value, or {cells} lists of {cells}, as [ms][bs]")
+    return value
+
+
+def _between(low: float, high: float) -> Any:
+    return Field(ge=low, le=high)
+
+
+def _key(default: Any, meaning: str) -> Any:
+    return Field(default, description=meaning, validate_default=True)
+
+
+_Value = TypeVar("_Value")
+PerCell = Annotated[tuple[_Value, ...], BeforeValidator(_per_cell)]
+PerLink = Annotated[tuple[tuple[_Value, ...], ...], BeforeValidator(_per_link)]
+Whole = Annotated[int, BeforeValidator(_finite)]
+Real = Annotated[float, BeforeValidator(_finite)]
+Unbounded = Annotated[float, BeforeValidator(_number)]
+
+Seed = Annotated[Whole, _between(0, 2**63 - 1)]
+Frames = Annotated[Whole, _between(1, limits.MAX_FRAMES)]
+Streams = Annotated[Whole, _between(0, limits.MAX_MS_ANTENNAS)]
+Share = Annotated[Real, _between(0, 1)]
+PowerDb = Annotated[Real, _between(-50, 200)]
+Mbit = Annotated[Real, _between(1e-6, 1e6)]
+Mbps = Annotated[Real, _between(0, 1e9)]
+MbpsOrUnlimited = Annotated[Unbounded, Field(ge=0)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class NetworkKeys(Section):
+    cells: Annotated[Whole, _between(2, limits.MAX_CELLS)] = _key(
+        2, "K: cells, each with one base station and one mobile"
+    )
+    bs_antennas: Annotated[Whole, _between(1, limits.MAX_BS_ANTENNAS)] = _key(
+        3, "M: antennas at a base station, at least as many as at a mobile"
+    )
+    ms_antennas: Annotated[Whole, _between(1, limits.MAX_MS_ANTENNAS)] = _key(
+        2, "N: antennas at a mobile"
+    )
+    bandwidth_mhz: Annotated[Real, _between(1e-3, 1e5)] = _key(10, "W: bandwidth")
+    frame_ms: Annotated[Real, _between(1e-3, 1e4)] = _key(5, "tau: length of a frame")
+
+
+class PhyKeys(Section):
+    scheme: Literal["pco", "full", "coordinated", "unidirectional"] = _key(
+        "pco", "Sets the default split into common and private streams"
+    )
+    precoder: Literal["dominant"] = _key("dominant", "Beams on the strongest eigenmodes")
+    common_streams: PerCell[Streams] | None = _key(None, "Overrides the scheme's common streams")
+    private_streams: PerCell[Streams] | None = _key(None, "Overrides the scheme's private streams")
+    rotate: Annotated[bool, Field(strict=True)] | None = _key(
+        None, "Pass the split on by one cell each frame; on for coordinated's own split"
+    )
+
+
+class ChannelKeys(Section):
+    model: Literal["finite", "rayleigh", "file"] = _key(
+        "finite", "Fading law; the default becomes rayleigh when the error is aged"
+    )
+    states: Annotated[Whole, _between(1, 10**6)] = _key(
+        20, "finite: matrices in each link's codebook"
+    )
+    codebook_seed: Seed = _key(1, "finite: seed of the codebooks, apart from the run's seed")
+    path: str | None = _key(None, "file: an .npz with h and h_hat, complex [frame, ms, bs, rx, tx]")
+    gain_db: PerLink[Annotated[Real, _between(-300, 200)]] = _key(
+        0, "Power gain of each link: one value, or a matrix [ms][bs]"
+    )
+    error: Literal["gaussian", "mismatch", "aged"] = _key(
+        "gaussian", "CSIT error; a channel file brings its own"
+    )
+    error_variance: Share = _key(0.0225, "gaussian: variance of the error; 0 is perfect CSIT")
+    mismatch_probability: Share = _key(0.15, "mismatch: chance that a link reports another state")
+    doppler_hz: Annotated[Real, _between(0, 1e5)] = _key(7, "aged: largest Doppler shift")
+    csit_age_frames: Annotated[Whole, _between(0, 10**6)] = _key(1, "aged: age of the CSIT")
+
+
+class TrafficKeys(Section):
+    model: PerCell[Literal["poisson", "full-buffer"]] = _key("poisson", "Traffic source")
+    packets_per_s: PerCell[Annotated[Real, Field(ge=0)]] = _key(6, "poisson: arrival rate")
+    mean_packet_mbit: PerCell[Mbit] = _key(5, "poisson: mean of the exponential packet size")
+    buffer_mbit: PerCell[Mbit] = _key(54, "Size of the queue; bits beyond it are dropped")
+
+
+class PowerKeys(Section):
+    budget_db: PerCell[PowerDb] = _key(12, "Budget for a station's mean power, over the noise")
+    circuit_db: PerCell[Annotated[Unbounded, Field(le=200)]] = _key(
+        -10, "Power that a station uses whenever it radiates; -inf for none"
+    )
+
+
+class BackhaulKeys(Section):
+    budget_mbps: PerCell[MbpsOrUnlimited] | None = _key(
+        None, "Budget for a station's mean common rate, or inf; 1.1 W log2(1 + power budget)"
+    )
+    capacity_mbps: MbpsOrUnlimited = _key(1000, "Hard limit of each directed link, or inf")
+
+
+class ControlKeys(Section):
+    policy: Literal["learned", "fixed"] = _key("learned", "What sets power and rate")
+    weight: PerCell[Annotated[Real, _between(1e-6, 1e6)]] = _key(
+        1, "learned: beta, the weight of a cell's cost"
+    )
+    cost: PerCell[Literal["queue", "threshold"]] = _key(
+        "queue", "learned: minimise the mean queue, or the chance of reaching threshold_mbit"
+    )
+    threshold_mbit: PerCell[Mbit] | None = _key(None, "Queue threshold; half the buffer")
+    drop_price: PerCell[Annotated[Real, _between(0, 1e6)]] = _key(
+        3, "learned: a dropped bit costs as much as waiting while the buffer drains this many times"
+    )
+    sharpness: Annotated[Real, _between(0.1, 1000)] = _key(
+        4, "eta, per bit/s/Hz: a rate within 2/eta of the capacity is near the limit"
+    )
+    power_cap_factor: PerCell[Annotated[Real, _between(1e-3, 1e6)]] = _key(
+        10, "learned: cap on one stream's power, as a multiple of the budget"
+    )
+    price_step: Annotated[Real, _between(0, 0.1)] = _key(
+        0.002, "learned: first step of both multipliers; 0 holds them fixed"
+    )
+    power_price: PerCell[Annotated[Real, _between(1e-30, 1e30)]] | None = _key(
+        None, "learned: first power multiplier; by default, about what spends the budget"
+    )
+    backhaul_price: PerCell[Annotated[Real, _between(0, 1e30)]] = _key(
+        0, "learned: first backhaul multiplier"
+    )
+    stream_power_db: PerCell[PowerDb] = _key(8, "fixed: power of every stream")
+    common_mbps: PerCell[Mbps] = _key(15, "fixed: rate of the common block")
+    private_mbps: PerCell[Mbps] = _key(5, "fixed: rate of the private block")
+
+
+class Scenario(Section):
+    format: Whole = _key(SCENARIO_FORMAT, "Version of the scenario format")
+    seed: Seed = _key(1, "Seed of the fading and the traffic")
+    frames: Frames = _key(10000, "Length of the run")
+    warmup_frames: Annotated[Whole, Field(ge=0)] | None = _key(
+        None, "Frames left out of the figures; a fifth of the run"
+    )
+    log_every_frames: Frames | None = _key(
+        None, "Frames between log records; a hundredth of the run, from 10 to 10000"
+    )
+    network: NetworkKeys = _key({}, "")
+    phy: PhyKeys = _key({}, "")
+    channel: ChannelKeys = _key({}, "")
+    traffic: TrafficKeys = _key({}, "")
+    power: PowerKeys = _key({}, "")
+    backhaul: BackhaulKeys = _key({}, "")
+    control: ControlKeys = _key({}, "")
+
+
+SECTIONS: dict[str, type[Section]] = {
+    name: field.annotation
+    for name, field in Scenario.model_fields.items()
+    if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
+}
+KEYS = {name: field for name, field in Scenario.model_fields.items() if name not in SECTIONS} | {
+    f"{section}.{name}": field
+    for section, keys in SECTIONS.items()
+    for name, field in keys.model_fields.items()
+}
+"""Every key by its dotted name."""

@@ -1,0 +1,93 @@
+"""The part of a scenario that each agent is given, in linear units, bits and frames."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Network:
+    """What every agent knows."""
+
+    cells: int
+    bs_antennas: int
+    ms_antennas: int
+    common_streams: tuple[int, ...]
+    private_streams: tuple[int, ...]
+    rotate: bool
+    frame_ms: float
+    bits_per_rate: float
+    """W·τ: the bits that 1 bit/s/Hz carries in a frame."""
+    warmup_frames: int
+
+
+@dataclass(frozen=True)
+class TrafficSlice:
+    full_buffer: bool
+    packets_per_frame: float
+    mean_packet_bits: float
+    random_key: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class FixedSlice:
+    stream_power: float
+    common_bits: int
+    private_bits: int
+
+
+@dataclass(frozen=True)
+class LearnedSlice:
+    weight: float
+    threshold_cost: bool
+    drop_price: float
+    sharpness: float
+    stream_power_cap: float
+    price_step: float
+    power_price: float | None
+    backhaul_price: float
+
+
+@dataclass(frozen=True)
+class StationSlice:
+    """Nothing here tells the channel law or the CSIT error, and the policy never sees `traffic`."""
+
+    network: Network
+    cell: int
+    buffer_bits: int
+    threshold_bits: int
+    power_budget: float
+    circuit_power: float
+    backhaul_budget_bits: float
+    traffic: TrafficSlice
+    policy: FixedSlice | LearnedSlice
+
+
+@dataclass(frozen=True)
+class MobileSlice:
+    network: Network
+    cell: int
+    sharpness: float
+
+
+@dataclass(frozen=True)
+class ChannelSlice:
+    network: Network
+    model: str
+    error: str
+    link_gain: tuple[tuple[float, ...], ...]
+    """Linear power gain, [ms][bs]."""
+    states: int
+    codebook_seed: int
+    error_variance: float
+    mismatch_probability: float
+    doppler_cycles_per_frame: float
+    csit_age_frames: int
+    random_key: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class BackhaulSlice:
+    network: Network
+    capacity_bits: int
+
+
+Slice = StationSlice | MobileSlice | ChannelSlice | BackhaulSlice

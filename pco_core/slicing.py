@@ -1,0 +1,117 @@
+"""Cut a resolved scenario into what each agent may know."""
+
+from typing import TypeVar
+
+from pco_core.limits import MAX_RUN_BITS
+from pco_core.messages import agent_name
+from pco_core.randomness import CHANNEL_STREAM, TRAFFIC_STREAM, stream_key
+from pco_core.scenario import Scenario
+from pco_core.slices import (
+    BackhaulSlice,
+    ChannelSlice,
+    FixedSlice,
+    LearnedSlice,
+    MobileSlice,
+    Network,
+    Slice,
+    StationSlice,
+    TrafficSlice,
+)
+from pco_core.units import db_to_linear, mbit_to_bits, mbps_to_bits_per_frame
+
+_Value = TypeVar("_Value")
+
+
+def resolved(value: _Value | None) -> _Value:
+    """The value of a key whose default `pco_core.resolve` derives."""
+    assert value is not None, "the scenario has not been resolved"
+    return value
+
+
+def slice_scenario(scenario: Scenario) -> dict[str, Slice]:
+    """Each agent's slice, by its name."""
+    keys = scenario.network
+    network = Network(
+        cells=keys.cells,
+        bs_antennas=keys.bs_antennas,
+        ms_antennas=keys.ms_antennas,
+        common_streams=resolved(scenario.phy.common_streams),
+        private_streams=resolved(scenario.phy.private_streams),
+        rotate=resolved(scenario.phy.rotate),
+        frame_ms=keys.frame_ms,
+        bits_per_rate=mbps_to_bits_per_frame(keys.bandwidth_mhz, keys.frame_ms),
+        warmup_frames=resolved(scenario.warmup_frames),
+    )
+    slices: dict[str, Slice] = {}
+    for cell in range(keys.cells):
+        slices[agent_name("bs", cell)] = _station(scenario, network, cell)
+    for cell in range(keys.cells):
+        slices[agent_name("ms", cell)] = MobileSlice(network, cell, scenario.control.sharpness)
+    slices["channel"] = _channel(scenario, network)
+    slices["backhaul"] = BackhaulSlice(
+        network, _whole_bits(scenario.backhaul.capacity_mbps, network)
+    )
+    return slices
+
+
+def _whole_bits(rate_mbps: float, network: Network) -> int:
+    bits = min(mbps_to_bits_per_frame(rate_mbps, network.frame_ms), MAX_RUN_BITS)
+    # Round down, but not for a product such as 20499.999999999996.
+    return int(round(bits, 3))
+
+
+def _station(scenario: Scenario, network: Network, cell: int) -> StationSlice:
+    traffic, control = scenario.traffic, scenario.control
+    power_budget = db_to_linear(scenario.power.budget_db[cell])
+    policy: FixedSlice | LearnedSlice
+    if control.policy == "fixed":
+        policy = FixedSlice(
+            stream_power=db_to_linear(control.stream_power_db[cell]),
+            common_bits=_whole_bits(control.common_mbps[cell], network),
+            private_bits=_whole_bits(control.private_mbps[cell], network),
+        )
+    else:
+        policy = LearnedSlice(
+            weight=control.weight[cell],
+            threshold_cost=control.cost[cell] == "threshold",
+            drop_price=control.drop_price[cell],
+            sharpness=control.sharpness,
+            stream_power_cap=control.power_cap_factor[cell] * power_budget,
+            price_step=control.price_step,
+            power_price=control.power_price[cell] if control.power_price else None,
+            backhaul_price=control.backhaul_price[cell],
+        )
+    budget_mbps = resolved(scenario.backhaul.budget_mbps)[cell]
+    return StationSlice(
+        network=network,
+        cell=cell,
+        buffer_bits=mbit_to_bits(traffic.buffer_mbit[cell]),
+        threshold_bits=mbit_to_bits(resolved(control.threshold_mbit)[cell]),
+        power_budget=power_budget,
+        circuit_power=db_to_linear(scenario.power.circuit_db[cell]),
+        backhaul_budget_bits=mbps_to_bits_per_frame(budget_mbps, network.frame_ms),
+        traffic=TrafficSlice(
+            full_buffer=traffic.model[cell] == "full-buffer",
+            packets_per_frame=traffic.packets_per_s[cell] * network.frame_ms / 1e3,
+            mean_packet_bits=max(traffic.mean_packet_mbit[cell] * 1e6, 1),
+            random_key=stream_key(scenario.seed, TRAFFIC_STREAM, cell),
+        ),
+        policy=policy,
+    )
+
+
+def _channel(scenario: Scenario, network: Network) -> ChannelSlice:
+    channel = scenario.channel
+    return ChannelSlice(
+        network=network,
+        model=channel.model,
+        error=channel.error,
+        link_gain=tuple(tuple(map(db_to_linear, row)) for row in channel.gain_db),
+        states=channel.states,
+        codebook_seed=channel.codebook_seed,
+        error_variance=channel.error_variance,
+        mismatch_probability=channel.mismatch_probability,
+        doppler_cycles_per_frame=channel.doppler_hz * network.frame_ms / 1e3,
+        csit_age_frames=channel.csit_age_frames,
+        random_key=stream_key(scenario.seed, CHANNEL_STREAM),
+    )

@@ -1,0 +1,22 @@
+"""Conversions. Powers are multiples of the noise power; queues and blocks are whole bits."""
+
+
+def db_to_linear(value_db: float) -> float:
+    return float(10 ** (value_db / 10))
+
+
+def mbit_to_bits(size_mbit: float) -> int:
+    return round(size_mbit * 1e6)
+
+
+def mbps_to_bits_per_frame(rate_mbps: float, frame_ms: float) -> float:
+    return rate_mbps * frame_ms * 1e3
+
+
+def bits_to_mbps(bits: float, frames: int, frame_ms: float) -> float:
+    return bits / (frames * frame_ms * 1e3)
+
+
+def ratio(amount: float, total: float) -> float | None:
+    """None where the total is zero: outputs say null, never NaN."""
+    return amount / total if total else None
