@@ -1,0 +1,1 @@
+"""The backhaul: directed links between base stations, with their meters and limits."""

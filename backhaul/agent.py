@@ -1,0 +1,93 @@
+"""The backhaul as a party to the protocol."""
+
+from collections.abc import Sequence
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from backhaul.links import LINK, METER, SIZES, grant_blocks, relay_states
+from pco_core.codec import Codec
+from pco_core.kernel import Records, from_plain
+from pco_core.messages import DataDelivery, DataShare, Message, StateDelivery, StateShare
+from pco_core.slices import BackhaulSlice, Network
+
+
+def _encoded_sizes(network: Network) -> Records:
+    cells, tx, rx = network.cells, network.bs_antennas, network.ms_antennas
+    encode = Codec(network).encode
+    sizes = np.zeros(1, SIZES)
+    state_share = StateShare(0, 0, np.zeros((cells, rx, tx), complex), 0.0)
+    sizes[0].state_share_bytes = len(encode(state_share))
+    for streams in range(rx + 1):
+        data_share = DataShare(0, 0, 0, np.zeros((streams, cells * tx), complex), np.zeros(streams))
+        sizes[0].data_share_bytes[streams] = len(encode(data_share))
+    return sizes
+
+
+class Backhaul:
+    """Gathers one share from every station, then answers them all."""
+
+    def __init__(self, settings: BackhaulSlice) -> None:
+        self._cells = cells = settings.network.cells
+        self.links = np.zeros((cells, cells), LINK)
+        """[sender, receiver]."""
+        self.links["capacity_bits"] = settings.capacity_bits
+        self.sizes = _encoded_sizes(settings.network)
+        self._shares: list[Any] = [None] * cells
+        self._waiting = cells
+        self._heard = np.zeros((cells, cells), bool)
+        self._granted = np.zeros(cells, bool)
+        self._streams = np.zeros(cells, np.int64)
+        self._block_bits = np.zeros(cells, np.int64)
+
+    def handle(self, message: StateShare | DataShare) -> Sequence[Message]:
+        self._shares[message.cell] = message
+        self._waiting -= 1
+        if self._waiting:
+            return ()
+        self._waiting = self._cells
+        if type(message) is StateShare:
+            return self._deliver_states(message.frame)
+        return self._deliver_blocks(message.frame)
+
+    def _deliver_states(self, frame: int) -> list[StateDelivery]:
+        relay_states(self.links, self.sizes, frame, self._heard)
+        return [
+            StateDelivery(
+                frame, cell, tuple([share for share in self._shares if heard[share.cell]])
+            )
+            for cell, heard in enumerate(self._heard.tolist())
+        ]
+
+    def _deliver_blocks(self, frame: int) -> list[DataDelivery]:
+        for cell, share in enumerate(self._shares):
+            self._streams[cell] = len(share.powers)
+            self._block_bits[cell] = share.common_bits
+        grant_blocks(self.links, self.sizes, frame, self._streams, self._block_bits, self._granted)
+        granted = self._granted.tolist()
+        blocks = [share for share in self._shares if granted[share.cell]]
+        return [
+            DataDelivery(frame, cell, own, tuple([block for block in blocks if block.cell != cell]))
+            for cell, own in enumerate(granted)
+        ]
+
+    def report(self) -> dict[str, Any]:
+        meters = self.links["meter"].tolist()
+        return {
+            "links": [
+                {"from": sender, "to": receiver}
+                | dict(zip(METER.names or (), meters[sender][receiver], strict=True))
+                for sender, receiver in permutations(range(self._cells), 2)
+            ]
+        }
+
+    def results(self) -> dict[str, Any]:
+        return self.report()
+
+    def snapshot(self) -> dict[str, Any]:
+        return self.report()
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        for meter in snapshot["links"]:
+            from_plain(self.links[meter["from"], meter["to"]].meter, meter)

@@ -1,0 +1,1 @@
+"""The air: fading, CSIT error, and what each mobile receives."""

@@ -1,0 +1,1 @@
+"""One mobile: decorrelator, capacity and the four feedback bits."""

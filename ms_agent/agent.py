@@ -1,0 +1,59 @@
+"""A mobile as a party to the protocol."""
+
+from typing import Any
+
+import numpy as np
+
+from ms_agent.receiver import MOBILE, receive
+from pco_core.kernel import from_plain, to_plain
+from pco_core.layout import CLASS_NAMES, set_layout
+from pco_core.messages import Feedback, Reception
+from pco_core.slices import MobileSlice
+from pco_core.tally import difference
+from pco_core.units import ratio
+
+
+class Mobile:
+    def __init__(self, settings: MobileSlice) -> None:
+        network = settings.network
+        self.state = np.zeros(1, MOBILE)
+        mobile = self.state[0]
+        set_layout(mobile.layout, network)
+        mobile.cell = settings.cell
+        mobile.bits_per_rate = network.bits_per_rate
+        mobile.near_window = 2 / settings.sharpness
+        self._reported = to_plain(mobile.totals)
+        cells, antennas = network.cells, network.ms_antennas
+        self._arrivals = np.zeros((cells, antennas, antennas), complex)
+        self._powers = np.zeros((cells, antennas))
+        self._rows = np.zeros((antennas, antennas), complex)
+
+    def handle(self, message: Reception) -> tuple[Feedback]:
+        frame, cell, common_bits, private_bits, self._arrivals[:], self._powers[:] = message
+        bits = receive(
+            self.state, common_bits, private_bits, self._arrivals, self._powers, self._rows
+        )
+        return (Feedback(frame, cell, *bits),)
+
+    def report(self) -> dict[str, Any]:
+        totals = to_plain(self.state[0].totals)
+        recent, self._reported = difference(totals, self._reported), totals
+        return {
+            name: {
+                "blocks": blocks,
+                "acknowledged": recent["acknowledged"][index],
+                "near": recent["near"][index],
+                "mean_capacity_bps_hz": ratio(recent["capacity"][index], blocks),
+            }
+            for index, (name, blocks) in enumerate(zip(CLASS_NAMES, recent["blocks"], strict=True))
+        }
+
+    def results(self) -> dict[str, Any]:
+        return {}
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"mobile": to_plain(self.state[0]), "reported": self._reported}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        from_plain(self.state[0], snapshot["mobile"])
+        self._reported = snapshot["reported"]

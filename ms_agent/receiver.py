@@ -1,0 +1,86 @@
+"""What a mobile makes of one frame."""
+
+from pco_core.kernel import Complexes, Floats, Record, Records, kernel, record_type
+from pco_core.layout import COMMON, LAYOUT, PRIVATE, slots
+from pco_core.limits import MAX_MS_ANTENNAS
+from pco_core.linalg import abs2, decorrelate, spectral_efficiency
+
+TOTALS = record_type(
+    blocks=("i8", 2),
+    acknowledged=("i8", 2),
+    near=("i8", 2),
+    capacity=("f8", 2),
+)
+MOBILE = record_type(
+    layout=LAYOUT,
+    cell="i8",
+    frame="i8",
+    bits_per_rate="f8",
+    near_window="f8",  # 2/η, in bit/s/Hz
+    gain=("f8", MAX_MS_ANTENNAS),
+    interference=("f8", MAX_MS_ANTENNAS),
+    capacity=("f8", MAX_MS_ANTENNAS),
+    totals=TOTALS,
+)
+
+
+@kernel
+def _measure(
+    mobile: Record, slot: int, arrivals: Complexes, powers: Floats, rows: Complexes
+) -> None:
+    """One stream's capacity, log2(1 + σ·P / (1 + I)), with residual interference taken as noise."""
+    gain = decorrelate(mobile.layout, mobile.frame, mobile.cell, slot, arrivals, rows)
+    cells, streams, antennas = arrivals.shape
+    interference = 0.0
+    for other in range(cells):
+        for other_slot in range(streams):
+            if other != mobile.cell and powers[other, other_slot] > 0:
+                leak = 0j
+                for rx in range(antennas):
+                    leak += rows[0, rx].conjugate() * arrivals[other, other_slot, rx]
+                interference += powers[other, other_slot] * abs2(leak)
+    mobile.gain[slot] = gain
+    mobile.interference[slot] = interference
+    mobile.capacity[slot] = spectral_efficiency(
+        gain * powers[mobile.cell, slot] / (1.0 + interference)
+    )
+
+
+@kernel
+def _judge(mobile: Record, stream_class: int, bits: int, capacity: float) -> tuple[bool, bool]:
+    """Whether a block is acknowledged, and whether its rate is near the capacity."""
+    if bits == 0:
+        return False, False
+    acknowledged = bits <= mobile.bits_per_rate * capacity
+    near = abs(bits / mobile.bits_per_rate - capacity) <= mobile.near_window
+    totals = mobile.totals
+    totals.blocks[stream_class] += 1
+    totals.acknowledged[stream_class] += acknowledged
+    totals.near[stream_class] += near
+    totals.capacity[stream_class] += capacity
+    return acknowledged, near
+
+
+@kernel
+def receive(
+    state: Records,
+    common_bits: int,
+    private_bits: int,
+    arrivals: Complexes,
+    powers: Floats,
+    rows: Complexes,
+) -> tuple[bool, bool, bool, bool]:
+    """Step 8: the four feedback bits for a `Reception`. `rows` is [N, N] scratch."""
+    mobile = state[0]
+    common_end, _, end = slots(mobile.layout, mobile.frame, mobile.cell)
+    common_capacity = private_capacity = 0.0
+    for slot in range(end):
+        _measure(mobile, slot, arrivals, powers, rows)
+        if slot < common_end:
+            common_capacity += mobile.capacity[slot]
+        else:
+            private_capacity += mobile.capacity[slot]
+    mobile.frame += 1
+    common_ack, common_near = _judge(mobile, COMMON, common_bits, common_capacity)
+    private_ack, private_near = _judge(mobile, PRIVATE, private_bits, private_capacity)
+    return common_ack, common_near, private_ack, private_near
