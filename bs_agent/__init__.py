@@ -1,0 +1,1 @@
+"""One base station: queue, traffic source, precoders and the policies that set power and rate."""

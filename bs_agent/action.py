@@ -1,0 +1,33 @@
+"""What a policy is shown in a frame, and what it decides."""
+
+from pco_core.kernel import Record, kernel, record_type
+from pco_core.layout import COMMON
+from pco_core.limits import MAX_MS_ANTENNAS
+
+STREAMS = record_type(
+    common_end="i8",
+    end="i8",
+    common_usable="?",  # false when a peer's CSIT is missing
+    gain=("f8", MAX_MS_ANTENNAS),  # σ, predicted by taking the CSIT as exact
+    price=(
+        "f8",
+        MAX_MS_ANTENNAS,
+    ),  # Σ_n α_n·γ_n: a unit of power, over the stations that radiate it
+)
+ACTION = record_type(power=("f8", MAX_MS_ANTENNAS), bits=("i8", 2))
+
+
+@kernel
+def class_slots(streams: Record, stream_class: int) -> tuple[int, int]:
+    """The first slot of a class, and the one past its last."""
+    if stream_class == COMMON:
+        return 0, streams.common_end
+    return streams.common_end, streams.end
+
+
+@kernel
+def silence(streams: Record, action: Record, stream_class: int) -> None:
+    first, end = class_slots(streams, stream_class)
+    for slot in range(first, end):
+        action.power[slot] = 0.0
+    action.bits[stream_class] = 0

@@ -1,0 +1,203 @@
+"""A base station as a party to the protocol."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from bs_agent import fixed
+from bs_agent.figures import packet_figures, span_figures
+from bs_agent.learned import policy as learned
+from bs_agent.learned.table import ENTRY, TABLE_SIZE
+from bs_agent.packets import PacketLedger
+from bs_agent.queue import BATCH_FRAMES
+from bs_agent.station import STATION, finish, plan, transmit
+from bs_agent.traffic import draw_packets
+from pco_core.kernel import from_plain, to_plain
+from pco_core.layout import set_layout
+from pco_core.messages import (
+    Csit,
+    DataDelivery,
+    DataShare,
+    Feedback,
+    Message,
+    StateDelivery,
+    StateShare,
+    Transmission,
+)
+from pco_core.slices import LearnedSlice, StationSlice
+from pco_core.tally import difference
+
+
+class BaseStation:
+    def __init__(self, settings: StationSlice) -> None:
+        self._settings = settings
+        self._cell = settings.cell
+        self.state = np.zeros(1, STATION)
+        self.entries = np.zeros(TABLE_SIZE, ENTRY)
+        """The learned action table."""
+        self._set_up(self.state[0])
+        self._reported = to_plain(self.state[0].totals)
+        self._ledger = PacketLedger()
+        self._open_batch(0)
+        self.catch_up()
+
+        network = settings.network
+        cells, tx, rx = network.cells, network.bs_antennas, network.ms_antennas
+        self._csit = np.zeros((cells, cells, rx, tx), complex)
+        self._power_prices = np.zeros(cells)
+        self._got_through = np.zeros(cells, bool)
+        self._beams = np.zeros((cells, rx, cells * tx), complex)
+        self._powers = np.zeros((cells, rx))
+        self._arrivals = np.zeros((cells, rx, rx), complex)
+        self._rows = np.zeros((cells * rx, cells * tx), complex)
+        self._weights_shape = (cells, rx, tx)
+        self._handlers: dict[type, Callable[[Any], Sequence[Message]]] = {
+            Csit: self._share_state,
+            StateDelivery: self._share_data,
+            DataDelivery: self._transmit,
+            Feedback: self._finish,
+        }
+
+    def _set_up(self, station: Any) -> None:
+        settings = self._settings
+        set_layout(station.layout, settings.network)
+        station.cell = settings.cell
+        station.warmup_frames = settings.network.warmup_frames
+        station.buffer_bits = settings.buffer_bits
+        station.threshold_bits = settings.threshold_bits
+        station.circuit_power = settings.circuit_power
+        station.full_buffer = settings.traffic.full_buffer
+        if station.full_buffer:
+            station.queue_bits = settings.buffer_bits
+        if isinstance(settings.policy, LearnedSlice):
+            station.learns = True
+            learned.set_up(station.learner, settings, settings.policy)
+        else:
+            fixed.set_up(station.fixed, settings.policy)
+
+    def handle(self, message: Csit | StateDelivery | DataDelivery | Feedback) -> Sequence[Message]:
+        return self._handlers[type(message)](message)
+
+    def _share_state(self, message: Csit) -> tuple[StateShare]:
+        self._csit[self._cell] = message.csit
+        self._power_prices[self._cell] = self.power_price
+        return (StateShare(message.frame, self._cell, message.csit, self.power_price),)
+
+    def _share_data(self, message: StateDelivery) -> tuple[DataShare]:
+        cell, heard = self._cell, self._got_through
+        heard.fill(False)
+        for share in message.shares:
+            heard[share.cell] = True
+            self._csit[share.cell] = share.csit
+            self._power_prices[share.cell] = share.power_price
+        streams, bits = plan(
+            self.state,
+            self.entries,
+            self._csit,
+            self._power_prices,
+            heard,
+            self._beams,
+            self._powers,
+            self._arrivals,
+            self._rows,
+        )
+        beams, powers = self._beams[cell, :streams].copy(), self._powers[cell, :streams].copy()
+        return (DataShare(message.frame, cell, bits, beams, powers),)
+
+    def _transmit(self, message: DataDelivery) -> tuple[Transmission]:
+        cell, granted = self._cell, self._got_through
+        granted.fill(False)
+        granted[cell] = message.granted
+        for block in message.blocks:
+            granted[block.cell] = True
+            streams = len(block.powers)
+            self._beams[block.cell, :streams] = block.beams
+            self._powers[block.cell, :streams] = block.powers
+        weights = np.empty(self._weights_shape, complex)
+        common_bits, private_bits = transmit(
+            self.state, granted, self._beams, self._powers, weights
+        )
+        powers = self._powers[cell].copy()
+        return (Transmission(message.frame, cell, common_bits, private_bits, weights, powers),)
+
+    def _finish(self, message: Feedback) -> tuple[()]:
+        self.power_price = finish(self.state, self.entries, *message[2:])
+        if (message.frame + 1) % BATCH_FRAMES == 0:
+            self.catch_up()
+        return ()
+
+    def catch_up(self) -> None:
+        """Follow frames that ran on `state` directly. They must not pass the end of a batch."""
+        station = self.state[0]
+        self.power_price = float(station.learner.prices.power)
+        if station.frame == (self._batch + 1) * BATCH_FRAMES:
+            self._ledger = self._ledger_now()
+            self._open_batch(self._batch + 1)
+
+    def _open_batch(self, batch: int) -> None:
+        self._batch = batch
+        self._packets = draw_packets(self._settings.traffic, batch)
+        self.state[0].log.offered_bits[:] = self._packets.bits_per_frame()
+
+    def _ledger_now(self) -> PacketLedger:
+        station, first_frame = self.state[0], self._batch * BATCH_FRAMES
+        frames = station.frame - first_frame
+        return self._ledger.after(
+            first_frame,
+            self._packets,
+            station.log.admitted_bits[:frames],
+            station.log.delivered_bits[:frames],
+            station.warmup_frames,
+        )
+
+    def report(self) -> dict[str, Any]:
+        station = self.state[0]
+        totals = to_plain(station.totals)
+        recent, self._reported = difference(totals, self._reported), totals
+        record = {"queue_bits": int(station.queue_bits)}
+        record |= span_figures(recent, self._settings.network.frame_ms)
+        if not station.learns:
+            return record
+        return record | {
+            "power_price": self.power_price,
+            "backhaul_price": float(station.learner.prices.backhaul),
+            "potential": station.learner.potential.value.tolist(),
+        }
+
+    def results(self) -> dict[str, Any]:
+        station, frame_ms = self.state[0], self._settings.network.frame_ms
+        totals = to_plain(station.totals)
+        first_queue_bits = self._settings.buffer_bits if station.full_buffer else 0
+        return {
+            "arrived_bits": first_queue_bits + totals["arrived_bits"],
+            "delivered_bits": totals["delivered_bits"],
+            "dropped_bits": totals["dropped_bits"],
+            "queued_bits": int(station.queue_bits),
+            **span_figures(difference(totals, to_plain(station.warmup_totals)), frame_ms),
+            **packet_figures(self._ledger_now(), frame_ms),
+            "digest": f"{station.digest:016x}",
+        }
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "station": to_plain(self.state[0]),
+            "entries": [to_plain(entry) for entry in self.entries],
+            "ledger": {
+                name: np.array(value).tolist() for name, value in vars(self._ledger).items()
+            },
+            "reported": self._reported,
+        }
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        from_plain(self.state[0], snapshot["station"])
+        for entry, plain in zip(self.entries, snapshot["entries"], strict=True):
+            from_plain(entry, plain)
+        ledger: dict[str, Any] = {
+            name: np.array(value, np.int64) if isinstance(value, list) else value
+            for name, value in snapshot["ledger"].items()
+        }
+        self._ledger = PacketLedger(**ledger)
+        self._reported = snapshot["reported"]
+        self._open_batch(snapshot["station"]["frame"] // BATCH_FRAMES)
+        self.catch_up()

@@ -1,0 +1,115 @@
+"""Algorithm 1's post-decision potential function V, on a grid of queue levels.
+
+V solves  V(q) + θ = E[ drop cost + f(Q) + cost of the action + V(Q − served) ],  Q = min(q + A, B).
+The expectation is over the arrivals and the actions that the station has sampled. Neither arrivals
+nor channel depend on the queue, so each sample informs every level.
+"""
+
+import math
+
+from pco_core.kernel import Record, kernel, record_type
+
+LEVELS = 49
+_HORIZON_FRAMES = 256.0
+"""One update is worth about this many steps of relative value iteration."""
+
+POTENTIAL = record_type(
+    buffer_bits="f8",
+    drop_cost_per_bit="f8",
+    level_bits=("f8", LEVELS),
+    holding_cost=("f8", LEVELS),  # β·f(Q)
+    value=("f8", LEVELS),
+    # Running means of what the policy would do at each level.
+    action_samples="i8",
+    served_bits=("f8", LEVELS),
+    action_cost=("f8", LEVELS),
+    # Where the observed arrivals would have taken each level, and what they would have dropped.
+    frames="i8",
+    quiet_frames="i8",
+    moves=("f8", (LEVELS, LEVELS)),
+    overflow_bits=("f8", LEVELS),
+    equations=("f8", (LEVELS, LEVELS + 1)),  # scratch
+)
+
+
+def grid_bits(buffer_bits: float) -> list[float]:
+    """Levels grow as squares: short queues are the common ones, whatever the buffer's size."""
+    return [buffer_bits * (level / (LEVELS - 1)) ** 2 for level in range(LEVELS)]
+
+
+@kernel
+def locate(potential: Record, queue_bits: float) -> tuple[int, float]:
+    """The level below a queue length, and how far it is to the next one, from 0 to 1."""
+    position = math.sqrt(queue_bits / potential.buffer_bits) * (LEVELS - 1)
+    level = min(int(position), LEVELS - 2)
+    return level, (position * position - level * level) / (2 * level + 1)
+
+
+@kernel
+def value_and_slope(potential: Record, queue_bits: float) -> tuple[float, float]:
+    """V and dV/dQ, by linear interpolation."""
+    level, fraction = locate(potential, max(queue_bits, 0.0))
+    rise = potential.value[level + 1] - potential.value[level]
+    run_bits = potential.level_bits[level + 1] - potential.level_bits[level]
+    return potential.value[level] + fraction * rise, rise / run_bits
+
+
+@kernel
+def observe_arrival(potential: Record, offered_bits: int) -> None:
+    potential.frames += 1
+    if offered_bits == 0:
+        potential.quiet_frames += 1
+        return
+    for start in range(LEVELS):
+        total_bits = potential.level_bits[start] + offered_bits
+        if total_bits >= potential.buffer_bits:
+            potential.moves[start, LEVELS - 1] += 1.0
+            potential.overflow_bits[start] += total_bits - potential.buffer_bits
+        else:
+            level, fraction = locate(potential, total_bits)
+            potential.moves[start, level] += 1.0 - fraction
+            potential.moves[start, level + 1] += fraction
+
+
+@kernel
+def update(potential: Record) -> None:
+    """One implicit step of relative value iteration: (1 + 1/n)·V' − P·V' = cost + V/n.
+
+    A queue forgets over thousands of frames, so plain steps would lag the multipliers. This one has
+    the same fixed point, and its matrix is diagonally dominant, so it needs no pivoting.
+    """
+    equations = potential.equations
+    per_frame = 1.0 / potential.frames
+    for start in range(LEVELS):
+        for column in range(LEVELS):
+            equations[start, column] = 0.0
+        equations[start, start] = 1.0 + 1.0 / _HORIZON_FRAMES
+        equations[start, LEVELS] = (
+            potential.value[start] / _HORIZON_FRAMES
+            + potential.drop_cost_per_bit * potential.overflow_bits[start] * per_frame
+        )
+    for queue in range(LEVELS):
+        left_bits = max(potential.level_bits[queue] - potential.served_bits[queue], 0.0)
+        level, fraction = locate(potential, left_bits)
+        cost = potential.holding_cost[queue] + potential.action_cost[queue]
+        for start in range(queue + 1):
+            count = potential.moves[start, queue] + (start == queue) * potential.quiet_frames
+            chance = count * per_frame
+            equations[start, level] -= chance * (1.0 - fraction)
+            equations[start, level + 1] -= chance * fraction
+            equations[start, LEVELS] += chance * cost
+
+    for pivot in range(LEVELS):
+        for row in range(pivot + 1, LEVELS):
+            # A frame serves little, so the matrix is nearly triangular already.
+            if equations[row, pivot] != 0.0:
+                factor = equations[row, pivot] / equations[pivot, pivot]
+                for column in range(pivot + 1, LEVELS + 1):
+                    equations[row, column] -= factor * equations[pivot, column]
+    for row in range(LEVELS - 1, -1, -1):
+        rest = equations[row, LEVELS]
+        for column in range(row + 1, LEVELS):
+            rest -= equations[row, column] * potential.value[column]
+        potential.value[row] = rest / equations[row, row]
+    for level in range(LEVELS - 1, -1, -1):
+        potential.value[level] -= potential.value[0]

@@ -1,0 +1,151 @@
+"""A base station's state, and its three steps in a frame: plan, transmit, finish.
+
+Across steps a station works on `beams` [cell, slot, K·M] and `powers` [cell, slot]. It writes its
+own cell's row, and reads another's common slots only if the backhaul granted them.
+"""
+
+from bs_agent import fixed
+from bs_agent.action import ACTION, STREAMS, silence
+from bs_agent.digest import absorb_frame
+from bs_agent.learned import policy as learned
+from bs_agent.precoder import design_beams, power_share
+from bs_agent.queue import QUEUE_LOG, TOTALS, serve_and_admit
+from pco_core.kernel import Complexes, Flags, Floats, Records, kernel, record_type
+from pco_core.layout import COMMON, LAYOUT, PRIVATE, slots
+from pco_core.limits import MAX_CELLS
+from pco_core.linalg import decorrelate
+
+STATION = record_type(
+    layout=LAYOUT,
+    cell="i8",
+    frame="i8",
+    warmup_frames="i8",
+    buffer_bits="i8",
+    threshold_bits="i8",
+    full_buffer="?",
+    learns="?",
+    circuit_power="f8",
+    queue_bits="i8",
+    power_prices=("f8", MAX_CELLS),  # the last γ_P heard from each station, and its own
+    streams=STREAMS,
+    action=ACTION,
+    consumed_power="f8",
+    digest="u8",
+    totals=TOTALS,
+    warmup_totals=TOTALS,
+    fixed=fixed.FIXED,
+    learner=learned.LEARNER,
+    log=QUEUE_LOG,
+)
+
+
+@kernel
+def plan(
+    state: Records,
+    entries: Records,
+    csit: Complexes,
+    power_prices: Floats,
+    heard: Flags,
+    beams: Complexes,
+    powers: Floats,
+    arrivals: Complexes,
+    rows: Complexes,
+) -> tuple[int, int]:
+    """Step 4: choose beams, powers and blocks; return the common streams and bits to share.
+
+    Another station's `csit` and `power_prices` are read only where it was `heard`.
+    """
+    station = state[0]
+    cell, frame, streams, action = station.cell, station.frame, station.streams, station.action
+    cells, _, slot_count, tx_antennas = csit.shape
+    streams.common_usable = True
+    for other in range(cells):
+        if other == cell or heard[other]:
+            station.power_prices[other] = power_prices[other]
+        else:
+            streams.common_usable = False
+
+    own_beams = beams[cell]
+    design_beams(
+        station.layout, frame, cell, csit, heard, streams.common_usable, own_beams, arrivals, rows
+    )
+    streams.common_end, _, streams.end = slots(station.layout, frame, cell)
+    for slot in range(streams.end):
+        streams.gain[slot] = decorrelate(station.layout, frame, cell, slot, arrivals, rows)
+        price = 0.0
+        for bs in range(cells):
+            price += station.power_prices[bs] * power_share(own_beams, slot, bs, tx_antennas)
+        streams.price[slot] = price
+
+    if station.learns:
+        learned.decide(station.learner, entries, frame, streams, station.queue_bits, action)
+    else:
+        fixed.decide(station.fixed, streams, station.queue_bits, action)
+    for slot in range(slot_count):
+        powers[cell, slot] = action.power[slot] if slot < streams.end else 0.0
+    return streams.common_end if streams.common_usable else 0, action.bits[COMMON]
+
+
+@kernel
+def transmit(
+    state: Records, granted: Flags, beams: Complexes, powers: Floats, weights: Complexes
+) -> tuple[int, int]:
+    """Step 6: fill `weights` [cell, slot, tx] for this station's antennas; return its blocks."""
+    station = state[0]
+    cell, streams, action = station.cell, station.streams, station.action
+    if station.learns:
+        learned.note_grant(station.learner, action.bits[COMMON], granted[cell])
+    if not granted[cell]:
+        station.totals.refused_blocks += action.bits[COMMON] > 0
+        silence(streams, action, COMMON)
+        for slot in range(streams.common_end):
+            powers[cell, slot] = 0.0
+
+    cells, slot_count, tx_antennas = weights.shape
+    radiated = 0.0
+    for other in range(cells):
+        common_end, _, end = slots(station.layout, station.frame, other)
+        for slot in range(slot_count):
+            sent = granted[other] if slot < common_end else other == cell and slot < end
+            for tx in range(tx_antennas):
+                weights[other, slot, tx] = (
+                    beams[other, slot, cell * tx_antennas + tx] if sent else 0
+                )
+            if sent:
+                radiated += powers[other, slot] * power_share(beams[other], slot, cell, tx_antennas)
+    station.consumed_power = radiated + station.circuit_power if radiated > 0 else 0.0
+    return action.bits[COMMON], action.bits[PRIVATE]
+
+
+@kernel
+def finish(
+    state: Records,
+    entries: Records,
+    common_ack: bool,
+    common_near: bool,
+    private_ack: bool,
+    private_near: bool,
+) -> float:
+    """After step 8: update the queue and learn; return the power price to share next."""
+    station = state[0]
+    absorb_frame(station, common_ack + 2 * common_near + 4 * private_ack + 8 * private_near)
+    queue_bits = station.queue_bits
+    acknowledged = (common_ack, private_ack)
+    offered_bits = serve_and_admit(station, acknowledged)
+    if station.learns:
+        learned.learn(
+            station.learner,
+            entries,
+            station.frame,
+            station.streams,
+            queue_bits,
+            station.action,
+            acknowledged,
+            (common_near, private_near),
+            station.consumed_power,
+            offered_bits,
+        )
+    station.frame += 1
+    if station.frame == station.warmup_frames:
+        station.warmup_totals = station.totals
+    return station.learner.prices.power  # type: ignore[no-any-return]
