@@ -1,0 +1,1 @@
+"""What runs the agents: one process, or Ray actors."""

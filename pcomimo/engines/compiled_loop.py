@@ -1,0 +1,127 @@
+"""Stretches of frames with no Python between them: the agents' own kernels on their own state."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from backhaul.agent import Backhaul
+from backhaul.links import grant_blocks, relay_states
+from bs_agent.agent import BaseStation
+from bs_agent.queue import BATCH_FRAMES
+from bs_agent.station import finish, plan, transmit
+from channel_server.agent import Channel
+from channel_server.propagation import propagate
+from ms_agent.agent import Mobile
+from ms_agent.receiver import receive
+from pco_core.kernel import Complexes, Flags, Floats, Ints, Records, kernel
+from pco_core.slices import Network
+
+
+@kernel
+def run_frames(
+    first_frame: int,
+    h: Complexes,
+    csit: Complexes,
+    stations: Records,
+    entries: Records,
+    mobiles: Records,
+    links: Records,
+    sizes: Records,
+    power_prices: Floats,
+    heard: Flags,
+    streams: Ints,
+    block_bits: Ints,
+    beams: Complexes,
+    powers: Floats,
+    granted: Flags,
+    weights: Complexes,
+    arrivals: Complexes,
+    rows: Complexes,
+    mobile_rows: Complexes,
+) -> None:
+    """Arrays from `power_prices` to `arrivals` stand for the messages, with a row for each cell."""
+    cells = len(stations)
+    for row in range(len(h)):
+        frame = first_frame + row
+        relay_states(links, sizes, frame, heard)
+        for cell in range(cells):
+            streams[cell], block_bits[0, cell] = plan(
+                stations[cell],
+                entries[cell],
+                csit[row],
+                power_prices,
+                heard[cell],
+                beams,
+                powers,
+                arrivals[cell],
+                rows,
+            )
+        grant_blocks(links, sizes, frame, streams, block_bits[0], granted)
+        for cell in range(cells):
+            block_bits[0, cell], block_bits[1, cell] = transmit(
+                stations[cell], granted, beams, powers, weights[cell]
+            )
+        propagate(h[row], weights, arrivals)
+        for cell in range(cells):
+            common_bits, private_bits = block_bits[0, cell], block_bits[1, cell]
+            common_ack, common_near, private_ack, private_near = receive(
+                mobiles[cell], common_bits, private_bits, arrivals[cell], powers, mobile_rows
+            )
+            power_prices[cell] = finish(
+                stations[cell], entries[cell], common_ack, common_near, private_ack, private_near
+            )
+
+
+def _stack(agents: Sequence[object], name: str) -> Records:
+    """Move one array of each agent into a common one, and leave the agent a view of its row."""
+    stacked = np.empty(
+        (len(agents), *getattr(agents[0], name).shape), getattr(agents[0], name).dtype
+    )
+    for row, agent in zip(stacked, agents, strict=True):
+        row[...] = getattr(agent, name)
+        setattr(agent, name, row)
+    return stacked
+
+
+class CompiledLoop:
+    def __init__(
+        self,
+        network: Network,
+        channel: Channel,
+        backhaul: Backhaul,
+        stations: Sequence[BaseStation],
+        mobiles: Sequence[Mobile],
+    ) -> None:
+        cells, tx, rx = network.cells, network.bs_antennas, network.ms_antennas
+        self._channel, self._stations = channel, stations
+        self._power_prices = np.zeros(cells)
+        self._arrays = (
+            _stack(stations, "state"),
+            _stack(stations, "entries"),
+            _stack(mobiles, "state"),
+            backhaul.links,
+            backhaul.sizes,
+            self._power_prices,
+            np.zeros((cells, cells), bool),
+            np.zeros(cells, np.int64),
+            np.zeros((2, cells), np.int64),
+            np.zeros((cells, rx, cells * tx), complex),
+            np.zeros((cells, rx)),
+            np.zeros(cells, bool),
+            np.zeros((cells, cells, rx, tx), complex),
+            np.zeros((cells, cells, rx, rx), complex),
+            np.zeros((cells * rx, cells * tx), complex),
+            np.zeros((rx, rx), complex),
+        )
+
+    def run_to(self, stop_frame: int) -> None:
+        channel = self._channel
+        while channel.frame < stop_frame:
+            frames = min(stop_frame - channel.frame, BATCH_FRAMES - channel.frame % BATCH_FRAMES)
+            h, h_hat = (batch[:frames] for batch in channel.upcoming())
+            csit = h_hat.swapaxes(1, 2).copy()
+            self._power_prices[:] = [station.power_price for station in self._stations]
+            run_frames(channel.frame, h, csit, *self._arrays)
+            channel.frame += len(h)
+            for station in self._stations:
+                station.catch_up()

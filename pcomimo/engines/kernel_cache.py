@@ -1,0 +1,76 @@
+"""Keep compiled kernels on disk, outside the install folder.
+
+Numba checks only the file that defines a kernel, not those of the kernels it calls, and would run
+stale code after an upgrade. So the folder is named by a hash of all the kernels' sources.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numba
+from numba.core.caching import NullCache
+
+from pco_core.kernel import KERNELS
+
+_ROOT = Path(__file__).resolve().parents[2]
+_SOURCES = (
+    "pco_core/**/*.py",
+    "bs_agent/**/*.py",
+    "ms_agent/**/*.py",
+    "channel_server/**/*.py",
+    "backhaul/**/*.py",
+    "pcomimo/engines/compiled_loop.py",
+)
+
+
+def _fingerprint() -> str:
+    # Numba does not tell code with bounds checks from code without.
+    digest = hashlib.sha256(
+        f"{sys.version} {numba.__version__} {numba.config.BOUNDSCHECK}".encode()
+    )
+    for pattern in _SOURCES:
+        for path in sorted(_ROOT.glob(pattern)):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _candidates() -> list[Path]:
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "pcomimo"
+    chosen = os.environ.get("PCOMIMO_CACHE_DIR") or home
+    return [Path(chosen), Path(tempfile.gettempdir(), f"pcomimo-{os.getuid()}")]
+
+
+@cache
+def cache_folder() -> Path | None:
+    """The first place that this user owns and can write to. Its files are code, hence the owner."""
+    for base in _candidates():
+        folder = base / _fingerprint()
+        try:
+            base.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if base.stat().st_uid != os.getuid():
+                continue
+            folder.mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+def attach_cache() -> None:
+    """Give every kernel that has been imported its cache."""
+    folder = cache_folder()
+    if folder is None or numba.config.DISABLE_JIT:
+        return
+    callers_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        for function in KERNELS:
+            if isinstance(function._cache, NullCache):
+                function.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = callers_folder
