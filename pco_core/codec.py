@@ -34,6 +34,13 @@ def extra_integer_bytes(value: int) -> int:
     return 4 if value < 2**32 else 8
 
 
+def largest_message_bytes(network: Network) -> int:
+    """A bound on any message. The largest is a delivery of every cell's channel, or beams."""
+    cells, rx = network.cells, network.ms_antennas
+    share_bytes = _COMPLEX.itemsize * cells * rx * network.bs_antennas + _FLOAT.itemsize * rx
+    return cells * (share_bytes + 64) + 256
+
+
 def _plain(value: Any) -> Any:
     return value.tobytes() if type(value) is np.ndarray else [_STEP[type(value)], *value]
 

@@ -7,3 +7,8 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run could not start, or could not finish."""
+
+    def __init__(self, message: str, *actors: str) -> None:
+        super().__init__(message)
+        self.actors = actors
+        """Those at fault, where that is known."""

@@ -114,6 +114,18 @@ def route(kind: type[Message], cell: int) -> tuple[str, str]:
     return agent_name(sender, cell), agent_name(receiver, cell)
 
 
+class Step(NamedTuple):
+    kind: type[Message]
+    cell: int
+    sender: str
+    receiver: str
+
+
+def frame_steps(cells: int) -> list[Step]:
+    """Every message of a frame, in the order in which each agent takes its own."""
+    return [Step(kind, cell, *route(kind, cell)) for kind in ROUTES for cell in range(cells)]
+
+
 def agent_name(role: str, cell: int) -> str:
     return f"{role}-{cell}" if role in ("bs", "ms") else role
 

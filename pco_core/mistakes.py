@@ -2,15 +2,17 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Any
 
 from pydantic import ValidationError
 
+from pco_core.nearest import suggestion
 from pco_core.scenario import KEYS, SECTIONS
 
 _LONGEST_VALUE = 80
+_SECTION_NAMES = ", ".join(SECTIONS)
 _EXPECTATIONS = {
     "int_from_float": "must be a whole number",
     "int_type": "must be a whole number",
@@ -18,7 +20,6 @@ _EXPECTATIONS = {
     "float_type": "must be a number",
     "bool_type": "must be true or false",
     "string_type": "must be text in quotes",
-    "model_type": "is a section: set the keys inside it",
     "greater_than_equal": "must be at least {ge:,.12g}",
     "less_than_equal": "must be at most {le:,.12g}",
     "value_error": "{error}",
@@ -39,17 +40,13 @@ def mistake(key: str, value: Any, advice: str) -> str:
     return f"{key} = {shown}: {advice}"
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
-    """A closing question that names the nearest known name, or nothing."""
-    nearest = get_close_matches(name.lower(), known, n=1)
-    return f"; did you mean {nearest[0]}?" if nearest else ""
-
-
 def _unknown_key(key: str) -> str:
     section, _, name = key.rpartition(".")
     # The right name in the wrong section is nearer than a like name in the same one.
     if moved := [known for known in KEYS if known.rpartition(".")[2] == name.lower()]:
         return f"unknown key; did you mean {' or '.join(moved)}?"
+    if section and section not in SECTIONS:
+        return f"unknown key{suggestion(key, KEYS) or f'; the sections are {_SECTION_NAMES}'}"
     siblings = [known for known in (*KEYS, *SECTIONS) if known.rpartition(".")[0] == section]
     names = [known.rpartition(".")[2] for known in siblings]
     if nearest := get_close_matches(name.lower(), names, n=1):

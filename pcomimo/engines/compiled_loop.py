@@ -14,6 +14,7 @@ from channel_server.propagation import propagate
 from ms_agent.agent import Mobile
 from ms_agent.receiver import receive
 from pco_core.kernel import Complexes, Flags, Floats, Ints, Records, kernel
+from pco_core.messages import Agent
 from pco_core.slices import Network
 
 
@@ -84,15 +85,12 @@ def _stack(agents: Sequence[object], name: str) -> Records:
 
 
 class CompiledLoop:
-    def __init__(
-        self,
-        network: Network,
-        channel: Channel,
-        backhaul: Backhaul,
-        stations: Sequence[BaseStation],
-        mobiles: Sequence[Mobile],
-    ) -> None:
+    def __init__(self, network: Network, agents: Sequence[Agent]) -> None:
         cells, tx, rx = network.cells, network.bs_antennas, network.ms_antennas
+        stations = [agent for agent in agents if isinstance(agent, BaseStation)]
+        mobiles = [agent for agent in agents if isinstance(agent, Mobile)]
+        (channel,) = (agent for agent in agents if isinstance(agent, Channel))
+        (backhaul,) = (agent for agent in agents if isinstance(agent, Backhaul))
         self._channel, self._stations = channel, stations
         self._power_prices = np.zeros(cells)
         self._arrays = (
@@ -114,14 +112,14 @@ class CompiledLoop:
             np.zeros((rx, rx), complex),
         )
 
-    def run_to(self, stop_frame: int) -> None:
+    def run_batch(self, stop_frame: int) -> None:
+        """Run to `stop_frame`, or until the channels or the arrivals drawn so far run out."""
         channel = self._channel
-        while channel.frame < stop_frame:
-            frames = min(stop_frame - channel.frame, BATCH_FRAMES - channel.frame % BATCH_FRAMES)
-            h, h_hat = (batch[:frames] for batch in channel.upcoming())
-            csit = h_hat.swapaxes(1, 2).copy()
-            self._power_prices[:] = [station.power_price for station in self._stations]
-            run_frames(channel.frame, h, csit, *self._arrays)
-            channel.frame += len(h)
-            for station in self._stations:
-                station.catch_up()
+        frames = min(stop_frame - channel.frame, BATCH_FRAMES - channel.frame % BATCH_FRAMES)
+        h, h_hat = (batch[:frames] for batch in channel.upcoming())
+        csit = h_hat.swapaxes(1, 2).copy()
+        self._power_prices[:] = [station.power_price for station in self._stations]
+        run_frames(channel.frame, h, csit, *self._arrays)
+        channel.frame += len(h)
+        for station in self._stations:
+            station.catch_up()

@@ -4,16 +4,21 @@ Numba checks only the file that defines a kernel, not those of the kernels it ca
 stale code after an upgrade. So the folder is named by a hash of all the kernels' sources.
 """
 
+import fcntl
 import hashlib
 import os
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from pickle import UnpicklingError
 
 import numba
 from numba.core.caching import NullCache
 
+from pco_core.errors import RunError
 from pco_core.kernel import KERNELS
 
 _ROOT = Path(__file__).resolve().parents[2]
@@ -61,11 +66,8 @@ def cache_folder() -> Path | None:
     return None
 
 
-def attach_cache() -> None:
+def _attach(folder: Path) -> None:
     """Give every kernel that has been imported its cache."""
-    folder = cache_folder()
-    if folder is None or numba.config.DISABLE_JIT:
-        return
     callers_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
@@ -74,3 +76,36 @@ def attach_cache() -> None:
                 function.enable_caching()
     finally:
         numba.config.CACHE_DIR = callers_folder
+
+
+def holds(kernel_set: str) -> bool:
+    """Whether this set of kernels can run without being compiled."""
+    folder = cache_folder()
+    return bool(numba.config.DISABLE_JIT or (folder and (folder / f"{kernel_set}.ready").exists()))
+
+
+@contextmanager
+def filling(kernel_set: str) -> Iterator[None]:
+    """Kernels first called in the block come from the cache, or go into it.
+
+    One process compiles while the others wait. That saves their work, and Numba's index can name
+    the wrong code if two write it at once.
+    """
+    folder = cache_folder()
+    if folder is None or numba.config.DISABLE_JIT:
+        yield
+        return
+    _attach(folder)
+    try:
+        with open(folder / "lock", "w") as lock:
+            if not holds(kernel_set):
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            if holds(kernel_set):
+                fcntl.flock(lock, fcntl.LOCK_UN)
+            yield
+            (folder / f"{kernel_set}.ready").touch()
+    except (OSError, EOFError, UnpicklingError) as error:
+        raise RunError(
+            f"cannot use the compiled kernels in {folder} ({error}): delete that folder, "
+            "or set PCOMIMO_CACHE_DIR to another"
+        ) from error

@@ -1,0 +1,71 @@
+"""The `local` engine: every agent in this process."""
+
+import os
+import time
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+from channel_server.agent import Channel
+from pco_core.codec import Codec
+from pco_core.messages import Message, route
+from pcomimo.engines.clock import FrameClock
+from pcomimo.engines.compiled_loop import CompiledLoop
+from pcomimo.engines.job import Delivery, Job, Placement, Report, Stretch, Timing
+
+_STRETCH_S = 0.2
+
+
+class LocalEngine:
+    """Traced frames go message by message, and the rest through the compiled loop."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self.agents = {name: job.build(name) for name in job.slices}
+        self.placements = [Placement(name, os.getpid(), "127.0.0.1") for name in self.agents]
+        channel = self.agents["channel"]
+        assert isinstance(channel, Channel)
+        self._channel = channel
+        self._loop = CompiledLoop(job.network, list(self.agents.values()))
+        self._codec = Codec(job.network)
+
+    def stretches(self) -> Iterator[Stretch]:
+        job, channel = self._job, self._channel
+        clock = FrameClock(job.network.frame_ms)
+        while channel.frame < job.frames:
+            stretch, end_s = Stretch(), time.perf_counter() + _STRETCH_S
+            while channel.frame < job.frames and time.perf_counter() < end_s:
+                due = job.next_record_frame(channel.frame)
+                self._step(channel.frame + 1 if job.realtime else due, stretch)
+                if job.realtime:
+                    clock.pace(channel.frame)
+                if channel.frame == due:
+                    stretch.reports += [Report.of(*named, due) for named in self.agents.items()]
+            stretch.frames_done = channel.frame
+            self._timing = clock.stop()
+            yield stretch
+
+    def _step(self, stop_frame: int, stretch: Stretch) -> None:
+        """Run at least one frame, and none past `stop_frame`."""
+        frame, traced = self._channel.frame, self._job.traced_frames
+        if frame in traced:
+            stretch.deliveries += self._exchange_messages()
+        else:
+            self._loop.run_batch(
+                min(stop_frame, traced.start) if frame < traced.start else stop_frame
+            )
+
+    def _exchange_messages(self) -> Iterator[Delivery]:
+        waiting: deque[Message] = deque(self._channel.open_frame())
+        while waiting:
+            message = waiting.popleft()
+            sender, receiver = route(type(message), message.cell)
+            raw = self._codec.encode(message)
+            yield Delivery(time.monotonic_ns(), sender, receiver, raw)
+            waiting += self.agents[receiver].handle(self._codec.decode(raw))
+
+    def results(self) -> dict[str, dict[str, Any]]:
+        return {name: agent.results() for name, agent in self.agents.items()}
+
+    def timing(self) -> Timing:
+        return self._timing

@@ -1,0 +1,170 @@
+"""Start a private Ray, or join a cluster, and leave this process and this machine as they were."""
+
+import logging
+import os
+import signal
+import socket
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import psutil
+import ray
+from ray._private import ray_constants
+
+from pco_core.errors import InputError, RunError
+
+_ACTOR_BYTES = 150 * 2**20
+_REACH_S = 5
+_JOIN_S = 20
+_ONE_BLAS_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+_QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+
+
+@contextmanager
+def _environment(changes: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in changes}
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
+def _signal_handler(number: signal.Signals, handler: Any = None) -> Iterator[None]:
+    """Set a handler for the block, or only undo the one that Ray sets."""
+    before = signal.getsignal(number)
+    allowed = threading.current_thread() is threading.main_thread() and before is not None
+    if allowed and handler is not None:
+        signal.signal(number, handler)
+    try:
+        yield
+    finally:
+        if allowed:
+            signal.signal(number, before)
+
+
+def loopback_settings(closed_port: int) -> dict[str, str]:
+    """Keeps Ray on loopback. Its requests for cloud metadata have no switch, but obey a proxy."""
+    proxy, direct = f"http://127.0.0.1:{closed_port}", "127.0.0.1,localhost"
+    proxies = {"http_proxy": proxy, "https_proxy": proxy, "no_proxy": direct}
+    return {
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        **proxies,
+        **{name.upper(): value for name, value in proxies.items()},
+    }
+
+
+def _started_by_ray(others: set[psutil.Process]) -> Iterator[psutil.Process]:
+    """New children that run Ray's programs. The caller's threads may have started others."""
+    ray_folder = os.path.dirname(ray.__file__)
+    for process in set(psutil.Process().children()) - others:
+        with suppress(psutil.Error):
+            if any(ray_folder in argument for argument in process.cmdline()):
+                yield process
+
+
+def _shut_down(roots: list[psutil.Process]) -> None:
+    with _signal_handler(signal.SIGINT, signal.SIG_IGN):
+        processes = list(roots)
+        for root in roots:
+            with suppress(psutil.Error):
+                processes += root.children(recursive=True)
+        ray.shutdown()
+        # Ray leaves workers to notice by themselves, which a frozen one never does.
+        for process in processes:
+            with suppress(psutil.Error):
+                process.kill()
+        psutil.wait_procs(processes, timeout=2)
+
+
+def _check_memory(actors: int) -> None:
+    needed_bytes, free_bytes = actors * _ACTOR_BYTES, psutil.virtual_memory().available
+    if needed_bytes > free_bytes:
+        raise InputError(
+            f"{actors} actors need about {needed_bytes / 2**30:.1f} GiB, and this machine has "
+            f"{free_bytes / 2**30:.1f} GiB free: use the local engine, or a cluster's address"
+        )
+
+
+@contextmanager
+def _private_ray() -> Iterator[None]:
+    with ExitStack() as stack:
+        # Bound but not listening, so it refuses connections and nothing else can take it.
+        closed = stack.enter_context(socket.socket())
+        closed.bind(("127.0.0.1", 0))
+        settings = loopback_settings(closed.getsockname()[1]) | _ONE_BLAS_THREAD
+        others, binds_widely = set(psutil.Process().children()), ray_constants.ENABLE_RAY_CLUSTER
+        # Ray read its setting for this when it was imported.
+        ray_constants.ENABLE_RAY_CLUSTER = False
+        try:
+            with _environment(settings):
+                # Without "local", Ray would join whatever address an earlier cluster left on disk.
+                ray.init(address="local", include_dashboard=False, **_QUIET)
+        except Exception as error:
+            raise RunError(f"Ray did not start: {error}") from error
+        finally:
+            ray_constants.ENABLE_RAY_CLUSTER = binds_widely
+            stack.callback(_shut_down, list(_started_by_ray(others)))
+        yield
+
+
+def _reach(address: str) -> None:
+    host, _, port = address.rpartition(":")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), _REACH_S).close()
+    except OSError as error:
+        raise RunError(f"cannot reach a Ray cluster at {address}: {error}") from error
+
+
+@contextmanager
+def _joined_ray(address: str) -> Iterator[None]:
+    if address != "auto":
+        _reach(address)
+    joined: Future[Any] = Future()
+
+    def join() -> None:
+        try:
+            joined.set_result(ray.init(address=address, **_QUIET))
+        except Exception as error:
+            joined.set_exception(error)
+
+    # Ray retries for ten minutes, and cannot be told to stop.
+    threading.Thread(target=join, daemon=True).start()
+    try:
+        joined.result(_JOIN_S)
+    except Exception as error:
+        cause = error if joined.done() else f"no answer in {_JOIN_S} s"
+        raise RunError(f"cannot join the Ray cluster at {address}: {cause}") from error
+    try:
+        yield
+    finally:
+        ray.shutdown()
+
+
+@contextmanager
+def ray_runtime(
+    address: str | None, actors: int, announce: Callable[[str], None]
+) -> Iterator[None]:
+    """The caller's Ray if there is one, else the cluster at `address`, else a private one."""
+    if ray.is_initialized():
+        if address not in (None, "auto", ray.get_runtime_context().gcs_address):
+            raise InputError(
+                f"this process already uses the Ray at {ray.get_runtime_context().gcs_address}: "
+                f"leave out the address {address}, or call ray.shutdown() first"
+            )
+        yield
+        return
+    if address is None:
+        _check_memory(actors)
+    announce(f"Joining Ray at {address}" if address else "Starting Ray")
+    with _signal_handler(signal.SIGTERM), _joined_ray(address) if address else _private_ray():
+        yield

@@ -1,0 +1,31 @@
+"""Load the kernels before the clock starts, by running one frame of a small job."""
+
+from collections.abc import Callable
+
+from pcomimo.engines import kernel_cache
+from pcomimo.engines.job import Job
+from pcomimo.engines.local import LocalEngine
+
+COMPILING = "Compiling the kernels. This happens once, and takes about half a minute."
+
+_loaded: set[str] = set()
+
+
+def _kernel_set(rehearsal: Job) -> str:
+    return "steps" if rehearsal.traced_frames else "loop"
+
+
+def needs_compiling(rehearsal: Job) -> bool:
+    name = _kernel_set(rehearsal)
+    return name not in _loaded and not kernel_cache.holds(name)
+
+
+def rehearse(rehearsal: Job, announce: Callable[[str], None] = lambda _: None) -> None:
+    name = _kernel_set(rehearsal)
+    if name in _loaded:
+        return
+    if needs_compiling(rehearsal):
+        announce(COMPILING)
+    with kernel_cache.filling(name):
+        list(LocalEngine(rehearsal).stretches())
+    _loaded.add(name)
