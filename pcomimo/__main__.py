@@ -1,0 +1,4 @@
+from pcomimo.cli.app import main
+
+if __name__ == "__main__":
+    main()

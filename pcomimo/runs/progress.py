@@ -1,0 +1,52 @@
+"""What a run shows while it is going."""
+
+from typing import Self
+
+from rich import progress
+from rich.console import Console
+
+from pcomimo.engines.rehearsal import COMPILING
+
+
+class Progress:
+    """A bar on a terminal. Elsewhere, such as in a batch job's log, a line for each tenth."""
+
+    def __init__(self, frames: int, shown: bool) -> None:
+        self._frames, self._shown = frames, shown
+        self._console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+        self._live = shown and (self._console.is_terminal or self._console.is_jupyter)
+        self._bar = progress.Progress(
+            progress.SpinnerColumn(),
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeRemainingColumn(),
+            console=self._console,
+            transient=True,
+            refresh_per_second=4,
+        )
+        self._task = self._bar.add_task("Starting", total=frames, start=False)
+        self._tenths = 0
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._live:
+            self._bar.stop()
+
+    def announce(self, stage: str) -> None:
+        # Even a quiet run explains its one long pause.
+        if stage == COMPILING or (self._shown and not self._live):
+            self._console.print(stage)
+        self._bar.update(self._task, description="Compiling" if stage == COMPILING else stage)
+
+    def advance_to(self, frames_done: int) -> None:
+        self._bar.start_task(self._task)
+        self._bar.update(self._task, description="Frames", completed=frames_done)
+        tenths = 10 * frames_done // self._frames
+        if self._shown and not self._live and tenths > self._tenths:
+            self._console.print(f"{frames_done:,} of {self._frames:,} frames")
+        self._tenths = tenths

@@ -1,0 +1,98 @@
+"""A run's summary: the agents' results, and what a reader must be told about them."""
+
+import hashlib
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pco_core.messages import agent_name
+from pco_core.scenario import Scenario
+from pco_core.slicing import resolved
+from pco_core.units import db_to_linear
+from pcomimo import __version__
+from pcomimo.engines.job import Timing
+
+SUMMARY_FORMAT = 1
+BUDGET_SLACK = 1.02
+OVERLOAD_SHARE = 0.05
+
+
+def _overloaded(scenario: Scenario, cell: int, figures: Mapping[str, Any]) -> bool:
+    """Whether over 5% of the offered traffic was dropped, or is piling up in the queue."""
+    if scenario.traffic.model[cell] == "full-buffer" or not figures["offered_mbps"]:
+        return False
+    if figures["drop_fraction"] > OVERLOAD_SHARE:
+        return True
+    unserved = 1 - figures["goodput_mbps"] / figures["offered_mbps"]
+    # A few packets can be waiting by chance. Allow three deviations of the offered bits.
+    return bool(unserved > max(OVERLOAD_SHARE, 3 * math.sqrt(2 / figures["packets"]["arrived"])))
+
+
+def _cell(scenario: Scenario, cell: int, figures: dict[str, Any]) -> dict[str, Any]:
+    power_budget = db_to_linear(scenario.power.budget_db[cell])
+    budget_mbps = resolved(scenario.backhaul.budget_mbps)[cell]
+    return figures | {
+        "power_budget": power_budget,
+        "backhaul_budget_mbps": budget_mbps if math.isfinite(budget_mbps) else None,
+        "overloaded": _overloaded(scenario, cell, figures),
+        "over_power_budget": figures["power"] > BUDGET_SLACK * power_budget,
+        "over_backhaul_budget": figures["backhaul_mbps"] > BUDGET_SLACK * budget_mbps,
+    }
+
+
+def _cell_warnings(index: int, cell: Mapping[str, Any]) -> Iterator[str]:
+    if cell["overloaded"]:
+        yield (
+            f"Cell {index} is overloaded: it carried {cell['goodput_mbps']:.3g} of the "
+            f"{cell['offered_mbps']:.3g} Mbit/s offered and dropped {cell['drop_fraction']:.1%}. "
+            "Its delay depends on the buffer's size or the run's length."
+        )
+    if cell["over_power_budget"]:
+        yield (
+            f"Cell {index} missed its power budget: it used {cell['power']:.4g} "
+            f"against {cell['power_budget']:.4g}."
+        )
+    if cell["over_backhaul_budget"]:
+        yield (
+            f"Cell {index} missed its backhaul budget: it used {cell['backhaul_mbps']:.4g} Mbit/s "
+            f"against {cell['backhaul_budget_mbps']:.4g}."
+        )
+    if cell["refused_blocks"]:
+        yield (
+            f"The backhaul refused {cell['refused_blocks']:,} common blocks of cell {index}, "
+            "which did not fit backhaul.capacity_mbps. Their bits stayed queued."
+        )
+
+
+def summarise(
+    scenario: Scenario,
+    engine: str,
+    results: Mapping[str, dict[str, Any]],
+    timing: Timing,
+    realtime: bool,
+    input_warnings: list[str],
+) -> dict[str, Any]:
+    cells = [
+        _cell(scenario, cell, results[agent_name("bs", cell)])
+        for cell in range(scenario.network.cells)
+    ]
+    warnings = [line for indexed in enumerate(cells) for line in _cell_warnings(*indexed)]
+    if any(link["refused_shares"] for link in results["backhaul"]["links"]):
+        warnings.append(
+            "backhaul.capacity_mbps is too small for the stations to share their CSIT, "
+            "so they sent private streams only."
+        )
+    lateness = {"late_frames": timing.late_frames, "worst_late_ms": timing.worst_lateness_s * 1e3}
+    return {
+        "format": SUMMARY_FORMAT,
+        "version": __version__,
+        "engine": engine,
+        "frames": scenario.frames,
+        "warmup_frames": scenario.warmup_frames,
+        "frames_per_s": scenario.frames / timing.loop_s,
+        "realtime": lateness if realtime else None,
+        "digest": hashlib.sha256("".join(cell["digest"] for cell in cells).encode()).hexdigest(),
+        "warnings": input_warnings + warnings,
+        "cells": cells,
+        "backhaul": results["backhaul"],
+    }

@@ -1,0 +1,1 @@
+"""Scenarios and channel files: reading them, and writing them back."""

@@ -1,0 +1,122 @@
+"""A scenario from a preset, a TOML file or a mapping, with overrides on top."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pco_core.errors import InputError
+from pco_core.limits import MAX_SCENARIO_FILE_BYTES
+from pco_core.mistakes import mistake
+from pco_core.nearest import suggestion
+from pco_core.resolve import resolve
+from pco_core.scenario import KEYS, SECTIONS, Scenario
+from pcomimo.scenarios.text import read_text
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+PRESETS: dict[str, dict[str, Any]] = {"paper": {}}
+_SPLIT_KEYS = ("phy.common_streams", "phy.private_streams", "phy.rotate")
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """KEY=VALUE. The value is TOML, but text needs no quotes, alone or in a list."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not (key and equals and text):
+        raise InputError(f"--set {setting}: must be KEY=VALUE, such as power.budget_db=10")
+    return key, _parse_value(text)
+
+
+def _parse_value(text: str) -> Any:
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        if re.fullmatch(r"\[[^][]*\]", text):
+            return [_parse_value(item.strip()) for item in text[1:-1].split(",")]
+        # Python and the shell allow .5 and 007, which TOML does not.
+        return float(text) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)", text) else text
+    return value
+
+
+def _leaves(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in keys.items():
+        key = f"{prefix}{name}"
+        if key in SECTIONS and isinstance(value, Mapping):
+            yield from _leaves(value, f"{key}.")
+        elif key in SECTIONS:
+            example = next(known for known in KEYS if known.startswith(f"{key}."))
+            raise InputError(mistake(key, value, f"is a section: set a key in it, as {example}"))
+        else:
+            yield key, _plain(value)
+
+
+def _plain(value: Any) -> Any:
+    """NumPy values and paths, as a notebook passes them."""
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _flatten(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Values by dotted key, with paths made absolute."""
+    flat: dict[str, Any] = {}
+    for key, value in _leaves(keys):
+        if key in flat:
+            raise InputError(mistake(key, value, "is given twice"))
+        flat[key] = value
+    if isinstance(path := flat.get("channel.path"), str):
+        flat["channel.path"] = os.path.abspath(folder / os.path.expanduser(path))
+    return flat
+
+
+def _nest(flat: Mapping[str, Any]) -> dict[str, Any]:
+    nested: dict[str, Any] = {}
+    for key, value in flat.items():
+        section, _, name = key.partition(".")
+        if section in SECTIONS:
+            nested.setdefault(section, {})[name] = value
+        else:
+            nested[key] = value
+    return nested
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_SCENARIO_FILE_BYTES)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
+        quote = f": {line}" if line.isprintable() and line else ""
+        raise InputError(f"{path}: is not valid TOML. {error}{quote}") from None
+
+
+def _read(source: Source) -> dict[str, Any]:
+    if isinstance(source, Mapping):
+        return _flatten(source, Path())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(mistake("scenario", source, "must be a preset, a path or a mapping"))
+    if isinstance(source, str) and source in PRESETS:
+        return dict(PRESETS[source])
+    path = Path(source)
+    if not os.path.exists(path):
+        known = (
+            [*PRESETS, *map(str, path.parent.glob("*.toml"))] if os.path.isdir(path.parent) else []
+        )
+        advice = f"is neither a file nor a preset ({', '.join(PRESETS)})"
+        raise InputError(f"{path}: {advice}{suggestion(str(path), known)}")
+    return _flatten(_read_toml(path), path.parent)
+
+
+def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    given, changes = _read(source), _flatten(overrides or {}, Path())
+    if changes.get("phy.scheme", given.get("phy.scheme")) != given.get("phy.scheme"):
+        # A stored split would otherwise run under the new scheme's name.
+        given = {key: value for key, value in given.items() if key not in _SPLIT_KEYS}
+    if changes.get("channel.model", "file") != "file":
+        given.pop("channel.path", None)
+    return resolve(_nest(given | changes))

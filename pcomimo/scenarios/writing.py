@@ -1,0 +1,56 @@
+"""Scenarios as TOML: the resolved one of a run, and a commented one to start from."""
+
+from typing import Any, get_args
+
+import tomli_w
+
+from pco_core.mistakes import show
+from pco_core.resolve import resolve
+from pco_core.scenario import KEYS, SECTIONS, Scenario
+
+_PREAMBLE = """\
+# A pcomimo scenario. Run it with: pcomimo run FILE.toml
+# Every key is optional, and is shown with its default. The default of a key that is commented out
+# follows from the others. Keys of traffic, power, budgets, weights and streams take one value, or a
+# list with one for each cell. Powers are in dB over the noise.
+"""
+
+
+def _collapse(value: Any) -> Any:
+    """One value in place of a list that repeats it."""
+    if isinstance(value, dict):
+        return {name: _collapse(item) for name, item in value.items()}
+    if not isinstance(value, tuple):
+        return value
+    flat = {item for row in value for item in (row if isinstance(row, tuple) else (row,))}
+    return flat.pop() if len(flat) == 1 else value
+
+
+def resolved_toml(scenario: Scenario) -> str:
+    return tomli_w.dumps(_collapse(scenario.model_dump(exclude_none=True)))
+
+
+def choices(annotation: Any) -> list[str]:
+    """The names that a key accepts, if it takes a name."""
+    if isinstance(annotation, str):
+        return [annotation]
+    return [name for part in get_args(annotation) for name in choices(part)]
+
+
+def commented_toml() -> str:
+    derived = _collapse(resolve({}).model_dump())
+    examples = {"channel.path": "channel.npz", "control.power_price": 0.1}
+    lines, present_section = [_PREAMBLE], ""
+    for key, field in KEYS.items():
+        section, _, name = key.rpartition(".")
+        if section != present_section:
+            lines += [f"[{section}]", ""]
+            present_section = section
+        names = choices(field.annotation)
+        lines.append(f"# {field.description}" + (f" ({', '.join(names)})" if names else ""))
+        if field.default is None:
+            value = examples.get(key, (derived[section] if section in SECTIONS else derived)[name])
+            lines += [f"# {name} = {show(round(value, 3) if type(value) is float else value)}", ""]
+        else:
+            lines += [f"{name} = {show(field.default)}", ""]
+    return "\n".join(lines)
