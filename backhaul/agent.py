@@ -1,7 +1,7 @@
 """The backhaul as a party to the protocol."""
 
 from collections.abc import Sequence
-from itertools import permutations
+from itertools import compress, permutations
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,18 @@ from pco_core.kernel import Records, from_plain
 from pco_core.messages import DataDelivery, DataShare, Message, StateDelivery, StateShare
 from pco_core.slices import BackhaulSlice, Network
 
+_POWER_BYTES = np.dtype(float).itemsize
+
 
 def _encoded_sizes(network: Network) -> Records:
     cells, tx, rx = network.cells, network.bs_antennas, network.ms_antennas
-    encode = Codec(network).encode
+    encode = Codec().encode
     sizes = np.zeros(1, SIZES)
-    state_share = StateShare(0, 0, np.zeros((cells, rx, tx), complex), 0.0)
+    state_share = StateShare(0, 0, np.zeros((cells, rx, tx), complex).tobytes(), 0.0)
     sizes[0].state_share_bytes = len(encode(state_share))
     for streams in range(rx + 1):
-        data_share = DataShare(0, 0, 0, np.zeros((streams, cells * tx), complex), np.zeros(streams))
+        beams, powers = np.zeros((streams, cells * tx), complex), np.zeros(streams)
+        data_share = DataShare(0, 0, 0, beams.tobytes(), powers.tobytes())
         sizes[0].data_share_bytes[streams] = len(encode(data_share))
     return sizes
 
@@ -40,6 +43,8 @@ class Backhaul:
         self._granted = np.zeros(cells, bool)
         self._streams = np.zeros(cells, np.int64)
         self._block_bits = np.zeros(cells, np.int64)
+        self._heard_from = [row.data for row in self._heard]
+        self._block_views = self._streams.data, self._block_bits.data, self._granted.data
 
     def handle(self, message: StateShare | DataShare) -> Sequence[Message]:
         self._shares[message.cell] = message
@@ -53,24 +58,24 @@ class Backhaul:
 
     def _deliver_states(self, frame: int) -> list[StateDelivery]:
         relay_states(self.links, self.sizes, frame, self._heard)
-        return [
-            StateDelivery(
-                frame, cell, tuple([share for share in self._shares if heard[share.cell]])
-            )
-            for cell, heard in enumerate(self._heard.tolist())
-        ]
+        deliveries = []
+        for cell, heard in enumerate(self._heard_from):
+            deliveries.append(StateDelivery(frame, cell, tuple(compress(self._shares, heard))))
+        return deliveries
 
     def _deliver_blocks(self, frame: int) -> list[DataDelivery]:
-        for cell, share in enumerate(self._shares):
-            self._streams[cell] = len(share.powers)
-            self._block_bits[cell] = share.common_bits
+        streams, block_bits, granted = self._block_views
+        for share in self._shares:
+            streams[share.cell] = len(share.powers) // _POWER_BYTES
+            block_bits[share.cell] = share.common_bits
         grant_blocks(self.links, self.sizes, frame, self._streams, self._block_bits, self._granted)
-        granted = self._granted.tolist()
-        blocks = [share for share in self._shares if granted[share.cell]]
-        return [
-            DataDelivery(frame, cell, own, tuple([block for block in blocks if block.cell != cell]))
-            for cell, own in enumerate(granted)
-        ]
+        deliveries = []
+        for cell in range(self._cells):
+            others = granted.tolist()
+            others[cell] = False
+            blocks = tuple(compress(self._shares, others))
+            deliveries.append(DataDelivery(frame, cell, bool(granted[cell]), blocks))
+        return deliveries
 
     def report(self) -> dict[str, Any]:
         meters = self.links["meter"].tolist()

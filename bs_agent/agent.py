@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bs_agent import fixed
+from bs_agent.board import Board
 from bs_agent.figures import packet_figures, span_figures
 from bs_agent.learned import policy as learned
 from bs_agent.learned.table import ENTRY, TABLE_SIZE
@@ -42,16 +43,7 @@ class BaseStation:
         self._open_batch(0)
         self.catch_up()
 
-        network = settings.network
-        cells, tx, rx = network.cells, network.bs_antennas, network.ms_antennas
-        self._csit = np.zeros((cells, cells, rx, tx), complex)
-        self._power_prices = np.zeros(cells)
-        self._got_through = np.zeros(cells, bool)
-        self._beams = np.zeros((cells, rx, cells * tx), complex)
-        self._powers = np.zeros((cells, rx))
-        self._arrivals = np.zeros((cells, rx, rx), complex)
-        self._rows = np.zeros((cells * rx, cells * tx), complex)
-        self._weights_shape = (cells, rx, tx)
+        self._board = Board(settings.network)
         self._handlers: dict[type, Callable[[Any], Sequence[Message]]] = {
             Csit: self._share_state,
             StateDelivery: self._share_data,
@@ -80,46 +72,24 @@ class BaseStation:
         return self._handlers[type(message)](message)
 
     def _share_state(self, message: Csit) -> tuple[StateShare]:
-        self._csit[self._cell] = message.csit
-        self._power_prices[self._cell] = self.power_price
-        return (StateShare(message.frame, self._cell, message.csit, self.power_price),)
+        share = StateShare(message.frame, self._cell, message.csit, self.power_price)
+        self._board.post_state(share)
+        return (share,)
 
     def _share_data(self, message: StateDelivery) -> tuple[DataShare]:
-        cell, heard = self._cell, self._got_through
-        heard.fill(False)
+        board = self._board
         for share in message.shares:
-            heard[share.cell] = True
-            self._csit[share.cell] = share.csit
-            self._power_prices[share.cell] = share.power_price
-        streams, bits = plan(
-            self.state,
-            self.entries,
-            self._csit,
-            self._power_prices,
-            heard,
-            self._beams,
-            self._powers,
-            self._arrivals,
-            self._rows,
-        )
-        beams, powers = self._beams[cell, :streams].copy(), self._powers[cell, :streams].copy()
-        return (DataShare(message.frame, cell, bits, beams, powers),)
+            board.post_state(share)
+        streams, bits = plan(self.state, self.entries, *board.for_planning)
+        return (DataShare(message.frame, self._cell, bits, *board.block(self._cell, streams)),)
 
     def _transmit(self, message: DataDelivery) -> tuple[Transmission]:
-        cell, granted = self._cell, self._got_through
-        granted.fill(False)
-        granted[cell] = message.granted
-        for block in message.blocks:
-            granted[block.cell] = True
-            streams = len(block.powers)
-            self._beams[block.cell, :streams] = block.beams
-            self._powers[block.cell, :streams] = block.powers
-        weights = np.empty(self._weights_shape, complex)
-        common_bits, private_bits = transmit(
-            self.state, granted, self._beams, self._powers, weights
-        )
-        powers = self._powers[cell].copy()
-        return (Transmission(message.frame, cell, common_bits, private_bits, weights, powers),)
+        board, cell = self._board, self._cell
+        board.post_blocks(cell, message.granted, message.blocks)
+        common_bits, private_bits = transmit(self.state, *board.for_transmitting)
+        sent = Transmission(message.frame, cell, common_bits, private_bits, *board.radiated(cell))
+        board.clear()
+        return (sent,)
 
     def _finish(self, message: Feedback) -> tuple[()]:
         self.power_price = finish(self.state, self.entries, *message[2:])

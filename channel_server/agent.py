@@ -1,16 +1,19 @@
 """The channel as a party to the protocol."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from channel_server.fading import Channels, Fading
 from channel_server.propagation import propagate
-from pco_core.kernel import Complexes
+from pco_core.kernel import Complexes, byte_view
 from pco_core.messages import Csit, Reception, Transmission
 from pco_core.slices import ChannelSlice
 from pco_core.units import ratio
+
+_POWERS = attrgetter("powers")
 
 
 def _mean_link_power(channel: Complexes) -> Any:
@@ -27,48 +30,55 @@ class Channel:
         self.frame = 0
         self._cells = self._waiting = cells
         self._fading = Fading(settings, recording)
-        self._batch_index = 0
-        self._batch = self._fading.batch(0)
+        self._hold(0)
         self._weights = np.zeros((cells, cells, rx, tx), complex)
-        self._powers = np.zeros((cells, rx))
-        self._block_bits = [(0, 0)] * cells
-        self._arrivals_shape = (cells, cells, rx, rx)
+        self._arrivals = np.zeros((cells, cells, rx, rx), complex)
+        self._weights_from = [byte_view(weights) for weights in self._weights]
+        self._arrivals_at = [byte_view(arrivals) for arrivals in self._arrivals]
+        self._transmissions: list[Any] = [None] * cells
+
+    def _hold(self, batch_index: int) -> None:
+        self._batch_index, self._batch = batch_index, self._fading.batch(batch_index)
+        self._csit = self._batch.h_hat.swapaxes(1, 2).copy()
+        self._csit_bytes = byte_view(self._csit)
 
     def _load(self, frame: int) -> int:
         """Hold the batch with this frame, and return the frame's row in it."""
         index, row = divmod(frame, self._fading.batch_frames)
         if index != self._batch_index:
-            self._batch_index, self._batch = index, self._fading.batch(index)
+            self._hold(index)
         return row
 
-    def upcoming(self) -> Channels:
-        """The channels from this frame to the end of its batch."""
+    def upcoming(self) -> tuple[Complexes, Complexes]:
+        """The rest of the batch: H as [frame, ms, bs, rx, tx], Ĥ as [frame, bs, ms, rx, tx]."""
         row = self._load(self.frame)
-        return Channels(self._batch.h[row:], self._batch.h_hat[row:])
+        return self._batch.h[row:], self._csit[row:]
 
     def open_frame(self) -> list[Csit]:
-        row = self._load(self.frame)
-        h_hat = self._batch.h_hat
-        return [Csit(self.frame, cell, h_hat[row, :, cell]) for cell in range(self._cells)]
+        size = len(self._weights_from[0])  # A station's CSIT has the shape of its weights.
+        start = self._load(self.frame) * self._cells * size
+        messages = []
+        for cell in range(self._cells):
+            csit = self._csit_bytes[start + cell * size : start + (cell + 1) * size]
+            messages.append(Csit(self.frame, cell, csit.tobytes()))
+        return messages
 
     def handle(self, message: Transmission) -> Sequence[Reception]:
-        cell = message.cell
-        self._weights[cell] = message.weights
-        self._powers[cell] = message.powers
-        self._block_bits[cell] = message.common_bits, message.private_bits
+        self._weights_from[message.cell][:] = message.weights
+        self._transmissions[message.cell] = message
         self._waiting -= 1
         if self._waiting:
             return ()
         self._waiting = self._cells
-        frame = self.frame
-        row = self._load(frame)
-        arrivals, powers = np.empty(self._arrivals_shape, complex), self._powers.copy()
-        propagate(self._batch.h[row], self._weights, arrivals)
+        row = self._load(self.frame)
+        propagate(self._batch.h, row, self._weights, self._arrivals)
         self.frame += 1
-        return [
-            Reception(frame, cell, common_bits, private_bits, arrivals[cell], powers)
-            for cell, (common_bits, private_bits) in enumerate(self._block_bits)
-        ]
+        powers = b"".join(map(_POWERS, self._transmissions))
+        receptions = []
+        for frame, cell, common_bits, private_bits, _, _ in self._transmissions:
+            arrivals = self._arrivals_at[cell].tobytes()
+            receptions.append(Reception(frame, cell, common_bits, private_bits, arrivals, powers))
+        return receptions
 
     def report(self) -> dict[str, Any]:
         """A sample of the latest frames: those of the present batch."""

@@ -4,8 +4,9 @@ from pco_core.kernel import Complexes, kernel
 
 
 @kernel
-def propagate(h: Complexes, weights: Complexes, arrivals: Complexes) -> None:
-    """Step 7: arrivals[ms, cell, slot] = Σ_bs h[ms, bs] · weights[bs, cell, slot]."""
+def propagate(batch: Complexes, row: int, weights: Complexes, arrivals: Complexes) -> None:
+    """Step 7: arrivals[ms, cell, slot] = Σ_bs h[ms, bs] · weights[bs, cell, slot], h = batch[row]."""
+    h = batch[row]
     cells, _, rx_antennas, tx_antennas = h.shape
     for ms in range(cells):
         for cell in range(cells):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ms_agent.receiver import MOBILE, receive
-from pco_core.kernel import from_plain, to_plain
+from pco_core.kernel import byte_view, from_plain, to_plain
 from pco_core.layout import CLASS_NAMES, set_layout
 from pco_core.messages import Feedback, Reception
 from pco_core.slices import MobileSlice
@@ -27,9 +27,11 @@ class Mobile:
         self._arrivals = np.zeros((cells, antennas, antennas), complex)
         self._powers = np.zeros((cells, antennas))
         self._rows = np.zeros((antennas, antennas), complex)
+        self._inputs = byte_view(self._arrivals), byte_view(self._powers)
 
     def handle(self, message: Reception) -> tuple[Feedback]:
-        frame, cell, common_bits, private_bits, self._arrivals[:], self._powers[:] = message
+        arrivals, powers = self._inputs
+        frame, cell, common_bits, private_bits, arrivals[:], powers[:] = message
         bits = receive(
             self.state, common_bits, private_bits, self._arrivals, self._powers, self._rows
         )

@@ -39,6 +39,11 @@ def record_type(**fields: Any) -> np.dtype[Any]:
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
+def byte_view(array: NDArray[Any]) -> memoryview:
+    """An array's own memory. Messages are copied in and out through it, faster than by NumPy."""
+    return array.data.cast("B")
+
+
 def to_plain(record: Record) -> dict[str, Any]:
     """A copy of a record as nested dicts, lists and numbers."""
     return {

@@ -2,25 +2,29 @@
 
 `cell` is the cell of the base station or mobile at either end. Shapes use K cells, M antennas at a
 base station and N at a mobile; a cell has N stream slots, of which unused ones are zero.
+
+Arrays are held as their raw bytes, in C order, so that a message is frozen all through and costs
+little to encode. `numpy.frombuffer(message.csit, complex)` reads one.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
-from pco_core.kernel import Complexes, Floats
+ComplexBytes: TypeAlias = bytes
+FloatBytes: TypeAlias = bytes
 
 
 class Csit(NamedTuple):
     frame: int
     cell: int
-    csit: Complexes
+    csit: ComplexBytes
     """Ĥ from this station's antennas to every mobile, [K, N, M]."""
 
 
 class StateShare(NamedTuple):
     frame: int
     cell: int
-    csit: Complexes
+    csit: ComplexBytes
     power_price: float
     """γ_P."""
 
@@ -36,9 +40,9 @@ class DataShare(NamedTuple):
     frame: int
     cell: int
     common_bits: int
-    beams: Complexes
+    beams: ComplexBytes
     """Unit beams over all stations' antennas, [common streams, K·M]."""
-    powers: Floats
+    powers: FloatBytes
     """[common streams]."""
 
 
@@ -56,9 +60,9 @@ class Transmission(NamedTuple):
     cell: int
     common_bits: int
     private_bits: int
-    weights: Complexes
+    weights: ComplexBytes
     """This station's part of every cell's unit beams, [K, N, M]."""
-    powers: Floats
+    powers: FloatBytes
     """Of this cell's streams, [N]."""
 
 
@@ -67,9 +71,9 @@ class Reception(NamedTuple):
     cell: int
     common_bits: int
     private_bits: int
-    arrivals: Complexes
+    arrivals: ComplexBytes
     """The true effective channel of every cell's unit beams, [K, N slots, N antennas]."""
-    powers: Floats
+    powers: FloatBytes
     """Of every stream, [K, N]."""
 
 
@@ -135,7 +139,7 @@ class ProtocolError(Exception):
 
 
 class Agent(Protocol):
-    """One party to the protocol. It does no I/O, and never changes a message once it is sent."""
+    """One party to the protocol. It does no I/O."""
 
     def handle(self, message: Any) -> Sequence[Message]:
         """Take one message and return those that follow from it."""

@@ -62,7 +62,7 @@ def run_frames(
             block_bits[0, cell], block_bits[1, cell] = transmit(
                 stations[cell], granted, beams, powers, weights[cell]
             )
-        propagate(h[row], weights, arrivals)
+        propagate(h, row, weights, arrivals)
         for cell in range(cells):
             common_bits, private_bits = block_bits[0, cell], block_bits[1, cell]
             common_ack, common_near, private_ack, private_near = receive(
@@ -116,8 +116,7 @@ class CompiledLoop:
         """Run to `stop_frame`, or until the channels or the arrivals drawn so far run out."""
         channel = self._channel
         frames = min(stop_frame - channel.frame, BATCH_FRAMES - channel.frame % BATCH_FRAMES)
-        h, h_hat = (batch[:frames] for batch in channel.upcoming())
-        csit = h_hat.swapaxes(1, 2).copy()
+        h, csit = (batch[:frames] for batch in channel.upcoming())
         self._power_prices[:] = [station.power_price for station in self._stations]
         run_frames(channel.frame, h, csit, *self._arrays)
         channel.frame += len(h)

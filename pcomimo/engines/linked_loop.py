@@ -19,7 +19,7 @@ class LinkedLoop:
     def __init__(self, name: str, agent: Agent, job: Job, links: Mapping[str, Link]) -> None:
         self.frame = 0
         self._name, self._agent, self._traced_frames = name, agent, job.traced_frames
-        self._codec = Codec(job.network)
+        self._codec = Codec()
         steps = frame_steps(job.network.cells)
         self._inbox = [
             (step.kind, step.cell, links[step.sender]) for step in steps if step.receiver == name

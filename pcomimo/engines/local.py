@@ -27,7 +27,7 @@ class LocalEngine:
         assert isinstance(channel, Channel)
         self._channel = channel
         self._loop = CompiledLoop(job.network, list(self.agents.values()))
-        self._codec = Codec(job.network)
+        self._codec = Codec()
 
     def stretches(self) -> Iterator[Stretch]:
         job, channel = self._job, self._channel
