@@ -1,6 +1,7 @@
 """The backhaul as a party to the protocol."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from itertools import compress, permutations
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from backhaul.links import LINK, METER, SIZES, grant_blocks, relay_states
 from pco_core.codec import Codec
-from pco_core.kernel import Records, from_plain
+from pco_core.kernel import Records, bind, from_plain
 from pco_core.messages import DataDelivery, DataShare, Message, StateDelivery, StateShare
 from pco_core.slices import BackhaulSlice, Network
 
@@ -46,6 +47,15 @@ class Backhaul:
         self._heard_from = [row.data for row in self._heard]
         self._block_views = self._streams.data, self._block_bits.data, self._granted.data
 
+    @cached_property
+    def _relay_states(self) -> Callable[[int], None]:
+        return bind(relay_states, self.links, self.sizes, self._heard, rest=(0,))
+
+    @cached_property
+    def _grant_blocks(self) -> Callable[[int], None]:
+        arrays = self.links, self.sizes, self._streams, self._block_bits, self._granted
+        return bind(grant_blocks, *arrays, rest=(0,))
+
     def handle(self, message: StateShare | DataShare) -> Sequence[Message]:
         self._shares[message.cell] = message
         self._waiting -= 1
@@ -57,7 +67,7 @@ class Backhaul:
         return self._deliver_blocks(message.frame)
 
     def _deliver_states(self, frame: int) -> list[StateDelivery]:
-        relay_states(self.links, self.sizes, frame, self._heard)
+        self._relay_states(frame)
         deliveries = []
         for cell, heard in enumerate(self._heard_from):
             deliveries.append(StateDelivery(frame, cell, tuple(compress(self._shares, heard))))
@@ -68,7 +78,7 @@ class Backhaul:
         for share in self._shares:
             streams[share.cell] = len(share.powers) // _POWER_BYTES
             block_bits[share.cell] = share.common_bits
-        grant_blocks(self.links, self.sizes, frame, self._streams, self._block_bits, self._granted)
+        self._grant_blocks(frame)
         deliveries = []
         for cell in range(self._cells):
             others = granted.tolist()

@@ -30,7 +30,7 @@ def _carry(links: Records, sender: int, receiver: int, bits: int) -> None:
 
 
 @kernel
-def relay_states(links: Records, sizes: Records, frame: int, heard: Flags) -> None:
+def relay_states(links: Records, sizes: Records, heard: Flags, frame: int) -> None:
     """Step 3: open the frame, and set `heard[receiver, sender]` for each share that fits."""
     bits = 8 * (sizes[0].state_share_bytes + extra_integer_bytes(frame))
     for sender in range(len(links)):
@@ -48,7 +48,7 @@ def relay_states(links: Records, sizes: Records, frame: int, heard: Flags) -> No
 
 @kernel
 def grant_blocks(
-    links: Records, sizes: Records, frame: int, streams: Ints, block_bits: Ints, granted: Flags
+    links: Records, sizes: Records, streams: Ints, block_bits: Ints, granted: Flags, frame: int
 ) -> None:
     """Step 5: grant each block that fits, whole, on every link from its sender."""
     for sender in range(len(links)):

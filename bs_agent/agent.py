@@ -1,6 +1,7 @@
 """A base station as a party to the protocol."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from bs_agent.packets import PacketLedger
 from bs_agent.queue import BATCH_FRAMES
 from bs_agent.station import STATION, finish, plan, transmit
 from bs_agent.traffic import draw_packets
-from pco_core.kernel import from_plain, to_plain
+from pco_core.kernel import bind, from_plain, to_plain
 from pco_core.layout import set_layout
 from pco_core.messages import (
     Csit,
@@ -68,6 +69,19 @@ class BaseStation:
         else:
             fixed.set_up(station.fixed, settings.policy)
 
+    # Bound at first use, as the compiled loop moves `state` and `entries` and never needs these.
+    @cached_property
+    def _plan(self) -> Callable[[], tuple[int, int]]:
+        return bind(plan, self.state, self.entries, *self._board.for_planning)
+
+    @cached_property
+    def _weigh_antennas(self) -> Callable[[], tuple[int, int]]:
+        return bind(transmit, self.state, *self._board.for_transmitting)
+
+    @cached_property
+    def _take_feedback(self) -> Callable[..., float]:
+        return bind(finish, self.state, self.entries, rest=(False,) * 4)
+
     def handle(self, message: Csit | StateDelivery | DataDelivery | Feedback) -> Sequence[Message]:
         return self._handlers[type(message)](message)
 
@@ -80,19 +94,19 @@ class BaseStation:
         board = self._board
         for share in message.shares:
             board.post_state(share)
-        streams, bits = plan(self.state, self.entries, *board.for_planning)
+        streams, bits = self._plan()
         return (DataShare(message.frame, self._cell, bits, *board.block(self._cell, streams)),)
 
     def _transmit(self, message: DataDelivery) -> tuple[Transmission]:
         board, cell = self._board, self._cell
         board.post_blocks(cell, message.granted, message.blocks)
-        common_bits, private_bits = transmit(self.state, *board.for_transmitting)
+        common_bits, private_bits = self._weigh_antennas()
         sent = Transmission(message.frame, cell, common_bits, private_bits, *board.radiated(cell))
         board.clear()
         return (sent,)
 
     def _finish(self, message: Feedback) -> tuple[()]:
-        self.power_price = finish(self.state, self.entries, *message[2:])
+        self.power_price = self._take_feedback(*message[2:])
         if (message.frame + 1) % BATCH_FRAMES == 0:
             self.catch_up()
         return ()

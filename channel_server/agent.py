@@ -1,6 +1,7 @@
 """The channel as a party to the protocol."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from channel_server.fading import Channels, Fading
 from channel_server.propagation import propagate
-from pco_core.kernel import Complexes, byte_view
+from pco_core.kernel import Complexes, bind, byte_view
 from pco_core.messages import Csit, Reception, Transmission
 from pco_core.slices import ChannelSlice
 from pco_core.units import ratio
@@ -36,6 +37,10 @@ class Channel:
         self._weights_from = [byte_view(weights) for weights in self._weights]
         self._arrivals_at = [byte_view(arrivals) for arrivals in self._arrivals]
         self._transmissions: list[Any] = [None] * cells
+
+    @cached_property
+    def _propagate(self) -> Callable[[Complexes, int], None]:
+        return bind(propagate, self._weights, self._arrivals, rest=(self._batch.h, 0))
 
     def _hold(self, batch_index: int) -> None:
         self._batch_index, self._batch = batch_index, self._fading.batch(batch_index)
@@ -71,7 +76,7 @@ class Channel:
             return ()
         self._waiting = self._cells
         row = self._load(self.frame)
-        propagate(self._batch.h, row, self._weights, self._arrivals)
+        self._propagate(self._batch.h, row)
         self.frame += 1
         powers = b"".join(map(_POWERS, self._transmissions))
         receptions = []

@@ -4,7 +4,7 @@ from pco_core.kernel import Complexes, kernel
 
 
 @kernel
-def propagate(batch: Complexes, row: int, weights: Complexes, arrivals: Complexes) -> None:
+def propagate(weights: Complexes, arrivals: Complexes, batch: Complexes, row: int) -> None:
     """Step 7: arrivals[ms, cell, slot] = Σ_bs h[ms, bs] · weights[bs, cell, slot], h = batch[row]."""
     h = batch[row]
     cells, _, rx_antennas, tx_antennas = h.shape

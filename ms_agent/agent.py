@@ -1,11 +1,13 @@
 """A mobile as a party to the protocol."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ms_agent.receiver import MOBILE, receive
-from pco_core.kernel import byte_view, from_plain, to_plain
+from pco_core.kernel import bind, byte_view, from_plain, to_plain
 from pco_core.layout import CLASS_NAMES, set_layout
 from pco_core.messages import Feedback, Reception
 from pco_core.slices import MobileSlice
@@ -29,13 +31,14 @@ class Mobile:
         self._rows = np.zeros((antennas, antennas), complex)
         self._inputs = byte_view(self._arrivals), byte_view(self._powers)
 
+    @cached_property
+    def _receive(self) -> Callable[[int, int], tuple[bool, bool, bool, bool]]:
+        return bind(receive, self.state, self._arrivals, self._powers, self._rows, rest=(0, 0))
+
     def handle(self, message: Reception) -> tuple[Feedback]:
         arrivals, powers = self._inputs
         frame, cell, common_bits, private_bits, arrivals[:], powers[:] = message
-        bits = receive(
-            self.state, common_bits, private_bits, self._arrivals, self._powers, self._rows
-        )
-        return (Feedback(frame, cell, *bits),)
+        return (Feedback(frame, cell, *self._receive(common_bits, private_bits)),)
 
     def report(self) -> dict[str, Any]:
         totals = to_plain(self.state[0].totals)

@@ -64,11 +64,11 @@ def _judge(mobile: Record, stream_class: int, bits: int, capacity: float) -> tup
 @kernel
 def receive(
     state: Records,
-    common_bits: int,
-    private_bits: int,
     arrivals: Complexes,
     powers: Floats,
     rows: Complexes,
+    common_bits: int,
+    private_bits: int,
 ) -> tuple[bool, bool, bool, bool]:
     """Step 8: the four feedback bits for a `Reception`. `rows` is [N, N] scratch."""
     mobile = state[0]

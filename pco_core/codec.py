@@ -21,7 +21,7 @@ FLOAT_BYTES = 9
 _STEP = {kind: step for step, kind in enumerate(ROUTES, 1)}
 _RELAYED: dict[type, Any] = {StateDelivery: StateShare._make, DataDelivery: DataShare._make}
 """A delivery's last field holds other messages, which need no step number."""
-_READERS: dict[int, Any] = {step: (kind._make, _RELAYED.get(kind)) for kind, step in _STEP.items()}
+_READERS = {step: (kind, len(kind._fields), _RELAYED.get(kind)) for kind, step in _STEP.items()}
 
 
 @kernel
@@ -55,9 +55,11 @@ class Codec:
     def decode(self, raw: bytes) -> Message:
         try:
             fields = msgpack.unpackb(raw)
-            make, make_relayed = _READERS[fields.pop(0)]
+            kind, count, make_relayed = _READERS[fields.pop(0)]
+            if len(fields) != count:
+                raise ValueError(f"{kind.__name__} has {count} fields, not {len(fields)}")
             if make_relayed:
                 fields[-1] = tuple(map(make_relayed, fields[-1]))
-            return make(fields)  # type: ignore[no-any-return]
+            return tuple.__new__(kind, fields)
         except (ValueError, TypeError, LookupError, AttributeError) as error:
             raise ProtocolError(f"malformed message of {len(raw)} bytes: {error!r}") from error

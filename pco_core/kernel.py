@@ -1,6 +1,7 @@
 """The one way that arithmetic is compiled, and the types that kernels take."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -32,6 +33,16 @@ def kernel(function: _Function) -> _Function:
     compiled = numba.njit(_nrt=False, no_cfunc_wrapper=True, error_model="numpy")(function)
     KERNELS.append(compiled)
     return cast(_Function, compiled)
+
+
+def bind(function: Any, *arrays: NDArray[Any], rest: tuple[Any, ...] = ()) -> Callable[..., Any]:
+    """A kernel with its first arguments fixed, which then takes values of the types in `rest`.
+
+    This skips Numba's look-up by type, which costs an actor more than most kernels do.
+    """
+    if not numba.config.DISABLE_JIT:
+        function = function.compile(tuple(map(numba.typeof, arrays + rest)))
+    return partial(function, *arrays)
 
 
 def record_type(**fields: Any) -> np.dtype[Any]:

@@ -44,7 +44,7 @@ def run_frames(
     cells = len(stations)
     for row in range(len(h)):
         frame = first_frame + row
-        relay_states(links, sizes, frame, heard)
+        relay_states(links, sizes, heard, frame)
         for cell in range(cells):
             streams[cell], block_bits[0, cell] = plan(
                 stations[cell],
@@ -57,16 +57,16 @@ def run_frames(
                 arrivals[cell],
                 rows,
             )
-        grant_blocks(links, sizes, frame, streams, block_bits[0], granted)
+        grant_blocks(links, sizes, streams, block_bits[0], granted, frame)
         for cell in range(cells):
             block_bits[0, cell], block_bits[1, cell] = transmit(
                 stations[cell], granted, beams, powers, weights[cell]
             )
-        propagate(h, row, weights, arrivals)
+        propagate(weights, arrivals, h, row)
         for cell in range(cells):
             common_bits, private_bits = block_bits[0, cell], block_bits[1, cell]
             common_ack, common_near, private_ack, private_near = receive(
-                mobiles[cell], common_bits, private_bits, arrivals[cell], powers, mobile_rows
+                mobiles[cell], arrivals[cell], powers, mobile_rows, common_bits, private_bits
             )
             power_prices[cell] = finish(
                 stations[cell], entries[cell], common_ack, common_near, private_ack, private_near
