@@ -96,7 +96,7 @@ def _check_memory(actors: int) -> None:
 
 
 @contextmanager
-def _private_ray() -> Iterator[None]:
+def _private_ray(actors: int) -> Iterator[None]:
     with ExitStack() as stack:
         # Bound but not listening, so it refuses connections and nothing else can take it.
         closed = stack.enter_context(socket.socket())
@@ -108,7 +108,8 @@ def _private_ray() -> Iterator[None]:
         try:
             with _environment(settings):
                 # Without "local", Ray would join whatever address an earlier cluster left on disk.
-                ray.init(address="local", include_dashboard=False, **_QUIET)
+                # Ray starts a worker for each CPU at once, and warns of many more than that.
+                ray.init(address="local", num_cpus=actors, include_dashboard=False, **_QUIET)
         except Exception as error:
             raise RunError(f"Ray did not start: {error}") from error
         finally:
@@ -166,5 +167,5 @@ def ray_runtime(
     if address is None:
         _check_memory(actors)
     announce(f"Joining Ray at {address}" if address else "Starting Ray")
-    with _signal_handler(signal.SIGTERM), _joined_ray(address) if address else _private_ray():
+    with _signal_handler(signal.SIGTERM), _joined_ray(address) if address else _private_ray(actors):
         yield
