@@ -9,10 +9,7 @@ STREAMS = record_type(
     end="i8",
     common_usable="?",  # false when a peer's CSIT is missing
     gain=("f8", MAX_MS_ANTENNAS),  # σ, predicted by taking the CSIT as exact
-    price=(
-        "f8",
-        MAX_MS_ANTENNAS,
-    ),  # Σ_n α_n·γ_n: a unit of power, over the stations that radiate it
+    price=("f8", MAX_MS_ANTENNAS),  # Σ_n α_n·γ_n: a unit of power, over all who radiate it
 )
 ACTION = record_type(power=("f8", MAX_MS_ANTENNAS), bits=("i8", 2))
 

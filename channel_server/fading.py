@@ -58,11 +58,9 @@ class Fading:
         settings, frames = self._settings, self.batch_frames
         first = index * frames
         if self._recording is not None:
-            h, h_hat = self._recording
-            rows = np.arange(first, first + frames) % len(h)
-            return np.ascontiguousarray(h[rows], complex), np.ascontiguousarray(
-                h_hat[rows], complex
-            )
+            rows = np.arange(first, first + frames) % len(self._recording.h)
+            h, h_hat = (np.ascontiguousarray(part[rows], complex) for part in self._recording)
+            return h, h_hat
         if settings.error == "aged":
             h = self._clarke.sample(first, frames)
             h_hat = self._clarke.sample(first - settings.csit_age_frames, frames)

@@ -5,7 +5,7 @@ from pco_core.kernel import Complexes, kernel
 
 @kernel
 def propagate(weights: Complexes, arrivals: Complexes, batch: Complexes, row: int) -> None:
-    """Step 7: arrivals[ms, cell, slot] = Σ_bs h[ms, bs] · weights[bs, cell, slot], h = batch[row]."""
+    """Step 7: arrivals[ms, cell, slot] = Σ_bs batch[row, ms, bs] · weights[bs, cell, slot]."""
     h = batch[row]
     cells, _, rx_antennas, tx_antennas = h.shape
     for ms in range(cells):

@@ -1,0 +1,1 @@
+"""Measurements of speed, memory and long-run statistics. `make bench` runs them."""

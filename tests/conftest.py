@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from pcomimo.engines.launch import launch
+from tests.support import job_for
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_kernels(request):
+    """Compile once, into the checkout, for this process and all that it starts."""
+    os.environ["PCOMIMO_CACHE_DIR"] = str(Path(request.config.rootpath, ".pytest_cache", "kernels"))
+    with launch(job_for({"frames": 1}, traced=range(1)), "local"):
+        pass
+
+
+@pytest.fixture(scope="module")
+def private_ray():
+    """One Ray, on loopback, for all of a module's runs."""
+    from pcomimo.engines.ray_runtime import ray_runtime
+
+    with ray_runtime(None, 8, lambda _: None):
+        yield
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

@@ -1,0 +1,177 @@
+import json
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from benchmarks import numpy_phy
+from bs_agent.station import plan, transmit
+from channel_server.propagation import propagate
+from ms_agent.receiver import receive
+from pco_core.splits import default_split
+from tests.support import ROOT, job_for, rayleigh
+
+VECTORS = json.loads((ROOT / "tests/data/phy.json").read_text())
+
+
+class Network(NamedTuple):
+    h: np.ndarray
+    h_hat: np.ndarray
+    common: list
+    private: list
+    power: np.ndarray
+
+
+def agents_physical_layer(h, h_hat, common, private, power):
+    """One frame through the agents' kernels, with each stream's power set by hand."""
+    cells, _, rx, tx = h.shape
+    size = {"network": {"cells": cells, "bs_antennas": tx, "ms_antennas": rx}}
+    split = {"phy": {"common_streams": common, "private_streams": private}}
+    job = job_for(size | split | {"power.circuit_db": -np.inf, "control.policy": "fixed"})
+    stations, mobiles = ([job.build(f"{role}-{k}") for k in range(cells)] for role in ("bs", "ms"))
+    csit, everyone = h_hat.swapaxes(0, 1).copy(), np.ones(cells, bool)
+    beams, powers = np.zeros((cells, rx, cells * tx), complex), np.zeros((cells, rx))
+    weights = np.zeros((cells, cells, rx, tx), complex)
+    arrivals = np.zeros((cells, cells, rx, rx), complex)
+    scratch = np.zeros((cells, rx, rx), complex), np.zeros((cells * rx, cells * tx), complex)
+    for bs in stations:
+        plan(bs.state, bs.entries, csit, np.ones(cells), everyone, beams, powers, *scratch)
+    used = np.arange(rx) < np.add(common, private)[:, None]
+    powers[used] = power
+    for bs, own_weights in zip(stations, weights, strict=True):
+        transmit(bs.state, everyone, beams, powers, own_weights)
+    propagate(weights, arrivals, h[None].copy(), 0)
+    for ms, own_arrivals in zip(mobiles, arrivals, strict=True):
+        receive(ms.state, own_arrivals, powers, np.zeros((rx, rx), complex), 0, 0)
+    return numpy_phy.Figures(
+        np.array([bs.state[0].streams.gain[:rx] for bs in stations])[used],
+        *(
+            np.array([ms.state[0][name][:rx] for ms in mobiles])[used]
+            for name in ("gain", "interference", "capacity")
+        ),
+        np.array([bs.state[0].consumed_power for bs in stations]),
+    )
+
+
+def numpy_physical_layer(h, h_hat, *rest):
+    return numpy_phy.Figures(*(f[0] for f in numpy_phy.physical_layer(h[None], h_hat[None], *rest)))
+
+
+@pytest.mark.parametrize("layer", [agents_physical_layer, numpy_physical_layer])
+@pytest.mark.parametrize("case", VECTORS, ids=lambda case: case["name"])
+def test_matches_the_vectors(case, layer):
+    h, h_hat = (np.array(case[k]["re"]) + 1j * np.array(case[k]["im"]) for k in ("h", "h_hat"))
+    split = case["common_streams"], case["private_streams"]
+    for name, values in layer(h, h_hat, *split, np.array(case["power"]))._asdict().items():
+        np.testing.assert_allclose(values, case[name], rtol=0, atol=1e-9, err_msg=name)
+
+
+@st.composite
+def networks(draw):
+    cells, rx = draw(st.integers(2, 4)), draw(st.integers(1, 4))
+    tx = draw(st.integers(rx, cells * rx + 1))
+    nullable = min(max(tx - (cells - 1) * rx, 0), rx)
+    leaking = []
+    for _ in range(cells):
+        leaking.append(draw(st.integers(0, rx - nullable - sum(leaking))))
+    room = rx - sum(leaking)
+    nulled = [nullable if leaks else draw(st.integers(0, nullable)) for leaks in leaking]
+    common = [room - own - draw(st.integers(0, room - own)) for own in nulled]
+    private = [own + leaks for own, leaks in zip(nulled, leaking, strict=True)]
+    assume(sum(common + private))
+    random = np.random.default_rng(draw(st.integers(0, 2**32)))
+    h_hat = rayleigh(random, cells, cells, rx, tx)
+    h = h_hat + 0.2 * rayleigh(random, *h_hat.shape)
+    return Network(h, h_hat, common, private, random.uniform(0.1, 10, sum(common + private)))
+
+
+@given(networks())
+def test_agrees_with_lapack_in_any_network(network):
+    ours, theirs = agents_physical_layer(*network), numpy_physical_layer(*network)
+    for name, values in ours._asdict().items():
+        np.testing.assert_allclose(values, getattr(theirs, name), 1e-6, 1e-9, err_msg=name)
+
+
+@given(networks())
+def test_perfect_csit_leaks_nothing(network):
+    figures = agents_physical_layer(*network._replace(h=network.h_hat))
+    assert figures.interference.max() < 1e-20
+    assert figures.gain.min() > 0
+    np.testing.assert_allclose(figures.predicted_gain, figures.gain, rtol=1e-9)
+
+
+@given(networks(), st.data())
+def test_the_stations_shares_of_a_stream_sum_to_one(network, data):
+    stream = data.draw(st.integers(0, len(network.power) - 1))
+    alone = network._replace(power=np.eye(len(network.power))[stream])
+    assert agents_physical_layer(*alone).bs_transmit_power.sum() == pytest.approx(1, abs=1e-12)
+
+
+def dead_rx(h):
+    h[0, :, 0] = 0
+
+
+def dead_tx(h):
+    h[:, 0, :, 0] = 0
+
+
+def dead_station(h):
+    h[:, 1] = 0
+
+
+def twin_mobiles(h):
+    h[1] = h[0]
+
+
+def twin_antennas(h):
+    h[:, :, -1] = h[:, :, 0]
+
+
+def rank_one(h):
+    h[:] = h[0, 0, 0, 0]
+
+
+def nothing(h):
+    h[:] = 0
+
+
+@settings(max_examples=30)
+@pytest.mark.parametrize(
+    "spoil", [dead_rx, dead_tx, dead_station, twin_mobiles, twin_antennas, rank_one, nothing]
+)
+@given(networks(), st.sampled_from([1e-15, 1, 1e15]), st.sampled_from([(0, 1), (0,), (1,)]))
+def test_a_singular_channel_gives_no_nan(spoil, network, scale, spoiled):
+    channels = [network.h * scale, network.h_hat * scale]
+    for index in spoiled:
+        spoil(channels[index])
+    for values in agents_physical_layer(*channels, *network[2:]):
+        assert np.isfinite(values).all()
+        assert (values >= 0).all()
+
+
+@pytest.mark.parametrize(
+    ("spoil", "carried"), [(dead_rx, [True, False, True, True]), (twin_mobiles, [False] * 4)]
+)
+def test_streams_that_a_channel_cannot_carry_have_zero_gain(spoil, carried):
+    h = rayleigh(np.random.default_rng(1), 2, 2, 2, 3)
+    spoil(h)
+    figures = agents_physical_layer(h, h, [2, 2], [0, 0], np.ones(4))
+    assert (figures.gain > 0).tolist() == (figures.predicted_gain > 0).tolist() == carried
+
+
+@pytest.mark.parametrize(
+    ("scheme", "size", "split"),
+    [
+        ("pco", (2, 3, 2), ((1, 1), (1, 1))),
+        ("pco", (3, 3, 2), ((2, 2, 2), (0, 0, 0))),
+        ("pco", (2, 8, 2), ((0, 0), (2, 2))),
+        ("full", (2, 3, 2), ((2, 2), (0, 0))),
+        ("coordinated", (2, 3, 2), ((0, 0), (2, 1))),
+        ("coordinated", (3, 2, 2), ((0, 0, 0), (1, 1, 0))),
+        ("unidirectional", (2, 3, 2), ((1, 0), (1, 1))),
+    ],
+)
+def test_each_scheme_has_its_split(scheme, size, split):
+    assert default_split(scheme, *size) == split
