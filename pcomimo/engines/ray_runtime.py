@@ -25,14 +25,15 @@ _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False
 
 @contextmanager
 def _environment(changes: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in changes}
+    """Change the environment for the block, and undo Ray's capture of `breakpoint()` too."""
+    before = {name: os.environ.get(name) for name in (*changes, "PYTHONBREAKPOINT")}
     os.environ.update(changes)
     try:
         yield
     finally:
         for name, value in before.items():
             if value is None:
-                del os.environ[name]
+                os.environ.pop(name, None)
             else:
                 os.environ[name] = value
 
@@ -139,9 +140,10 @@ def _joined_ray(address: str) -> Iterator[None]:
             joined.set_exception(error)
 
     # Ray retries for ten minutes, and cannot be told to stop.
-    threading.Thread(target=join, daemon=True).start()
     try:
-        joined.result(_JOIN_S)
+        with _environment({}):
+            threading.Thread(target=join, daemon=True).start()
+            joined.result(_JOIN_S)
     except Exception as error:
         cause = error if joined.done() else f"no answer in {_JOIN_S} s"
         raise RunError(f"cannot join the Ray cluster at {address}: {cause}") from error
