@@ -1,0 +1,114 @@
+"""One scenario and seed give one result, however the frames are run."""
+
+import os
+
+import msgpack
+import numpy as np
+import pytest
+
+import pcomimo
+from pcomimo.engines.local import LocalEngine
+from tests.support import finished_engine, job_for, rayleigh, read_log, run_local
+
+SCENARIOS = {
+    "paper": {},
+    "uneven cells": {
+        "network": {"cells": 3, "bs_antennas": 7, "ms_antennas": 3},
+        "phy": {"common_streams": [1, 0, 1], "private_streams": [2, 1, 1]},
+        "channel": {"error": "mismatch", "gain_db": [[0, -3, -6], [-3, 2, -3], [-9, -3, 0]]},
+        "traffic": {"model": ["poisson", "full-buffer", "poisson"], "buffer_mbit": [54, 1, 8]},
+        "control": {"cost": ["threshold", "queue", "queue"], "weight": [1, 2, 3]},
+        "power.budget_db": [12, 6, 18],
+    },
+    "rotating split, aged CSIT": {"phy.scheme": "coordinated", "channel.error": "aged"},
+    "refused blocks": {"phy.scheme": "full", "backhaul.capacity_mbps": 9},
+    "no backhaul": {"channel.model": "rayleigh", "backhaul.capacity_mbps": 0},
+    "fixed, small packets": {
+        "phy.scheme": "unidirectional",
+        "control.policy": "fixed",
+        "traffic": {"packets_per_s": 2000, "mean_packet_mbit": 0.005, "buffer_mbit": 0.5},
+    },
+}
+FRAMES = {"frames": 4500}
+"""Past the end of a batch of arrivals."""
+each_scenario = pytest.mark.parametrize("keys", SCENARIOS.values(), ids=list(SCENARIOS))
+
+
+def figures(summary):
+    return {key: value for key, value in summary.items() if key not in ("engine", "frames_per_s")}
+
+
+def states(folder, actor):
+    return [r | {"time": 0} for r in read_log(folder, actor) if r["event"] == "state"]
+
+
+@each_scenario
+def test_ray_and_local_agree_and_account_for_every_bit(keys, private_ray):
+    on_ray, local = (pcomimo.run(keys | FRAMES, engine=name, out=name) for name in ("ray", "local"))
+    assert figures(on_ray) == figures(local)
+    for log in os.listdir("ray/logs"):
+        actor = log.removesuffix(".jsonl")
+        assert states("ray", actor) == states("local", actor) != []
+    for cell in on_ray["cells"]:
+        assert cell["delivered_bits"] > 0
+        fates = cell["delivered_bits"] + cell["dropped_bits"] + cell["queued_bits"]
+        assert cell["arrived_bits"] == fates
+
+
+def test_ray_and_local_agree_on_a_channel_file(private_ray):
+    h, h_hat = rayleigh(np.random.default_rng(0), 2, 30, 2, 2, 2, 3).astype(np.complex64)
+    np.savez("h.npz", h=np.asfortranarray(h), h_hat=h + 0.1 * h_hat)
+    keys = {"channel": {"model": "file", "path": "h.npz"}, "frames": 1500}
+    assert figures(pcomimo.run(keys)) == figures(run_local(keys))
+
+
+@each_scenario
+def test_the_compiled_loop_equals_the_message_by_message_run(keys):
+    compiled, *others = (
+        finished_engine(job_for(keys | FRAMES, traced))
+        for traced in (range(0), range(4500), range(1000, 4100))
+    )
+    for engine in others:
+        assert engine.results() == compiled.results()
+        for name, agent in engine.agents.items():
+            assert agent.snapshot() == compiled.agents[name].snapshot()
+
+
+@each_scenario
+def test_agents_carry_on_from_their_plain_state(keys):
+    keys = keys | {"warmup_frames": 900, "log_every_frames": 500}
+    first_part = finished_engine(job_for(keys | {"frames": 4200}))
+    job = job_for(keys | {"frames": 9000})
+    resumed = LocalEngine(job)
+    for name, agent in first_part.agents.items():
+        resumed.agents[name].restore(msgpack.unpackb(msgpack.packb(agent.snapshot())))
+    assert list(resumed.stretches())[-1].frames_done == 9000
+    assert resumed.results() == finished_engine(job).results()
+
+
+def test_the_digest_tells_runs_apart_but_ignores_logging():
+    changes = [{}, {"seed": 2}, {"frames": 501}, {"power.budget_db": 12.000001}]
+    digests = [run_local({"frames": 500} | change)["digest"] for change in changes]
+    assert len(set(digests)) == len(changes)
+    assert run_local({"frames": 500, "log_every_frames": 7})["digest"] == digests[0]
+
+
+def test_policies_meet_the_same_arrivals_and_fading():
+    run_local(FRAMES, out="learned")
+    run_local(FRAMES | {"phy.scheme": "full"}, policy="fixed", out="fixed")
+    assert states("learned", "channel") == states("fixed", "channel")
+    learned, fixed = ([r["offered_mbps"] for r in states(f, "bs-1")] for f in ("learned", "fixed"))
+    assert learned == fixed
+
+
+@pytest.mark.parametrize("engine", ["local", "ray"])
+def test_real_time_never_runs_ahead_of_the_clock(engine, private_ray):
+    summary = pcomimo.run(frames=100, engine=engine, realtime=True)
+    assert summary["frames_per_s"] <= 200
+    assert summary["digest"] == run_local({"frames": 100})["digest"]
+
+
+@pytest.mark.parametrize("engine", ["local", "ray"])
+def test_frames_of_a_microsecond_are_all_late(engine, private_ray):
+    keys = {"frames": 50, "network.frame_ms": 0.001}
+    assert pcomimo.run(keys, engine=engine, realtime=True)["realtime"]["late_frames"] == 50
