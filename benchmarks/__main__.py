@@ -1,0 +1,41 @@
+"""Run the benchmarks, and print their tables as Markdown."""
+
+import argparse
+import os
+import platform
+import re
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+
+import psutil
+
+BENCHMARKS = ("speed", "scaling", "command_line", "operating_points")
+
+
+def describe_machine() -> str:
+    cpu_info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "ray"))
+    return (
+        f"{model[1] if model else platform.processor()}, {os.cpu_count()} cores, "
+        f"{psutil.virtual_memory().total / 2**30:.0f} GiB; {platform.system()}, "
+        f"Python {platform.python_version()}, {libraries}"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; all by default")
+    names = parser.parse_args().names or BENCHMARKS
+    if unknown := [name for name in names if name not in BENCHMARKS]:
+        parser.error(f"no benchmark {unknown[0]}; there are {', '.join(BENCHMARKS)}")
+    # Set before NumPy loads, so that its baseline has one core, as the local engine does.
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    print(describe_machine())
+    for name in names:
+        import_module(f"benchmarks.{name}").main()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,40 @@
+"""How long a user waits for the command, and whether it keeps up with the wall clock."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from statistics import median
+
+from benchmarks.processes import wall_s
+from benchmarks.tables import at_most, print_table
+from pcomimo import run
+
+REALTIME_FRAMES = 4000
+
+
+def _waits() -> Iterator[list[str]]:
+    local, ray = (["run", "--frames", "1000", "--engine", engine] for engine in ("local", "ray"))
+    with tempfile.TemporaryDirectory() as cache:
+        for name, arguments, repeats, target_s in [
+            ("1,000 frames on `local`, compiling first", local, 1, 60),
+            ("1,000 frames on `ray`, compiling first", ray, 1, 60),
+            ("`pcomimo --help`", ["--help"], 5, 0.5),
+            ("1,000 frames on `local`", local, 5, 3),
+            ("1,000 frames on `ray`", ray, 3, None),
+        ]:
+            # The engines share kernels, so each cold start needs an empty cache of its own.
+            settings = os.environ | {"PCOMIMO_CACHE_DIR": f"{cache}/{arguments[-1]}"}
+            wait_s = median(wall_s(*arguments, environment=settings) for _ in range(repeats))
+            yield [name, f"{wait_s:.3g}", at_most(wait_s, target_s) if target_s else ""]
+
+
+def _lateness() -> Iterator[list[object]]:
+    for engine, cells in [("local", 2), ("ray", 2), ("ray", 7)]:
+        late = run(engine=engine, cells=cells, frames=REALTIME_FRAMES, realtime=True)["realtime"]
+        yield [f"`{engine}`", cells, late["late_frames"], f"{late['worst_late_ms']:.1f}"]
+
+
+def main() -> None:
+    print_table("From start to exit", ["Command", "Seconds", "Target"], _waits())
+    header = ["Engine", "K", "Late frames", "Worst, ms"]
+    print_table(f"{REALTIME_FRAMES:,} frames in real time", header, _lateness())

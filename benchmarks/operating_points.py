@@ -1,0 +1,51 @@
+"""What `learned` achieves in long runs: delay, drops and budgets, over seeds."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from multiprocessing import get_context
+from statistics import mean
+from typing import Any
+
+import pcomimo
+from benchmarks.tables import print_table
+
+SEEDS = range(1, 5)
+POINT_A = {"channel.model": "rayleigh", "frames": 1_000_000}
+PERFECT_CSIT = {"channel.error_variance": 0}
+THRESHOLD_COST = {"control.cost": "threshold"}
+POINTS = {
+    "A": {},
+    "B": {"traffic.packets_per_s": 7, "backhaul.budget_mbps": 10},
+    "A on the `finite` channel (the preset)": {"channel.model": "finite"},
+    "A with v = 0.15": {"channel.error_variance": 0.15},
+    **{f"A at {db} dB": {"power.budget_db": db} for db in (0, 4, 8, 16, 20)},
+    "A with the threshold cost": THRESHOLD_COST,
+    "A with v = 0": PERFECT_CSIT,
+    "A with v = 0 and the threshold cost": PERFECT_CSIT | THRESHOLD_COST,
+}
+
+
+def _cells(keys: dict[str, Any]) -> list[dict[str, Any]]:
+    return pcomimo.run(keys, engine="local")["cells"]
+
+
+def _rows(pool: Executor) -> Iterator[list[str]]:
+    for name, keys in POINTS.items():
+        runs = pool.map(_cells, [POINT_A | keys | {"seed": seed} for seed in SEEDS])
+        cells = [cell for run in runs for cell in run]
+        delays_ms = [cell["delay_ms"] for cell in cells]
+        yield [
+            name,
+            f"{mean(delays_ms):,.0f} ({min(delays_ms):,.0f}–{max(delays_ms):,.0f})",
+            f"{mean(cell['drop_fraction'] for cell in cells):.1%}",
+            f"{mean(cell['over_threshold_fraction'] for cell in cells):.1%}",
+            f"{max(cell['power'] / cell['power_budget'] for cell in cells):.3f}",
+            f"{max(cell['backhaul_mbps'] / cell['backhaul_budget_mbps'] for cell in cells):.3f}",
+        ]
+
+
+def main() -> None:
+    header = ["Setting", "Delay, ms", "Dropped", "Over threshold", "Power", "Backhaul"]
+    title = f"Mean (range) over cells and {len(SEEDS)} seeds; the largest share used of each budget"
+    with ProcessPoolExecutor(len(SEEDS), get_context("spawn")) as pool:
+        print_table(title, header, _rows(pool))
