@@ -4,12 +4,12 @@
 outside its own station. `rows` is [K·N, K·M] scratch.
 """
 
-from pco_core.kernel import Complexes, Flags, Record, kernel
+from pco_core.kernel import Complexes, Flags, Record, inlined, kernel
 from pco_core.layout import slots
 from pco_core.linalg import abs2, eigenmodes
 
 
-@kernel
+@inlined
 def _solve(
     csit: Complexes, cell: int, first_bs: int, end_bs: int, null_others: bool, rows: Complexes
 ) -> int:
@@ -75,7 +75,7 @@ def design_beams(
                             arrivals[other, slot, rx] += csit[bs, cell, rx, tx] * weight
 
 
-@kernel
+@inlined
 def power_share(beams: Complexes, slot: int, bs: int, tx_antennas: int) -> float:
     """α: the part of a unit beam's power that one station radiates."""
     share = 0.0

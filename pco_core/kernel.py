@@ -23,6 +23,13 @@ KERNELS: list[Any] = []
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+def _compile(function: _Function, inline: bool) -> _Function:
+    options = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    compiled = numba.njit(forceinline=inline, **options)(function)
+    KERNELS.append(compiled)
+    return cast(_Function, compiled)
+
+
 def kernel(function: _Function) -> _Function:
     """Compile a function over preallocated state.
 
@@ -30,9 +37,16 @@ def kernel(function: _Function) -> _Function:
     fast-math it rounds the same way whether Python calls it or another kernel inlines it, which
     keeps the engines bit-identical.
     """
-    compiled = numba.njit(_nrt=False, no_cfunc_wrapper=True, error_model="numpy")(function)
-    KERNELS.append(compiled)
-    return cast(_Function, compiled)
+    return _compile(function, inline=False)
+
+
+def inlined(function: _Function) -> _Function:
+    """A kernel that is copied into its callers.
+
+    A call passes an array as a dozen words, which costs more than a loop over two antennas. Each
+    copy lengthens the compile, so this is for the innermost kernels only.
+    """
+    return _compile(function, inline=True)
 
 
 def bind(function: Any, *arrays: NDArray[Any], rest: tuple[Any, ...] = ()) -> Callable[..., Any]:

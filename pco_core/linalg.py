@@ -5,7 +5,7 @@ A matrix is the leading rows, and the leading `width` columns, of a larger scrat
 
 import math
 
-from pco_core.kernel import Complexes, Record, kernel
+from pco_core.kernel import Complexes, Record, inlined, kernel
 from pco_core.layout import slots
 
 NEGLIGIBLE = 1e-20
@@ -19,7 +19,7 @@ def abs2(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@kernel
+@inlined
 def energy(rows: Complexes, row: int, width: int) -> float:
     total = 0.0
     for column in range(width):
@@ -27,7 +27,7 @@ def energy(rows: Complexes, row: int, width: int) -> float:
     return total
 
 
-@kernel
+@inlined
 def _inner(rows: Complexes, left: int, right: int, width: int) -> complex:
     total = 0j
     for column in range(width):
@@ -35,7 +35,7 @@ def _inner(rows: Complexes, left: int, right: int, width: int) -> complex:
     return total
 
 
-@kernel
+@inlined
 def _write_unit(rows: Complexes, source: int, target: int, width: int, row_energy: float) -> None:
     scale = 1.0 / math.sqrt(row_energy)
     for column in range(width):
@@ -43,7 +43,7 @@ def _write_unit(rows: Complexes, source: int, target: int, width: int, row_energ
         rows[target, column] = complex(value.real * scale, value.imag * scale)
 
 
-@kernel
+@inlined
 def _remove_span(rows: Complexes, row: int, rank: int, width: int, row_energy: float) -> float:
     """Project a row off the first `rank` rows, which are orthonormal; return the energy left."""
     if rank == 0:
@@ -61,7 +61,7 @@ def _remove_span(rows: Complexes, row: int, rank: int, width: int, row_energy: f
     return left
 
 
-@kernel
+@inlined
 def _orthonormalise(rows: Complexes, count: int, width: int, floor: float) -> int:
     """Gram–Schmidt in place, skipping rows that are dependent or under `floor`; return the rank."""
     rank = 0
@@ -74,7 +74,7 @@ def _orthonormalise(rows: Complexes, count: int, width: int, floor: float) -> in
     return rank
 
 
-@kernel
+@inlined
 def _rotate_apart(rows: Complexes, upper: int, lower: int, width: int) -> bool:
     """One Jacobi rotation that makes two rows orthogonal, stronger first. False if they were."""
     upper_energy, lower_energy = energy(rows, upper, width), energy(rows, lower, width)

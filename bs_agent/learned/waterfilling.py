@@ -6,7 +6,7 @@ With no corrections it is the perfect-CSIT optimum, on which the potential funct
 import math
 
 from bs_agent.action import class_slots, silence
-from pco_core.kernel import Record, kernel, record_type
+from pco_core.kernel import Record, inlined, kernel, record_type
 from pco_core.layout import COMMON, PRIVATE
 from pco_core.limits import MAX_MS_ANTENNAS
 from pco_core.linalg import spectral_efficiency
@@ -29,7 +29,7 @@ CORRECTIONS = record_type(
 )
 
 
-@kernel
+@inlined
 def _fill(
     terms: Record, streams: Record, fix: Record, stream_class: int, worth: float, action: Record
 ) -> None:
@@ -66,7 +66,7 @@ def _cut(
             action.power[slot] = snr / (streams.gain[slot] * fix.snr_scale[stream_class])
 
 
-@kernel
+@inlined
 def class_cost(terms: Record, streams: Record, stream_class: int, action: Record) -> float:
     """The price of a class's power and backhaul."""
     first, end = class_slots(streams, stream_class)
