@@ -113,9 +113,9 @@ class BaseStation:
 
     def catch_up(self) -> None:
         """Follow frames that ran on `state` directly. They must not pass the end of a batch."""
-        station = self.state[0]
-        self.power_price = float(station.learner.prices.power)
-        if station.frame == (self._batch + 1) * BATCH_FRAMES:
+        # By name, not by attribute, for which NumPy first walks the whole nested type.
+        self.power_price = float(self.state["learner"]["prices"]["power"][0])
+        if self.state["frame"][0] == (self._batch + 1) * BATCH_FRAMES:
             self._ledger = self._ledger_now()
             self._open_batch(self._batch + 1)
 

@@ -124,16 +124,16 @@ def eigenmodes(rows: Complexes, nulls: int, own: int, width: int) -> None:
         _write_unit(rows, row, row, width, strength if strength > floor else math.inf)
 
 
-@kernel
-def decorrelate(
-    layout: Record, frame: int, cell: int, slot: int, arrivals: Complexes, rows: Complexes
+@inlined
+def _zero_force(
+    layout: Record,
+    frame: int,
+    cell: int,
+    slot: int,
+    arrivals: Complexes,
+    rows: Complexes,
+    width: int,
 ) -> float:
-    """Zero-force one stream against its cell's others and every leaking stream; return its gain.
-
-    `arrivals` is [cell, slot, rx]: how each unit beam reaches this cell's mobile. The unit
-    decorrelator u is left in `rows[0]`, and is zero for a stream that cannot be separated.
-    """
-    width = arrivals.shape[2]
     count = 0
     floor = 0.0
     for other in range(layout.cells):
@@ -152,6 +152,22 @@ def decorrelate(
     separable = gain > floor
     _write_unit(rows, count, 0, width, gain if separable else math.inf)
     return gain if separable else 0.0
+
+
+@kernel
+def decorrelate(
+    layout: Record, frame: int, cell: int, slot: int, arrivals: Complexes, rows: Complexes
+) -> float:
+    """Zero-force one stream against its cell's others and every leaking stream; return its gain.
+
+    `arrivals` is [cell, slot, rx]: how each unit beam reaches this cell's mobile. The unit
+    decorrelator u is left in `rows[0]`, and is zero for a stream that cannot be separated.
+    """
+    width = arrivals.shape[2]
+    if width == 2:
+        # The same code, but with the usual size known the compiler unrolls its loops.
+        return _zero_force(layout, frame, cell, slot, arrivals, rows, 2)
+    return _zero_force(layout, frame, cell, slot, arrivals, rows, width)
 
 
 @kernel
