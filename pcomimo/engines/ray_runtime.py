@@ -103,13 +103,15 @@ def _private_ray(actors: int) -> Iterator[None]:
         closed = stack.enter_context(socket.socket())
         closed.bind(("127.0.0.1", 0))
         settings = loopback_settings(closed.getsockname()[1]) | _ONE_BLAS_THREAD
+        # Ray prints a warning if there are many more workers than it may start at once.
+        settings["RAY_worker_maximum_startup_concurrency"] = str(actors)
         others, binds_widely = set(psutil.Process().children()), ray_constants.ENABLE_RAY_CLUSTER
         # Ray read its setting for this when it was imported.
         ray_constants.ENABLE_RAY_CLUSTER = False
         try:
             with _environment(settings):
                 # Without "local", Ray would join whatever address an earlier cluster left on disk.
-                # Ray starts a worker for each CPU at once, and warns of many more than that.
+                # Ray starts a worker for each CPU before it is asked, which shortens start-up.
                 ray.init(address="local", num_cpus=actors, include_dashboard=False, **_QUIET)
         except Exception as error:
             raise RunError(f"Ray did not start: {error}") from error
