@@ -5,6 +5,8 @@ import tempfile
 from collections.abc import Iterator
 from statistics import median
 
+import psutil
+
 from benchmarks.processes import wall_s
 from benchmarks.tables import at_most, print_table
 from pcomimo import run
@@ -28,13 +30,20 @@ def _waits() -> Iterator[list[str]]:
             yield [name, f"{wait_s:.3g}", at_most(wait_s, target_s) if target_s else ""]
 
 
+def _stolen_s() -> float:
+    """The time for which a virtual machine's host has kept its cores waiting."""
+    return getattr(psutil.cpu_times(), "steal", 0.0)
+
+
 def _lateness() -> Iterator[list[object]]:
     for engine, cells in [("local", 2), ("ray", 2), ("ray", 7)]:
+        before_s = _stolen_s()
         late = run(engine=engine, cells=cells, frames=REALTIME_FRAMES, realtime=True)["realtime"]
-        yield [f"`{engine}`", cells, late["late_frames"], f"{late['worst_late_ms']:.1f}"]
+        worst_ms, stolen_s = late["worst_late_ms"], _stolen_s() - before_s
+        yield [f"`{engine}`", cells, late["late_frames"], f"{worst_ms:.1f}", f"{stolen_s:.1f}"]
 
 
 def main() -> None:
     print_table("From start to exit", ["Command", "Seconds", "Target"], _waits())
-    header = ["Engine", "K", "Late frames", "Worst, ms"]
+    header = ["Engine", "K", "Late frames", "Worst, ms", "CPU time withheld by the host, s"]
     print_table(f"{REALTIME_FRAMES:,} frames in real time", header, _lateness())

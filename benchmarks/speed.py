@@ -15,6 +15,8 @@ from pcomimo.engines.ray_runtime import ray_runtime
 
 ROUNDS = 9
 NUMPY_BATCH_FRAMES = 10_000
+NUMPY_BATCHES = 15
+"""About as long as `local` takes for 10⁶ frames, the length of one of the paper's points."""
 
 
 def frame_s(engine: str, frames: int, cells: int = 2) -> float:
@@ -29,8 +31,9 @@ def numpy_frame_s() -> float:
     h_hat, error = parts.view(complex) / np.sqrt(2)
     h = h_hat + 0.15 * error
     start_s = time.perf_counter()
-    physical_layer(h, h_hat, [1, 1], [1, 1], np.full(4, 8.0))
-    return (time.perf_counter() - start_s) / NUMPY_BATCH_FRAMES
+    for _ in range(NUMPY_BATCHES):
+        physical_layer(h, h_hat, [1, 1], [1, 1], np.full(4, 8.0))
+    return (time.perf_counter() - start_s) / (NUMPY_BATCHES * NUMPY_BATCH_FRAMES)
 
 
 def in_turns(measures: Mapping[str, Callable[[], float]]) -> list[Floats]:
@@ -50,7 +53,7 @@ def spread(values: Floats) -> str:
 def main() -> None:
     local_s, numpy_s = in_turns(
         {
-            "`local`, the whole closed loop": lambda: frame_s("local", 100_000),
+            "`local`, the whole closed loop": lambda: frame_s("local", 1_000_000),
             "NumPy in batches of 10,000, the physical layer alone": numpy_frame_s,
         }
     )
