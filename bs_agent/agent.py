@@ -136,17 +136,16 @@ class BaseStation:
         )
 
     def report(self) -> dict[str, Any]:
-        station = self.state[0]
-        totals = to_plain(station.totals)
+        totals, learner = to_plain(self.state["totals"][0]), self.state["learner"]
         recent, self._reported = difference(totals, self._reported), totals
-        record = {"queue_bits": int(station.queue_bits)}
+        record = {"queue_bits": int(self.state["queue_bits"][0])}
         record |= span_figures(recent, self._settings.network.frame_ms)
-        if not station.learns:
+        if not self.state["learns"][0]:
             return record
         return record | {
             "power_price": self.power_price,
-            "backhaul_price": float(station.learner.prices.backhaul),
-            "potential": station.learner.potential.value.tolist(),
+            "backhaul_price": float(learner["prices"]["backhaul"][0]),
+            "potential": learner["potential"]["value"][0].tolist(),
         }
 
     def results(self) -> dict[str, Any]:

@@ -11,7 +11,13 @@ from pco_core.linalg import abs2, eigenmodes
 
 @inlined
 def _solve(
-    csit: Complexes, cell: int, first_bs: int, end_bs: int, null_others: bool, rows: Complexes
+    csit: Complexes,
+    cell: int,
+    first_bs: int,
+    end_bs: int,
+    null_others: bool,
+    wanted: int,
+    rows: Complexes,
 ) -> int:
     """The eigenmodes from a range of stations to a cell's mobile; return their first row."""
     _, cells, rx_antennas, tx_antennas = csit.shape
@@ -25,7 +31,7 @@ def _solve(
                     rows[row, (bs - first_bs) * tx_antennas + tx] = csit[bs, ms, rx, tx]
             row += 1
     nulls: int = row - rx_antennas
-    eigenmodes(rows, nulls, rx_antennas, (end_bs - first_bs) * tx_antennas)
+    eigenmodes(rows, nulls, rx_antennas, wanted, (end_bs - first_bs) * tx_antennas)
     return nulls
 
 
@@ -63,7 +69,9 @@ def design_beams(
                     arrivals[other, slot, rx] = 0
             if first_slot == end_slot or not known:
                 continue
-            first_row = _solve(csit, other, first_bs, end_bs, group < 2, rows)
+            first_row = _solve(
+                csit, other, first_bs, end_bs, group < 2, end_slot - first_slot, rows
+            )
             for slot in range(first_slot, end_slot):
                 for bs in range(first_bs, end_bs):
                     for tx in range(tx_antennas):

@@ -41,7 +41,7 @@ class Mobile:
         return (Feedback(frame, cell, *self._receive(common_bits, private_bits)),)
 
     def report(self) -> dict[str, Any]:
-        totals = to_plain(self.state[0].totals)
+        totals = to_plain(self.state["totals"][0])
         recent, self._reported = difference(totals, self._reported), totals
         return {
             name: {

@@ -1,6 +1,7 @@
 """The one way that arithmetic is compiled, and the types that kernels take."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -49,6 +50,17 @@ def inlined(function: _Function) -> _Function:
     return _compile(function, inline=True)
 
 
+@contextmanager
+def numba_setting(name: str, value: Any) -> Iterator[None]:
+    """Change one of Numba's settings for the block only: the caller may use Numba too."""
+    before = getattr(numba.config, name)
+    setattr(numba.config, name, value)
+    try:
+        yield
+    finally:
+        setattr(numba.config, name, before)
+
+
 def bind(function: Any, *arrays: NDArray[Any], rest: tuple[Any, ...] = ()) -> Callable[..., Any]:
     """A kernel with its first arguments fixed, which then takes values of the types in `rest`.
 
@@ -71,9 +83,10 @@ def byte_view(array: NDArray[Any]) -> memoryview:
 
 def to_plain(record: Record) -> dict[str, Any]:
     """A copy of a record as nested dicts, lists and numbers."""
+    fields = {name: record[name] for name in record.dtype.names}
     return {
-        name: to_plain(record[name]) if record.dtype[name].names else record[name].tolist()
-        for name in record.dtype.names
+        name: to_plain(field) if isinstance(field, np.void) else field.tolist()
+        for name, field in fields.items()
     }
 
 

@@ -97,11 +97,12 @@ def _rotate_apart(rows: Complexes, upper: int, lower: int, width: int) -> bool:
 
 
 @kernel
-def eigenmodes(rows: Complexes, nulls: int, own: int, width: int) -> None:
+def eigenmodes(rows: Complexes, nulls: int, own: int, wanted: int, width: int) -> None:
     """The right singular vectors of a matrix, within the null space of another.
 
-    The first `nulls` rows are to be nulled and the next `own` rows are the matrix. Those become its
-    conjugated unit singular vectors, strongest first, and zero past its rank.
+    The first `nulls` rows are to be nulled and the next `own` rows are the matrix. The first
+    `wanted` of those become its conjugated unit singular vectors, strongest first, and zero past
+    its rank.
     """
     rank = _orthonormalise(rows, nulls, width, 0.0)
     end = nulls + own
@@ -119,7 +120,7 @@ def eigenmodes(rows: Complexes, nulls: int, own: int, width: int) -> None:
                     rotated |= _rotate_apart(rows, upper, lower, width)
         if not rotated:
             break
-    for row in range(nulls, end):
+    for row in range(nulls, nulls + wanted):
         strength = energy(rows, row, width)
         _write_unit(rows, row, row, width, strength if strength > floor else math.inf)
 

@@ -19,7 +19,7 @@ import numba
 from numba.core.caching import NullCache
 
 from pco_core.errors import RunError
-from pco_core.kernel import KERNELS
+from pco_core.kernel import KERNELS, numba_setting
 
 _ROOT = Path(__file__).resolve().parents[2]
 _SOURCES = (
@@ -68,14 +68,10 @@ def cache_folder() -> Path | None:
 
 def _attach(folder: Path) -> None:
     """Give every kernel that has been imported its cache."""
-    callers_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)
-    try:
+    with numba_setting("CACHE_DIR", str(folder)):
         for function in KERNELS:
             if isinstance(function._cache, NullCache):
                 function.enable_caching()
-    finally:
-        numba.config.CACHE_DIR = callers_folder
 
 
 def holds(kernel_set: str) -> bool:

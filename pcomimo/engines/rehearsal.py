@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from pco_core.kernel import numba_setting
 from pcomimo.engines import kernel_cache
 from pcomimo.engines.job import Job
 from pcomimo.engines.local import LocalEngine
@@ -26,6 +27,7 @@ def rehearse(rehearsal: Job, announce: Callable[[str], None] = lambda _: None) -
         return
     if needs_compiling(rehearsal):
         announce(COMPILING)
-    with kernel_cache.filling(name):
+    # Most loops run over a few antennas, where vector code costs more to enter than it saves.
+    with kernel_cache.filling(name), numba_setting("LOOP_VECTORIZE", 0):
         list(LocalEngine(rehearsal).stretches())
     _loaded.add(name)
