@@ -1,0 +1,58 @@
+"""The manual says what the product does."""
+
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from pco_core.scenario import KEYS
+from tests.support import ROOT, command, read_log, run_local
+
+PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def test_the_scenario_reference_has_every_key_with_its_default():
+    rows = dict(re.findall(r"(?m)^\| `([\w.]+)`(?: †)? \| (.*?) \|", page("scenarios.md")))
+    assert set(rows) == set(KEYS)
+    for key, field in KEYS.items():
+        if field.default is not None:
+            assert tomllib.loads(f"value = {rows[key].strip('`')}")["value"] == field.default
+
+
+def keys_in(value):
+    if isinstance(value, dict):
+        return set(value) | keys_in(list(value.values()))
+    return set().union(*map(keys_in, value)) if isinstance(value, list) else set()
+
+
+def test_the_output_reference_has_every_field():
+    summary = run_local({"frames": 10}, out="run", realtime=True)
+    logs = [read_log("run", actor) for actor in ("bs-0", "ms-0", "channel", "backhaul")]
+    assert keys_in([summary, logs]) - set(re.findall(r"`(\w+)`", page("outputs.md"))) == set()
+
+
+@pytest.mark.parametrize("name", ["scenarios.md", "outputs.md"])
+def test_the_examples_run(name):
+    examples = re.findall(r"(?s)```(sh|python)\n(.*?)```", page(name))
+    assert examples
+    for language, code in examples:
+        if language == "python":
+            subprocess.run([sys.executable, "-c", code], check=True, timeout=100)
+            continue
+        for program, *arguments in map(shlex.split, code.splitlines()):
+            assert (program, command(*arguments).returncode) == ("pcomimo", 0)
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
+def test_links_lead_somewhere(path):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?(.*?)\)", path.read_text("utf-8")):
+        text = (path.parent / (target or path.name)).read_text("utf-8")
+        headings = re.findall(r"(?m)^#+ (.*)", text.lower())
+        assert not anchor or anchor.replace("-", " ") in headings
