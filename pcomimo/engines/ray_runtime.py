@@ -25,17 +25,15 @@ _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False
 
 @contextmanager
 def _environment(changes: Mapping[str, str]) -> Iterator[None]:
-    """Change the environment for the block, and undo Ray's capture of `breakpoint()` too."""
-    before = {name: os.environ.get(name) for name in (*changes, "PYTHONBREAKPOINT")}
+    """Change the environment for the block. What Ray sets meanwhile is undone too."""
+    before = dict(os.environ)
     os.environ.update(changes)
     try:
         yield
     finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
+        for name in os.environ.keys() - before.keys():
+            del os.environ[name]
+        os.environ.update(before)
 
 
 @contextmanager
