@@ -22,7 +22,7 @@ class Measured(NamedTuple):
     """Of the command and all that it started, with a page that they share counted once."""
 
 
-def wall_s(*arguments: str, environment: Mapping[str, str] | None = None) -> float:
+def wall_s(*arguments: str, environment: Mapping[str, str]) -> float:
     with tempfile.TemporaryDirectory() as folder:
         start_s = time.perf_counter()
         subprocess.run(
@@ -40,9 +40,9 @@ def _memory_mib(root: psutil.Process) -> float:
     return total_bytes / 2**20
 
 
-def measured_run(engine: str, cells: int, frames: int, *options: str) -> Measured:
+def measured_run(engine: str, cells: int, frames: int) -> Measured:
     """`learned` on `rayleigh`, with a run folder and its logs."""
-    arguments = ["--engine", engine, "--cells", str(cells), "--frames", str(frames), *options]
+    arguments = ["--engine", engine, "--cells", str(cells), "--frames", str(frames)]
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
         command = [*_COMMAND, "run", *arguments, "--set", "channel.model=rayleigh", "--out", folder]
         process, peak_mib = psutil.Popen(command, stdout=output, stderr=output), 0.0

@@ -19,9 +19,9 @@ NUMPY_BATCHES = 15
 """About as long as `local` takes for 10⁶ frames, the length of one of the paper's points."""
 
 
-def frame_s(engine: str, frames: int, cells: int = 2) -> float:
+def frame_s(engine: str, frames: int) -> float:
     """The time of a frame in closed loop, with `learned` on `rayleigh`."""
-    summary = pcomimo.run({"channel.model": "rayleigh"}, cells=cells, frames=frames, engine=engine)
+    summary = pcomimo.run({"channel.model": "rayleigh"}, frames=frames, engine=engine)
     return 1 / summary["frames_per_s"]
 
 

@@ -10,7 +10,6 @@ import numpy as np
 
 import pcomimo
 from channel_server.fading import Channels
-from pco_core.codec import Codec
 from pcomimo.engines.launch import make_job
 from pcomimo.engines.local import LocalEngine
 from pcomimo.scenarios.loading import load_scenario
@@ -35,11 +34,6 @@ def finished_engine(job):
     for _ in engine.stretches():
         pass
     return engine
-
-
-def messages_of(stretches):
-    decode = Codec().decode
-    return [decode(delivery.raw) for stretch in stretches for delivery in stretch.deliveries]
 
 
 def rayleigh(random, *shape):

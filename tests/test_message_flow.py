@@ -1,4 +1,4 @@
-"""A frame's messages as real Ray actors received them, against the design's table."""
+"""A frame's messages as real Ray actors received them, against docs/architecture.md."""
 
 import itertools
 from collections import Counter

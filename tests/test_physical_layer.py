@@ -10,7 +10,6 @@ from benchmarks import numpy_phy
 from bs_agent.station import plan, transmit
 from channel_server.propagation import propagate
 from ms_agent.receiver import receive
-from pco_core.splits import default_split
 from tests.support import ROOT, job_for, rayleigh
 
 VECTORS = json.loads((ROOT / "tests/data/phy.json").read_text())
@@ -159,19 +158,3 @@ def test_streams_that_a_channel_cannot_carry_have_zero_gain(spoil, carried):
     spoil(h)
     figures = agents_physical_layer(h, h, [2, 2], [0, 0], np.ones(4))
     assert (figures.gain > 0).tolist() == (figures.predicted_gain > 0).tolist() == carried
-
-
-@pytest.mark.parametrize(
-    ("scheme", "size", "split"),
-    [
-        ("pco", (2, 3, 2), ((1, 1), (1, 1))),
-        ("pco", (3, 3, 2), ((2, 2, 2), (0, 0, 0))),
-        ("pco", (2, 8, 2), ((0, 0), (2, 2))),
-        ("full", (2, 3, 2), ((2, 2), (0, 0))),
-        ("coordinated", (2, 3, 2), ((0, 0), (2, 1))),
-        ("coordinated", (3, 2, 2), ((0, 0, 0), (1, 1, 0))),
-        ("unidirectional", (2, 3, 2), ((1, 0), (1, 1))),
-    ],
-)
-def test_each_scheme_has_its_split(scheme, size, split):
-    assert default_split(scheme, *size) == split

@@ -64,17 +64,20 @@ def test_derived_defaults():
 
 
 @pytest.mark.parametrize(
-    ("scheme", "cells", "split"),
+    ("scheme", "size", "split"),
     [
-        ("pco", 2, ((1, 1), (1, 1))),
-        ("pco", 3, ((2, 2, 2), (0, 0, 0))),
-        ("full", 2, ((2, 2), (0, 0))),
-        ("coordinated", 2, ((0, 0), (2, 1))),
-        ("unidirectional", 2, ((1, 0), (1, 1))),
+        ("pco", (2, 3, 2), ((1, 1), (1, 1))),
+        ("pco", (3, 3, 2), ((2, 2, 2), (0, 0, 0))),
+        ("pco", (2, 8, 2), ((0, 0), (2, 2))),
+        ("full", (2, 3, 2), ((2, 2), (0, 0))),
+        ("coordinated", (2, 3, 2), ((0, 0), (2, 1))),
+        ("coordinated", (3, 2, 2), ((0, 0, 0), (1, 1, 0))),
+        ("unidirectional", (2, 3, 2), ((1, 0), (1, 1))),
     ],
 )
-def test_each_scheme_has_its_split(scheme, cells, split):
-    phy = load_scenario({"phy.scheme": scheme, "network.cells": cells}).phy
+def test_each_scheme_has_its_split(scheme, size, split):
+    network = dict(zip(("cells", "bs_antennas", "ms_antennas"), size, strict=True))
+    phy = load_scenario({"phy.scheme": scheme, "network": network}).phy
     assert (phy.common_streams, phy.private_streams) == split
     assert phy.rotate == (scheme == "coordinated")
 
