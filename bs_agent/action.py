@@ -28,3 +28,9 @@ def silence(streams: Record, action: Record, stream_class: int) -> None:
     for slot in range(first, end):
         action.power[slot] = 0.0
     action.bits[stream_class] = 0
+
+
+@kernel
+def consumed_power(radiated: float, circuit_power: float) -> float:
+    """The circuit draws power only while the station radiates."""
+    return radiated + circuit_power * (radiated > 0)

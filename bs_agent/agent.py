@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from bs_agent import fixed
+from bs_agent import baselines, fixed
 from bs_agent.board import Board
 from bs_agent.figures import packet_figures, span_figures
 from bs_agent.learned import policy as learned
 from bs_agent.learned.table import ENTRY, TABLE_SIZE
 from bs_agent.packets import PacketLedger
 from bs_agent.queue import BATCH_FRAMES
-from bs_agent.station import STATION, finish, plan, transmit
+from bs_agent.station import BASELINE, FIXED, LEARNED, STATION, finish, plan, transmit
 from bs_agent.traffic import draw_packets
 from pco_core.kernel import bind, from_plain, to_plain
 from pco_core.layout import set_layout
@@ -27,7 +27,7 @@ from pco_core.messages import (
     StateShare,
     Transmission,
 )
-from pco_core.slices import LearnedSlice, StationSlice
+from pco_core.slices import BaselineSlice, FixedSlice, LearnedSlice, StationSlice
 from pco_core.tally import difference
 
 
@@ -63,11 +63,16 @@ class BaseStation:
         station.full_buffer = settings.traffic.full_buffer
         if station.full_buffer:
             station.queue_bits = settings.buffer_bits
-        if isinstance(settings.policy, LearnedSlice):
-            station.learns = True
-            learned.set_up(station.learner, settings, settings.policy)
-        else:
-            fixed.set_up(station.fixed, settings.policy)
+        match policy := settings.policy:
+            case LearnedSlice():
+                station.policy = LEARNED
+                learned.set_up(station.learner, station.allocator, settings, policy)
+            case BaselineSlice():
+                station.policy = BASELINE
+                baselines.set_up(station.baseline, station.allocator, settings, policy)
+            case FixedSlice():
+                station.policy = FIXED
+                fixed.set_up(station.fixed, policy)
 
     # Bound at first use, as the compiled loop moves `state` and `entries` and never needs these.
     @cached_property
@@ -114,7 +119,7 @@ class BaseStation:
     def catch_up(self) -> None:
         """Follow frames that ran on `state` directly. They must not pass the end of a batch."""
         # By name, not by attribute, for which NumPy first walks the whole nested type.
-        self.power_price = float(self.state["learner"]["prices"]["power"][0])
+        self.power_price = float(self.state["allocator"]["prices"]["power"][0])
         if self.state["frame"][0] == (self._batch + 1) * BATCH_FRAMES:
             self._ledger = self._ledger_now()
             self._open_batch(self._batch + 1)
@@ -136,17 +141,18 @@ class BaseStation:
         )
 
     def report(self) -> dict[str, Any]:
-        totals, learner = to_plain(self.state["totals"][0]), self.state["learner"]
+        totals, policy = to_plain(self.state["totals"][0]), self._settings.policy
         recent, self._reported = difference(totals, self._reported), totals
-        record = {"queue_bits": int(self.state["queue_bits"][0])}
+        record: dict[str, Any] = {"queue_bits": int(self.state["queue_bits"][0])}
         record |= span_figures(recent, self._settings.network.frame_ms)
-        if not self.state["learns"][0]:
-            return record
-        return record | {
-            "power_price": self.power_price,
-            "backhaul_price": float(learner["prices"]["backhaul"][0]),
-            "potential": learner["potential"]["value"][0].tolist(),
-        }
+        if isinstance(policy, LearnedSlice | BaselineSlice):
+            record["power_price"] = self.power_price
+            record["backhaul_price"] = self.state["allocator"]["prices"]["backhaul"].item()
+        if isinstance(policy, LearnedSlice):
+            record["potential"] = self.state["learner"]["potential"]["value"][0].tolist()
+        elif isinstance(policy, BaselineSlice) and policy.error_target is not None:
+            record["gain_offset_db"] = baselines.offsets_db(self.state["baseline"][0])
+        return record
 
     def results(self) -> dict[str, Any]:
         station, frame_ms = self.state[0], self._settings.network.frame_ms

@@ -4,8 +4,9 @@ Across steps a station works on `beams` [cell, slot, K·M] and `powers` [cell, s
 own cell's row, and reads another's common slots only if the backhaul granted them.
 """
 
-from bs_agent import fixed
-from bs_agent.action import ACTION, STREAMS, silence
+from bs_agent import baselines, fixed, prices
+from bs_agent.action import ACTION, STREAMS, consumed_power, silence
+from bs_agent.allocator import ALLOCATOR, note_grant, quote_prices
 from bs_agent.digest import absorb_frame
 from bs_agent.learned import policy as learned
 from bs_agent.precoder import design_beams, power_share
@@ -15,6 +16,9 @@ from pco_core.layout import COMMON, LAYOUT, PRIVATE, slots
 from pco_core.limits import MAX_CELLS
 from pco_core.linalg import decorrelate
 
+FIXED, BASELINE, LEARNED = range(3)
+"""The kinds of policy. From BASELINE on they use the allocator."""
+
 STATION = record_type(
     layout=LAYOUT,
     cell="i8",
@@ -23,7 +27,7 @@ STATION = record_type(
     buffer_bits="i8",
     threshold_bits="i8",
     full_buffer="?",
-    learns="?",
+    policy="i8",
     circuit_power="f8",
     queue_bits="i8",
     power_prices=("f8", MAX_CELLS),  # the last γ_P heard from each station, and its own
@@ -34,6 +38,8 @@ STATION = record_type(
     totals=TOTALS,
     warmup_totals=TOTALS,
     fixed=fixed.FIXED,
+    allocator=ALLOCATOR,
+    baseline=baselines.BASELINE,
     learner=learned.LEARNER,
     log=QUEUE_LOG,
 )
@@ -77,10 +83,14 @@ def plan(
             price += station.power_prices[bs] * power_share(own_beams, slot, bs, tx_antennas)
         streams.price[slot] = price
 
-    if station.learns:
-        learned.decide(station.learner, entries, frame, streams, station.queue_bits, action)
+    allocator, queue_bits = station.allocator, station.queue_bits
+    quote_prices(allocator)
+    if station.policy == LEARNED:
+        learned.decide(station.learner, allocator, entries, frame, streams, queue_bits, action)
+    elif station.policy == BASELINE:
+        baselines.decide(station.baseline, allocator, streams, queue_bits, action)
     else:
-        fixed.decide(station.fixed, streams, station.queue_bits, action)
+        fixed.decide(station.fixed, streams, queue_bits, action)
     for slot in range(slot_count):
         powers[cell, slot] = action.power[slot] if slot < streams.end else 0.0
     return streams.common_end if streams.common_usable else 0, action.bits[COMMON]
@@ -93,8 +103,8 @@ def transmit(
     """Step 6: fill `weights` [cell, slot, tx] for this station's antennas; return its blocks."""
     station = state[0]
     cell, streams, action = station.cell, station.streams, station.action
-    if station.learns:
-        learned.note_grant(station.learner, action.bits[COMMON], granted[cell])
+    if station.policy >= BASELINE:
+        note_grant(station.allocator, action.bits[COMMON], granted[cell])
     if not granted[cell]:
         station.totals.refused_blocks += action.bits[COMMON] > 0
         silence(streams, action, COMMON)
@@ -113,7 +123,7 @@ def transmit(
                 )
             if sent:
                 radiated += powers[other, slot] * power_share(beams[other], slot, cell, tx_antennas)
-    station.consumed_power = radiated + station.circuit_power if radiated > 0 else 0.0
+    station.consumed_power = consumed_power(radiated, station.circuit_power)
     return action.bits[COMMON], action.bits[PRIVATE]
 
 
@@ -130,22 +140,27 @@ def finish(
     station = state[0]
     absorb_frame(station, common_ack + 2 * common_near + 4 * private_ack + 8 * private_near)
     queue_bits = station.queue_bits
-    acknowledged = (common_ack, private_ack)
+    acknowledged, near = (common_ack, private_ack), (common_near, private_near)
     offered_bits = serve_and_admit(station, acknowledged)
-    if station.learns:
+    allocator, action = station.allocator, station.action
+    if station.policy == LEARNED:
         learned.learn(
             station.learner,
+            allocator,
             entries,
-            station.frame,
             station.streams,
             queue_bits,
-            station.action,
+            action,
             acknowledged,
-            (common_near, private_near),
-            station.consumed_power,
+            near,
             offered_bits,
         )
+    elif station.policy == BASELINE:
+        baselines.adapt(station.baseline, queue_bits, action, acknowledged, near)
+    if station.policy >= BASELINE:
+        used = station.consumed_power, action.bits[COMMON]
+        prices.update(allocator.prices, station.frame, *used, allocator.rate_value)
     station.frame += 1
     if station.frame == station.warmup_frames:
         station.warmup_totals = station.totals
-    return station.learner.prices.power  # type: ignore[no-any-return]
+    return allocator.prices.power  # type: ignore[no-any-return]

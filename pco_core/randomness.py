@@ -1,9 +1,14 @@
 """Random streams that are a function of the frame number, so that agents carry no generator."""
 
+import math
+
 import numpy as np
+
+from pco_core.kernel import kernel
 
 CHANNEL_STREAM = 0
 TRAFFIC_STREAM = 1
+_GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 
 def stream_key(seed: int, *stream: int) -> tuple[int, ...]:
@@ -14,3 +19,10 @@ def stream_key(seed: int, *stream: int) -> tuple[int, ...]:
 def generator(key: tuple[int, ...], *batch: int) -> np.random.Generator:
     """The generator for one batch of frames."""
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(key, spawn_key=batch)))
+
+
+@kernel
+def evenly_spread(frame: int) -> float:
+    """In [0, 1). Unlike a counter, it cannot fall in step with a rotating split or a short file."""
+    phase = frame * _GOLDEN_RATIO
+    return phase - math.floor(phase)

@@ -143,8 +143,13 @@ class BackhaulKeys(Section):
     capacity_mbps: MbpsOrUnlimited = _key(1000, "Hard limit of each directed link, or inf")
 
 
+_PRICED = "learned, channel-aware, olla, max-weight"
+
+
 class ControlKeys(Section):
-    policy: Literal["learned", "fixed"] = _key("learned", "What sets power and rate")
+    policy: Literal["learned", "channel-aware", "olla", "max-weight", "fixed"] = _key(
+        "learned", "What sets power and rate"
+    )
     weight: PerCell[Annotated[Real, _between(1e-6, 1e6)]] = _key(
         1, "learned: beta, the weight of a cell's cost"
     )
@@ -159,16 +164,19 @@ class ControlKeys(Section):
         4, "eta, per bit/s/Hz: a rate within 2/eta of the capacity is near the limit"
     )
     power_cap_factor: PerCell[Annotated[Real, _between(1e-3, 1e6)]] = _key(
-        10, "learned: cap on one stream's power, as a multiple of the budget"
+        10, f"{_PRICED}: cap on one stream's power, as a multiple of the budget"
     )
     price_step: Annotated[Real, _between(0, 0.1)] = _key(
-        0.002, "learned: first step of both multipliers; 0 holds them fixed"
+        0.002, f"{_PRICED}: first step of both multipliers; 0 holds them fixed"
     )
     power_price: PerCell[Annotated[Real, _between(1e-30, 1e30)]] | None = _key(
-        None, "learned: first power multiplier; by default, about what spends the budget"
+        None, f"{_PRICED}: first power multiplier; by default, about what spends the budget"
     )
     backhaul_price: PerCell[Annotated[Real, _between(0, 1e30)]] = _key(
-        0, "learned: first backhaul multiplier"
+        0, f"{_PRICED}: first backhaul multiplier"
+    )
+    block_error_target: PerCell[Annotated[Real, _between(1e-4, 0.9)]] = _key(
+        0.1, "olla, max-weight: the share of blocks that the outer loop lets fail"
     )
     stream_power_db: PerCell[PowerDb] = _key(8, "fixed: power of every stream")
     common_mbps: PerCell[Mbps] = _key(15, "fixed: rate of the common block")

@@ -35,15 +35,36 @@ class FixedSlice:
 
 
 @dataclass(frozen=True)
-class LearnedSlice:
-    weight: float
-    threshold_cost: bool
-    drop_price: float
-    sharpness: float
+class PricingSlice:
     stream_power_cap: float
     price_step: float
     power_price: float | None
     backhaul_price: float
+
+
+@dataclass(frozen=True)
+class CostSlice:
+    weight: float
+    threshold: bool
+    drop_price: float
+
+
+@dataclass(frozen=True)
+class LearnedSlice:
+    pricing: PricingSlice
+    cost: CostSlice
+    sharpness: float
+
+
+@dataclass(frozen=True)
+class BaselineSlice:
+    pricing: PricingSlice
+    error_target: float | None
+    """None takes the CSIT as perfect, and ignores the queue."""
+    queue_weighted: bool
+
+
+PolicySlice = FixedSlice | BaselineSlice | LearnedSlice
 
 
 @dataclass(frozen=True)
@@ -58,7 +79,7 @@ class StationSlice:
     circuit_power: float
     backhaul_budget_bits: float
     traffic: TrafficSlice
-    policy: FixedSlice | LearnedSlice
+    policy: PolicySlice
 
 
 @dataclass(frozen=True)

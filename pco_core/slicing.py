@@ -8,11 +8,15 @@ from pco_core.randomness import CHANNEL_STREAM, TRAFFIC_STREAM, stream_key
 from pco_core.scenario import Scenario
 from pco_core.slices import (
     BackhaulSlice,
+    BaselineSlice,
     ChannelSlice,
+    CostSlice,
     FixedSlice,
     LearnedSlice,
     MobileSlice,
     Network,
+    PolicySlice,
+    PricingSlice,
     Slice,
     StationSlice,
     TrafficSlice,
@@ -60,34 +64,39 @@ def _whole_bits(rate_mbps: float, network: Network) -> int:
     return int(round(bits, 3))
 
 
-def _station(scenario: Scenario, network: Network, cell: int) -> StationSlice:
-    traffic, control = scenario.traffic, scenario.control
-    power_budget = db_to_linear(scenario.power.budget_db[cell])
-    policy: FixedSlice | LearnedSlice
+def _policy(scenario: Scenario, network: Network, cell: int) -> PolicySlice:
+    control = scenario.control
     if control.policy == "fixed":
-        policy = FixedSlice(
+        return FixedSlice(
             stream_power=db_to_linear(control.stream_power_db[cell]),
             common_bits=_whole_bits(control.common_mbps[cell], network),
             private_bits=_whole_bits(control.private_mbps[cell], network),
         )
-    else:
-        policy = LearnedSlice(
-            weight=control.weight[cell],
-            threshold_cost=control.cost[cell] == "threshold",
-            drop_price=control.drop_price[cell],
-            sharpness=control.sharpness,
-            stream_power_cap=control.power_cap_factor[cell] * power_budget,
-            price_step=control.price_step,
-            power_price=control.power_price[cell] if control.power_price else None,
-            backhaul_price=control.backhaul_price[cell],
-        )
+    power_budget = db_to_linear(scenario.power.budget_db[cell])
+    pricing = PricingSlice(
+        stream_power_cap=control.power_cap_factor[cell] * power_budget,
+        price_step=control.price_step,
+        power_price=control.power_price[cell] if control.power_price else None,
+        backhaul_price=control.backhaul_price[cell],
+    )
+    cost = CostSlice(
+        control.weight[cell], control.cost[cell] == "threshold", control.drop_price[cell]
+    )
+    if control.policy == "learned":
+        return LearnedSlice(pricing, cost, control.sharpness)
+    target = None if control.policy == "channel-aware" else control.block_error_target[cell]
+    return BaselineSlice(pricing, target, queue_weighted=control.policy == "max-weight")
+
+
+def _station(scenario: Scenario, network: Network, cell: int) -> StationSlice:
+    traffic, control = scenario.traffic, scenario.control
     budget_mbps = resolved(scenario.backhaul.budget_mbps)[cell]
     return StationSlice(
         network=network,
         cell=cell,
         buffer_bits=mbit_to_bits(traffic.buffer_mbit[cell]),
         threshold_bits=mbit_to_bits(resolved(control.threshold_mbit)[cell]),
-        power_budget=power_budget,
+        power_budget=db_to_linear(scenario.power.budget_db[cell]),
         circuit_power=db_to_linear(scenario.power.circuit_db[cell]),
         backhaul_budget_bits=mbps_to_bits_per_frame(budget_mbps, network.frame_ms),
         traffic=TrafficSlice(
@@ -96,7 +105,7 @@ def _station(scenario: Scenario, network: Network, cell: int) -> StationSlice:
             mean_packet_bits=max(traffic.mean_packet_mbit[cell] * 1e6, 1),
             random_key=stream_key(scenario.seed, TRAFFIC_STREAM, cell),
         ),
-        policy=policy,
+        policy=_policy(scenario, network, cell),
     )
 
 

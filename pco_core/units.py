@@ -1,8 +1,14 @@
 """Conversions. Powers are multiples of the noise power; queues and blocks are whole bits."""
 
+import math
+
 
 def db_to_linear(value_db: float) -> float:
     return float(10 ** (value_db / 10))
+
+
+def linear_to_db(value: float) -> float:
+    return 10 * math.log10(value) if value else -math.inf
 
 
 def mbit_to_bits(size_mbit: float) -> int:

@@ -29,6 +29,12 @@ def run_local(keys, **options):
     return pcomimo.run(keys, engine="local", **options)
 
 
+def assert_within_budgets(cells):
+    for cell in cells:
+        assert cell["power"] <= 1.02 * cell["power_budget"]
+        assert cell["backhaul_mbps"] <= 1.02 * cell["backhaul_budget_mbps"]
+
+
 def finished_engine(job):
     engine = LocalEngine(job)
     for _ in engine.stretches():

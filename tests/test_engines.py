@@ -21,6 +21,7 @@ SCENARIOS = {
         "power.budget_db": [12, 6, 18],
     },
     "rotating split, aged CSIT": {"phy.scheme": "coordinated", "channel.error": "aged"},
+    "max-weight": {"control.policy": "max-weight", "backhaul.budget_mbps": 10},
     "refused blocks": {"phy.scheme": "full", "backhaul.capacity_mbps": 9},
     "no backhaul": {"channel.model": "rayleigh", "backhaul.capacity_mbps": 0},
     "fixed, small packets": {

@@ -2,17 +2,11 @@
 
 import pytest
 
-from tests.support import run_local
+from tests.support import assert_within_budgets, run_local
 
 POINT_A = {"channel.model": "rayleigh", "frames": 1_000_000}
 POINT_B = POINT_A | {"traffic.packets_per_s": 7, "backhaul.budget_mbps": 10}
 SHORTER = POINT_A | {"frames": 200_000}
-
-
-def assert_within_budgets(cells):
-    for cell in cells:
-        assert cell["power"] <= 1.02 * cell["power_budget"]
-        assert cell["backhaul_mbps"] <= 1.02 * cell["backhaul_budget_mbps"]
 
 
 def test_point_a():

@@ -51,7 +51,10 @@ def run(
     cells: Annotated[int | None, Option(metavar="K", help="Number of cells.")] = None,
     frames: Annotated[str | None, Option(metavar="N", help="Length, such as 10000 or 1e6.")] = None,
     seed: Annotated[int | None, Option(metavar="S", help="Seed of fading and traffic.")] = None,
-    policy: Annotated[str | None, Option(metavar="NAME", help="learned or fixed.")] = None,
+    policy: Annotated[
+        str | None,
+        Option(metavar="NAME", help="learned, channel-aware, olla, max-weight, optimal or fixed."),
+    ] = None,
     settings: Annotated[
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="Change a key; `pcomimo init -` lists them."),

@@ -13,7 +13,7 @@ from pco_core.kernel import Complexes
 from pco_core.limits import MAX_CHANNEL_FILE_BYTES
 from pco_core.scenario import NetworkKeys, Scenario
 from pco_core.slicing import resolved
-from pco_core.units import db_to_linear
+from pco_core.units import db_to_linear, linear_to_db
 
 _LARGEST_ENTRY = 1e15
 _USUAL_POWER_DB = 10
@@ -103,7 +103,7 @@ def _power_db(channel: Complexes, gain_db: tuple[tuple[float, ...], ...]) -> flo
         db_to_linear(gains[cell]) * np.mean(np.abs(channel[:, cell, cell]) ** 2, dtype=float)
         for cell, gains in enumerate(gain_db)
     )
-    return 10 * math.log10(power / len(gain_db)) if power else -math.inf
+    return linear_to_db(power / len(gain_db))
 
 
 def channel_warnings(scenario: Scenario, recording: Channels) -> list[str]:

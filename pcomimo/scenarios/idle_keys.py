@@ -5,6 +5,7 @@ from operator import attrgetter
 from pco_core.mistakes import show
 from pco_core.resolve import resolve
 from pco_core.scenario import KEYS, Scenario
+from pcomimo.scenarios.writing import choices
 
 _CHOSEN_BY = {
     "finite": "channel.model",
@@ -12,10 +13,8 @@ _CHOSEN_BY = {
     "mismatch": "channel.error",
     "aged": "channel.error",
     "poisson": "traffic.model",
-    "learned": "control.policy",
-    "fixed": "control.policy",
-}
-"""A key that only one model reads has a description that begins with that model's name."""
+} | dict.fromkeys(choices(KEYS["control.policy"].annotation), "control.policy")
+"""A key that only some models read has a description that begins with their names."""
 
 
 def _values(scenario: Scenario, key: str) -> set[object]:
@@ -26,12 +25,13 @@ def _values(scenario: Scenario, key: str) -> set[object]:
 def idle_key_warnings(scenario: Scenario) -> list[str]:
     defaults, warnings = resolve({}), []
     for key, field in KEYS.items():
-        model = str(field.description).partition(":")[0]
-        if model not in _CHOSEN_BY or _values(scenario, key) == _values(defaults, key):
+        models = str(field.description).partition(":")[0].split(", ")
+        if models[0] not in _CHOSEN_BY or _values(scenario, key) == _values(defaults, key):
             continue
-        chooser = _CHOSEN_BY[model]
+        chooser = _CHOSEN_BY[models[0]]
         if chooser == "channel.error" and scenario.channel.model == "file":
             warnings.append(f"{key} has no effect: a channel file brings its own h_hat.")
-        elif model not in _values(scenario, chooser):
-            warnings.append(f"{key} has no effect: it is read only with {chooser} = {show(model)}.")
+        elif _values(scenario, chooser).isdisjoint(models):
+            readers = " or ".join(map(show, models))
+            warnings.append(f"{key} has no effect: it is read only with {chooser} = {readers}.")
     return warnings

@@ -4,6 +4,7 @@ With no corrections it is the perfect-CSIT optimum, on which the potential funct
 """
 
 import math
+from typing import Any
 
 from bs_agent.action import class_slots, silence
 from pco_core.kernel import Record, inlined, kernel, record_type
@@ -27,6 +28,11 @@ CORRECTIONS = record_type(
     headroom="f8",  # bit/s/Hz of capacity kept above a block that is cut short
     stream_rate=("f8", MAX_MS_ANTENNAS),  # scratch
 )
+
+
+def correct_nothing(corrections: Any) -> None:
+    for factor in ("power_scale", "snr_scale", "success"):
+        corrections[factor] = 1
 
 
 @inlined
@@ -82,7 +88,7 @@ def class_cost(terms: Record, streams: Record, stream_class: int, action: Record
 def choose(
     terms: Record, streams: Record, fix: Record, queue_bits: int, rate_value: float, action: Record
 ) -> None:
-    """`rate_value` is the fall in V that 1 bit/s/Hz brings at this queue length."""
+    """`rate_value` is what 1 bit/s/Hz is worth: to `learned`, the fall in V that it brings."""
     surplus = 0.0
     for stream_class in range(2):
         price = terms.backhaul_price if stream_class == COMMON else 0.0
