@@ -29,6 +29,13 @@ def _encoded_sizes(network: Network) -> Records:
     return sizes
 
 
+def control_bits(network: Network) -> int:
+    """The most control traffic that a link carries in a frame."""
+    sizes = _encoded_sizes(network)[0]
+    # Two frame numbers and a block size, each of up to 8 bytes more than a zero.
+    return 8 * int(sizes.state_share_bytes + sizes.data_share_bytes.max() + 3 * 8)
+
+
 class Backhaul:
     """Gathers one share from every station, then answers them all."""
 

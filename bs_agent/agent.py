@@ -13,7 +13,7 @@ from bs_agent.learned import policy as learned
 from bs_agent.learned.table import ENTRY, TABLE_SIZE
 from bs_agent.packets import PacketLedger
 from bs_agent.queue import BATCH_FRAMES
-from bs_agent.station import BASELINE, FIXED, LEARNED, STATION, finish, plan, transmit
+from bs_agent.station import BASELINE, FIXED, LEARNED, ORDERED, STATION, finish, plan, transmit
 from bs_agent.traffic import draw_packets
 from pco_core.kernel import bind, from_plain, to_plain
 from pco_core.layout import set_layout
@@ -27,7 +27,7 @@ from pco_core.messages import (
     StateShare,
     Transmission,
 )
-from pco_core.slices import BaselineSlice, FixedSlice, LearnedSlice, StationSlice
+from pco_core.slices import BaselineSlice, FixedSlice, LearnedSlice, OptimalSlice, StationSlice
 from pco_core.tally import difference
 
 
@@ -70,6 +70,8 @@ class BaseStation:
             case BaselineSlice():
                 station.policy = BASELINE
                 baselines.set_up(station.baseline, station.allocator, settings, policy)
+            case OptimalSlice():
+                station.policy = ORDERED
             case FixedSlice():
                 station.policy = FIXED
                 fixed.set_up(station.fixed, policy)

@@ -4,7 +4,7 @@ Across steps a station works on `beams` [cell, slot, K·M] and `powers` [cell, s
 own cell's row, and reads another's common slots only if the backhaul granted them.
 """
 
-from bs_agent import baselines, fixed, prices
+from bs_agent import baselines, fixed, ordered, prices
 from bs_agent.action import ACTION, STREAMS, consumed_power, silence
 from bs_agent.allocator import ALLOCATOR, note_grant, quote_prices
 from bs_agent.digest import absorb_frame
@@ -16,7 +16,7 @@ from pco_core.layout import COMMON, LAYOUT, PRIVATE, slots
 from pco_core.limits import MAX_CELLS
 from pco_core.linalg import decorrelate
 
-FIXED, BASELINE, LEARNED = range(3)
+FIXED, ORDERED, BASELINE, LEARNED = range(4)
 """The kinds of policy. From BASELINE on they use the allocator."""
 
 STATION = record_type(
@@ -38,6 +38,7 @@ STATION = record_type(
     totals=TOTALS,
     warmup_totals=TOTALS,
     fixed=fixed.FIXED,
+    order=ACTION,
     allocator=ALLOCATOR,
     baseline=baselines.BASELINE,
     learner=learned.LEARNER,
@@ -89,6 +90,8 @@ def plan(
         learned.decide(station.learner, allocator, entries, frame, streams, queue_bits, action)
     elif station.policy == BASELINE:
         baselines.decide(station.baseline, allocator, streams, queue_bits, action)
+    elif station.policy == ORDERED:
+        ordered.decide(station.order, streams, queue_bits, action)
     else:
         fixed.decide(station.fixed, streams, queue_bits, action)
     for slot in range(slot_count):

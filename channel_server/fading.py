@@ -22,7 +22,7 @@ class Channels(NamedTuple):
     h_hat: Complexes
 
 
-def _complex_normal(
+def complex_normal(
     random: np.random.Generator, shape: tuple[int, ...], variance: float
 ) -> Complexes:
     parts = random.standard_normal((*shape[:-1], 2 * shape[-1]))
@@ -54,6 +54,11 @@ class Fading:
             return Channels(h, h_hat)
         return Channels(h * self._amplitude, h_hat * self._amplitude)
 
+    def reported_codebook(self) -> Complexes:
+        """`finite` only: the Ĥ of each link in each of its states, [state, ms, bs, rx, tx]."""
+        error_variance = 0 if self._settings.error == "mismatch" else self._settings.error_variance
+        return np.asarray(self._codebook * math.sqrt(1 - error_variance) * self._amplitude)
+
     def _unit_batch(self, index: int) -> tuple[Complexes, Complexes]:
         settings, frames = self._settings, self.batch_frames
         first = index * frames
@@ -69,7 +74,7 @@ class Fading:
         random = generator(settings.random_key, index)
         known_variance = 1 - settings.error_variance
         if settings.model == "rayleigh":
-            h_hat = _complex_normal(random, self._shape, known_variance)
+            h_hat = complex_normal(random, self._shape, known_variance)
         else:
             states = random.integers(settings.states, size=self._shape[:3])
             if settings.error == "mismatch":
@@ -79,14 +84,14 @@ class Fading:
                 return self._look_up(states), self._look_up(reported)
             h_hat = self._look_up(states)
             h_hat *= math.sqrt(known_variance)
-        h = _complex_normal(random, self._shape, settings.error_variance)
+        h = complex_normal(random, self._shape, settings.error_variance)
         h += h_hat
         return h, h_hat
 
     def _make_codebook(self) -> Complexes:
         """[state, ms, bs, rx, tx]. Each link has exactly unit mean power, so the SNR is as set."""
         shape = (self._settings.states, *self._shape[1:])
-        codebook = _complex_normal(generator((self._settings.codebook_seed,)), shape, 1.0)
+        codebook = complex_normal(generator((self._settings.codebook_seed,)), shape, 1.0)
         power = np.mean(codebook.real**2 + codebook.imag**2, axis=(0, 3, 4), keepdims=True)
         codebook /= np.sqrt(power)
         return codebook

@@ -1,6 +1,6 @@
 """What a mobile makes of one frame."""
 
-from pco_core.kernel import Complexes, Floats, Record, Records, kernel, record_type
+from pco_core.kernel import Complexes, Floats, Record, Records, inlined, kernel, record_type
 from pco_core.layout import COMMON, LAYOUT, PRIVATE, slots
 from pco_core.limits import MAX_MS_ANTENNAS
 from pco_core.linalg import abs2, decorrelate, spectral_efficiency
@@ -24,26 +24,36 @@ MOBILE = record_type(
 )
 
 
+@inlined
+def leak_gain(rows: Complexes, arrivals: Complexes, cell: int, slot: int) -> float:
+    """|uᴴ·h|²: how much of a stream passes the decorrelator u in `rows[0]`."""
+    leak = 0j
+    for rx in range(arrivals.shape[2]):
+        leak += rows[0, rx].conjugate() * arrivals[cell, slot, rx]
+    return abs2(leak)
+
+
+@kernel
+def sinr(gain: float, power: float, interference: float) -> float:
+    return gain * power / (1.0 + interference)
+
+
 @kernel
 def _measure(
     mobile: Record, slot: int, arrivals: Complexes, powers: Floats, rows: Complexes
 ) -> None:
     """One stream's capacity, log2(1 + σ·P / (1 + I)), with residual interference taken as noise."""
     gain = decorrelate(mobile.layout, mobile.frame, mobile.cell, slot, arrivals, rows)
-    cells, streams, antennas = arrivals.shape
+    cells, streams, _ = arrivals.shape
     interference = 0.0
     for other in range(cells):
         for other_slot in range(streams):
             if other != mobile.cell and powers[other, other_slot] > 0:
-                leak = 0j
-                for rx in range(antennas):
-                    leak += rows[0, rx].conjugate() * arrivals[other, other_slot, rx]
-                interference += powers[other, other_slot] * abs2(leak)
+                leak = leak_gain(rows, arrivals, other, other_slot)
+                interference += powers[other, other_slot] * leak
     mobile.gain[slot] = gain
     mobile.interference[slot] = interference
-    mobile.capacity[slot] = spectral_efficiency(
-        gain * powers[mobile.cell, slot] / (1.0 + interference)
-    )
+    mobile.capacity[slot] = spectral_efficiency(sinr(gain, powers[mobile.cell, slot], interference))
 
 
 @kernel

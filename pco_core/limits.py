@@ -13,3 +13,12 @@ MAX_RUN_BITS = 2**60
 """Bit counters are 64-bit integers."""
 MAX_SCENARIO_FILE_BYTES = 2**20
 MAX_CHANNEL_FILE_BYTES = 2**31
+
+MIN_QUEUE_LEVELS = 9
+MAX_QUEUE_STATES = 10**4
+MAX_SOLVER_TABLE = 6 * 10**6
+"""Channel states times queue states, and channel states times power choices."""
+MAX_STATE_CAPACITIES = 5 * 10**7
+"""Power choices times true channels: the capacities that the solver holds at once."""
+MAX_SOLVER_CAPACITIES = 5 * 10**9
+MAX_SWEEP_RUNS = 10**5

@@ -40,7 +40,7 @@ def mistake(key: str, value: Any, advice: str) -> str:
     return f"{key} = {shown}: {advice}"
 
 
-def _unknown_key(key: str) -> str:
+def unknown_key(key: str) -> str:
     section, _, name = key.rpartition(".")
     # The right name in the wrong section is nearer than a like name in the same one.
     if moved := [known for known in KEYS if known.rpartition(".")[2] == name.lower()]:
@@ -57,7 +57,7 @@ def _unknown_key(key: str) -> str:
 def _advice(key: str, detail: Mapping[str, Any]) -> str:
     kind, context = detail["type"], detail.get("ctx", {})
     if kind == "extra_forbidden":
-        return _unknown_key(key)
+        return unknown_key(key)
     if kind == "literal_error":
         names = re.findall(r"'(.*?)'", context["expected"])
         return f"must be one of {', '.join(names)}{suggestion(str(detail['input']), names)}"

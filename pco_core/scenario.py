@@ -147,24 +147,25 @@ _PRICED = "learned, channel-aware, olla, max-weight"
 
 
 class ControlKeys(Section):
-    policy: Literal["learned", "channel-aware", "olla", "max-weight", "fixed"] = _key(
+    policy: Literal["learned", "channel-aware", "olla", "max-weight", "optimal", "fixed"] = _key(
         "learned", "What sets power and rate"
     )
     weight: PerCell[Annotated[Real, _between(1e-6, 1e6)]] = _key(
-        1, "learned: beta, the weight of a cell's cost"
+        1, "learned, optimal: beta, the weight of a cell's cost"
     )
     cost: PerCell[Literal["queue", "threshold"]] = _key(
-        "queue", "learned: minimise the mean queue, or the chance of reaching threshold_mbit"
+        "queue",
+        "learned, optimal: minimise the mean queue, or the chance of reaching threshold_mbit",
     )
     threshold_mbit: PerCell[Mbit] | None = _key(None, "Queue threshold; half the buffer")
     drop_price: PerCell[Annotated[Real, _between(0, 1e6)]] = _key(
-        3, "learned: a dropped bit costs as much as waiting while the buffer drains this many times"
+        3, "learned, optimal: a dropped bit costs as much as waiting for this many buffers to drain"
     )
     sharpness: Annotated[Real, _between(0.1, 1000)] = _key(
         4, "eta, per bit/s/Hz: a rate within 2/eta of the capacity is near the limit"
     )
     power_cap_factor: PerCell[Annotated[Real, _between(1e-3, 1e6)]] = _key(
-        10, f"{_PRICED}: cap on one stream's power, as a multiple of the budget"
+        10, f"{_PRICED}, optimal: cap on one stream's power, as a multiple of the budget"
     )
     price_step: Annotated[Real, _between(0, 0.1)] = _key(
         0.002, f"{_PRICED}: first step of both multipliers; 0 holds them fixed"
@@ -177,6 +178,15 @@ class ControlKeys(Section):
     )
     block_error_target: PerCell[Annotated[Real, _between(1e-4, 0.9)]] = _key(
         0.1, "olla, max-weight: the share of blocks that the outer loop lets fail"
+    )
+    queue_levels: Annotated[Whole, _between(limits.MIN_QUEUE_LEVELS, 10**6)] | None = _key(
+        None, "optimal: levels of each queue; 49, or 8 for each mean packet that the buffer holds"
+    )
+    power_levels: Annotated[Whole, _between(3, 1000)] = _key(
+        11, "optimal: powers of a stream besides zero, from a tenth of the budget to the cap"
+    )
+    error_samples: Annotated[Whole, _between(16, 10**6)] = _key(
+        512, "optimal: draws of a gaussian CSIT error in each channel state"
     )
     stream_power_db: PerCell[PowerDb] = _key(8, "fixed: power of every stream")
     common_mbps: PerCell[Mbps] = _key(15, "fixed: rate of the common block")

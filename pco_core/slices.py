@@ -64,7 +64,13 @@ class BaselineSlice:
     queue_weighted: bool
 
 
-PolicySlice = FixedSlice | BaselineSlice | LearnedSlice
+@dataclass(frozen=True)
+class OptimalSlice:
+    cost: CostSlice
+    stream_power_cap: float
+
+
+PolicySlice = FixedSlice | BaselineSlice | LearnedSlice | OptimalSlice
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from pco_core.slices import (
     LearnedSlice,
     MobileSlice,
     Network,
+    OptimalSlice,
     PolicySlice,
     PricingSlice,
     Slice,
@@ -84,6 +85,8 @@ def _policy(scenario: Scenario, network: Network, cell: int) -> PolicySlice:
     )
     if control.policy == "learned":
         return LearnedSlice(pricing, cost, control.sharpness)
+    if control.policy == "optimal":
+        return OptimalSlice(cost, pricing.stream_power_cap)
     target = None if control.policy == "channel-aware" else control.block_error_target[cell]
     return BaselineSlice(pricing, target, queue_weighted=control.policy == "max-weight")
 

@@ -24,7 +24,7 @@ _LEAD_FRAMES = 20_000
 """Actors may run this far ahead of what the driver has collected, and so never wait for it."""
 
 
-def _reason(error: RayError) -> str:
+def reason(error: RayError) -> str:
     if isinstance(error, RayTaskError):
         return f"failed with {type(error.cause).__name__}: {error.cause}"
     last_line = str(error).strip().rpartition("\n")[2]
@@ -51,7 +51,7 @@ def _gather(calls: Mapping[str, Any], patience_s: int) -> dict[str, Any]:
         if errors:
             # A death makes the peers fail too.
             name = min(errors, key=lambda name: isinstance(errors[name], RayTaskError))
-            raise RunError(f"{name} {_reason(errors[name])}", name) from errors[name]
+            raise RunError(f"{name} {reason(errors[name])}", name) from errors[name]
         if not pending:
             return {name: answers[name] for name in calls}
     silent = [names[call] for call in pending]

@@ -16,6 +16,7 @@ from ms_agent.receiver import receive
 from pco_core.kernel import Complexes, Flags, Floats, Ints, Records, kernel
 from pco_core.messages import Agent
 from pco_core.slices import Network
+from pcomimo.engines.orders import Orders, give_orders
 
 
 @kernel
@@ -23,6 +24,7 @@ def run_frames(
     first_frame: int,
     h: Complexes,
     csit: Complexes,
+    orders: Orders,
     stations: Records,
     entries: Records,
     mobiles: Records,
@@ -44,6 +46,7 @@ def run_frames(
     cells = len(stations)
     for row in range(len(h)):
         frame = first_frame + row
+        give_orders(orders, frame, csit[row], stations)
         relay_states(links, sizes, heard, frame)
         for cell in range(cells):
             streams[cell], block_bits[0, cell] = plan(
@@ -85,7 +88,7 @@ def _stack(agents: Sequence[object], name: str) -> Records:
 
 
 class CompiledLoop:
-    def __init__(self, network: Network, agents: Sequence[Agent]) -> None:
+    def __init__(self, network: Network, agents: Sequence[Agent], orders: Orders) -> None:
         cells, tx, rx = network.cells, network.bs_antennas, network.ms_antennas
         stations = [agent for agent in agents if isinstance(agent, BaseStation)]
         mobiles = [agent for agent in agents if isinstance(agent, Mobile)]
@@ -93,8 +96,10 @@ class CompiledLoop:
         (backhaul,) = (agent for agent in agents if isinstance(agent, Backhaul))
         self._channel, self._stations = channel, stations
         self._power_prices = np.zeros(cells)
+        self._orders, self._station_states = orders, _stack(stations, "state")
         self._arrays = (
-            _stack(stations, "state"),
+            orders,
+            self._station_states,
             _stack(stations, "entries"),
             _stack(mobiles, "state"),
             backhaul.links,
@@ -111,6 +116,12 @@ class CompiledLoop:
             np.zeros((cells * rx, cells * tx), complex),
             np.zeros((rx, rx), complex),
         )
+
+    def give_orders(self) -> None:
+        """For a frame that will run message by message."""
+        if len(self._orders.table):
+            _, csit = self._channel.upcoming()
+            give_orders(self._orders, self._channel.frame, csit[0], self._station_states)
 
     def run_batch(self, stop_frame: int) -> None:
         """Run to `stop_frame`, or until the channels or the arrivals drawn so far run out."""

@@ -12,6 +12,7 @@ from channel_server.fading import Channels
 from ms_agent.agent import Mobile
 from pco_core.messages import Agent
 from pco_core.slices import BackhaulSlice, ChannelSlice, MobileSlice, Network, Slice, StationSlice
+from pcomimo.engines.orders import NO_ORDERS, Orders
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Job:
     realtime: bool = False
     traced_frames: range = range(0)
     """Frames whose messages are kept."""
+    orders: Orders = NO_ORDERS
 
     @property
     def network(self) -> Network:

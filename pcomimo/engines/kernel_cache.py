@@ -29,6 +29,8 @@ _SOURCES = (
     "channel_server/**/*.py",
     "backhaul/**/*.py",
     "pcomimo/engines/compiled_loop.py",
+    "pcomimo/engines/orders.py",
+    "pcomimo/optimum/*.py",
 )
 
 

@@ -38,6 +38,16 @@ def check_engine(engine: str, address: str | None) -> None:
         raise InputError(mistake("address", address, advice))
 
 
+def _rehearsal() -> Job:
+    # Aged CSIT is the one setting with a kernel of its own.
+    return make_job(resolve({"frames": 1, "channel": {"error": "aged"}}))
+
+
+def load_kernels(announce: Callable[[str], None]) -> None:
+    """Those of the `local` engine's loop."""
+    rehearse(_rehearsal(), announce)
+
+
 @contextmanager
 def launch(
     job: Job,
@@ -45,11 +55,9 @@ def launch(
     address: str | None = None,
     announce: Callable[[str], None] = lambda _: None,
 ) -> Iterator[Engine]:
-    # Aged CSIT is the one setting with a kernel of its own.
-    in_the_loop = make_job(resolve({"frames": 1, "channel": {"error": "aged"}}))
-    by_message = replace(in_the_loop, traced_frames=range(1))
+    by_message = replace(_rehearsal(), traced_frames=range(1))
     if engine == "local":
-        rehearse(in_the_loop, announce)
+        load_kernels(announce)
         if job.traced_frames:
             rehearse(by_message, announce)
         yield LocalEngine(job)

@@ -26,7 +26,7 @@ class LocalEngine:
         channel = self.agents["channel"]
         assert isinstance(channel, Channel)
         self._channel = channel
-        self._loop = CompiledLoop(job.network, list(self.agents.values()))
+        self._loop = CompiledLoop(job.network, list(self.agents.values()), job.orders)
         self._codec = Codec()
 
     def stretches(self) -> Iterator[Stretch]:
@@ -45,6 +45,11 @@ class LocalEngine:
             self._timing = clock.stop()
             yield stretch
 
+    def run_to(self, frame: int) -> None:
+        """In place of `stretches`, for a caller that looks at the agents on the way."""
+        while self._channel.frame < frame:
+            self._step(frame, Stretch())
+
     def _step(self, stop_frame: int, stretch: Stretch) -> None:
         """Run at least one frame, and none past `stop_frame`."""
         frame, traced = self._channel.frame, self._job.traced_frames
@@ -56,6 +61,7 @@ class LocalEngine:
             )
 
     def _exchange_messages(self) -> Iterator[Delivery]:
+        self._loop.give_orders()
         waiting: deque[Message] = deque(self._channel.open_frame())
         while waiting:
             message = waiting.popleft()

@@ -95,14 +95,15 @@ def _check_memory(actors: int) -> None:
 
 
 @contextmanager
-def _private_ray(actors: int) -> Iterator[None]:
+def _private_ray(actors: int | None) -> Iterator[None]:
     with ExitStack() as stack:
         # Bound but not listening, so it refuses connections and nothing else can take it.
         closed = stack.enter_context(socket.socket())
         closed.bind(("127.0.0.1", 0))
         settings = loopback_settings(closed.getsockname()[1]) | _ONE_BLAS_THREAD
-        # Ray prints a warning if there are many more workers than it may start at once.
-        settings["RAY_worker_maximum_startup_concurrency"] = str(actors)
+        if actors:
+            # Ray prints a warning if there are many more workers than it may start at once.
+            settings["RAY_worker_maximum_startup_concurrency"] = str(actors)
         others, binds_widely = set(psutil.Process().children()), ray_constants.ENABLE_RAY_CLUSTER
         # Ray read its setting for this when it was imported.
         ray_constants.ENABLE_RAY_CLUSTER = False
@@ -155,9 +156,12 @@ def _joined_ray(address: str) -> Iterator[None]:
 
 @contextmanager
 def ray_runtime(
-    address: str | None, actors: int, announce: Callable[[str], None]
+    address: str | None, actors: int | None, announce: Callable[[str], None]
 ) -> Iterator[None]:
-    """The caller's Ray if there is one, else the cluster at `address`, else a private one."""
+    """The caller's Ray if there is one, else the cluster at `address`, else a private one.
+
+    A private Ray has a worker for each of the `actors`, or without any, for each CPU.
+    """
     if ray.is_initialized():
         if address not in (None, "auto", ray.get_runtime_context().gcs_address):
             raise InputError(
@@ -166,8 +170,14 @@ def ray_runtime(
             )
         yield
         return
-    if address is None:
+    if address is None and actors:
         _check_memory(actors)
     announce(f"Joining Ray at {address}" if address else "Starting Ray")
     with _signal_handler(signal.SIGTERM), _joined_ray(address) if address else _private_ray(actors):
         yield
+
+
+def warn_without_cpus(say: Callable[[str], None]) -> None:
+    """Not an error: a cluster that scales itself may be about to add nodes."""
+    if not ray.cluster_resources().get("CPU"):
+        say("This Ray cluster offers no CPUs. The runs wait for a node that does.")

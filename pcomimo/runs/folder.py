@@ -12,25 +12,19 @@ from typing import Any
 from pco_core.errors import InputError, RunError
 from pcomimo import __version__
 from pcomimo.engines.job import Placement, Report
+from pcomimo.runs.files import make_folder, write_whole
 from pcomimo.runs.logs import LOG_FORMAT, log_path
 
 
 class RunFolder:
     def __init__(self, path: Path, scenario_toml: str) -> None:
         """Claim a new or empty folder."""
-        self._path = path
+        self.path = path
         self._names: list[str] = []
         self._frames_logged: dict[str, int] = defaultdict(int)
+        self._made = not os.path.exists(path)
+        make_folder(path)
         try:
-            self._made = not path.exists()
-            if not self._made and not path.is_dir():
-                raise InputError(f"out = {path}: is a file; name a new or empty folder")
-            path.mkdir(parents=True, exist_ok=True)
-            if held := next(path.iterdir(), None):
-                raise InputError(
-                    f"out = {path}: is not empty (it holds {held.name}), and is never overwritten; "
-                    "name a new or empty folder"
-                )
             # Of two runs that start together, only one can create this.
             with open(path / "scenario.toml", "x", encoding="utf-8") as file:
                 file.write(scenario_toml)
@@ -42,7 +36,7 @@ class RunFolder:
         for name, pid, node in placements:
             facts = {"format": LOG_FORMAT, "version": __version__, "engine": engine}
             self._event(name, 0, "info", "started", **facts, pid=pid, node=node)
-        self._write_json("actors.json", [placement._asdict() for placement in placements])
+        self.write_json("actors.json", [placement._asdict() for placement in placements])
 
     def add(self, reports: Iterable[Report]) -> None:
         lines = defaultdict(list)
@@ -55,7 +49,7 @@ class RunFolder:
     def finish(self, summary: dict[str, Any]) -> None:
         for name in self._names:
             self._event(name, summary["frames"], "info", "finished")
-        self._write_json("summary.json", summary)
+        self.write_json("summary.json", summary)
 
     def abandon(self, error: BaseException, frames_done: int) -> None:
         """Log why the run ended. If it never began, free the folder for the next try."""
@@ -72,15 +66,15 @@ class RunFolder:
                 else:
                     self._event(name, frame, "warning", "stopped", reason=reason)
             if not self._names:
-                (self._path / "scenario.toml").unlink()
+                (self.path / "scenario.toml").unlink()
                 if self._made:
-                    self._path.rmdir()
+                    self.path.rmdir()
 
     def _event(self, actor: str, frame: int, level: str, event: str, **details: Any) -> None:
         self._append(actor, _line(time.time(), actor, frame, level, event, details))
 
     def _append(self, actor: str, text: str) -> None:
-        path = log_path(self._path, actor)
+        path = log_path(self.path, actor)
         try:
             path.parent.mkdir(exist_ok=True)
             with open(path, "a", encoding="utf-8") as file:
@@ -88,14 +82,8 @@ class RunFolder:
         except OSError as error:
             raise RunError(f"cannot write {path}: {error.strerror}") from error
 
-    def _write_json(self, name: str, content: Any) -> None:
-        """Whole or not at all, as people read these while the run is going."""
-        partial = self._path / f".{name}.partial"
-        try:
-            partial.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n")
-            os.replace(partial, self._path / name)
-        except OSError as error:
-            raise RunError(f"cannot write {self._path / name}: {error.strerror}") from error
+    def write_json(self, name: str, content: Any) -> None:
+        write_whole(self.path / name, json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 
 def _line(

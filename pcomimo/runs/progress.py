@@ -11,8 +11,8 @@ from pcomimo.engines.rehearsal import COMPILING
 class Progress:
     """A bar on a terminal. Elsewhere, such as in a batch job's log, a line for each tenth."""
 
-    def __init__(self, frames: int, shown: bool) -> None:
-        self._frames, self._shown = frames, shown
+    def __init__(self, total: int, shown: bool, unit: str = "frames") -> None:
+        self._total, self._shown, self._unit = total, shown, unit
         self._console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
         self._live = shown and (self._console.is_terminal or self._console.is_jupyter)
         self._bar = progress.Progress(
@@ -25,7 +25,7 @@ class Progress:
             transient=True,
             refresh_per_second=4,
         )
-        self._task = self._bar.add_task("Starting", total=frames, start=False)
+        self._task = self._bar.add_task("Starting", total=total, start=False)
         self._tenths = 0
 
     def __enter__(self) -> Self:
@@ -37,16 +37,19 @@ class Progress:
         if self._live:
             self._bar.stop()
 
+    def say(self, line: str) -> None:
+        self._console.print(line)
+
     def announce(self, stage: str) -> None:
         # Even a quiet run explains its one long pause.
         if stage == COMPILING or (self._shown and not self._live):
-            self._console.print(stage)
+            self.say(stage)
         self._bar.update(self._task, description="Compiling" if stage == COMPILING else stage)
 
-    def advance_to(self, frames_done: int) -> None:
+    def advance_to(self, done: int) -> None:
         self._bar.start_task(self._task)
-        self._bar.update(self._task, description="Frames", completed=frames_done)
-        tenths = 10 * frames_done // self._frames
+        self._bar.update(self._task, description=self._unit.capitalize(), completed=done)
+        tenths = 10 * done // self._total
         if self._shown and not self._live and tenths > self._tenths:
-            self._console.print(f"{frames_done:,} of {self._frames:,} frames")
+            self.say(f"{done:,} of {self._total:,} {self._unit}")
         self._tenths = tenths

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,24 +11,11 @@ from pco_core.errors import InputError
 from pco_core.mistakes import mistake
 from pcomimo.engines.launch import check_engine, launch, make_job
 from pcomimo.runs.folder import RunFolder
+from pcomimo.runs.inputs import Inputs, check_inputs
 from pcomimo.runs.progress import Progress
 from pcomimo.runs.summary import summarise
-from pcomimo.scenarios.channel_file import channel_warnings, read_channels
-from pcomimo.scenarios.idle_keys import idle_key_warnings
-from pcomimo.scenarios.loading import Source, load_scenario
+from pcomimo.scenarios.loading import Source, load_scenario, with_shortcuts
 from pcomimo.scenarios.writing import resolved_toml
-
-
-def _with_shortcuts(overrides: Mapping[str, Any], shortcuts: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(overrides)
-    for key, value in shortcuts.items():
-        if (
-            value is not None
-            and merged.setdefault(key, value) is not value
-            and merged[key] != value
-        ):
-            raise InputError(mistake(key, merged[key], f"is also given as {value}; keep one"))
-    return merged
 
 
 def run(
@@ -61,21 +50,36 @@ def run(
         RunError: The run could not start or finish.
     """
     shortcuts = {"network.cells": cells, "frames": frames, "seed": seed, "control.policy": policy}
-    settings = load_scenario(scenario, _with_shortcuts(overrides or {}, shortcuts))
+    settings = load_scenario(scenario, with_shortcuts(overrides or {}, shortcuts))
     check_engine(engine, address)
-    warnings, recording = idle_key_warnings(settings), None
-    if settings.channel.model == "file":
-        recording = read_channels(settings)
-        warnings += channel_warnings(settings, recording)
-    job = make_job(settings, recording, realtime)
-
+    if settings.control.policy == "optimal" and engine != "local":
+        advice = "is centralised, and needs the local engine: add --engine local"
+        raise InputError(mistake("control.policy", "optimal", advice))
+    inputs = check_inputs(settings)
     folder = None if out is None else RunFolder(Path(out).absolute(), resolved_toml(settings))
-    frames_done = 0
+    return execute(inputs, engine, address, folder, realtime, progress)
+
+
+def execute(
+    inputs: Inputs,
+    engine: str,
+    address: str | None = None,
+    folder: RunFolder | None = None,
+    realtime: bool = False,
+    progress: bool = False,
+) -> dict[str, Any]:
+    settings, recording, problem, warnings = inputs
+    job = make_job(settings, recording, realtime)
+    frames_done, optimum = 0, None
     try:
-        with (
-            Progress(job.frames, progress) as display,
-            launch(job, engine, address, display.announce) as started,
-        ):
+        with Progress(job.frames, progress) as display, ExitStack() as stack:
+            if problem:
+                # SciPy takes longer to import than a short run.
+                from pcomimo.optimum.cache import solution_of
+
+                optimum, _, orders = solution_of(problem, display.announce)
+                job = replace(job, orders=orders)
+            started = stack.enter_context(launch(job, engine, address, display.announce))
             if folder:
                 folder.start(engine, started.placements)
             display.advance_to(0)
@@ -85,7 +89,7 @@ def run(
                     folder.add(stretch.reports)
                 display.advance_to(frames_done)
             results, timing = started.results(), started.timing()
-        summary = summarise(settings, engine, results, timing, realtime, warnings)
+        summary = summarise(settings, engine, results, timing, realtime, warnings, optimum)
         if folder:
             folder.finish(summary)
     except BaseException as error:

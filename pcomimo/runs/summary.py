@@ -71,6 +71,7 @@ def summarise(
     timing: Timing,
     realtime: bool,
     input_warnings: list[str],
+    optimum: dict[str, Any] | None,
 ) -> dict[str, Any]:
     cells = [
         _cell(scenario, cell, results[agent_name("bs", cell)])
@@ -95,4 +96,5 @@ def summarise(
         "warnings": input_warnings + warnings,
         "cells": cells,
         "backhaul": results["backhaul"],
+        "optimum": optimum,
     }

@@ -17,8 +17,18 @@ from pcomimo.scenarios.text import read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
-PRESETS: dict[str, dict[str, Any]] = {"paper": {}}
-_SPLIT_KEYS = ("phy.common_streams", "phy.private_streams", "phy.rotate")
+PRESETS: dict[str, dict[str, Any]] = {
+    "paper": {},
+    # The paper's setting for its optimum, with few enough channel states to solve.
+    "small": {
+        "channel.states": 3,
+        "traffic.packets_per_s": 2,
+        "traffic.buffer_mbit": 18,
+        "power.budget_db": 4,
+        "power.circuit_db": -20,
+    },
+}
+SPLIT_KEYS = ("phy.common_streams", "phy.private_streams", "phy.rotate")
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
@@ -26,15 +36,15 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not (key and equals and text):
         raise InputError(f"--set {setting}: must be KEY=VALUE, such as power.budget_db=10")
-    return key, _parse_value(text)
+    return key, parse_value(text)
 
 
-def _parse_value(text: str) -> Any:
+def parse_value(text: str) -> Any:
     try:
         (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):
         if re.fullmatch(r"\[[^][]*\]", text):
-            return [_parse_value(item.strip()) for item in text[1:-1].split(",")]
+            return [parse_value(item.strip()) for item in text[1:-1].split(",")]
         # Python and the shell allow .5 and 007, which TOML does not.
         return float(text) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)", text) else text
     return value
@@ -61,7 +71,7 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _flatten(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def flat_keys(keys: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
     """Values by dotted key, with paths made absolute."""
     flat: dict[str, Any] = {}
     for key, value in _leaves(keys):
@@ -84,7 +94,7 @@ def _nest(flat: Mapping[str, Any]) -> dict[str, Any]:
     return nested
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_SCENARIO_FILE_BYTES)
     try:
         return tomllib.loads(text)
@@ -97,7 +107,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 def _read(source: Source) -> dict[str, Any]:
     if isinstance(source, Mapping):
-        return _flatten(source, Path())
+        return flat_keys(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(mistake("scenario", source, "must be a preset, a path or a mapping"))
     if isinstance(source, str) and source in PRESETS:
@@ -109,14 +119,31 @@ def _read(source: Source) -> dict[str, Any]:
         )
         advice = f"is neither a file nor a preset ({', '.join(PRESETS)})"
         raise InputError(f"{path}: {advice}{suggestion(str(path), known)}")
-    return _flatten(_read_toml(path), path.parent)
+    return flat_keys(read_toml(path), path.parent)
+
+
+def with_shortcuts(overrides: Mapping[str, Any], shortcuts: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(overrides)
+    for key, value in shortcuts.items():
+        if (
+            value is not None
+            and merged.setdefault(key, value) is not value
+            and merged[key] != value
+        ):
+            raise InputError(mistake(key, merged[key], f"is also given as {value}; keep one"))
+    return merged
+
+
+def given_keys(source: Source, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """By dotted key, unchecked and without defaults."""
+    given, changes = _read(source), flat_keys(overrides or {})
+    if changes.get("phy.scheme", given.get("phy.scheme")) != given.get("phy.scheme"):
+        # A stored split would otherwise run under the new scheme's name.
+        given = {key: value for key, value in given.items() if key not in SPLIT_KEYS}
+    if changes.get("channel.model", "file") != "file":
+        given.pop("channel.path", None)
+    return given | changes
 
 
 def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    given, changes = _read(source), _flatten(overrides or {}, Path())
-    if changes.get("phy.scheme", given.get("phy.scheme")) != given.get("phy.scheme"):
-        # A stored split would otherwise run under the new scheme's name.
-        given = {key: value for key, value in given.items() if key not in _SPLIT_KEYS}
-    if changes.get("channel.model", "file") != "file":
-        given.pop("channel.path", None)
-    return resolve(_nest(given | changes))
+    return resolve(_nest(given_keys(source, overrides)))

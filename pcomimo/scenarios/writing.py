@@ -39,7 +39,11 @@ def choices(annotation: Any) -> list[str]:
 
 def commented_toml() -> str:
     derived = _collapse(resolve({}).model_dump())
-    examples = {"channel.path": "channel.npz", "control.power_price": 0.1}
+    examples = {
+        "channel.path": "channel.npz",
+        "control.power_price": 0.1,
+        "control.queue_levels": 49,
+    }
     lines, present_section = [_PREAMBLE], ""
     for key, field in KEYS.items():
         section, _, name = key.rpartition(".")

@@ -1,0 +1,1 @@
+"""The centralised optimum: the equivalent Bellman equation and its dual, statistics known."""

@@ -1,0 +1,82 @@
+"""How the streams reach the mobiles in one channel state, by the agents' own kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bs_agent.precoder import design_beams, power_share
+from channel_server.propagation import propagate
+from ms_agent.receiver import leak_gain
+from pco_core.kernel import Complexes, Flags, Floats, Records, kernel
+from pco_core.layout import slots
+from pco_core.linalg import decorrelate
+from pcomimo.optimum.channel_states import ChannelState
+
+
+class Couplings(NamedTuple):
+    gain: Floats
+    """[cell, slot, true channel]."""
+    leak: Floats
+    """[cell, slot, other cell, its slot, true channel]: interference for a unit of power."""
+    shares: Floats
+    """[cell, slot, bs]: the part of a stream's power that each station radiates."""
+
+
+@kernel
+def _design(
+    layouts: Records,
+    phase: int,
+    csit: Complexes,
+    heard: Flags,
+    beams: Complexes,
+    shares: Floats,
+    arrivals: Complexes,
+    rows: Complexes,
+) -> None:
+    cells, slot_count, _ = shares.shape
+    for cell in range(cells):
+        design_beams(layouts[0], phase, cell, csit, heard, heard[cell], beams[cell], arrivals, rows)
+        for slot in range(slot_count):
+            for bs in range(cells):
+                shares[cell, slot, bs] = power_share(beams[cell], slot, bs, csit.shape[3])
+
+
+@kernel
+def _measure(
+    layouts: Records,
+    phase: int,
+    h: Complexes,
+    weights: Complexes,
+    gain: Floats,
+    leak: Floats,
+    arrivals: Complexes,
+    rows: Complexes,
+) -> None:
+    layout = layouts[0]
+    cells, slot_count, _ = gain.shape
+    for sample in range(len(h)):
+        propagate(weights, arrivals, h, sample)
+        for cell in range(cells):
+            for slot in range(slots(layout, phase, cell)[2]):
+                gain[cell, slot, sample] = decorrelate(
+                    layout, phase, cell, slot, arrivals[cell], rows
+                )
+                for other in range(cells):
+                    for other_slot in range(slot_count):
+                        leak[cell, slot, other, other_slot, sample] = leak_gain(
+                            rows, arrivals[cell], other, other_slot
+                        )
+
+
+def couplings(layouts: Records, phase: int, state: ChannelState) -> Couplings:
+    """`layouts` holds one layout, and `phase` is a frame number that sets a rotating split."""
+    samples, cells, _, rx, tx = state.h.shape
+    beams, shares = np.zeros((cells, rx, cells * tx), complex), np.zeros((cells, rx, cells))
+    arrivals = np.zeros((cells, cells, rx, rx), complex)
+    rows = np.zeros((cells * rx, cells * tx), complex)
+    csit = state.h_hat.swapaxes(0, 1).copy()
+    _design(layouts, phase, csit, np.ones(cells, bool), beams, shares, arrivals[0], rows)
+    weights = beams.reshape(cells, rx, cells, tx).transpose(2, 0, 1, 3).copy()
+    gain, leak = np.zeros((cells, rx, samples)), np.zeros((cells, rx, cells, rx, samples))
+    _measure(layouts, phase, state.h.copy(), weights, gain, leak, arrivals, rows)
+    return Couplings(gain, leak, shares)
