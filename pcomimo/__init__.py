@@ -6,8 +6,9 @@ from pco_core.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from pcomimo.runs.runner import run
+    from pcomimo.studies.sweep import sweep
 
-__all__ = ["InputError", "RunError", "run"]
+__all__ = ["InputError", "RunError", "run", "sweep"]
 __version__ = "0.1.0"
 
 
@@ -17,4 +18,8 @@ def __getattr__(name: str) -> Any:
         from pcomimo.runs.runner import run
 
         return run
+    if name == "sweep":
+        from pcomimo.studies.sweep import sweep
+
+        return sweep
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -4,7 +4,7 @@ import os
 import sys
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -37,53 +37,61 @@ def _options(
     pass
 
 
+_SCENARIO = "[PRESET | FILE.toml]"
+Frames = Annotated[str | None, Option(metavar="N", help="Length, such as 10000 or 1e6.")]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a key; `pcomimo init -` lists them."),
+]
+Address = Annotated[str | None, Option(metavar="auto|HOST:PORT", help="Join this Ray cluster.")]
+NewFolder = Annotated[
+    Path | None, Option(metavar="DIR", help="A new or empty folder; by default in runs/.")
+]
+
+
 def _new_run_folder() -> Path:
     # The process id keeps apart runs that start in the same second.
     stamp = f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}"
     return Path("runs", stamp)
 
 
+def _changes(settings: list[str] | None, frames: str | None = None) -> dict[str, Any]:
+    from pcomimo.scenarios.loading import parse_setting, parse_value, with_shortcuts
+
+    changes = dict(map(parse_setting, settings or ()))
+    return with_shortcuts(changes, {"frames": None if frames is None else parse_value(frames)})
+
+
 @app.command()
 def run(
-    scenario: Annotated[
-        str, Argument(metavar="[PRESET | FILE.toml]", help="The scenario to run.")
-    ] = "paper",
+    scenario: Annotated[str, Argument(metavar=_SCENARIO, help="The scenario to run.")] = "paper",
     cells: Annotated[int | None, Option(metavar="K", help="Number of cells.")] = None,
-    frames: Annotated[str | None, Option(metavar="N", help="Length, such as 10000 or 1e6.")] = None,
+    frames: Frames = None,
     seed: Annotated[int | None, Option(metavar="S", help="Seed of fading and traffic.")] = None,
     policy: Annotated[
         str | None,
         Option(metavar="NAME", help="learned, channel-aware, olla, max-weight, optimal or fixed."),
     ] = None,
-    settings: Annotated[
-        list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="Change a key; `pcomimo init -` lists them."),
-    ] = None,
+    settings: Settings = None,
     engine: Annotated[
         str, Option(metavar="ray|local", help="An actor for each agent, or one fast process.")
     ] = "ray",
-    address: Annotated[
-        str | None, Option(metavar="auto|HOST:PORT", help="Join this Ray cluster.")
-    ] = None,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="A new or empty run folder; by default in runs/.")
-    ] = None,
+    address: Address = None,
+    out: NewFolder = None,
     realtime: Annotated[
         bool, Option("--realtime", help="Pace frames to the wall clock, and count the late ones.")
     ] = False,
 ) -> None:
     """Run a scenario, print each cell's figures, and write a run folder."""
     from pcomimo.cli.summary_table import print_summary
-    from pcomimo.scenarios.loading import parse_setting
 
     folder = out or _new_run_folder()
     summary = pcomimo.run(
         scenario,
         cells=cells,
-        frames=None if frames is None else parse_setting(f"frames={frames}")[1],
         seed=seed,
         policy=policy,
-        overrides=dict(map(parse_setting, settings or ())),
+        overrides=_changes(settings, frames),
         engine=engine,
         address=address,
         out=folder,
@@ -91,6 +99,91 @@ def run(
         progress=True,
     )
     print_summary(summary, folder)
+
+
+@app.command()
+def sweep(
+    scenario: Annotated[
+        str | None, Argument(metavar=_SCENARIO, help="By default the folder's own, or paper.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=A,B,C", help="A key and its values, or KEY=FIRST:LAST:STEP."),
+    ] = None,
+    seeds: Annotated[int | None, Option(metavar="N", help="Runs a point; 4 by default.")] = None,
+    frames: Frames = None,
+    settings: Settings = None,
+    address: Address = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="A new folder, or a sweep to finish or extend.")
+    ] = None,
+) -> None:
+    """Run a grid of scenarios over seeds, and write tables and curves."""
+    from pcomimo.cli.study_tables import print_sweep
+    from pcomimo.studies.grid import parse_grid
+
+    folder = out or _new_run_folder()
+    rows = pcomimo.sweep(
+        scenario,
+        vary=parse_grid(vary or ()),
+        seeds=seeds,
+        overrides=_changes(settings, frames),
+        address=address,
+        out=folder,
+        progress=True,
+    )
+    print_sweep(rows, folder)
+    if failed := sum(bool(row["error"]) for row in rows):
+        raise RunError(f"{failed} of {len(rows)} points failed; results.csv has each cause")
+
+
+@app.command()
+def solve(
+    scenario: Annotated[str, Argument(metavar=_SCENARIO, help="The scenario to solve.")] = "small",
+    cells: Annotated[int | None, Option(metavar="K", help="Number of cells.")] = None,
+    settings: Settings = None,
+    out: NewFolder = None,
+) -> None:
+    """Find the centralised optimum, which the optimal policy plays."""
+    from pcomimo.cli.study_tables import print_optimum
+    from pcomimo.scenarios.loading import with_shortcuts
+    from pcomimo.studies.solve import solve_into
+
+    folder = out or _new_run_folder()
+    shortcuts = {"network.cells": cells, "control.policy": "optimal"}
+    print_optimum(
+        solve_into(folder, scenario, with_shortcuts(_changes(settings), shortcuts)), folder
+    )
+
+
+@app.command()
+def dof(
+    cells: Annotated[int, Option(metavar="K", help="Number of cells.")] = 2,
+    bs_antennas: Annotated[int, Option(metavar="M", help="Antennas at a base station.")] = 3,
+    ms_antennas: Annotated[int, Option(metavar="N", help="Antennas at a mobile.")] = 2,
+) -> None:
+    """List the feasible splits, with their degrees of freedom and backhaul cost."""
+    from pco_core.resolve import resolve
+    from pcomimo.cli.study_tables import print_splits
+
+    network = {"cells": cells, "bs_antennas": bs_antennas, "ms_antennas": ms_antennas}
+    print_splits(resolve({"network": network}).network)
+
+
+@app.command()
+def reproduce(
+    out: Annotated[Path, Option(metavar="DIR", help="A new folder, or one to finish.")],
+    quick: Annotated[
+        bool, Option("--quick", help="Short runs and a coarse optimum: a preview, not a result.")
+    ] = False,
+    address: Address = None,
+) -> None:
+    """Make the paper's table and plots, and test each of its claims."""
+    from pcomimo.cli.study_tables import print_claims
+    from pcomimo.studies.paper.experiments import FULL, QUICK
+    from pcomimo.studies.paper.reproduce import reproduce_into
+
+    print_claims(reproduce_into(out, QUICK if quick else FULL, address), out, quick)
 
 
 @app.command()

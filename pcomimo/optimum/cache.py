@@ -29,7 +29,7 @@ _TINY = {
 
 
 @cache
-def _load_solver_kernels() -> None:
+def load_solver_kernels() -> None:
     with kernel_cache.filling("solver"):
         find_optimum(pose(resolve(_TINY)), tolerance=0.1)
 
@@ -57,7 +57,7 @@ def solution_of(problem: Problem, announce: Callable[[str], None] = lambda _: No
                 return solution
         load_kernels(announce)
         announce("Solving for the optimum")
-        _load_solver_kernels()
+        load_solver_kernels()
         solution = find_optimum(problem)
         if folder:
             arrays: dict[str, Any] = {

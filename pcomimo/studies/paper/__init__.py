@@ -1,0 +1,1 @@
+"""`pcomimo reproduce`: the paper's simulation section, measured."""

@@ -1,0 +1,108 @@
+"""A study's folder. It keeps each finished run, so that a second try does only what is missing."""
+
+import fcntl
+import hashlib
+import json
+import os
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pco_core.errors import InputError
+from pco_core.resolve import resolve
+from pco_core.scenario import Scenario
+from pcomimo.runs.files import make_folder, write_whole
+from pcomimo.runs.inputs import Inputs
+from pcomimo.scenarios.writing import resolved_toml
+
+STUDY_FORMAT = 1
+
+
+class Run(NamedTuple):
+    inputs: Inputs
+    channel_sha256: str
+    """Of the channel file, if there is one."""
+
+    @property
+    def identity(self) -> str:
+        return _identity(self.inputs.scenario, self.channel_sha256)
+
+
+def _hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def _identity(scenario: Scenario, channel_sha256: str) -> str:
+    # A channel file is known by its content, wherever it lies.
+    keys = scenario.model_dump(exclude={"channel": {"path"}})
+    return _hash(repr(keys) + channel_sha256)
+
+
+def _checksum(record: dict[str, Any]) -> str:
+    return _hash(json.dumps([record["scenario"], record["channel_sha256"], record["summary"]]))
+
+
+def check_format(path: Path, found: Any) -> None:
+    if found != STUDY_FORMAT:
+        raise InputError(
+            f"{path}: has format {found}, and this pcomimo reads format {STUDY_FORMAT}; "
+            "a later one needs an upgrade"
+        )
+
+
+class Store:
+    """Summaries by the identity of their runs. Without a folder they are kept in memory alone."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder and folder / "runs"
+        self.summaries: dict[str, dict[str, Any]] = {}
+        self.damaged: list[Path] = []
+        for path in sorted(self._folder.glob("*.json")) if self._folder else ():
+            self._load(path)
+
+    def _load(self, path: Path) -> None:
+        try:
+            record = json.loads(path.read_bytes())
+            check_format(path, record["format"])
+            intact = record["checksum"] == _checksum(record)
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError, RecursionError):
+            intact = False
+        if not intact:
+            self.damaged.append(path)
+            return
+        # Resolved afresh, so that a release with more keys still knows the run.
+        scenario = resolve(tomllib.loads(record["scenario"]))
+        self.summaries[_identity(scenario, record["channel_sha256"])] = record["summary"]
+
+    def keep(self, run: Run, summary: dict[str, Any]) -> None:
+        self.summaries[run.identity] = summary
+        if self._folder:
+            record = {
+                "format": STUDY_FORMAT,
+                "scenario": resolved_toml(run.inputs.scenario),
+                "channel_sha256": run.channel_sha256,
+                "summary": summary,
+            }
+            text = json.dumps(record | {"checksum": _checksum(record)}, indent=1, allow_nan=False)
+            write_whole(self._folder / f"{run.identity}.json", text + "\n")
+
+
+@contextmanager
+def claimed(folder: Path, own_file: str) -> Iterator[None]:
+    """Hold a folder that is new, empty, or marked by `own_file` as this kind of study's."""
+    make_folder(folder, own_file)
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"out = {folder}: another study is running in it") from None
+        except OSError:
+            pass  # Some network file systems have no locks. Runs are still written whole.
+        yield
+    finally:
+        os.close(handle)

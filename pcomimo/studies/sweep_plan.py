@@ -1,0 +1,124 @@
+"""What a sweep is to run, and `sweep.toml`, in which its folder remembers that."""
+
+import hashlib
+import math
+from collections.abc import Iterator, Mapping
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import tomli_w
+
+from channel_server.fading import Channels
+from pco_core.errors import InputError
+from pco_core.limits import MAX_SWEEP_RUNS
+from pco_core.mistakes import mistake, show
+from pco_core.scenario import KEYS, Scenario
+from pcomimo.runs.inputs import check_inputs
+from pcomimo.scenarios.channel_file import read_channels
+from pcomimo.scenarios.loading import flat_keys, load_scenario, read_toml
+from pcomimo.studies.grid import checked_grid
+from pcomimo.studies.store import STUDY_FORMAT, Run, check_format
+
+PLAN_FILE = "sweep.toml"
+
+
+class Plan(NamedTuple):
+    scenario: dict[str, Any]
+    """By dotted key, as given: derived defaults must follow the varied keys."""
+    grid: dict[str, list[Any]]
+    seeds: int
+
+    def toml(self) -> str:
+        # None asks for the default, as leaving a key out does.
+        scenario = {key: value for key, value in self.scenario.items() if value is not None}
+        keys = {"seeds": self.seeds, "scenario": scenario, "vary": self.grid}
+        return tomli_w.dumps({"format": STUDY_FORMAT} | keys)
+
+
+class Point(NamedTuple):
+    values: dict[str, Any]
+    runs: list[Run]
+    error: str | None
+    """Why it has no runs."""
+
+
+def read_plan(folder: Path) -> Plan | None:
+    path = folder / PLAN_FILE
+    if not path.is_file():
+        return None
+    keys = read_toml(path)
+    if set(keys) != {"format", "seeds", "scenario", "vary"} or not isinstance(
+        keys["scenario"], dict
+    ):
+        check_format(path, keys.get("format", STUDY_FORMAT))
+        raise InputError(f"{path}: must hold format, seeds, [scenario] and [vary], and no more")
+    check_format(path, keys["format"])
+    try:
+        return Plan(flat_keys(keys["scenario"]), checked_grid(keys["vary"]), keys["seeds"])
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def check_same_scenario(folder: Path, stored: Plan, plan: Plan) -> None:
+    """A folder's tables are for one scenario. Its grid and its seeds may change."""
+    for key, field in KEYS.items():
+        before, now = (keys.get(key, field.default) for keys in (stored.scenario, plan.scenario))
+        if before != now and key not in plan.grid:
+            was, asked = (
+                "its default" if value is None else show(value) for value in (before, now)
+            )
+            raise InputError(
+                f"out = {folder}: holds a sweep with {key} at {was}, and this one has {asked}; "
+                "name a new folder, or vary that key"
+            )
+
+
+class _ChannelFiles:
+    """Each is read once, however many runs use it."""
+
+    def __init__(self) -> None:
+        self._read: dict[Any, tuple[Channels, str]] = {}
+
+    def _entry(self, scenario: Scenario) -> tuple[Channels, str]:
+        network = scenario.network
+        key = scenario.channel.path, network.cells, network.bs_antennas, network.ms_antennas
+        if key not in self._read:
+            recording, digest = read_channels(scenario), hashlib.sha256()
+            for array in recording:
+                digest.update(array.tobytes())
+            self._read[key] = recording, digest.hexdigest()
+        return self._read[key]
+
+    def run(self, scenario: Scenario) -> Run:
+        inputs = check_inputs(scenario, lambda scenario: self._entry(scenario)[0])
+        return Run(inputs, self._entry(scenario)[1] if inputs.recording else "")
+
+
+def _points(plan: Plan) -> Iterator[Point]:
+    files = _ChannelFiles()
+    for values in product(*plan.grid.values()):
+        keys: Mapping[str, Any] = dict(zip(plan.grid, values, strict=True))
+        try:
+            first_seed = load_scenario(plan.scenario, keys).seed
+            seeds = range(first_seed, first_seed + plan.seeds)
+            runs = [files.run(load_scenario(plan.scenario, {**keys, "seed": s})) for s in seeds]
+        except InputError as error:
+            yield Point(dict(keys), [], str(error))
+        else:
+            yield Point(dict(keys), runs, None)
+
+
+def plan_points(plan: Plan) -> list[Point]:
+    """A point that cannot run is kept, with its error, unless none can."""
+    if type(plan.seeds) is not int or plan.seeds < 1:
+        raise InputError(mistake("seeds", plan.seeds, "must be a whole number, at least 1"))
+    if not plan.grid:
+        raise InputError("there is nothing to vary: give, say, --vary power.budget_db=0:20:4")
+    runs = plan.seeds * math.prod(map(len, plan.grid.values()))
+    if runs > MAX_SWEEP_RUNS:
+        raise InputError(f"the sweep has {runs:,} runs, and the limit is {MAX_SWEEP_RUNS:,}")
+    points = list(_points(plan))
+    if not any(point.runs for point in points):
+        raise InputError(points[0].error)
+    return points

@@ -1,0 +1,90 @@
+"""Runs as Ray tasks, each on the `local` engine and one CPU."""
+
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from itertools import islice
+from typing import Any
+
+from channel_server.fading import Channels
+from pco_core.errors import InputError, RunError
+from pcomimo.engines.launch import load_kernels
+from pcomimo.runs.inputs import Inputs
+from pcomimo.runs.progress import Progress
+from pcomimo.runs.runner import execute
+from pcomimo.studies.store import Run, Store
+
+_MOST_WAITING = 2000
+"""Enough tasks to fill a cluster, and few enough for Ray to wait on cheaply."""
+
+Outcome = dict[str, Any] | str
+"""A summary, or why there is none."""
+
+
+def _attempt(inputs: Inputs, recording: Channels | None) -> Outcome:
+    try:
+        return execute(inputs._replace(recording=recording), "local")
+    except (InputError, RunError) as error:
+        return str(error)
+
+
+def _outcomes(runs: Iterable[Run]) -> Generator[tuple[Run, Outcome], None, None]:
+    """As they finish. Ray tries a run again if its worker or its node dies."""
+    import ray
+
+    from pcomimo.engines.cluster import reason
+
+    task: Any = ray.remote(num_cpus=1, max_retries=2)(_attempt)
+    unsent = iter(runs)
+    waiting: dict[Any, Run] = {}
+    recordings: dict[str, Any] = {}
+    try:
+        while True:
+            for run in islice(unsent, _MOST_WAITING - len(waiting)):
+                # Nodes share no files, so a channel file travels by the object store, once.
+                if run.channel_sha256 not in recordings:
+                    recordings[run.channel_sha256] = ray.put(run.inputs.recording)
+                inputs = run.inputs._replace(recording=None)
+                waiting[task.remote(inputs, recordings[run.channel_sha256])] = run
+            if not waiting:
+                return
+            for call in ray.wait(list(waiting), timeout=1)[0]:
+                try:
+                    outcome = ray.get(call)
+                except ray.exceptions.RayError as error:
+                    outcome = f"its worker {reason(error)}"
+                yield waiting.pop(call), outcome
+    finally:
+        for call in waiting:
+            ray.cancel(call, force=True)
+
+
+def run_missing(
+    runs: Iterable[Run], store: Store, address: str | None, progress: bool
+) -> dict[str, str]:
+    """Put each run that it lacks into the store. Return the causes of failure, by identity."""
+    wanted = {run.identity: run for run in runs}
+    missing = [run for identity, run in wanted.items() if identity not in store.summaries]
+    failures = {}
+    with Progress(len(missing), progress, "runs") as display:
+        for path in store.damaged:
+            display.say(f"{path} is damaged, and is not used.")
+        if progress:
+            display.say(f"{len(wanted) - len(missing):,} runs are done, {len(missing):,} to do.")
+        if not missing:
+            return {}
+
+        # Importing Ray takes longer than redrawing a finished study.
+        from pcomimo.engines.ray_runtime import ray_runtime, warn_without_cpus
+
+        if address is None:
+            load_kernels(display.announce)
+        with ray_runtime(address, None, display.announce), closing(_outcomes(missing)) as outcomes:
+            warn_without_cpus(display.say)
+            display.advance_to(0)
+            for done, (run, outcome) in enumerate(outcomes, 1):
+                if isinstance(outcome, str):
+                    failures[run.identity] = outcome
+                else:
+                    store.keep(run, outcome)
+                display.advance_to(done)
+    return failures
