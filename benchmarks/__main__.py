@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 
-BENCHMARKS = ("speed", "scaling", "command_line", "operating_points")
+BENCHMARKS = ("speed", "scaling", "command_line", "operating_points", "optimum")
 
 
 def describe_machine() -> str:

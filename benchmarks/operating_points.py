@@ -1,4 +1,4 @@
-"""What `learned` achieves in long runs: delay, drops and budgets, over seeds."""
+"""What `learned` and the baselines achieve in long runs: delay, drops and budgets, over seeds."""
 
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
@@ -11,17 +11,24 @@ from benchmarks.tables import print_table
 
 SEEDS = range(1, 5)
 POINT_A = {"channel.model": "rayleigh", "frames": 1_000_000}
+POINT_B = {"traffic.packets_per_s": 7, "backhaul.budget_mbps": 10}
 PERFECT_CSIT = {"channel.error_variance": 0}
 THRESHOLD_COST = {"control.cost": "threshold"}
 POINTS = {
     "A": {},
-    "B": {"traffic.packets_per_s": 7, "backhaul.budget_mbps": 10},
+    "B": POINT_B,
     "A on the `finite` channel (the preset)": {"channel.model": "finite"},
     "A with v = 0.15": {"channel.error_variance": 0.15},
     **{f"A at {db} dB": {"power.budget_db": db} for db in (0, 4, 8, 16, 20)},
     "A with the threshold cost": THRESHOLD_COST,
     "A with v = 0": PERFECT_CSIT,
     "A with v = 0 and the threshold cost": PERFECT_CSIT | THRESHOLD_COST,
+    **{
+        f"{name} with `{policy}`": keys | {"control.policy": policy}
+        for name, keys in (("A", {}), ("B", POINT_B))
+        for policy in ("channel-aware", "olla", "max-weight")
+    },
+    "A with `olla` and no boost": {"control.policy": "olla", "control.sharpness": 0.1},
 }
 
 

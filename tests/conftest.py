@@ -28,6 +28,15 @@ def private_ray():
         yield
 
 
+@pytest.fixture(scope="module")
+def two_cpu_ray():
+    """For tasks, which would otherwise start eight workers."""
+    from pcomimo.engines.ray_runtime import ray_runtime
+
+    with ray_runtime(None, 2, lambda _: None):
+        yield
+
+
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -1,5 +1,6 @@
 """Ways to run the product that several test modules share."""
 
+import csv
 import json
 import subprocess
 import sys
@@ -55,3 +56,8 @@ def command(*arguments, **options):
 def read_log(folder, actor):
     lines = Path(folder, "logs", f"{actor}.jsonl").read_text().splitlines()
     return [json.loads(line) for line in lines]
+
+
+def read_table(path):
+    with open(path, encoding="utf-8") as file:
+        return list(csv.DictReader(file))

@@ -45,6 +45,9 @@ def test_overload_and_missed_budgets_are_said_in_words():
         (["run", "--engine", "locl"], "did you mean local?"),
         (["run", "--address", "127.0.0.1"], "HOST:PORT"),
         (["run", "absent.toml"], "absent.toml: is neither a file nor a preset"),
+        (["solve", "paper"], "too large to solve: 7,744 queue states, 160,000 channel states"),
+        (["sweep", "--vary", "cells=2,3"], "did you mean network.cells?"),
+        (["dof", "--bs-antennas", "1"], "must be at least network.ms_antennas"),
         (["logs", "absent"], "absent: no such folder"),
     ],
 )

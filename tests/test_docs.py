@@ -9,9 +9,10 @@ import tomllib
 import pytest
 
 from pco_core.scenario import KEYS
+from pcomimo.studies.estimates import estimate
 from tests.support import ROOT, command, read_log, run_local
 
-PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def page(name):
@@ -35,10 +36,23 @@ def keys_in(value):
 def test_the_output_reference_has_every_field():
     summary = run_local({"frames": 10}, out="run", realtime=True)
     logs = [read_log("run", actor) for actor in ("bs-0", "ms-0", "channel", "backhaul")]
-    assert keys_in([summary, logs]) - set(re.findall(r"`(\w+)`", page("outputs.md"))) == set()
+    tiny = {"channel.states": 1, "control.queue_levels": 9, "control.power_levels": 3}
+    optimum = run_local("small", overrides=tiny, policy="optimal", frames=10)["optimum"]
+    run_local({"frames": 10}, out="olla", policy="olla")
+    logs.append(read_log("olla", "bs-0"))
+    assert (
+        keys_in([summary, optimum, logs]) - set(re.findall(r"`(\w+)`", page("outputs.md"))) == set()
+    )
 
 
-@pytest.mark.parametrize("name", ["scenarios.md", "outputs.md"])
+def test_the_sweep_reference_has_every_column():
+    columns = {name.removesuffix("_ci95") for name in estimate([])}
+    assert columns - set(re.findall(r"`(\w+)`", page("sweeps.md"))) == set()
+
+
+@pytest.mark.parametrize(
+    "name", ["scenarios.md", "outputs.md", "model.md", "sweeps.md", "optimum.md"]
+)
 def test_the_examples_run(name):
     examples = re.findall(r"(?s)```(sh|python)\n(.*?)```", page(name))
     assert examples
@@ -53,6 +67,6 @@ def test_the_examples_run(name):
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
 def test_links_lead_somewhere(path):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?(.*?)\)", path.read_text("utf-8")):
-        text = (path.parent / (target or path.name)).read_text("utf-8")
+        text = (path.parent / (target or path.name)).read_text("utf-8", errors="replace")
         headings = re.findall(r"(?m)^#+ (.*)", text.lower())
         assert not anchor or anchor.replace("-", " ") in headings

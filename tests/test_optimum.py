@@ -1,6 +1,5 @@
 """The centralised optimum: against a linear program, the paper's lemma, and the emulator."""
 
-import csv
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +15,7 @@ from pcomimo.optimum.problem import pose
 from pcomimo.optimum.solver import find_optimum
 from pcomimo.scenarios.loading import PRESETS, load_scenario
 from tests.joint_problem import BITS_PER_RATE, channel_actions, linear_program, one_queue
-from tests.support import command, finished_engine, job_for, run_local
+from tests.support import command, finished_engine, job_for, read_table, run_local
 
 SMALL = PRESETS["small"] | {"control.policy": "optimal"}
 TINY = SMALL | {
@@ -45,6 +44,7 @@ PLAYED = SMALL | {
     "frames": 600_000,
     "warmup_frames": 30_000,
     "channel.states": 2,
+    "power.budget_db": 4,
     "traffic.packets_per_s": 8,
     "traffic.mean_packet_mbit": 1.25,
     "traffic.buffer_mbit": 6,
@@ -125,9 +125,7 @@ def test_played_it_gives_what_it_predicted_and_learned_does_not_beat_it(keys):
         assert cell["power"] == pytest.approx(cell["power_budget"], rel=0.03)
         assert cell["backhaul_mbps"] == pytest.approx(predicted["backhaul_mbps"], rel=0.03)
     learned = run_local(PLAYED | keys | {"control.policy": "learned"})["cells"]
-    allowed = 1 - optimum["discretisation_error"]["total"]
-    assert measured_cost(learned) > allowed * optimum["cost"] > 0.8 * optimum["cost"]
-    assert measured_cost(learned) > measured_cost(played["cells"])
+    assert measured_cost(learned) > max(optimum["cost"], measured_cost(played["cells"]))
 
 
 def test_orders_are_the_same_when_frames_go_message_by_message():
@@ -187,8 +185,7 @@ def test_solve_writes_v_and_a_scenario_that_plays_it():
     assert done.returncode == 0
     assert "discretisation error" in done.stdout
     solution = json.loads(Path("best/solution.json").read_text())
-    with open("best/potential.csv") as file:
-        rows = list(csv.DictReader(file))
+    rows = read_table("best/potential.csv")
     assert (len(rows), list(rows[0].values())) == (81, ["0", "0", "0"])
     played = run_local("best/scenario.toml", frames=100, overrides={"warmup_frames": 0})
     assert played["optimum"].items() <= solution.items()

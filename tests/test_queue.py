@@ -86,6 +86,21 @@ def test_figures_equal_a_packet_by_packet_simulation(packets_per_s, packet_mbit,
     assert cell["packet_delay_ms"] == pytest.approx({"mean": np.mean(delays), **percentiles})
 
 
+@pytest.mark.parametrize("packets_per_s", [20, 40])
+def test_with_constant_service_delay_is_that_of_an_mm1_queue(packets_per_s):
+    # 30 Mbit/s serves 60 packets a second. The bits in a queue wait as long as its packets stay.
+    traffic = {"packets_per_s": packets_per_s, "mean_packet_mbit": 0.5, "buffer_mbit": 500}
+    keys = NEVER_FAILS | {"frames": 500_000, "warmup_frames": 1000, "traffic": traffic}
+    cells = run_local(keys)["cells"]
+    # Both count the whole of the last frame, where the formula's server stops halfway on average.
+    expected_ms = 1000 / (60 - packets_per_s) + 2.5
+    for delays_ms in (
+        [c["delay_ms"] for c in cells],
+        [c["packet_delay_ms"]["mean"] for c in cells],
+    ):
+        assert np.mean(delays_ms) == pytest.approx(expected_ms, rel=0.03)
+
+
 def test_a_full_buffer_is_full_at_the_start_of_every_frame():
     keys = NEVER_FAILS | {"traffic.model": "full-buffer", "frames": 10, "warmup_frames": 0}
     cell = run_local(keys)["cells"][0]

@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -176,6 +177,9 @@ def reproduce(
     quick: Annotated[
         bool, Option("--quick", help="Short runs and a coarse optimum: a preview, not a result.")
     ] = False,
+    seeds: Annotated[
+        int, Option(metavar="N", min=1, max=100, help="Runs a point; more give intervals.")
+    ] = 1,
     address: Address = None,
 ) -> None:
     """Make the paper's table and plots, and test each of its claims."""
@@ -183,7 +187,8 @@ def reproduce(
     from pcomimo.studies.paper.experiments import FULL, QUICK
     from pcomimo.studies.paper.reproduce import reproduce_into
 
-    print_claims(reproduce_into(out, QUICK if quick else FULL, address), out, quick)
+    effort = replace(QUICK if quick else FULL, seeds=seeds)
+    print_claims(reproduce_into(out, effort, address), out, quick)
 
 
 @app.command()

@@ -17,10 +17,13 @@ from pcomimo.runs.words import delay_with_drops, number, percent, verdict
 from pcomimo.studies.dof import feasible_splits, is_efficient, lists_every_split
 
 _MOST_ROWS = 60
+_FILE_WIDTH = 200
 
 
 def _show(header: Sequence[str], rows: Iterable[Sequence[str]], *lines: str) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = _FILE_WIDTH
     table = Table(box=box.SIMPLE_HEAD, collapse_padding=True)
     for name in header:
         table.add_column(name, overflow="fold")

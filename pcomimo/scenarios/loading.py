@@ -24,7 +24,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "channel.states": 3,
         "traffic.packets_per_s": 2,
         "traffic.buffer_mbit": 18,
-        "power.budget_db": 4,
+        "power.budget_db": 8,
         "power.circuit_db": -20,
     },
 }

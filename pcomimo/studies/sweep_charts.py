@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -40,11 +41,13 @@ def draw_sweep(folder: Path, grid: Mapping[str, list[Any]], rows: Sequence[Row])
     for row in rows:
         place = row[x_key] if _is_numeric(x_values) else x_values.index(row[x_key])
         curves[", ".join(_label(row[key]) for key in others)].append((place, row))
-    shown = {
-        name: sorted(points, key=lambda point: point[0])
-        for name, points in list(curves.items())[:_MOST_CURVES]
-    }
-    unjoined = {} if type(x_values[0]) in (int, float) else {"linestyle": ""}
+    names = list(curves)[:_MOST_CURVES]
+    # Names have no order to join them in, and their markers stand side by side.
+    named = type(x_values[0]) not in (int, float)
+    unjoined, shown = {"linestyle": ""} if named else {}, {}
+    for index, name in enumerate(names):
+        shift = 0.5 * named * ((index + 0.5) / len(names) - 0.5)
+        shown[name] = sorted(((x + shift, row) for x, row in curves[name]), key=itemgetter(0))
     styles = {name: charts.style(index) | unjoined for index, name in enumerate(shown)}
     title = ", ".join(others)
     if len(curves) > len(shown):
@@ -61,6 +64,7 @@ def draw_sweep(folder: Path, grid: Mapping[str, list[Any]], rows: Sequence[Row])
         bottom.set_xlabel(x_key + unit)
         if not _is_numeric(x_values):
             bottom.set_xticks(range(len(x_values)), map(_label, x_values))
+            bottom.set_xlim(-0.5, len(x_values) - 0.5)
         elif len(x_values) <= 12 and all(type(value) is int for value in x_values):
             bottom.set_xticks(x_values)
         figure.suptitle("Means over cells and seeds, with 95% intervals", fontsize=10)

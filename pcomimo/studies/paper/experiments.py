@@ -51,22 +51,22 @@ DOF_SIZES = ((2, 3, 2), (3, 5, 2))
 class Effort:
     frames: int
     seeds: int
-    """Of the first reading. The others have one."""
+    main_seeds: int
+    """The fewest for the main panel: delay against SNR, under the first reading."""
     early_seeds: int
-    snrs_db: tuple[int, ...] = (0, 4, 8, 12, 16, 20)
-    backhauls_mbps: tuple[int, ...] = (2, 5, 10, 20, 40)
-    optimum_snrs_db: tuple[int, ...] = (0, 4, 8, 12)
+    snrs_db: tuple[int, ...]
+    backhauls_mbps: tuple[int, ...] = (2, 10, 20, 40)
+    optimum_snrs_db: tuple[int, ...] = (0, 6, 12)
     solver: Keys = field(default_factory=dict)
 
 
-FULL = Effort(frames=1_000_000, seeds=3, early_seeds=100)
+FULL = Effort(1_000_000, seeds=1, main_seeds=3, early_seeds=100, snrs_db=(0, 4, 8, 12, 16, 20))
 QUICK = Effort(
-    frames=20_000,
+    20_000,
     seeds=1,
+    main_seeds=1,
     early_seeds=10,
     snrs_db=(0, 6, 12, 18),
-    backhauls_mbps=(2, 10, 20, 40),
-    optimum_snrs_db=(0, 6, 12),
     solver={"control.queue_levels": 17, "control.power_levels": 5, "control.error_samples": 128},
 )
 
@@ -103,13 +103,14 @@ def _delay_points(effort: Effort) -> Iterator[tuple[str, str, int, Keys]]:
 
 def _points(effort: Effort) -> Iterator[tuple[Place, Keys, int]]:
     for reading, error in READINGS.items():
-        seeds = 1 if error else effort.seeds
         for experiment, name, x, keys in _delay_points(effort):
+            is_main = experiment == "snr" and not error
+            seeds = max(effort.seeds, effort.main_seeds if is_main else 1)
             yield Place(experiment, reading, name, x), {**keys, **error}, seeds
         early = {"warmup_frames": EARLY_FRAME - 250, "frames": EARLY_FRAME + 250}
         setting = {**CONVERGENCE, **error}
         yield Place("convergence", reading, PROPOSED, "early"), setting | early, effort.early_seeds
-        yield Place("convergence", reading, PROPOSED, "final"), setting, seeds
+        yield Place("convergence", reading, PROPOSED, "final"), setting, effort.seeds
         for name in (PROPOSED, CHANNEL_AWARE):
             keys = {"network.cells": MANY_CELLS, "frames": effort.frames // 20}
             yield Place("cells", reading, name, MANY_CELLS), {**SCHEMES[name], **keys, **error}, 1

@@ -24,15 +24,15 @@ def _table(header: Sequence[str], rows: Iterable[Iterable[str]]) -> str:
 def page(effort: Effort, dof: Sequence[Row], verdicts: Verdicts) -> str:
     first_reading, *_ = READINGS
     low_db, high_db = SLOPE_SNRS_DB
-    with_seeds = (
-        f"With {first_reading} a point is the mean of {effort.seeds} seeds, and its bar is the "
-        "95% confidence interval; the other readings have one seed. "
-    )
+    seeds = f"A point has {effort.seeds} seed{'s' * (effort.seeds > 1)}"
+    if effort.main_seeds > effort.seeds:
+        seeds += f", or {effort.main_seeds} for delay against SNR with {first_reading}"
     parts = [
         "# The paper, reproduced",
         f"Written by `pcomimo reproduce` {__version__}, with {effort.frames:,} frames a point. "
-        + "**These runs are too short to quote, or to judge a claim by.** " * (effort != FULL)
-        + (with_seeds if effort.seeds > 1 else "Each point has one seed. ")
+        + "**These runs are too short to quote, or to judge a claim by.** "
+        * (effort.frames < FULL.frames)
+        + f"{seeds}. Where it has several, its bar is the 95% confidence interval. "
         + "B1 to B4 are the paper's baselines. An overloaded point drops over 5% of its traffic, "
         "so that its delay reflects the buffer's size. Under `mismatch`, more blocks are lost to "
         "wrong states than the outer loop's 10% target allows, so `olla` and `max-weight` back off "
