@@ -50,6 +50,11 @@ def inlined(function: _Function) -> _Function:
     return _compile(function, inline=True)
 
 
+def uncompiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel's own Python, which NumPy can run on whole arrays."""
+    return getattr(function, "py_func", function)
+
+
 @contextmanager
 def numba_setting(name: str, value: Any) -> Iterator[None]:
     """Change one of Numba's settings for the block only: the caller may use Numba too."""

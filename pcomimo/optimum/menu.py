@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from bs_agent.action import consumed_power
 from ms_agent.receiver import sinr
-from pco_core.kernel import Floats, Ints, kernel
+from pco_core.kernel import Floats, Ints, kernel, uncompiled
 from pco_core.layout import COMMON, LAYOUT, set_layout, slots
 from pco_core.linalg import spectral_efficiency
 from pcomimo.optimum.channel_states import channel_states
@@ -92,7 +92,7 @@ def _streams(problem: Problem, layout: np.record, phase: int) -> list[_Stream]:
         cap = policy_of(station).stream_power_cap
         lowest = min(_LOWEST_POWER_SHARE * station.power_budget, cap / 10)
         levels = np.append(0, np.geomspace(lowest, cap, problem.power_levels))
-        common_end, _, end = slots.py_func(layout, phase, station.cell)  # type: ignore[attr-defined]
+        common_end, _, end = uncompiled(slots)(layout, phase, station.cell)
         for slot in range(end):
             powers = levels.reshape(-1, *(1,) * (count - len(streams)))
             streams.append(_Stream(station.cell, slot, int(slot >= common_end), powers))
@@ -123,7 +123,7 @@ def _growth(own: list[_Stream], streams: list[_Stream], coupled: Couplings) -> F
             for other in streams
             if other.cell != cell
         )
-        factor = sinr.py_func(coupled.gain[cell, slot], power, interference)  # type: ignore[attr-defined]
+        factor = uncompiled(sinr)(coupled.gain[cell, slot], power, interference)
         factor += 1
         growth = factor if growth is None else growth * factor
     assert growth is not None
@@ -170,7 +170,7 @@ def make_menu(problem: Problem) -> Menu:
         for index, state in enumerate(channel_states(problem), phase * problem.csit_states):
             coupled = couplings(layouts, phase, state)
             radiated = np.tensordot(menu.powers[phase], coupled.shares)
-            menu.consumed[index] = consumed_power.py_func(radiated, circuit_power)  # type: ignore[attr-defined]
+            menu.consumed[index] = uncompiled(consumed_power)(radiated, circuit_power)
             for own, rows, _ in blocks[phase]:
                 _list_offers(
                     *_sorted(_growth(own, streams, coupled), state.chances),

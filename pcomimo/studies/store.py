@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pco_core.errors import InputError
+from pco_core.mistakes import show
 from pco_core.resolve import resolve
 from pco_core.scenario import Scenario
 from pcomimo.runs.files import make_folder, write_whole
@@ -41,13 +42,14 @@ def _identity(scenario: Scenario, channel_sha256: str) -> str:
 
 
 def _checksum(record: dict[str, Any]) -> str:
-    return _hash(json.dumps([record["scenario"], record["channel_sha256"], record["summary"]]))
+    content = [record[name] for name in ("scenario", "channel_sha256", "summary")]
+    return _hash(json.dumps(content, sort_keys=True))
 
 
 def check_format(path: Path, found: Any) -> None:
     if found != STUDY_FORMAT:
         raise InputError(
-            f"{path}: has format {found}, and this pcomimo reads format {STUDY_FORMAT}; "
+            f"{path}: has format {show(found)}, and this pcomimo reads format {STUDY_FORMAT}; "
             "a later one needs an upgrade"
         )
 
