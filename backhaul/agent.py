@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from backhaul.links import LINK, METER, SIZES, grant_blocks, relay_states
+from backhaul.outages import switch_frames
 from pco_core.codec import Codec
 from pco_core.kernel import Records, bind, from_plain
 from pco_core.messages import DataDelivery, DataShare, Message, StateDelivery, StateShare
+from pco_core.randomness import generator
 from pco_core.slices import BackhaulSlice, Network
 
 _POWER_BYTES = np.dtype(float).itemsize
@@ -44,23 +46,33 @@ class Backhaul:
         self.links = np.zeros((cells, cells), LINK)
         """[sender, receiver]."""
         self.links["capacity_bits"] = settings.capacity_bits
+        self.links["loss_probability"] = settings.loss_probability
+        random = generator(settings.random_key)
+        self.links["loss_key"] = random.integers(2**64, size=(cells, cells), dtype=np.uint64)
+        switches: list[int] = []
+        for link in permutations(range(cells), 2):
+            self.links["next_switch"][link] = len(switches)
+            switches += switch_frames(settings.outages, *link)
+        self.switch_frames = np.array(switches, np.int64)
         self.sizes = _encoded_sizes(settings.network)
         self._shares: list[Any] = [None] * cells
         self._waiting = cells
         self._heard = np.zeros((cells, cells), bool)
-        self._granted = np.zeros(cells, bool)
+        self._links_up, self._granted, self._lost = np.zeros((3, cells), bool)
         self._streams = np.zeros(cells, np.int64)
         self._block_bits = np.zeros(cells, np.int64)
-        self._heard_from = [row.data for row in self._heard]
-        self._block_views = self._streams.data, self._block_bits.data, self._granted.data
+        self._state_views = [row.data for row in self._heard], self._links_up.data
+        block_arrays = self._streams, self._block_bits, self._granted, self._lost
+        self._block_views = [array.data for array in block_arrays]
 
     @cached_property
     def _relay_states(self) -> Callable[[int], None]:
-        return bind(relay_states, self.links, self.sizes, self._heard, rest=(0,))
+        arrays = self.links, self.switch_frames, self.sizes, self._heard, self._links_up
+        return bind(relay_states, *arrays, rest=(0,))
 
     @cached_property
     def _grant_blocks(self) -> Callable[[int], None]:
-        arrays = self.links, self.sizes, self._streams, self._block_bits, self._granted
+        arrays = self.links, self.sizes, self._streams, self._block_bits, self._granted, self._lost
         return bind(grant_blocks, *arrays, rest=(0,))
 
     def handle(self, message: StateShare | DataShare) -> Sequence[Message]:
@@ -75,13 +87,15 @@ class Backhaul:
 
     def _deliver_states(self, frame: int) -> list[StateDelivery]:
         self._relay_states(frame)
+        heard, links_up = self._state_views
         deliveries = []
-        for cell, heard in enumerate(self._heard_from):
-            deliveries.append(StateDelivery(frame, cell, tuple(compress(self._shares, heard))))
+        for cell in range(self._cells):
+            shares = tuple(compress(self._shares, heard[cell]))
+            deliveries.append(StateDelivery(frame, cell, bool(links_up[cell]), shares))
         return deliveries
 
     def _deliver_blocks(self, frame: int) -> list[DataDelivery]:
-        streams, block_bits, granted = self._block_views
+        streams, block_bits, granted, lost = self._block_views
         for share in self._shares:
             streams[share.cell] = len(share.powers) // _POWER_BYTES
             block_bits[share.cell] = share.common_bits
@@ -91,7 +105,8 @@ class Backhaul:
             others = granted.tolist()
             others[cell] = False
             blocks = tuple(compress(self._shares, others))
-            deliveries.append(DataDelivery(frame, cell, bool(granted[cell]), blocks))
+            fate = bool(granted[cell]), bool(lost[cell])
+            deliveries.append(DataDelivery(frame, cell, *fate, blocks))
         return deliveries
 
     def report(self) -> dict[str, Any]:

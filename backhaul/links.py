@@ -1,8 +1,9 @@
 """What crosses each directed link in a frame: control bytes first, then the common block."""
 
 from pco_core.codec import FLOAT_BYTES, extra_integer_bytes
-from pco_core.kernel import Flags, Ints, Records, kernel, record_type
+from pco_core.kernel import Flags, Ints, Record, Records, kernel, record_type
 from pco_core.limits import MAX_MS_ANTENNAS
+from pco_core.randomness import uniform_draw
 
 METER = record_type(
     data_bits="i8",
@@ -13,44 +14,82 @@ METER = record_type(
     refused_shares="i8",
     refused_blocks="i8",
     refused_bits="i8",
+    outage_frames="i8",
+    lost_shares="i8",
+    lost_blocks="i8",
+    lost_bits="i8",
 )
-LINK = record_type(capacity_bits="i8", frame_bits="i8", meter=METER)
+LINK = record_type(
+    capacity_bits="i8",
+    room_bits="i8",  # what is left of this frame's capacity
+    down="?",
+    next_switch="i8",  # where `switch_frames` says when `down` next changes
+    loss_probability="f8",
+    loss_key="u8",
+    meter=METER,
+)
 SIZES = record_type(
     # Encoded sizes when the frame number and the block size are zero.
     state_share_bytes="i8",
     data_share_bytes=("i8", MAX_MS_ANTENNAS + 1),  # by the number of common streams
 )
+_STATE_SHARE, _DATA_SHARE = range(2)
 
 
 @kernel
-def _carry(links: Records, sender: int, receiver: int, bits: int) -> None:
-    link = links[sender, receiver]
-    link.frame_bits += bits
-    link.meter.peak_frame_bits = max(link.meter.peak_frame_bits, link.frame_bits)
+def _open_frame(link: Record, switch_frames: Ints, frame: int) -> None:
+    while switch_frames[link.next_switch] <= frame:
+        link.down = not link.down
+        link.next_switch += 1
+    link.room_bits = 0 if link.down else link.capacity_bits
+    link.meter.outage_frames += link.down
 
 
 @kernel
-def relay_states(links: Records, sizes: Records, heard: Flags, frame: int) -> None:
-    """Step 3: open the frame, and set `heard[receiver, sender]` for each share that fits."""
+def _carry(link: Record, bits: int, frame: int, message: int) -> bool:
+    """Whether a message arrives. One that is lost has still used the link."""
+    link.room_bits -= bits
+    meter = link.meter
+    meter.peak_frame_bits = max(meter.peak_frame_bits, link.capacity_bits - link.room_bits)
+    chance: float = link.loss_probability
+    return chance == 0 or uniform_draw(link.loss_key, 2 * frame + message) >= chance
+
+
+@kernel
+def relay_states(
+    links: Records, switch_frames: Ints, sizes: Records, heard: Flags, links_up: Flags, frame: int
+) -> None:
+    """Step 3: open the frame, and set `heard[receiver, sender]` for each share that arrives."""
     bits = 8 * (sizes[0].state_share_bytes + extra_integer_bytes(frame))
     for sender in range(len(links)):
+        links_up[sender] = True
         for receiver in range(len(links)):
             link = links[sender, receiver]
-            link.frame_bits = 0
-            heard[receiver, sender] = sender != receiver and bits <= link.capacity_bits
-            if heard[receiver, sender]:
-                _carry(links, sender, receiver, bits)
-                link.meter.multiplier_bits += 8 * FLOAT_BYTES
-                link.meter.csit_bits += bits - 8 * FLOAT_BYTES
-            elif sender != receiver:
+            heard[receiver, sender] = False
+            if receiver == sender:
+                continue
+            _open_frame(link, switch_frames, frame)
+            if bits > link.room_bits:
+                links_up[sender] = False
                 link.meter.refused_shares += 1
+                continue
+            heard[receiver, sender] = _carry(link, bits, frame, _STATE_SHARE)
+            link.meter.lost_shares += not heard[receiver, sender]
+            link.meter.multiplier_bits += 8 * FLOAT_BYTES
+            link.meter.csit_bits += bits - 8 * FLOAT_BYTES
 
 
 @kernel
 def grant_blocks(
-    links: Records, sizes: Records, streams: Ints, block_bits: Ints, granted: Flags, frame: int
+    links: Records,
+    sizes: Records,
+    streams: Ints,
+    block_bits: Ints,
+    granted: Flags,
+    lost: Flags,
+    frame: int,
 ) -> None:
-    """Step 5: grant each block that fits, whole, on every link from its sender."""
+    """Step 5: send each block that fits, whole, on every link; grant it if none loses it."""
     for sender in range(len(links)):
         bits = block_bits[sender]
         beam_bits = 8 * (
@@ -60,16 +99,19 @@ def grant_blocks(
         )
         fits = streams[sender] > 0
         for receiver in range(len(links)):
-            link = links[sender, receiver]
-            if receiver != sender and link.frame_bits + beam_bits + bits > link.capacity_bits:
+            if receiver != sender and beam_bits + bits > links[sender, receiver].room_bits:
                 fits = False
-        granted[sender] = fits
+        lost[sender] = False
         for receiver in range(len(links)):
-            meter = links[sender, receiver].meter
+            link = links[sender, receiver]
             if receiver != sender and fits:
-                _carry(links, sender, receiver, beam_bits + bits)
-                meter.beam_bits += beam_bits
-                meter.data_bits += bits
+                link.meter.beam_bits += beam_bits
+                link.meter.data_bits += bits
+                if not _carry(link, beam_bits + bits, frame, _DATA_SHARE):
+                    lost[sender] = True
+                    link.meter.lost_blocks += bits > 0
+                    link.meter.lost_bits += bits
             elif receiver != sender and bits > 0:
-                meter.refused_blocks += 1
-                meter.refused_bits += bits
+                link.meter.refused_blocks += 1
+                link.meter.refused_bits += bits
+        granted[sender] = fits and not lost[sender]

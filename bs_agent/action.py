@@ -7,7 +7,7 @@ from pco_core.limits import MAX_MS_ANTENNAS
 STREAMS = record_type(
     common_end="i8",
     end="i8",
-    common_usable="?",  # false when a peer's CSIT is missing
+    common_usable="?",  # false when a peer's CSIT is missing, or a link to a peer is down
     gain=("f8", MAX_MS_ANTENNAS),  # σ, predicted by taking the CSIT as exact
     price=("f8", MAX_MS_ANTENNAS),  # Σ_n α_n·γ_n: a unit of power, over all who radiate it
 )

@@ -78,12 +78,12 @@ class BaseStation:
 
     # Bound at first use, as the compiled loop moves `state` and `entries` and never needs these.
     @cached_property
-    def _plan(self) -> Callable[[], tuple[int, int]]:
-        return bind(plan, self.state, self.entries, *self._board.for_planning)
+    def _plan(self) -> Callable[[bool], tuple[int, int]]:
+        return bind(plan, self.state, self.entries, *self._board.for_planning, rest=(False,))
 
     @cached_property
-    def _weigh_antennas(self) -> Callable[[], tuple[int, int]]:
-        return bind(transmit, self.state, *self._board.for_transmitting)
+    def _weigh_antennas(self) -> Callable[[bool], tuple[int, int]]:
+        return bind(transmit, self.state, *self._board.for_transmitting, rest=(False,))
 
     @cached_property
     def _take_feedback(self) -> Callable[..., float]:
@@ -101,13 +101,13 @@ class BaseStation:
         board = self._board
         for share in message.shares:
             board.post_state(share)
-        streams, bits = self._plan()
+        streams, bits = self._plan(message.links_up)
         return (DataShare(message.frame, self._cell, bits, *board.block(self._cell, streams)),)
 
     def _transmit(self, message: DataDelivery) -> tuple[Transmission]:
         board, cell = self._board, self._cell
         board.post_blocks(cell, message.granted, message.blocks)
-        common_bits, private_bits = self._weigh_antennas()
+        common_bits, private_bits = self._weigh_antennas(message.lost)
         sent = Transmission(message.frame, cell, common_bits, private_bits, *board.radiated(cell))
         board.clear()
         return (sent,)

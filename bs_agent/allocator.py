@@ -50,10 +50,10 @@ def quote_prices(allocator: Record) -> None:
 
 
 @kernel
-def note_grant(allocator: Record, common_bits: int, granted: bool) -> None:
+def note_fit(allocator: Record, common_bits: int, fitted: bool) -> None:
     """Find the largest common block that the backhaul takes: back off when refused, then probe."""
     terms = allocator.terms
-    if common_bits > 0 and not granted:
+    if common_bits > 0 and not fitted:
         terms.common_limit_bits = 0.9 * common_bits
     elif allocator.prices.backhaul_budget_bits > 0:
         terms.common_limit_bits += 1e-3 * (terms.common_limit_bits + 0.1 * terms.bits_per_rate)

@@ -4,7 +4,7 @@ from typing import Any
 
 from bs_agent import histogram
 from bs_agent.packets import PacketLedger
-from pco_core.layout import CLASS_NAMES, COMMON
+from pco_core.layout import CLASS_NAMES
 from pco_core.units import bits_to_mbps, ratio
 
 
@@ -23,8 +23,10 @@ def span_figures(span: dict[str, Any], frame_ms: float) -> dict[str, Any]:
         "block_error_rate": {"all": ratio(sum(span["block_errors"]), sum(span["blocks"]))}
         | dict(zip(CLASS_NAMES, map(ratio, span["block_errors"], span["blocks"]), strict=True)),
         "refused_blocks": span["refused_blocks"],
+        "lost_blocks": span["lost_blocks"],
+        "fallback_frames": span["fallback_frames"],
         "power": span["power"] / frames,
-        "backhaul_mbps": bits_to_mbps(span["scheduled_bits"][COMMON], frames, frame_ms),
+        "backhaul_mbps": bits_to_mbps(span["backhaul_bits"], frames, frame_ms),
     }
 
 

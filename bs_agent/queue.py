@@ -18,10 +18,12 @@ TOTALS = record_type(
     queue_bits="f8",  # summed over frames, which can pass 64 bits
     frames_over_threshold="i8",
     power="f8",
-    scheduled_bits=("i8", 2),
+    backhaul_bits="i8",
     blocks=("i8", 2),
     block_errors=("i8", 2),
     refused_blocks="i8",
+    lost_blocks="i8",
+    fallback_frames="i8",
 )
 
 
@@ -33,11 +35,11 @@ def serve_and_admit(station: Record, acknowledged: tuple[bool, bool]) -> int:
     totals.queue_bits += station.queue_bits
     totals.frames_over_threshold += station.queue_bits >= station.threshold_bits
     totals.power += station.consumed_power
+    totals.backhaul_bits += station.backhaul_bits
 
     acknowledged_bits = 0
     for stream_class in range(2):
         bits = station.action.bits[stream_class]
-        totals.scheduled_bits[stream_class] += bits
         totals.blocks[stream_class] += bits > 0
         if acknowledged[stream_class]:
             acknowledged_bits += bits

@@ -6,7 +6,7 @@ own cell's row, and reads another's common slots only if the backhaul granted th
 
 from bs_agent import baselines, fixed, ordered, prices
 from bs_agent.action import ACTION, STREAMS, consumed_power, silence
-from bs_agent.allocator import ALLOCATOR, note_grant, quote_prices
+from bs_agent.allocator import ALLOCATOR, note_fit, quote_prices
 from bs_agent.digest import absorb_frame
 from bs_agent.learned import policy as learned
 from bs_agent.precoder import design_beams, power_share
@@ -34,6 +34,7 @@ STATION = record_type(
     streams=STREAMS,
     action=ACTION,
     consumed_power="f8",
+    backhaul_bits="i8",  # what this frame's common block took of each link
     digest="u8",
     totals=TOTALS,
     warmup_totals=TOTALS,
@@ -57,6 +58,7 @@ def plan(
     powers: Floats,
     arrivals: Complexes,
     rows: Complexes,
+    links_up: bool,
 ) -> tuple[int, int]:
     """Step 4: choose beams, powers and blocks; return the common streams and bits to share.
 
@@ -65,12 +67,13 @@ def plan(
     station = state[0]
     cell, frame, streams, action = station.cell, station.frame, station.streams, station.action
     cells, _, slot_count, tx_antennas = csit.shape
-    streams.common_usable = True
+    streams.common_usable = links_up
     for other in range(cells):
         if other == cell or heard[other]:
             station.power_prices[other] = power_prices[other]
         else:
             streams.common_usable = False
+    station.totals.fallback_frames += not streams.common_usable
 
     own_beams = beams[cell]
     design_beams(
@@ -101,15 +104,18 @@ def plan(
 
 @kernel
 def transmit(
-    state: Records, granted: Flags, beams: Complexes, powers: Floats, weights: Complexes
+    state: Records, granted: Flags, beams: Complexes, powers: Floats, weights: Complexes, lost: bool
 ) -> tuple[int, int]:
     """Step 6: fill `weights` [cell, slot, tx] for this station's antennas; return its blocks."""
     station = state[0]
     cell, streams, action = station.cell, station.streams, station.action
+    common_bits, fitted = action.bits[COMMON], granted[cell] or lost
+    station.backhaul_bits = common_bits if fitted else 0
     if station.policy >= BASELINE:
-        note_grant(station.allocator, action.bits[COMMON], granted[cell])
+        note_fit(station.allocator, common_bits, fitted)
     if not granted[cell]:
-        station.totals.refused_blocks += action.bits[COMMON] > 0
+        station.totals.refused_blocks += common_bits > 0 and not lost
+        station.totals.lost_blocks += common_bits > 0 and lost
         silence(streams, action, COMMON)
         for slot in range(streams.common_end):
             powers[cell, slot] = 0.0
@@ -161,7 +167,7 @@ def finish(
     elif station.policy == BASELINE:
         baselines.adapt(station.baseline, queue_bits, action, acknowledged, near)
     if station.policy >= BASELINE:
-        used = station.consumed_power, action.bits[COMMON]
+        used = station.consumed_power, station.backhaul_bits
         prices.update(allocator.prices, station.frame, *used, allocator.rate_value)
     station.frame += 1
     if station.frame == station.warmup_frames:

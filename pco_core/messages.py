@@ -32,6 +32,8 @@ class StateShare(NamedTuple):
 class StateDelivery(NamedTuple):
     frame: int
     cell: int
+    links_up: bool
+    """Whether every link from this station took its own share, lost on the way or not."""
     shares: tuple[StateShare, ...]
     """Those of the other stations that got through."""
 
@@ -51,6 +53,8 @@ class DataDelivery(NamedTuple):
     cell: int
     granted: bool
     """Whether this station's own common block reached every other station."""
+    lost: bool
+    """Whether it fitted every link, and then was lost on one."""
     blocks: tuple[DataShare, ...]
     """The other stations' granted blocks."""
 

@@ -30,6 +30,8 @@ def show(value: Any) -> str:
     """A value as it is written in TOML."""
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(show, value))}]"
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{name} = {show(item)}' for name, item in value.items())}}}"
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else str(value)
 
 

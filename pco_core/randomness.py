@@ -8,7 +8,11 @@ from pco_core.kernel import kernel
 
 CHANNEL_STREAM = 0
 TRAFFIC_STREAM = 1
+LOSS_STREAM = 2
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
+# The published constants of the SplitMix64 generator.
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 def stream_key(seed: int, *stream: int) -> tuple[int, ...]:
@@ -26,3 +30,12 @@ def evenly_spread(frame: int) -> float:
     """In [0, 1). Unlike a counter, it cannot fall in step with a rotating split or a short file."""
     phase = frame * _GOLDEN_RATIO
     return phase - math.floor(phase)
+
+
+@kernel
+def uniform_draw(key: np.uint64, index: int) -> float:
+    """In [0, 1): any draw of a key's sequence, with no need for those before it."""
+    word = key + np.uint64(index + 1) * _STRIDE
+    word = (word ^ (word >> np.uint64(30))) * _MULTIPLIERS[0]
+    word = (word ^ (word >> np.uint64(27))) * _MULTIPLIERS[1]
+    return float((word ^ (word >> np.uint64(31))) >> np.uint64(11)) / 2.0**53

@@ -30,7 +30,7 @@ def resolve(given: Mapping[str, Any]) -> Scenario:
     except ValidationError as error:
         raise InputError("\n".join(describe(error))) from None
     scenario = Scenario.model_validate(_with_defaults(scenario), context=context)
-    checks = (_run_mistakes, _split_mistakes, _channel_mistakes, _traffic_mistakes)
+    checks = _run_mistakes, _split_mistakes, _channel_mistakes, _outage_mistakes, _traffic_mistakes
     _refuse(line for check in checks for line in check(scenario))
     return scenario
 
@@ -132,6 +132,20 @@ def _channel_mistakes(scenario: Scenario) -> Iterator[str]:
     if channel.model == "finite" and channel.states > most_states:
         advice = f"must be at most {most_states:,} in a network of this size"
         yield mistake("channel.states", channel.states, advice)
+
+
+def _outage_mistakes(scenario: Scenario) -> Iterator[str]:
+    cells = scenario.network.cells
+    for outage in scenario.backhaul.outages:
+        if max(outage.sender or 0, outage.receiver or 0) >= cells:
+            advice = f"from and to must be stations, which are 0 to {cells - 1}"
+        elif outage.sender is not None and outage.sender == outage.receiver:
+            advice = "from and to must differ: a station has no link to itself"
+        elif outage.end_frame is not None and outage.end_frame <= outage.start_frame:
+            advice = "end_frame, the first frame with the link up again, must be after start_frame"
+        else:
+            continue
+        yield mistake("backhaul.outages", [outage.model_dump(exclude_none=True)], advice)
 
 
 def _traffic_mistakes(scenario: Scenario) -> Iterator[str]:

@@ -42,8 +42,25 @@ def _per_link(value: Any, info: ValidationInfo) -> Any:
     if len(value) != cells or any(
         not isinstance(r, list | tuple) or len(r) != cells for r in value
     ):
-        raise ValueError(f"must be one value, or {cells} lists of {cells}, as [ms][bs]")
+        axes = "[ms][bs]" if info.field_name == "gain_db" else "[from][to]"
+        raise ValueError(f"must be one value, or {cells} lists of {cells}, as {axes}")
     return value
+
+
+def _outages(value: Any) -> Any:
+    example = "[{from = 0, to = 1, start_frame = 1000, end_frame = 2000}]"
+    names = {field.alias or name for name, field in Outage.model_fields.items()}
+    outages = [value] if isinstance(value, dict) else value
+    if not isinstance(outages, list | tuple) or not all(isinstance(o, dict) for o in outages):
+        raise ValueError(f"must be a list of tables, such as {example}")
+    if len(outages) > limits.MAX_OUTAGES:
+        raise ValueError(f"must list at most {limits.MAX_OUTAGES:,} outages")
+    for outage in outages:
+        for name in outage.keys() - names:
+            raise ValueError(f"an outage has no key {name}; write it as in {example}")
+        if "start_frame" not in outage:
+            raise ValueError(f"an outage needs a start_frame, as in {example}")
+    return outages
 
 
 def _between(low: float, high: float) -> Any:
@@ -72,7 +89,9 @@ MbpsOrUnlimited = Annotated[Unbounded, Field(ge=0)]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, defer_build=True, serialize_by_alias=True
+    )
 
 
 class NetworkKeys(Section):
@@ -136,11 +155,26 @@ class PowerKeys(Section):
     )
 
 
+class Outage(Section):
+    sender: Annotated[Whole, Field(ge=0)] | None = Field(None, alias="from")
+    receiver: Annotated[Whole, Field(ge=0)] | None = Field(None, alias="to")
+    start_frame: Annotated[Whole, _between(0, limits.MAX_FRAMES)]
+    end_frame: Frames | None = None
+
+
 class BackhaulKeys(Section):
     budget_mbps: PerCell[MbpsOrUnlimited] | None = _key(
         None, "Budget for a station's mean common rate, or inf; 1.1 W log2(1 + power budget)"
     )
-    capacity_mbps: MbpsOrUnlimited = _key(1000, "Hard limit of each directed link, or inf")
+    capacity_mbps: PerLink[MbpsOrUnlimited] = _key(
+        1000, "Hard limit of each directed link, or inf: one value, or a matrix [from][to]"
+    )
+    loss_probability: PerLink[Share] = _key(
+        0, "Chance that a link loses a message: one value, or a matrix [from][to]"
+    )
+    outages: Annotated[tuple[Outage, ...], BeforeValidator(_outages)] = _key(
+        [], "When links are down, as [{from = 0, to = 1, start_frame = 1000, end_frame = 2000}]"
+    )
 
 
 _PRICED = "learned, channel-aware, olla, max-weight"

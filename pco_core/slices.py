@@ -112,9 +112,22 @@ class ChannelSlice:
 
 
 @dataclass(frozen=True)
+class OutageSlice:
+    sender: int | None
+    """None stands for every station, here and as the receiver."""
+    receiver: int | None
+    start_frame: int
+    end_frame: int
+
+
+@dataclass(frozen=True)
 class BackhaulSlice:
     network: Network
-    capacity_bits: int
+    capacity_bits: tuple[tuple[int, ...], ...]
+    """[sender][receiver], as is the next."""
+    loss_probability: tuple[tuple[float, ...], ...]
+    outages: tuple[OutageSlice, ...]
+    random_key: tuple[int, ...]
 
 
 Slice = StationSlice | MobileSlice | ChannelSlice | BackhaulSlice

@@ -2,9 +2,9 @@
 
 from typing import TypeVar
 
-from pco_core.limits import MAX_RUN_BITS
+from pco_core.limits import MAX_FRAMES, MAX_RUN_BITS
 from pco_core.messages import agent_name
-from pco_core.randomness import CHANNEL_STREAM, TRAFFIC_STREAM, stream_key
+from pco_core.randomness import CHANNEL_STREAM, LOSS_STREAM, TRAFFIC_STREAM, stream_key
 from pco_core.scenario import Scenario
 from pco_core.slices import (
     BackhaulSlice,
@@ -16,6 +16,7 @@ from pco_core.slices import (
     MobileSlice,
     Network,
     OptimalSlice,
+    OutageSlice,
     PolicySlice,
     PricingSlice,
     Slice,
@@ -53,9 +54,7 @@ def slice_scenario(scenario: Scenario) -> dict[str, Slice]:
     for cell in range(keys.cells):
         slices[agent_name("ms", cell)] = MobileSlice(network, cell, scenario.control.sharpness)
     slices["channel"] = _channel(scenario, network)
-    slices["backhaul"] = BackhaulSlice(
-        network, _whole_bits(scenario.backhaul.capacity_mbps, network)
-    )
+    slices["backhaul"] = _backhaul(scenario, network)
     return slices
 
 
@@ -126,4 +125,21 @@ def _channel(scenario: Scenario, network: Network) -> ChannelSlice:
         doppler_cycles_per_frame=channel.doppler_hz * network.frame_ms / 1e3,
         csit_age_frames=channel.csit_age_frames,
         random_key=stream_key(scenario.seed, CHANNEL_STREAM),
+    )
+
+
+def _backhaul(scenario: Scenario, network: Network) -> BackhaulSlice:
+    backhaul = scenario.backhaul
+    return BackhaulSlice(
+        network=network,
+        capacity_bits=tuple(
+            tuple(_whole_bits(rate_mbps, network) for rate_mbps in row)
+            for row in backhaul.capacity_mbps
+        ),
+        loss_probability=backhaul.loss_probability,
+        outages=tuple(
+            OutageSlice(item.sender, item.receiver, item.start_frame, item.end_frame or MAX_FRAMES)
+            for item in backhaul.outages
+        ),
+        random_key=stream_key(scenario.seed, LOSS_STREAM),
     )

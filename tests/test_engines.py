@@ -23,6 +23,15 @@ SCENARIOS = {
     "rotating split, aged CSIT": {"phy.scheme": "coordinated", "channel.error": "aged"},
     "max-weight": {"control.policy": "max-weight", "backhaul.budget_mbps": 10},
     "refused blocks": {"phy.scheme": "full", "backhaul.capacity_mbps": 9},
+    "faulty links": {
+        "network": {"cells": 3, "bs_antennas": 5},
+        "backhaul.capacity_mbps": [[0, 9, 40], [40, 0, 40], [40, 20, 0]],
+        "backhaul.loss_probability": 0.05,
+        "backhaul.outages": [
+            {"from": 0, "to": 2, "start_frame": 500, "end_frame": 1500},
+            {"start_frame": 4100, "end_frame": 4300},
+        ],
+    },
     "no backhaul": {"channel.model": "rayleigh", "backhaul.capacity_mbps": 0},
     "fixed, small packets": {
         "phy.scheme": "unidirectional",

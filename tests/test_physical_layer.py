@@ -36,11 +36,11 @@ def agents_physical_layer(h, h_hat, common, private, power):
     arrivals = np.zeros((cells, cells, rx, rx), complex)
     scratch = np.zeros((cells, rx, rx), complex), np.zeros((cells * rx, cells * tx), complex)
     for bs in stations:
-        plan(bs.state, bs.entries, csit, np.ones(cells), everyone, beams, powers, *scratch)
+        plan(bs.state, bs.entries, csit, np.ones(cells), everyone, beams, powers, *scratch, True)
     used = np.arange(rx) < np.add(common, private)[:, None]
     powers[used] = power
     for bs, own_weights in zip(stations, weights, strict=True):
-        transmit(bs.state, everyone, beams, powers, own_weights)
+        transmit(bs.state, everyone, beams, powers, own_weights, False)
     propagate(weights, arrivals, h[None].copy(), 0)
     for ms, own_arrivals in zip(mobiles, arrivals, strict=True):
         receive(ms.state, own_arrivals, powers, np.zeros((rx, rx), complex), 0, 0)

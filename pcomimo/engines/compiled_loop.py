@@ -29,14 +29,17 @@ def run_frames(
     entries: Records,
     mobiles: Records,
     links: Records,
+    switch_frames: Ints,
     sizes: Records,
     power_prices: Floats,
     heard: Flags,
+    links_up: Flags,
     streams: Ints,
     block_bits: Ints,
     beams: Complexes,
     powers: Floats,
     granted: Flags,
+    lost: Flags,
     weights: Complexes,
     arrivals: Complexes,
     rows: Complexes,
@@ -47,7 +50,7 @@ def run_frames(
     for row in range(len(h)):
         frame = first_frame + row
         give_orders(orders, frame, csit[row], stations)
-        relay_states(links, sizes, heard, frame)
+        relay_states(links, switch_frames, sizes, heard, links_up, frame)
         for cell in range(cells):
             streams[cell], block_bits[0, cell] = plan(
                 stations[cell],
@@ -59,11 +62,12 @@ def run_frames(
                 powers,
                 arrivals[cell],
                 rows,
+                links_up[cell],
             )
-        grant_blocks(links, sizes, streams, block_bits[0], granted, frame)
+        grant_blocks(links, sizes, streams, block_bits[0], granted, lost, frame)
         for cell in range(cells):
             block_bits[0, cell], block_bits[1, cell] = transmit(
-                stations[cell], granted, beams, powers, weights[cell]
+                stations[cell], granted, beams, powers, weights[cell], lost[cell]
             )
         propagate(weights, arrivals, h, row)
         for cell in range(cells):
@@ -103,13 +107,16 @@ class CompiledLoop:
             _stack(stations, "entries"),
             _stack(mobiles, "state"),
             backhaul.links,
+            backhaul.switch_frames,
             backhaul.sizes,
             self._power_prices,
             np.zeros((cells, cells), bool),
+            np.zeros(cells, bool),
             np.zeros(cells, np.int64),
             np.zeros((2, cells), np.int64),
             np.zeros((cells, rx, cells * tx), complex),
             np.zeros((cells, rx)),
+            np.zeros(cells, bool),
             np.zeros(cells, bool),
             np.zeros((cells, cells, rx, tx), complex),
             np.zeros((cells, cells, rx, rx), complex),

@@ -1,9 +1,10 @@
 """What the optimum depends on, and which scenarios the solver can take."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import permutations
 
 from bs_agent.cost import typical_block_bits
 from pco_core import limits
@@ -56,6 +57,11 @@ class Problem:
         }
 
 
+def between_stations(matrix: Sequence[Sequence[float]]) -> list[float]:
+    """The entries that stand for a backhaul link."""
+    return [matrix[sender][receiver] for sender, receiver in permutations(range(len(matrix)), 2)]
+
+
 def policy_of(station: StationSlice) -> OptimalSlice:
     assert isinstance(station.policy, OptimalSlice)
     return station.policy
@@ -104,6 +110,10 @@ def _model_mistakes(scenario: Scenario, problem: Problem) -> Iterator[str]:
     if scenario.channel.model != "finite":
         advice = 'the optimum lists every channel state, so it needs "finite"'
         yield mistake("channel.model", scenario.channel.model, advice)
+    losses = between_stations(problem.backhaul.loss_probability)
+    if problem.backhaul.outages or any(losses):
+        key = "backhaul.loss_probability" if any(losses) else "backhaul.outages"
+        yield f"{key}: the optimum needs a backhaul with no faults; leave this key out"
     for station in problem.stations:
         traffic = station.traffic
         if traffic.full_buffer:
@@ -145,7 +155,7 @@ def pose(scenario: Scenario) -> Problem:
             if isinstance(part, StationSlice)
         ),
         channel=replace(channel, network=network, random_key=()),
-        backhaul=replace(backhaul, network=network),
+        backhaul=replace(backhaul, network=network, random_key=()),
         queue_levels=control.queue_levels or _default_queue_levels(scenario),
         power_levels=control.power_levels,
         error_samples=control.error_samples,

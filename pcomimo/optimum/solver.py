@@ -19,7 +19,7 @@ from pcomimo.optimum.bellman import Bellman, priced_cost
 from pcomimo.optimum.channel_states import link_estimates
 from pcomimo.optimum.dual import Optimum, budgets, meet_budgets
 from pcomimo.optimum.menu import Menu, make_menu
-from pcomimo.optimum.problem import Problem, policy_of
+from pcomimo.optimum.problem import Problem, between_stations, policy_of
 from pcomimo.optimum.queues import Queues
 from pcomimo.optimum.search import Prices
 
@@ -78,13 +78,14 @@ def _orders(problem: Problem, menu: Menu, queues: Queues, optimum: Optimum) -> O
 
 def _check_capacity(problem: Problem, orders: Orders) -> None:
     needed_bits = control_bits(problem.network) + orders.actions["bits"][..., COMMON].max()
-    if needed_bits > problem.backhaul.capacity_bits:
+    capacity_bits = min(between_stations(problem.backhaul.capacity_bits))
+    if needed_bits > capacity_bits:
         mbps_per_bit = bits_to_mbps(1, 1, problem.network.frame_ms)
         advice = (
             "the optimum has no hard limit on a link, and needs "
             f"{np.ceil(needed_bits * mbps_per_bit):g}; limit backhaul.budget_mbps instead"
         )
-        capacity_mbps = round(problem.backhaul.capacity_bits * mbps_per_bit, 6)
+        capacity_mbps = round(capacity_bits * mbps_per_bit, 6)
         raise InputError(mistake("backhaul.capacity_mbps", capacity_mbps, advice))
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pco_core.messages import agent_name
@@ -64,6 +64,25 @@ def _cell_warnings(index: int, cell: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
+def _link_warnings(links: Sequence[Mapping[str, int]]) -> Iterator[str]:
+    if any(link["refused_shares"] > link["outage_frames"] for link in links):
+        yield (
+            "backhaul.capacity_mbps is too small for the stations to share their CSIT, "
+            "so they sent private streams only."
+        )
+    if down := [link["outage_frames"] for link in links if link["outage_frames"]]:
+        yield (
+            f"{len(down)} of the {len(links)} backhaul links had outages, of up to {max(down):,} "
+            "frames in all. The stations at their ends sent private streams only meanwhile."
+        )
+    shares, blocks = (sum(link[name] for link in links) for name in ("lost_shares", "lost_blocks"))
+    if shares or blocks:
+        yield (
+            f"The backhaul lost {shares:,} shares of CSIT and {blocks:,} common blocks. "
+            "The blocks' bits stayed queued."
+        )
+
+
 def summarise(
     scenario: Scenario,
     engine: str,
@@ -78,11 +97,7 @@ def summarise(
         for cell in range(scenario.network.cells)
     ]
     warnings = [line for indexed in enumerate(cells) for line in _cell_warnings(*indexed)]
-    if any(link["refused_shares"] for link in results["backhaul"]["links"]):
-        warnings.append(
-            "backhaul.capacity_mbps is too small for the stations to share their CSIT, "
-            "so they sent private streams only."
-        )
+    warnings += _link_warnings(results["backhaul"]["links"])
     lateness = {"late_frames": timing.late_frames, "worst_late_ms": timing.worst_lateness_s * 1e3}
     return {
         "format": SUMMARY_FORMAT,

@@ -34,4 +34,10 @@ def idle_key_warnings(scenario: Scenario) -> list[str]:
         elif _values(scenario, chooser).isdisjoint(models):
             readers = " or ".join(map(show, models))
             warnings.append(f"{key} has no effect: it is read only with {chooser} = {readers}.")
+    for outage in scenario.backhaul.outages:
+        if outage.start_frame >= scenario.frames:
+            warnings.append(
+                f"The outage from frame {outage.start_frame:,} has no effect: "
+                f"the run has {scenario.frames:,} frames."
+            )
     return warnings

@@ -43,7 +43,7 @@ def parse_value(text: str) -> Any:
     try:
         (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):
-        if re.fullmatch(r"\[[^][]*\]", text):
+        if re.fullmatch(r"\[[^][{]*\]", text):
             return [parse_value(item.strip()) for item in text[1:-1].split(",")]
         # Python and the shell allow .5 and 007, which TOML does not.
         return float(text) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)", text) else text
@@ -66,6 +66,8 @@ def _plain(value: Any) -> Any:
     """NumPy values and paths, as a notebook passes them."""
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.tolist() if hasattr(value, "tolist") else value

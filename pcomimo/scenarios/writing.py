@@ -20,7 +20,7 @@ def _collapse(value: Any) -> Any:
     """One value in place of a list that repeats it."""
     if isinstance(value, dict):
         return {name: _collapse(item) for name, item in value.items()}
-    if not isinstance(value, tuple):
+    if not isinstance(value, tuple) or any(isinstance(item, dict) for item in value):
         return value
     flat = {item for row in value for item in (row if isinstance(row, tuple) else (row,))}
     return flat.pop() if len(flat) == 1 else value

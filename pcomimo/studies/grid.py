@@ -18,7 +18,7 @@ def _items(text: str) -> list[str]:
     """Split at the commas that are outside brackets."""
     items, depth = [""], 0
     for letter in text:
-        depth += (letter == "[") - (letter == "]")
+        depth += (letter in "[{") - (letter in "]}")
         if letter == "," and depth == 0:
             items.append("")
         else:

@@ -26,7 +26,7 @@ def _common_power(station: BaseStation, csit: list[Csit], neighbours_price: floa
     own, other = csit
     station.handle(own)
     share = StateShare(own.frame, other.cell, other.csit, neighbours_price)
-    (block,) = station.handle(StateDelivery(own.frame, own.cell, (share,)))
+    (block,) = station.handle(StateDelivery(own.frame, own.cell, True, (share,)))
     assert isinstance(block, DataShare)
     return float(np.frombuffer(block.powers)[0])
 
