@@ -6,8 +6,8 @@ import time
 import ray
 
 from pco_core.messages import ROUTES, frame_steps
-from pcomimo.engines.link import Switchboard
 from pcomimo.engines.linked_loop import peers
+from pcomimo.engines.switchboard import Switchboard
 
 EMPTY_MESSAGE = bytes(200)
 

@@ -159,13 +159,15 @@ class BaseStation:
     def results(self) -> dict[str, Any]:
         station, frame_ms = self.state[0], self._settings.network.frame_ms
         totals = to_plain(station.totals)
+        warm = station.frame >= station.warmup_frames
+        uncounted = to_plain(station.warmup_totals) if warm else totals
         first_queue_bits = self._settings.buffer_bits if station.full_buffer else 0
         return {
             "arrived_bits": first_queue_bits + totals["arrived_bits"],
             "delivered_bits": totals["delivered_bits"],
             "dropped_bits": totals["dropped_bits"],
             "queued_bits": int(station.queue_bits),
-            **span_figures(difference(totals, to_plain(station.warmup_totals)), frame_ms),
+            **span_figures(difference(totals, uncounted), frame_ms),
             **packet_figures(self._ledger_now(), frame_ms),
             "digest": f"{station.digest:016x}",
         }

@@ -12,3 +12,9 @@ class RunError(RuntimeError):
         super().__init__(message)
         self.actors = actors
         """Those at fault, where that is known."""
+
+
+def failure_words(error: BaseException, frame: int | None = None) -> str:
+    """What follows the name of an actor that raised."""
+    where = "" if frame is None else f" in frame {frame}"
+    return f"failed{where} with {type(error).__name__}: {error}"

@@ -1,4 +1,4 @@
-"""Stated limits on size. The first two also size the agents' state records."""
+"""Stated limits. The first two also size the agents' state records."""
 
 MAX_CELLS = 64
 MAX_MS_ANTENNAS = 16
@@ -23,3 +23,6 @@ MAX_STATE_CAPACITIES = 5 * 10**7
 """Power choices times true channels: the capacities that the solver holds at once."""
 MAX_SOLVER_CAPACITIES = 5 * 10**9
 MAX_SWEEP_RUNS = 10**5
+
+CHECKPOINT_S = 10.0
+"""About the most work that a fault costs, unless a run sets another."""

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 from pco_core.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from pcomimo.runs.resuming import resume
     from pcomimo.runs.runner import run
     from pcomimo.studies.sweep import sweep
 
-__all__ = ["InputError", "RunError", "run", "sweep"]
+__all__ = ["InputError", "RunError", "resume", "run", "sweep"]
 __version__ = "0.1.0"
 
 
@@ -18,6 +19,10 @@ def __getattr__(name: str) -> Any:
         from pcomimo.runs.runner import run
 
         return run
+    if name == "resume":
+        from pcomimo.runs.resuming import resume
+
+        return resume
     if name == "sweep":
         from pcomimo.studies.sweep import sweep
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from pcomimo.engines.launch import launch
+from pcomimo.engines.venue import Venue
 from tests.support import job_for
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -15,7 +16,7 @@ settings.load_profile("seeded")
 def compiled_kernels(request):
     """Compile once, into the checkout, for this process and all that it starts."""
     os.environ["PCOMIMO_CACHE_DIR"] = str(Path(request.config.rootpath, ".pytest_cache", "kernels"))
-    with launch(job_for({"frames": 1}, traced=range(1)), "local"):
+    with launch(job_for({"frames": 1}, traced=range(1)), Venue("local")):
         pass
 
 

@@ -4,10 +4,13 @@ import csv
 import json
 import subprocess
 import sys
+import tempfile
+import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 import pcomimo
 from channel_server.fading import Channels
@@ -61,3 +64,46 @@ def read_log(folder, actor):
 def read_table(path):
     with open(path, encoding="utf-8") as file:
         return list(csv.DictReader(file))
+
+
+def figures(summary):
+    """What no engine, fault or pause may change."""
+    timed = ("engine", "frames_per_s", "realtime")
+    return {key: value for key, value in summary.items() if key not in timed}
+
+
+def states(folder, actor):
+    return [r | {"time": 0} for r in read_log(folder, actor) if r["event"] == "state"]
+
+
+def events(folder, actor):
+    return [r["event"] for r in read_log(folder, actor) if r["event"] != "state"]
+
+
+def read_json(*parts):
+    return json.loads(Path(*parts).read_text())
+
+
+def assert_as_undisturbed(folder):
+    """The same digest and figures as a run straight through, and each record once."""
+    with tempfile.TemporaryDirectory(dir=".") as undisturbed:
+        expected = run_local(Path(folder, "scenario.toml"), out=undisturbed)
+        assert figures(read_json(folder, "summary.json")) == figures(expected)
+        for actor in read_json(undisturbed, "actors.json"):
+            assert states(folder, actor["name"]) == states(undisturbed, actor["name"]) != []
+            frames = [record["frame"] for record in read_log(folder, actor["name"])]
+            assert frames == sorted(frames)
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def wait_until(condition, seconds=120, explain=str):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, explain()
+        time.sleep(0.05)

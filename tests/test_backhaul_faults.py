@@ -13,12 +13,11 @@ from pco_core.messages import DataShare, StateShare
 from pco_core.randomness import uniform_draw
 from pcomimo import InputError
 from pcomimo.scenarios.loading import load_scenario, parse_setting
-from tests.support import job_for, read_log, run_local
+from tests.support import job_for, run_local, states
 
 
-def states(folder, actor, first, last):
-    records = read_log(folder, actor)
-    return [r for r in records if r["event"] == "state" and first < r["frame"] <= last]
+def between(actor, first, last):
+    return [record for record in states("run", actor) if first < record["frame"] <= last]
 
 
 def assert_no_bit_is_lost(summary):
@@ -35,14 +34,14 @@ def test_private_streams_flow_through_an_outage_and_common_ones_return(policy, l
     summary = run_local(keys | {"backhaul.outages": [outage]}, policy=policy, out="run")
     assert_no_bit_is_lost(summary)
     for actor in ("bs-0", "bs-1"):
-        for record in states("run", actor, 4000, 6000):
+        for record in between(actor, 4000, 6000):
             assert (record["backhaul_mbps"], record["fallback_frames"]) == (0, 200)
             assert record["goodput_mbps"] > 1
-        before, after = (states("run", actor, first, first + 400) for first in (3600, 6000))
+        before, after = (between(actor, first, first + 400) for first in (3600, 6000))
         assert {record["fallback_frames"] for record in before + after} == {0}
         assert after[0]["backhaul_mbps"] > 0.7 * before[-1]["backhaul_mbps"] > 0
 
-    first, last = (states("run", "backhaul", end - 1, end)[0]["links"] for end in (4000, 6000))
+    first, last = (between("backhaul", end - 1, end)[0]["links"] for end in (4000, 6000))
     for early, late, meter in zip(first, last, summary["backhaul"]["links"], strict=True):
         down = not links or meter["from"] == 0
         assert meter["outage_frames"] == meter["refused_shares"] == 2000 * down

@@ -8,7 +8,7 @@ import pytest
 
 import pcomimo
 from pcomimo.engines.local import LocalEngine
-from tests.support import finished_engine, job_for, rayleigh, read_log, run_local
+from tests.support import figures, finished_engine, job_for, rayleigh, run_local, states
 
 SCENARIOS = {
     "paper": {},
@@ -42,14 +42,6 @@ SCENARIOS = {
 FRAMES = {"frames": 4500}
 """Past the end of a batch of arrivals."""
 each_scenario = pytest.mark.parametrize("keys", SCENARIOS.values(), ids=list(SCENARIOS))
-
-
-def figures(summary):
-    return {key: value for key, value in summary.items() if key not in ("engine", "frames_per_s")}
-
-
-def states(folder, actor):
-    return [r | {"time": 0} for r in read_log(folder, actor) if r["event"] == "state"]
 
 
 @each_scenario

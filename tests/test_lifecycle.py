@@ -6,7 +6,6 @@ import signal
 import socket
 import subprocess
 import sys
-import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -15,8 +14,20 @@ import pytest
 import ray
 
 import pcomimo
-from tests.support import COMMAND, command, read_log, run_local
+from pcomimo import InputError
+from pcomimo.runs.logs import read_logs
+from tests.support import (
+    COMMAND,
+    assert_as_undisturbed,
+    command,
+    events,
+    is_alive,
+    read_json,
+    run_local,
+    wait_until,
+)
 
+LOG = "run/logs/backhaul.jsonl"
 ENDLESS = ["--frames", "1e9", "--set", "log_every_frames=100"]
 CLUSTER = """
 import ray
@@ -25,13 +36,6 @@ with ray_runtime(None, 6, len):
     print(ray.get_runtime_context().gcs_address, flush=True)
     input()
 """
-
-
-def is_alive(process):
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 class WatchedRun:
@@ -50,27 +54,21 @@ class WatchedRun:
         self.started = set()
 
     def wait_until(self, condition, seconds=120):
-        deadline = time.monotonic() + seconds
-        while not condition():
-            assert time.monotonic() < deadline, Path("output").read_text()
+        def look():
             with suppress(psutil.NoSuchProcess):
                 self.started.update(self.driver.children(recursive=True))
-            time.sleep(0.05)
+            return condition()
+
+        wait_until(look, seconds, Path("output").read_text)
 
     def wait_for_frames(self):
-        log = Path("run/logs/backhaul.jsonl")
+        log = Path(LOG)
         self.wait_until(lambda: log.exists() and '"state"' in log.read_text())
-
-    def actor(self, name):
-        actors = json.loads(Path("run/actors.json").read_text())
-        (pid,) = (actor["pid"] for actor in actors if actor["name"] == name)
-        assert psutil.Process(pid) in self.started
-        return psutil.Process(pid)
 
     def end(self, seconds):
         """The exit code and the output, having checked that nothing outlived the command."""
         self.wait_until(lambda: self.driver.poll() is not None, seconds)
-        assert self.started
+        assert self.started or "local" in self.driver.args
         assert [process for process in self.started if is_alive(process)] == []
         output = Path("output").read_text()
         assert "Traceback" not in output
@@ -95,30 +93,59 @@ def test_five_cells_run_on_twelve_actors_and_leave_no_process():
     assert len(pids & {process.pid for process in run.started}) == 12
 
 
+def saved_frame():
+    return max((int(path.stem) for path in Path("run/checkpoints").glob("*.msgpack")), default=0)
+
+
+def logged_frame():
+    return max(record["frame"] for record in read_logs(Path("run"), "backhaul"))
+
+
+def test_a_run_goes_on_after_its_driver_is_killed():
+    with watched("--frames", "2e5", "--set", "log_every_frames=100", "--checkpoint-s", "1") as run:
+        run.wait_until(saved_frame)
+        with pytest.raises(InputError, match="another run is running in it"):
+            pcomimo.resume("run")
+        run.wait_until(lambda: logged_frame() > saved_frame())
+        actors = [psutil.Process(actor["pid"]) for actor in read_json("run/actors.json")]
+        run.driver.kill()
+        run.driver.wait(10)
+        done = command("resume", "run", "--engine", "local")
+        # Ray's own two helpers take a minute to follow.
+        run.wait_until(lambda: not any(map(is_alive, actors)), 30)
+    assert (done.returncode, "Going on from frame" in done.stderr) == (0, True)
+    assert events("run", "ms-1") == ["started", "resumed", "finished"]
+    assert_as_undisturbed("run")
+
+
 @pytest.mark.parametrize(
-    ("name", "fate", "words"),
-    [("bs-1", signal.SIGKILL, "died"), ("backhaul", signal.SIGSTOP, "did not answer")],
-    ids=["killed", "frozen"],
+    ("engine", "number", "code"), [("ray", signal.SIGINT, 130), ("local", signal.SIGTERM, -15)]
 )
-def test_a_lost_actor_ends_the_run_by_name(name, fate, words):
-    with watched(*ENDLESS) as run:
+def test_a_signal_leaves_a_checkpoint_and_a_partial_summary(engine, number, code):
+    with watched(*ENDLESS, "--engine", engine, "--set", "warmup_frames=50") as run:
         run.wait_for_frames()
-        run.actor(name).send_signal(fate)
-        code, output = run.end(40)
-    assert code == 1
-    assert f"error: {name} {words}" in output
-    assert [read_log("run", actor)[-1]["event"] for actor in (name, "ms-0")] == [
-        "failed",
-        "stopped",
-    ]
+        os.killpg(run.driver.pid, number)
+        ending, output = run.end(40)
+    assert (ending, "Go on with: pcomimo resume" in output) == (code, True)
+    partial = read_json("run/summary.json")
+    frames = partial["frames"]
+    assert "This summary is partial" in partial["warnings"][0]
+    assert partial["cells"] == run_local("run/scenario.toml", frames=frames)["cells"]
+    assert saved_frame() == frames < partial["planned_frames"]
+    pcomimo.resume("run", frames=frames + 250, engine="local")
+    assert events("run", "bs-0") == ["started", "interrupted", "resumed", "finished"]
+    assert_as_undisturbed("run")
 
 
-def test_ctrl_c_ends_a_run_and_keeps_its_logs():
-    with watched(*ENDLESS) as run:
+def test_a_run_stopped_in_its_warm_up_gives_no_figures():
+    with watched(*ENDLESS, "--engine", "local") as run:
         run.wait_for_frames()
         os.killpg(run.driver.pid, signal.SIGINT)
-        assert run.end(40)[0] == 130
-    assert read_log("run", "bs-0")[-1]["event"] == "interrupted"
+        code, output = run.end(40)
+    assert (code, "within its warm-up" in output, "Cell 1" in output) == (130, True, True)
+    cell = read_json("run/summary.json")["cells"][0]
+    assert {cell[name] for name in ("delay_ms", "drop_fraction", "goodput_mbps", "power")} == {None}
+    assert cell["delivered_bits"] > 0
 
 
 def test_ctrl_c_while_ray_starts_frees_the_folder():

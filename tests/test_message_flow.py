@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pytest
-import ray
 
 from benchmarks.numpy_phy import physical_layer
 from pco_core.codec import Codec
 from pcomimo.engines.launch import launch
+from pcomimo.engines.venue import Venue
 from tests.support import job_for, rayleigh
 
 FRAMES, RX, BITS_PER_RATE = 40, 2, 50_000
@@ -55,12 +55,10 @@ def trace_on_ray(cells, keys):
         "traffic": {"packets_per_s": 400, "mean_packet_mbit": 0.3},
     }
     job = job_for(common_keys | keys, range(FRAMES), recording)
-    with launch(job, "ray") as engine:
+    with launch(job, Venue("ray")) as engine:
         stretches = list(engine.stretches())
-        calls = {name: actor.snapshot.remote() for name, actor in engine.actors.items()}
-        snapshots = {name: ray.get(call, timeout=30) for name, call in calls.items()}
-        results = engine.results()
-        assert len({placement.pid for placement in engine.placements}) == 2 * cells + 2
+    _, _, snapshots, results = stretches[-1].checkpoint
+    assert len({placement.pid for placement in stretches[0].placements}) == 2 * cells + 2
     deliveries = sorted(delivery for stretch in stretches for delivery in stretch.deliveries)
     decoded = [Codec().decode(delivery.raw) for delivery in deliveries]
     messages = {(type(m).__name__, m.frame, m.cell): m for m in decoded}

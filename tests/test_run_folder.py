@@ -16,7 +16,8 @@ ACTORS = ["bs-0", "bs-1", "ms-0", "ms-1", "channel", "backhaul"]
 def test_a_folder_holds_the_scenario_the_actors_their_logs_and_the_summary():
     summary = run_local({"frames": 300, "seed": 9}, out="deep/run")
     folder = Path("deep/run")
-    assert sorted(os.listdir(folder)) == ["actors.json", "logs", "scenario.toml", "summary.json"]
+    names = ["actors.json", "checkpoints", "logs", "scenario.toml", "summary.json"]
+    assert sorted(os.listdir(folder)) == names
     assert json.loads((folder / "summary.json").read_text()) == summary
     assert json.loads((folder / "actors.json").read_text()) == [
         {"name": name, "pid": os.getpid(), "node": "127.0.0.1"} for name in ACTORS

@@ -3,7 +3,9 @@
 import os
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +14,7 @@ from typer import Argument, Option
 
 import pcomimo
 from pco_core.errors import InputError, RunError
+from pco_core.limits import CHECKPOINT_S
 
 app = typer.Typer(
     help="A distributed base-station emulator for partial cooperative MIMO.",
@@ -45,6 +48,13 @@ Settings = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Change a key; `pcomimo init -` lists them."),
 ]
 Address = Annotated[str | None, Option(metavar="auto|HOST:PORT", help="Join this Ray cluster.")]
+Ports = Annotated[
+    str | None, Option(metavar="FIRST-LAST", help="Ports for the actors' links; by default any.")
+]
+CheckpointSeconds = Annotated[
+    float, Option("--checkpoint-s", metavar="SECONDS", help="Time between checkpoints.")
+]
+RunFolder = Annotated[Path, Argument(metavar="DIR", help="A run folder.")]
 NewFolder = Annotated[
     Path | None, Option(metavar="DIR", help="A new or empty folder; by default in runs/.")
 ]
@@ -63,6 +73,19 @@ def _changes(settings: list[str] | None, frames: str | None = None) -> dict[str,
     return with_shortcuts(changes, {"frames": None if frames is None else parse_value(frames)})
 
 
+def _summarise(work: Callable[..., dict[str, Any]], folder: Path, **options: Any) -> None:
+    """Do a run, and print its figures, even if Ctrl-C cuts it short."""
+    from pcomimo.cli.summary_table import print_summary
+    from pcomimo.runs.signals import Interrupted
+
+    try:
+        print_summary(work(**options, progress=True), folder)
+    except Interrupted as interruption:
+        if interruption.summary:
+            print_summary(interruption.summary, folder)
+        raise
+
+
 @app.command()
 def run(
     scenario: Annotated[str, Argument(metavar=_SCENARIO, help="The scenario to run.")] = "paper",
@@ -78,28 +101,45 @@ def run(
         str, Option(metavar="ray|local", help="An actor for each agent, or one fast process.")
     ] = "ray",
     address: Address = None,
+    ports: Ports = None,
     out: NewFolder = None,
+    checkpoint_s: CheckpointSeconds = CHECKPOINT_S,
     realtime: Annotated[
         bool, Option("--realtime", help="Pace frames to the wall clock, and count the late ones.")
     ] = False,
 ) -> None:
     """Run a scenario, print each cell's figures, and write a run folder."""
-    from pcomimo.cli.summary_table import print_summary
-
     folder = out or _new_run_folder()
-    summary = pcomimo.run(
+    work = partial(
+        pcomimo.run,
         scenario,
         cells=cells,
         seed=seed,
         policy=policy,
         overrides=_changes(settings, frames),
         engine=engine,
-        address=address,
         out=folder,
         realtime=realtime,
-        progress=True,
     )
-    print_summary(summary, folder)
+    _summarise(work, folder, address=address, ports=ports, checkpoint_s=checkpoint_s)
+
+
+@app.command()
+def resume(
+    folder: RunFolder,
+    frames: Annotated[
+        str | None, Option(metavar="N", help="A new length for the whole run, to extend it.")
+    ] = None,
+    engine: Annotated[
+        str | None, Option(metavar="ray|local", help="By default the one that last ran it.")
+    ] = None,
+    address: Address = None,
+    ports: Ports = None,
+    checkpoint_s: CheckpointSeconds = CHECKPOINT_S,
+) -> None:
+    """Carry a run on from its last checkpoint, or extend a finished one."""
+    work = partial(pcomimo.resume, folder, engine=engine, **_changes(None, frames))
+    _summarise(work, folder, address=address, ports=ports, checkpoint_s=checkpoint_s)
 
 
 @app.command()
@@ -193,7 +233,7 @@ def reproduce(
 
 @app.command()
 def logs(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.")],
+    folder: RunFolder,
     actor: Annotated[
         str | None,
         Argument(metavar="[ACTOR]", help="bs-0, ms-0, channel, backhaul; by default all."),
@@ -236,4 +276,6 @@ def main() -> None:
     except (InputError, RunError) as error:
         for line in str(error).splitlines():
             print(f"error: {line}", file=sys.stderr)
+        for note in getattr(error, "__notes__", ()):
+            print(note, file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -15,7 +15,9 @@ _LABEL_WIDTH = 28
 _CELL_WIDTH = 25
 
 
-def _against(used: float, budget: float | None) -> str:
+def _against(used: float | None, budget: float | None) -> str:
+    if used is None:
+        return "-"
     if budget is None:
         return f"{number(used)}, no budget"
     share = f" ({used / budget:.0%})" if budget else ""
@@ -34,7 +36,7 @@ def _rows(cell: Mapping[str, Any]) -> dict[str, str]:
         "  common / private": f"{percent(errors['common'])} / {percent(errors['private'])}",
         "Power, times the noise": _against(cell["power"], cell["power_budget"]),
         "Backhaul, Mbit/s": _against(cell["backhaul_mbps"], cell["backhaul_budget_mbps"]),
-        "Verdict": verdict(cell),
+        "Verdict": "-" if cell["power"] is None else verdict(cell),
     }
 
 

@@ -1,157 +1,126 @@
-"""The `ray` engine's driver. It places, starts, supervises and collects; frames pass it by."""
+"""The `ray` engine's driver. It grants frames, collects, and recovers; the frames pass it by."""
 
-import secrets
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
-from typing import Any
-
-import ray
-from ray.exceptions import RayActorError, RayError, RayTaskError
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+import math
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 
 from pco_core.errors import RunError
-from pco_core.slices import MobileSlice, StationSlice
-from pcomimo.engines.actor import AgentActor
-from pcomimo.engines.job import Job, Placement, Stretch, Timing
-from pcomimo.engines.rehearsal import COMPILING
+from pcomimo.engines.attempt import Grant, News, Saved
+from pcomimo.engines.crew import Crew
+from pcomimo.engines.job import Checkpoint, Fault, Job, Report, Stretch
 
-_ANSWER_S = 10
-_START_S = 300
-_IDLE_STRETCHES = 120
-"""A minute of them. The longest frame lasts ten seconds."""
-_LEAD_FRAMES = 20_000
-"""Actors may run this far ahead of what the driver has collected, and so never wait for it."""
-
-
-def reason(error: RayError) -> str:
-    if isinstance(error, RayTaskError):
-        return f"failed with {type(error.cause).__name__}: {error.cause}"
-    last_line = str(error).strip().rpartition("\n")[2]
-    # Ray's words for a killed process are a page of guesses.
-    if isinstance(error, RayActorError) and "connection error code" in last_line:
-        return "died: its process was killed or crashed"
-    return f"died: {last_line}"
+_MOST_FAILURES = 5
+_IDLE_STRETCHES = 60
+"""Half a minute of them. The longest frame lasts ten seconds."""
+_LEAD_S = 2.0
+"""Actors may run this far ahead of the driver, so they never wait for it, and can soon stop."""
+_FIRST_CELL_FRAMES_PER_S = 1000
 
 
-def _gather(calls: Mapping[str, Any], patience_s: int) -> dict[str, Any]:
-    """Every actor's answer, or an error that names one that died, failed or stayed silent."""
-    names = {call: name for name, call in calls.items()}
-    answers: dict[str, Any] = {}
-    pending = list(names)
-    # Counting short waits, not clock time, lets a run outlive Ctrl-Z or a laptop's sleep.
-    for _ in range(patience_s):
-        ready, pending = ray.wait(pending, num_returns=len(pending), timeout=1)
-        errors = {}
-        for call in ready:
-            try:
-                answers[names[call]] = ray.get(call)
-            except RayError as error:
-                errors[names[call]] = error
-        if errors:
-            # A death makes the peers fail too.
-            name = min(errors, key=lambda name: isinstance(errors[name], RayTaskError))
-            raise RunError(f"{name} {reason(errors[name])}", name) from errors[name]
-        if not pending:
-            return {name: answers[name] for name in calls}
-    silent = [names[call] for call in pending]
-    raise RunError(f"{', '.join(silent)} did not answer for {patience_s} s", *silent)
-
-
-def _assign_nodes(job: Job) -> dict[str, dict[str, Any]]:
-    """Deal the cells out over the nodes, a mobile with its station; then the other two."""
-    nodes = sorted((node for node in ray.nodes() if node["Alive"]), key=lambda node: node["NodeID"])
-    # A head node that offers no CPUs is asking to be left alone.
-    nodes = [node for node in nodes if node["Resources"].get("CPU")] or nodes
-    turns = {"channel": job.network.cells, "backhaul": job.network.cells + 1}
-    return {
-        name: nodes[
-            (part.cell if isinstance(part, StationSlice | MobileSlice) else turns[name])
-            % len(nodes)
-        ]
-        for name, part in job.slices.items()
-    }
+class _Stopped(Exception):
+    """The run was asked to stop while no frames were running."""
 
 
 class RayEngine:
-    def __init__(self, job: Job) -> None:
-        self._job = job
-        self.actors: dict[str, Any] = {}
-        self.placements: list[Placement] = []
+    def __init__(self, job: Job, crew: Crew) -> None:
+        self._job, self._crew = job, crew
+        self._checkpoint = job.start
+        self._reported_frames = dict.fromkeys(job.slices, job.start.frame)
+        self._failures = 0
+        """In a row: since the last checkpoint that was further on."""
+        self._stopping = False
 
-    def start(self, rehearsal: Job, announce: Callable[[str], None]) -> None:
-        job, nodes = self._job, _assign_nodes(self._job)
-        announce(f"Starting {len(nodes)} actors")
-        # Actors mostly wait, and with a CPU each, six could not start on a laptop.
-        actor_class: Any = ray.remote(num_cpus=0)(AgentActor)
-        for name, part in job.slices.items():
-            recording = job.recording if name == "channel" else None
-            strategy = NodeAffinitySchedulingStrategy(nodes[name]["NodeID"], soft=False)
-            self.actors[name] = actor_class.options(scheduling_strategy=strategy).remote(
-                replace(job, slices={name: part}, recording=recording), rehearsal
-            )
-        introductions = self._ask_all(_START_S, "introduce")
-        hosts = {name: node["NodeManagerAddress"] for name, node in nodes.items()}
-        self.placements = [Placement(name, introductions[name][0], hosts[name]) for name in nodes]
-        if any(cold for _, cold in introductions.values()):
-            announce(COMPILING)
-        if len({node["NodeID"] for node in nodes.values()}) == 1:
-            hosts = dict.fromkeys(hosts, "127.0.0.1")
-        key = secrets.token_bytes(32)
-        calls = {name: actor.listen.remote(hosts[name], key) for name, actor in self.actors.items()}
-        self._ask_all(_START_S, "connect", _gather(calls, _START_S))
+    def stop(self) -> None:
+        self._stopping = True
 
-    def _ask_all(self, patience_s: int, method: str, *arguments: Any) -> dict[str, Any]:
-        calls = {
-            name: getattr(actor, method).remote(*arguments) for name, actor in self.actors.items()
-        }
-        return _gather(calls, patience_s)
+    def _check_stop(self) -> None:
+        if self._stopping:
+            raise _Stopped
 
     def stretches(self) -> Iterator[Stretch]:
-        frames_done = idle = 0
-        while frames_done < self._job.frames:
-            stop_frame = min(frames_done + _LEAD_FRAMES, self._job.frames)
-            answers = self._ask_all(_ANSWER_S, "advance", stop_frame)
-            stretch = _merge(part for part, _ in answers.values())
+        with suppress(_Stopped):
+            while True:
+                try:
+                    placements = self._crew.muster(self._check_stop)
+                    yield Stretch(self._checkpoint.frame, placements=placements)
+                    self._crew.link_up(self._checkpoint, self._check_stop)
+                    yield from self._run_frames()
+                    return
+                except Fault as fault:
+                    self._check_stop()
+                    self._count(fault)
+                    self._crew.dismiss(fault.actors)
+                    yield Stretch(self._checkpoint.frame, fault=fault)
+
+    def _count(self, fault: Fault) -> None:
+        self._failures += 1
+        if self._failures == _MOST_FAILURES:
+            raise RunError(
+                f"gave up after {_MOST_FAILURES} failures in a row with no progress past frame "
+                f"{self._checkpoint.frame:,}. The last: {fault}",
+                *fault.actors,
+            ) from fault
+
+    def _lead_frames(self, frames_per_s: float) -> int:
+        if self._job.realtime:
+            frames_per_s = min(frames_per_s, 1e3 / self._job.network.frame_ms)
+        return max(math.ceil(_LEAD_S * frames_per_s), 2)
+
+    def _run_frames(self) -> Iterator[Stretch]:
+        job = self._job
+        done = granted = self._checkpoint.frame
+        lead = self._lead_frames(_FIRST_CELL_FRAMES_PER_S / job.network.cells)
+        # After a fault, save at once: faults that come often must not stop all progress.
+        save_s = time.monotonic() + (0 if self._failures else job.checkpoint_s)
+        parts: dict[int, dict[str, Saved]] = defaultdict(dict)
+        ending, idle = False, 0
+        while True:
+            start_s, grant = time.monotonic(), None
+            if not ending:
+                stopping = self._stopping
+                if not stopping:
+                    granted = min(max(granted, done + lead), job.frames)
+                ending = stopping or granted == job.frames
+                grant = Grant(granted, save=ending or start_s >= save_s)
+                if grant.save:
+                    save_s = start_s + job.checkpoint_s
+            news = self._crew.advance(grant)
+            stretch = self._collect(news, parts)
             yield stretch
-            if failures := {name: failure for name, (_, failure) in answers.items() if failure}:
-                name = min(failures, key=lambda name: failures[name].by_a_peer)
-                if failures[name].by_a_peer:
-                    # The peer at fault answered just before it failed. Ask once more.
-                    answers = self._ask_all(_ANSWER_S, "advance", stop_frame)
-                    failures = {name: fault for name, (_, fault) in answers.items() if fault}
-                    name = min(failures, key=lambda name: failures[name].by_a_peer)
-                raise RunError(f"{name} {failures[name].cause}", name)
-            idle = idle + 1 if stretch.frames_done == frames_done else 0
+            if ending and stretch.checkpoint and stretch.checkpoint.frame == granted:
+                return
+            self._crew.check(news)
+            idle = idle + 1 if stretch.frames_done == done else 0
             if idle == _IDLE_STRETCHES:
-                raise RunError(
-                    f"frame {frames_done} is stuck: actors answer, but their links do not"
-                )
-            frames_done = stretch.frames_done
+                cause = f"frame {done:,} is stuck: the actors answer, but their links do not"
+                raise Fault(cause, *job.slices)
+            lead = self._lead_frames((stretch.frames_done - done) / (time.monotonic() - start_s))
+            done = stretch.frames_done
 
-    def results(self) -> dict[str, dict[str, Any]]:
-        return self._ask_all(_ANSWER_S, "results")
+    def _collect(self, news: Mapping[str, News], parts: dict[int, dict[str, Saved]]) -> Stretch:
+        stretch = Stretch(min(item.frames_done for item in news.values()))
+        for name, item in news.items():
+            stretch.reports += self._unreported(item.reports)
+            for part in item.saved:
+                parts[part.frame].setdefault(name, part)
+        for frame in sorted(frame for frame in parts if len(parts[frame]) == len(news)):
+            whole = parts.pop(frame)
+            if frame > self._checkpoint.frame:
+                self._failures = 0
+            self._checkpoint = stretch.checkpoint = Checkpoint(
+                frame,
+                whole["channel"].timing,
+                {name: whole[name].snapshot for name in news},
+                {name: whole[name].results for name in news},
+            )
+            stretch.deliveries += [item for part in whole.values() for item in part.deliveries]
+        return stretch
 
-    def timing(self) -> Timing:
-        return _gather({"channel": self.actors["channel"].timing.remote()}, _ANSWER_S)["channel"]  # type: ignore[no-any-return]
-
-
-def _merge(parts: Iterable[Stretch]) -> Stretch:
-    stretches = list(parts)
-    return Stretch(
-        min(stretch.frames_done for stretch in stretches),
-        [report for stretch in stretches for report in stretch.reports],
-        [delivery for stretch in stretches for delivery in stretch.deliveries],
-    )
-
-
-@contextmanager
-def ray_engine(job: Job, rehearsal: Job, announce: Callable[[str], None]) -> Iterator[RayEngine]:
-    """The job's actors, on the Ray that this process is connected to. They end with the block."""
-    engine = RayEngine(job)
-    try:
-        engine.start(rehearsal, announce)
-        yield engine
-    finally:
-        for actor in engine.actors.values():
-            ray.kill(actor)
+    def _unreported(self, reports: Iterable[Report]) -> Iterator[Report]:
+        """Frames that are run again give the same reports again."""
+        for report in reports:
+            if report.frame > self._reported_frames[report.actor]:
+                self._reported_frames[report.actor] = report.frame
+                yield report

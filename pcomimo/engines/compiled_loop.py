@@ -13,10 +13,13 @@ from channel_server.agent import Channel
 from channel_server.propagation import propagate
 from ms_agent.agent import Mobile
 from ms_agent.receiver import receive
+from pco_core.errors import RunError, failure_words
 from pco_core.kernel import Complexes, Flags, Floats, Ints, Records, kernel
-from pco_core.messages import Agent
+from pco_core.messages import Agent, agent_name
 from pco_core.slices import Network
 from pcomimo.engines.orders import Orders, give_orders
+
+_NOBODY = -1
 
 
 @kernel
@@ -44,14 +47,19 @@ def run_frames(
     arrivals: Complexes,
     rows: Complexes,
     mobile_rows: Complexes,
+    acting: Ints,
 ) -> None:
-    """Arrays from `power_prices` to `arrivals` stand for the messages, with a row for each cell."""
+    """Arrays from `power_prices` to `arrivals` stand for the messages, with a row for each cell.
+
+    While a station's policy may be at work, `acting` holds its cell.
+    """
     cells = len(stations)
     for row in range(len(h)):
         frame = first_frame + row
         give_orders(orders, frame, csit[row], stations)
         relay_states(links, switch_frames, sizes, heard, links_up, frame)
         for cell in range(cells):
+            acting[0] = cell
             streams[cell], block_bits[0, cell] = plan(
                 stations[cell],
                 entries[cell],
@@ -64,6 +72,7 @@ def run_frames(
                 rows,
                 links_up[cell],
             )
+            acting[0] = _NOBODY
         grant_blocks(links, sizes, streams, block_bits[0], granted, lost, frame)
         for cell in range(cells):
             block_bits[0, cell], block_bits[1, cell] = transmit(
@@ -75,9 +84,11 @@ def run_frames(
             common_ack, common_near, private_ack, private_near = receive(
                 mobiles[cell], arrivals[cell], powers, mobile_rows, common_bits, private_bits
             )
+            acting[0] = cell
             power_prices[cell] = finish(
                 stations[cell], entries[cell], common_ack, common_near, private_ack, private_near
             )
+            acting[0] = _NOBODY
 
 
 def _stack(agents: Sequence[object], name: str) -> Records:
@@ -99,7 +110,7 @@ class CompiledLoop:
         (channel,) = (agent for agent in agents if isinstance(agent, Channel))
         (backhaul,) = (agent for agent in agents if isinstance(agent, Backhaul))
         self._channel, self._stations = channel, stations
-        self._power_prices = np.zeros(cells)
+        self._power_prices, self._acting = np.zeros(cells), np.full(1, _NOBODY)
         self._orders, self._station_states = orders, _stack(stations, "state")
         self._arrays = (
             orders,
@@ -122,6 +133,7 @@ class CompiledLoop:
             np.zeros((cells, cells, rx, rx), complex),
             np.zeros((cells * rx, cells * tx), complex),
             np.zeros((rx, rx), complex),
+            self._acting,
         )
 
     def give_orders(self) -> None:
@@ -136,7 +148,13 @@ class CompiledLoop:
         frames = min(stop_frame - channel.frame, BATCH_FRAMES - channel.frame % BATCH_FRAMES)
         h, csit = (batch[:frames] for batch in channel.upcoming())
         self._power_prices[:] = [station.power_price for station in self._stations]
-        run_frames(channel.frame, h, csit, *self._arrays)
+        try:
+            run_frames(channel.frame, h, csit, *self._arrays)
+        except Exception as error:
+            if (cell := int(self._acting[0])) == _NOBODY:
+                raise
+            name, frame = agent_name("bs", cell), self._station_states["frame"][cell, 0]
+            raise RunError(f"{name} {failure_words(error, frame)}", name) from error
         channel.frame += len(h)
         for station in self._stations:
             station.catch_up()

@@ -1,7 +1,7 @@
 """What an engine is given, and what it gives back."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -10,9 +10,31 @@ from bs_agent.agent import BaseStation
 from channel_server.agent import Channel
 from channel_server.fading import Channels
 from ms_agent.agent import Mobile
+from pco_core.errors import RunError
+from pco_core.limits import CHECKPOINT_S
 from pco_core.messages import Agent
 from pco_core.slices import BackhaulSlice, ChannelSlice, MobileSlice, Network, Slice, StationSlice
 from pcomimo.engines.orders import NO_ORDERS, Orders
+
+
+class Timing(NamedTuple):
+    loop_s: float
+    late_frames: int
+    worst_lateness_s: float
+
+
+class Checkpoint(NamedTuple):
+    """A run between two frames."""
+
+    frame: int
+    timing: Timing
+    snapshots: dict[str, dict[str, Any]]
+    """By agent name, as are the results. Before the first frame there need be none."""
+    results: dict[str, dict[str, Any]]
+    """What a summary at this frame is made of. A checkpoint from disk has none."""
+
+
+BEGINNING = Checkpoint(0, Timing(0.0, 0, 0.0), {}, {})
 
 
 @dataclass(frozen=True)
@@ -26,6 +48,8 @@ class Job:
     traced_frames: range = range(0)
     """Frames whose messages are kept."""
     orders: Orders = NO_ORDERS
+    start: Checkpoint = BEGINNING
+    checkpoint_s: float = CHECKPOINT_S
 
     @property
     def network(self) -> Network:
@@ -35,6 +59,12 @@ class Job:
         return min((frame // self.log_every_frames + 1) * self.log_every_frames, self.frames)
 
     def build(self, name: str) -> Agent:
+        agent = self._new_agent(name)
+        if self.start.snapshots:
+            agent.restore(self.start.snapshots[name])
+        return agent
+
+    def _new_agent(self, name: str) -> Agent:
         match settings := self.slices[name]:
             case StationSlice():
                 return BaseStation(settings)
@@ -74,6 +104,10 @@ class Delivery(NamedTuple):
     raw: bytes
 
 
+class Fault(RunError):
+    """Actors or links were lost. Unlike an exception in an agent, it need not happen again."""
+
+
 @dataclass
 class Stretch:
     """What has happened since the last stretch."""
@@ -81,21 +115,24 @@ class Stretch:
     frames_done: int = 0
     reports: list[Report] = field(default_factory=list)
     deliveries: list[Delivery] = field(default_factory=list)
+    checkpoint: Checkpoint | None = None
+    """Every report up to its frame is in this stretch or an earlier one."""
+    placements: list[Placement] = field(default_factory=list)
+    """Of all the actors, each time that they are about to start from `frames_done`."""
+    fault: Fault | None = None
+    """Why the run goes back to `frames_done`."""
 
 
-class Timing(NamedTuple):
-    loop_s: float
-    late_frames: int
-    worst_lateness_s: float
+class Voice(NamedTuple):
+    """How an engine speaks to the user."""
+
+    announce: Callable[[str], None] = lambda stage: None
+    say: Callable[[str], None] = lambda warning: None
 
 
 class Engine(Protocol):
-    placements: list[Placement]
-
     def stretches(self) -> Iterator[Stretch]:
-        """Run the job to its end, handing over a few stretches a second."""
+        """Run the job, handing over a few stretches a second. The last has a checkpoint."""
 
-    def results(self) -> dict[str, dict[str, Any]]:
-        """Each agent's results, by its name."""
-
-    def timing(self) -> Timing: ...
+    def stop(self) -> None:
+        """End the stretches soon, with a checkpoint if one can be had. A signal may call this."""

@@ -5,7 +5,6 @@ stale code after an upgrade. So the folder is named by a hash of all the kernels
 """
 
 import fcntl
-import hashlib
 import os
 import sys
 import tempfile
@@ -20,14 +19,10 @@ from numba.core.caching import NullCache
 
 from pco_core.errors import RunError
 from pco_core.kernel import KERNELS, numba_setting
+from pcomimo.engines.release import AGENT_SOURCES, source_digest
 
-_ROOT = Path(__file__).resolve().parents[2]
 _SOURCES = (
-    "pco_core/**/*.py",
-    "bs_agent/**/*.py",
-    "ms_agent/**/*.py",
-    "channel_server/**/*.py",
-    "backhaul/**/*.py",
+    *AGENT_SOURCES,
     "pcomimo/engines/compiled_loop.py",
     "pcomimo/engines/orders.py",
     "pcomimo/optimum/*.py",
@@ -36,13 +31,7 @@ _SOURCES = (
 
 def _fingerprint() -> str:
     # Numba does not tell code with bounds checks from code without.
-    digest = hashlib.sha256(
-        f"{sys.version} {numba.__version__} {numba.config.BOUNDSCHECK}".encode()
-    )
-    for pattern in _SOURCES:
-        for path in sorted(_ROOT.glob(pattern)):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+    return source_digest(_SOURCES, f"{sys.version} {numba.__version__} {numba.config.BOUNDSCHECK}")
 
 
 def _candidates() -> list[Path]:

@@ -1,41 +1,24 @@
-"""From a scenario to a started engine."""
+"""From a scenario to an engine that is ready to run."""
 
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 from channel_server.fading import Channels
-from pco_core.errors import InputError
-from pco_core.mistakes import mistake
-from pco_core.nearest import suggestion
 from pco_core.resolve import resolve
 from pco_core.scenario import Scenario
 from pco_core.slicing import resolved, slice_scenario
-from pcomimo.engines.job import Engine, Job
+from pcomimo.engines.job import Engine, Job, Voice
 from pcomimo.engines.local import LocalEngine
 from pcomimo.engines.rehearsal import rehearse
+from pcomimo.engines.venue import Venue
 
-ENGINES = ("ray", "local")
+_SILENT = Voice()
 
 
 def make_job(scenario: Scenario, recording: Channels | None = None, realtime: bool = False) -> Job:
     every = resolved(scenario.log_every_frames)
     return Job(slice_scenario(scenario), scenario.frames, every, recording, realtime)
-
-
-def check_engine(engine: str, address: str | None) -> None:
-    if engine not in ENGINES:
-        advice = f"must be one of {', '.join(ENGINES)}{suggestion(str(engine), ENGINES)}"
-        raise InputError(mistake("engine", engine, advice))
-    if address is None:
-        return
-    if engine != "ray":
-        raise InputError(mistake("address", address, "needs the ray engine"))
-    parts = re.fullmatch(r"(?:[\w.-]+|\[[\w:]+\]):(\d{1,5})", str(address))
-    if address != "auto" and not (parts and 0 < int(parts[1]) < 2**16):
-        advice = "must be auto, or the head node's HOST:PORT, such as 10.0.0.5:6379"
-        raise InputError(mistake("address", address, advice))
 
 
 def _rehearsal() -> Job:
@@ -49,26 +32,23 @@ def load_kernels(announce: Callable[[str], None]) -> None:
 
 
 @contextmanager
-def launch(
-    job: Job,
-    engine: str,
-    address: str | None = None,
-    announce: Callable[[str], None] = lambda _: None,
-) -> Iterator[Engine]:
+def launch(job: Job, venue: Venue, voice: Voice = _SILENT) -> Iterator[Engine]:
     by_message = replace(_rehearsal(), traced_frames=range(1))
-    if engine == "local":
-        load_kernels(announce)
+    if venue.engine == "local":
+        load_kernels(voice.announce)
         if job.traced_frames:
-            rehearse(by_message, announce)
+            rehearse(by_message, voice.announce)
         yield LocalEngine(job)
         return
 
     # Importing Ray takes longer than a short local run.
-    from pcomimo.engines.cluster import ray_engine
+    from pcomimo.engines.cluster import RayEngine
+    from pcomimo.engines.crew import Crew
     from pcomimo.engines.ray_runtime import ray_runtime
 
-    with (
-        ray_runtime(address, len(job.slices), announce),
-        ray_engine(job, by_message, announce) as started,
-    ):
-        yield started
+    with ray_runtime(venue.address, len(job.slices), voice.announce):
+        crew = Crew(job, by_message, venue.ports, voice)
+        try:
+            yield RayEngine(job, crew)
+        finally:
+            crew.dismiss(job.slices)

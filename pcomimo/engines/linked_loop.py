@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 
 from channel_server.agent import Channel
 from pco_core.codec import Codec
-from pco_core.messages import ROUTES, Agent, ProtocolError, frame_steps
+from pco_core.messages import ROUTES, Agent, Message, ProtocolError, frame_steps
+from pco_core.validation import message_checks
 from pcomimo.engines.job import Delivery, Job
 from pcomimo.engines.link import Link
 
@@ -15,14 +16,28 @@ def peers(name: str, cells: int) -> set[str]:
     return {peer for pair in ends if name in pair for peer in pair} - {name}
 
 
+def _breach(sender: str, message: Message, kind: type[Message], frame: int, cell: int) -> str:
+    steps, sent = list(ROUTES), type(message)
+    if not isinstance(message.frame, int) or (sent, *message[:2]) == (kind, frame, cell):
+        return f"{sender} sent a malformed {sent.__name__}: a field has the wrong type or size"
+    past = (message.frame, steps.index(sent)) < (frame, steps.index(kind))
+    return (
+        f"{sender} sent {sent.__name__} for frame {message.frame}, cell {message.cell}, "
+        f"{'repeated or late' if past else 'out of order'}: "
+        f"the next is {kind.__name__} for frame {frame}, cell {cell}"
+    )
+
+
 class LinkedLoop:
     def __init__(self, name: str, agent: Agent, job: Job, links: Mapping[str, Link]) -> None:
-        self.frame = 0
-        self._name, self._agent, self._traced_frames = name, agent, job.traced_frames
+        self.frame, self.agent = job.start.frame, agent
+        self._name, self._traced_frames = name, job.traced_frames
         self._codec = Codec()
-        steps = frame_steps(job.network.cells)
+        steps, checks = frame_steps(job.network.cells), message_checks(job.network)
         self._inbox = [
-            (step.kind, step.cell, links[step.sender]) for step in steps if step.receiver == name
+            (step.kind, step.cell, links[step.sender], checks[step.kind])
+            for step in steps
+            if step.receiver == name
         ]
         self._outbox: dict[type, dict[int, Callable[[bytes], None]]] = {kind: {} for kind in ROUTES}
         for step in steps:
@@ -30,23 +45,24 @@ class LinkedLoop:
                 self._outbox[step.kind][step.cell] = links[step.receiver].send_bytes
 
     def run_to(self, stop_frame: int, keep: Callable[[Delivery], None]) -> None:
-        agent, inbox, outbox = self._agent, self._inbox, self._outbox
+        agent, inbox, outbox = self.agent, self._inbox, self._outbox
         encode, decode, handle = self._codec.encode, self._codec.decode, agent.handle
         open_frame = agent.open_frame if isinstance(agent, Channel) else tuple
         for frame in range(self.frame, stop_frame):
             traced = frame in self._traced_frames
             for opening in open_frame():
                 outbox[type(opening)][opening.cell](encode(opening))
-            for kind, cell, link in inbox:
+            for kind, cell, link, is_sound in inbox:
                 raw = link.recv_bytes()
                 if traced:
                     keep(Delivery(time.monotonic_ns(), link.peer, self._name, raw))
-                message = decode(raw)
-                if type(message) is not kind or message.frame != frame or message.cell != cell:
-                    raise ProtocolError(
-                        f"{link.peer} sent {type(message).__name__} for frame {message.frame}, "
-                        f"cell {message.cell}, not {kind.__name__} for frame {frame}, cell {cell}"
-                    )
+                try:
+                    message = decode(raw)
+                except ProtocolError as error:
+                    raise ProtocolError(f"{link.peer} sent a {error}") from error
+                due = type(message) is kind and message.frame == frame and message.cell == cell
+                if not (due and is_sound(message)):
+                    raise ProtocolError(_breach(link.peer, message, kind, frame, cell))
                 for reply in handle(message):
                     outbox[type(reply)][reply.cell](encode(reply))
             self.frame = frame + 1

@@ -8,10 +8,11 @@ from typing import Any
 
 from channel_server.agent import Channel
 from pco_core.codec import Codec
+from pco_core.errors import RunError, failure_words
 from pco_core.messages import Message, route
 from pcomimo.engines.clock import FrameClock
 from pcomimo.engines.compiled_loop import CompiledLoop
-from pcomimo.engines.job import Delivery, Job, Placement, Report, Stretch, Timing
+from pcomimo.engines.job import Checkpoint, Delivery, Job, Placement, Report, Stretch
 
 _STRETCH_S = 0.2
 
@@ -22,28 +23,44 @@ class LocalEngine:
     def __init__(self, job: Job) -> None:
         self._job = job
         self.agents = {name: job.build(name) for name in job.slices}
-        self.placements = [Placement(name, os.getpid(), "127.0.0.1") for name in self.agents]
         channel = self.agents["channel"]
         assert isinstance(channel, Channel)
         self._channel = channel
         self._loop = CompiledLoop(job.network, list(self.agents.values()), job.orders)
         self._codec = Codec()
+        self._stopping = False
+
+    def stop(self) -> None:
+        self._stopping = True
 
     def stretches(self) -> Iterator[Stretch]:
         job, channel = self._job, self._channel
-        clock = FrameClock(job.network.frame_ms)
-        while channel.frame < job.frames:
-            stretch, end_s = Stretch(), time.perf_counter() + _STRETCH_S
-            while channel.frame < job.frames and time.perf_counter() < end_s:
-                due = job.next_record_frame(channel.frame)
-                self._step(channel.frame + 1 if job.realtime else due, stretch)
-                if job.realtime:
-                    clock.pace(channel.frame)
-                if channel.frame == due:
-                    stretch.reports += [Report.of(*named, due) for named in self.agents.items()]
-            stretch.frames_done = channel.frame
-            self._timing = clock.stop()
+        placements = [Placement(name, os.getpid(), "127.0.0.1") for name in self.agents]
+        yield Stretch(channel.frame, placements=placements)
+        clock = FrameClock(job.network.frame_ms, job.start)
+        save_s, ending = time.perf_counter() + job.checkpoint_s, False
+        while not ending:
+            stretch = self._run_stretch(clock)
+            ending = self._stopping or channel.frame == job.frames
+            if ending or time.perf_counter() >= save_s:
+                timing = clock.read()
+                snapshots = {name: agent.snapshot() for name, agent in self.agents.items()}
+                stretch.checkpoint = Checkpoint(channel.frame, timing, snapshots, self.results())
+                save_s = time.perf_counter() + job.checkpoint_s
             yield stretch
+
+    def _run_stretch(self, clock: FrameClock) -> Stretch:
+        job, channel = self._job, self._channel
+        stretch, end_s = Stretch(), time.perf_counter() + _STRETCH_S
+        while channel.frame < job.frames and time.perf_counter() < end_s:
+            due = job.next_record_frame(channel.frame)
+            self._step(channel.frame + 1 if job.realtime else due, stretch)
+            if job.realtime:
+                clock.pace(channel.frame)
+            if channel.frame == due:
+                stretch.reports += [Report.of(*named, due) for named in self.agents.items()]
+        stretch.frames_done = channel.frame
+        return stretch
 
     def run_to(self, frame: int) -> None:
         """In place of `stretches`, for a caller that looks at the agents on the way."""
@@ -68,10 +85,11 @@ class LocalEngine:
             sender, receiver = route(type(message), message.cell)
             raw = self._codec.encode(message)
             yield Delivery(time.monotonic_ns(), sender, receiver, raw)
-            waiting += self.agents[receiver].handle(self._codec.decode(raw))
+            try:
+                waiting += self.agents[receiver].handle(self._codec.decode(raw))
+            except Exception as error:
+                cause = failure_words(error, message.frame)
+                raise RunError(f"{receiver} {cause}", receiver) from error
 
     def results(self) -> dict[str, dict[str, Any]]:
         return {name: agent.results() for name, agent in self.agents.items()}
-
-    def timing(self) -> Timing:
-        return self._timing

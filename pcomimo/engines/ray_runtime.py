@@ -13,12 +13,17 @@ from typing import Any
 import psutil
 import ray
 from ray._private import ray_constants
+from ray.exceptions import AuthenticationError
 
 from pco_core.errors import InputError, RunError
 
 _ACTOR_BYTES = 150 * 2**20
 _REACH_S = 5
 _JOIN_S = 20
+_SILENCE = (
+    f"no answer in {_JOIN_S} s. The address must be the head node's, with the port of "
+    "`ray start --port`, and this command must run on one of the cluster's nodes"
+)
 _ONE_BLAS_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 
@@ -128,6 +133,16 @@ def _reach(address: str) -> None:
         raise RunError(f"cannot reach a Ray cluster at {address}: {error}") from error
 
 
+def _join_failure(error: Exception) -> str:
+    if isinstance(error, AuthenticationError):
+        return (
+            "the token is wrong or missing. Give this command the cluster's RAY_AUTH_TOKEN or "
+            f"RAY_AUTH_TOKEN_PATH, and its RAY_AUTH_MODE. Ray says: {error.message}"
+        )
+    # Ray wraps the cause, such as another version of Ray or Python, in a bare "Failed to connect".
+    return str(error.__cause__ or error)
+
+
 @contextmanager
 def _joined_ray(address: str) -> Iterator[None]:
     if address != "auto":
@@ -146,7 +161,7 @@ def _joined_ray(address: str) -> Iterator[None]:
             threading.Thread(target=join, daemon=True).start()
             joined.result(_JOIN_S)
     except Exception as error:
-        cause = error if joined.done() else f"no answer in {_JOIN_S} s"
+        cause = _join_failure(error) if joined.done() else _SILENCE
         raise RunError(f"cannot join the Ray cluster at {address}: {cause}") from error
     try:
         yield

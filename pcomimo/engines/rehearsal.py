@@ -1,5 +1,6 @@
 """Load the kernels before the clock starts, by running one frame of a small job."""
 
+import threading
 from collections.abc import Callable
 
 from pco_core.kernel import numba_setting
@@ -10,6 +11,8 @@ from pcomimo.engines.local import LocalEngine
 COMPILING = "Compiling the kernels. This happens once, and takes about half a minute."
 
 _loaded: set[str] = set()
+_loading = threading.Lock()
+"""An actor's new attempt can begin while the last is still compiling."""
 
 
 def _kernel_set(rehearsal: Job) -> str:
@@ -23,11 +26,12 @@ def needs_compiling(rehearsal: Job) -> bool:
 
 def rehearse(rehearsal: Job, announce: Callable[[str], None] = lambda _: None) -> None:
     name = _kernel_set(rehearsal)
-    if name in _loaded:
-        return
-    if needs_compiling(rehearsal):
-        announce(COMPILING)
-    # Most loops run over a few antennas, where vector code costs more to enter than it saves.
-    with kernel_cache.filling(name), numba_setting("LOOP_VECTORIZE", 0):
-        list(LocalEngine(rehearsal).stretches())
-    _loaded.add(name)
+    with _loading:
+        if name in _loaded:
+            return
+        if needs_compiling(rehearsal):
+            announce(COMPILING)
+        # Most loops run over a few antennas, where vector code costs more to enter than it saves.
+        with kernel_cache.filling(name), numba_setting("LOOP_VECTORIZE", 0):
+            list(LocalEngine(rehearsal).stretches())
+        _loaded.add(name)

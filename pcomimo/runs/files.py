@@ -1,9 +1,12 @@
 """Writing results: into folders that are ours, and whole or not at all."""
 
 import csv
+import fcntl
 import io
+import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,15 +30,61 @@ def make_folder(path: Path, own_file: str | None = None) -> None:
         raise InputError(f"out = {path}: cannot be written: {error.strerror}") from None
 
 
-def write_whole(path: Path, content: str | bytes) -> None:
-    """People read these files while the work goes on, and may interrupt it."""
-    partial = path.with_name(f".{path.name}.partial")
+@contextmanager
+def locked(folder: Path, work: str) -> Iterator[None]:
+    """Keep other commands out. The lock ends with this process, however that ends."""
     try:
-        path.parent.mkdir(exist_ok=True)
-        partial.write_bytes(content.encode() if isinstance(content, str) else content)
-        os.replace(partial, path)
+        handle = os.open(folder, os.O_RDONLY)
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}") from None
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder}: another {work} is running in it") from None
+        except OSError:
+            pass  # Some network file systems have no locks. Files are still written whole.
+        yield
+    finally:
+        os.close(handle)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror}") from error
+
+
+def _sync(path: Path) -> None:
+    handle = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(handle)
+    finally:
+        os.close(handle)
+
+
+def write_whole(path: Path, content: str | bytes, durable: bool = False) -> None:
+    """People read these files while the work goes on. A durable one also survives a power cut."""
+    partial = path.with_name(f".{path.name}.partial")
+    with writing(path):
+        path.parent.mkdir(exist_ok=True)
+        try:
+            partial.write_bytes(content.encode() if isinstance(content, str) else content)
+            if durable:
+                _sync(partial)
+            os.replace(partial, path)
+        finally:
+            partial.unlink(missing_ok=True)
+    if durable:
+        # Not every file system can sync a folder.
+        with suppress(OSError):
+            _sync(path.parent)
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_whole(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 
 def cell_text(value: Any) -> str:

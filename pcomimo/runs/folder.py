@@ -1,93 +1,129 @@
-"""Writing a run folder."""
+"""Keeping a run folder up to date with its run."""
 
-import json
 import os
-import time
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from pco_core.errors import InputError, RunError
 from pcomimo import __version__
-from pcomimo.engines.job import Placement, Report
-from pcomimo.runs.files import make_folder, write_whole
-from pcomimo.runs.logs import LOG_FORMAT, log_path
+from pcomimo.engines.job import Fault, Placement, Stretch
+from pcomimo.runs.checkpoints import CHECKPOINT_FOLDER, Checkpoints, Origin
+from pcomimo.runs.files import locked, make_folder, write_json, write_whole, writing
+from pcomimo.runs.log_writer import LogWriter
+from pcomimo.runs.logs import LOG_FORMAT
+
+SCENARIO_FILE, SUMMARY_FILE, _ACTORS_FILE = "scenario.toml", "summary.json", "actors.json"
+RUN_SUBFOLDERS = ("logs", CHECKPOINT_FOLDER)
+
+
+def is_run_folder(path: Path) -> bool:
+    begun = (path / _ACTORS_FILE).is_file() or all(
+        (path / name).is_dir() for name in RUN_SUBFOLDERS
+    )
+    return begun and (path / SCENARIO_FILE).is_file()
 
 
 class RunFolder:
-    def __init__(self, path: Path, scenario_toml: str) -> None:
-        """Claim a new or empty folder."""
+    def __init__(
+        self, path: Path, origin: Origin, engine: str, checkpoints: Checkpoints | None = None
+    ) -> None:
+        """With `checkpoints`, the folder's own, the run is one that goes on."""
         self.path = path
-        self._names: list[str] = []
-        self._frames_logged: dict[str, int] = defaultdict(int)
-        self._made = not os.path.exists(path)
-        make_folder(path)
-        try:
-            # Of two runs that start together, only one can create this.
-            with open(path / "scenario.toml", "x", encoding="utf-8") as file:
-                file.write(scenario_toml)
-        except OSError as error:
-            raise InputError(f"out = {path}: cannot be written: {error.strerror}") from None
+        self._origin, self._engine = origin, engine
+        self._resumed = checkpoints is not None
+        self._checkpoints = checkpoints or Checkpoints(path)
+        self._logs = LogWriter(path)
+        self._placements: dict[str, Placement] = {}
+        self._early_faults: list[Fault] = []
+        self._frames_done = 0
 
-    def start(self, engine: str, placements: Sequence[Placement]) -> None:
-        self._names = [placement.name for placement in placements]
+    @property
+    def begun(self) -> bool:
+        return bool(self._placements)
+
+    def add(self, stretch: Stretch) -> None:
+        self._frames_done = stretch.frames_done
+        if stretch.placements:
+            self._place(stretch.placements)
+        self._logs.add_states(stretch.reports)
+        if stretch.checkpoint:
+            self._logs.sync()
+            self._checkpoints.write(stretch.checkpoint, self._origin)
+        if stretch.fault and not self.begun:
+            # They wait for the logs' first records, which carry the format.
+            self._early_faults.append(stretch.fault)
+        elif stretch.fault:
+            self._log_fault(stretch.fault)
+
+    def _place(self, placements: Sequence[Placement]) -> None:
+        earlier, frame = self._placements, self._frames_done
+        self._placements = {placement.name: placement for placement in placements}
+        if self._resumed and not earlier:
+            write_whole(self.path / SCENARIO_FILE, self._origin.scenario, durable=True)
+            for name in self._placements:
+                self._logs.rewind(name, frame)
+        facts = {"format": LOG_FORMAT, "version": __version__, "engine": self._engine}
         for name, pid, node in placements:
-            facts = {"format": LOG_FORMAT, "version": __version__, "engine": engine}
-            self._event(name, 0, "info", "started", **facts, pid=pid, node=node)
-        self.write_json("actors.json", [placement._asdict() for placement in placements])
+            if not earlier:
+                event = "resumed" if self._resumed else "started"
+                self._logs.add_event(name, frame, "info", event, **facts, pid=pid, node=node)
+            elif earlier[name] != self._placements[name]:
+                self._logs.add_event(name, frame, "info", "replaced", pid=pid, node=node)
+        while self._early_faults:
+            self._log_fault(self._early_faults.pop(0))
+        write_json(self.path / _ACTORS_FILE, [placement._asdict() for placement in placements])
 
-    def add(self, reports: Iterable[Report]) -> None:
-        lines = defaultdict(list)
-        for actor, frame, unix_time_s, state in reports:
-            lines[actor].append(_line(unix_time_s, actor, frame, "info", "state", state))
-            self._frames_logged[actor] = frame
-        for actor, text in lines.items():
-            self._append(actor, "".join(text))
+    def _log_fault(self, fault: Fault) -> None:
+        frame = self._frames_done
+        for name in self._placements:
+            event = "lost" if name in fault.actors else "rolled_back"
+            details = {"reason": str(fault), "checkpoint_frame": frame}
+            self._logs.add_event(name, frame, "warning", event, **details)
 
     def finish(self, summary: dict[str, Any]) -> None:
-        for name in self._names:
-            self._event(name, summary["frames"], "info", "finished")
-        self.write_json("summary.json", summary)
+        whole = summary["frames"] == summary["planned_frames"]
+        level, event = ("info", "finished") if whole else ("warning", "interrupted")
+        for name in self._placements:
+            self._logs.add_event(name, summary["frames"], level, event)
+        write_json(self.path / SUMMARY_FILE, summary)
 
-    def abandon(self, error: BaseException, frames_done: int) -> None:
-        """Log why the run ended. If it never began, free the folder for the next try."""
+    def abandon(self, error: BaseException) -> None:
+        """Log why the run ended without a summary."""
         at_fault = error.actors if isinstance(error, RunError) else ()
-        reason = (str(error) or type(error).__name__) if isinstance(error, Exception) else None
+        reason, frame = str(error) or type(error).__name__, self._frames_done
         # Whatever goes wrong here must not hide the first error.
-        with suppress(OSError, RunError):
-            for name in self._names:
-                frame = max(frames_done, self._frames_logged[name])
-                if reason is None:
-                    self._event(name, frame, "warning", "interrupted")
+        with suppress(RunError):
+            for name in self._placements:
+                if not isinstance(error, Exception):
+                    self._logs.add_event(name, frame, "warning", "interrupted")
                 elif name in at_fault:
-                    self._event(name, frame, "error", "failed", reason=reason)
+                    self._logs.add_event(name, frame, "error", "failed", reason=reason)
                 else:
-                    self._event(name, frame, "warning", "stopped", reason=reason)
-            if not self._names:
-                (self.path / "scenario.toml").unlink()
-                if self._made:
-                    self.path.rmdir()
+                    self._logs.add_event(name, frame, "warning", "stopped", reason=reason)
 
-    def _event(self, actor: str, frame: int, level: str, event: str, **details: Any) -> None:
-        self._append(actor, _line(time.time(), actor, frame, level, event, details))
 
-    def _append(self, actor: str, text: str) -> None:
-        path = log_path(self.path, actor)
+@contextmanager
+def new_folder(path: Path, scenario_toml: str, subfolders: Sequence[str] = ()) -> Iterator[None]:
+    """Claim a new or empty folder. If the block puts no file in it, free it for the next try."""
+    made, scenario = not os.path.exists(path), path / SCENARIO_FILE
+    make_folder(path)
+    with locked(path, "run"):
         try:
-            path.parent.mkdir(exist_ok=True)
-            with open(path, "a", encoding="utf-8") as file:
-                file.write(text)
+            # Of two runs that start together, only one can create this.
+            scenario.touch(exist_ok=False)
         except OSError as error:
-            raise RunError(f"cannot write {path}: {error.strerror}") from error
-
-    def write_json(self, name: str, content: Any) -> None:
-        write_whole(self.path / name, json.dumps(content, indent=2, allow_nan=False) + "\n")
-
-
-def _line(
-    unix_time_s: float, actor: str, frame: int, level: str, event: str, details: dict[str, Any]
-) -> str:
-    head = {"time": round(unix_time_s, 3), "actor": actor, "frame": frame}
-    return json.dumps(head | {"level": level, "event": event} | details, allow_nan=False) + "\n"
+            raise InputError(f"out = {path}: cannot be written: {error.strerror}") from None
+        try:
+            write_whole(scenario, scenario_toml, durable=True)
+            for name in subfolders:
+                with writing(path / name):
+                    (path / name).mkdir()
+            yield
+        finally:
+            with suppress(OSError):
+                if all(held == scenario or held.is_dir() for held in path.rglob("*")):
+                    scenario.unlink()
+                    for folder in [*path.iterdir(), *[path] * made]:
+                        folder.rmdir()

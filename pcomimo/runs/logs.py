@@ -31,7 +31,7 @@ def _actors(folder: Path) -> list[str]:
     return [name for role in _ROLES for name in by_cell if name.partition("-")[0] == role]
 
 
-def _parse(line: bytes) -> dict[str, Any] | None:
+def parse_record(line: bytes) -> dict[str, Any] | None:
     try:
         record = json.loads(line)
     except (ValueError, RecursionError):
@@ -46,7 +46,7 @@ def _records(path: Path) -> Iterator[dict[str, Any]]:
     try:
         with path.open("rb") as file:
             for number, line in enumerate(file, 1):
-                record = _parse(line)
+                record = parse_record(line)
                 if record is None:
                     # A last line with no end is still being written.
                     if line.strip() and (line.endswith(b"\n") or number == 1):

@@ -52,4 +52,4 @@ class Progress:
         tenths = 10 * done // self._total
         if self._shown and not self._live and tenths > self._tenths:
             self.say(f"{done:,} of {self._total:,} {self._unit}")
-        self._tenths = tenths
+        self._tenths = max(tenths, self._tenths)

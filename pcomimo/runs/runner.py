@@ -1,21 +1,25 @@
-"""`pcomimo.run`: check everything, start an engine, and keep what it produces."""
+"""`pcomimo.run`: check everything, then run it in a new folder."""
 
 import os
 from collections.abc import Mapping
-from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pco_core.errors import InputError
-from pco_core.mistakes import mistake
-from pcomimo.engines.launch import check_engine, launch, make_job
-from pcomimo.runs.folder import RunFolder
+from pco_core.limits import CHECKPOINT_S
+from pcomimo.engines.venue import checked_venue
+from pcomimo.runs.checkpoints import Origin
+from pcomimo.runs.execution import Options, execute
+from pcomimo.runs.folder import RUN_SUBFOLDERS, RunFolder, new_folder
 from pcomimo.runs.inputs import Inputs, check_inputs
-from pcomimo.runs.progress import Progress
-from pcomimo.runs.summary import summarise
+from pcomimo.scenarios.channel_file import channel_sha256
 from pcomimo.scenarios.loading import Source, load_scenario, with_shortcuts
 from pcomimo.scenarios.writing import resolved_toml
+
+
+def origin_of(inputs: Inputs, options: Options) -> Origin:
+    return Origin(
+        resolved_toml(inputs.scenario), channel_sha256(inputs.recording), options.realtime
+    )
 
 
 def run(
@@ -28,8 +32,10 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     engine: str = "ray",
     address: str | None = None,
+    ports: str | None = None,
     out: str | os.PathLike[str] | None = None,
     realtime: bool = False,
+    checkpoint_s: float = CHECKPOINT_S,
     progress: bool = False,
 ) -> dict[str, Any]:
     """Run a scenario and return its summary, as `summary.json` holds it.
@@ -41,8 +47,11 @@ def run(
         engine: "ray" for an actor for each agent, or "local" for this process alone.
         address: "auto" or "HOST:PORT" joins a Ray cluster. Otherwise the run uses the Ray that
             the caller has started, or starts and stops a private one.
-        out: A new or empty folder for the scenario, logs and summary. Without it, none are written.
+        ports: The range in which actors listen for their links, such as "20000-20099".
+        out: A new or empty folder for the scenario, logs, checkpoints and summary. Without it,
+            none are written.
         realtime: Pace the frames to the wall clock, and count the late ones.
+        checkpoint_s: Seconds between checkpoints.
         progress: Show a progress bar on standard error.
 
     Raises:
@@ -51,49 +60,12 @@ def run(
     """
     shortcuts = {"network.cells": cells, "frames": frames, "seed": seed, "control.policy": policy}
     settings = load_scenario(scenario, with_shortcuts(overrides or {}, shortcuts))
-    check_engine(engine, address)
-    if settings.control.policy == "optimal" and engine != "local":
-        advice = "is centralised, and needs the local engine: add --engine local"
-        raise InputError(mistake("control.policy", "optimal", advice))
+    venue = checked_venue(engine, address, ports)
+    options = Options(venue, bool(realtime), progress, checkpoint_s)
+    options.check(settings)
     inputs = check_inputs(settings)
-    folder = None if out is None else RunFolder(Path(out).absolute(), resolved_toml(settings))
-    return execute(inputs, engine, address, folder, realtime, progress)
-
-
-def execute(
-    inputs: Inputs,
-    engine: str,
-    address: str | None = None,
-    folder: RunFolder | None = None,
-    realtime: bool = False,
-    progress: bool = False,
-) -> dict[str, Any]:
-    settings, recording, problem, warnings = inputs
-    job = make_job(settings, recording, realtime)
-    frames_done, optimum = 0, None
-    try:
-        with Progress(job.frames, progress) as display, ExitStack() as stack:
-            if problem:
-                # SciPy takes longer to import than a short run.
-                from pcomimo.optimum.cache import solution_of
-
-                optimum, _, orders = solution_of(problem, display.announce)
-                job = replace(job, orders=orders)
-            started = stack.enter_context(launch(job, engine, address, display.announce))
-            if folder:
-                folder.start(engine, started.placements)
-            display.advance_to(0)
-            for stretch in started.stretches():
-                frames_done = stretch.frames_done
-                if folder:
-                    folder.add(stretch.reports)
-                display.advance_to(frames_done)
-            results, timing = started.results(), started.timing()
-        summary = summarise(settings, engine, results, timing, realtime, warnings, optimum)
-        if folder:
-            folder.finish(summary)
-    except BaseException as error:
-        if folder:
-            folder.abandon(error, frames_done)
-        raise
-    return summary
+    if out is None:
+        return execute(inputs, options)
+    path, origin = Path(out).absolute(), origin_of(inputs, options)
+    with new_folder(path, origin.scenario, RUN_SUBFOLDERS):
+        return execute(inputs, options, RunFolder(path, origin, engine))

@@ -10,7 +10,7 @@ from pco_core.scenario import Scenario
 from pco_core.slicing import resolved
 from pco_core.units import db_to_linear
 from pcomimo import __version__
-from pcomimo.engines.job import Timing
+from pcomimo.engines.job import Checkpoint
 
 SUMMARY_FORMAT = 1
 BUDGET_SLACK = 1.02
@@ -35,8 +35,8 @@ def _cell(scenario: Scenario, cell: int, figures: dict[str, Any]) -> dict[str, A
         "power_budget": power_budget,
         "backhaul_budget_mbps": budget_mbps if math.isfinite(budget_mbps) else None,
         "overloaded": _overloaded(scenario, cell, figures),
-        "over_power_budget": figures["power"] > BUDGET_SLACK * power_budget,
-        "over_backhaul_budget": figures["backhaul_mbps"] > BUDGET_SLACK * budget_mbps,
+        "over_power_budget": (figures["power"] or 0) > BUDGET_SLACK * power_budget,
+        "over_backhaul_budget": (figures["backhaul_mbps"] or 0) > BUDGET_SLACK * budget_mbps,
     }
 
 
@@ -83,15 +83,24 @@ def _link_warnings(links: Sequence[Mapping[str, int]]) -> Iterator[str]:
         )
 
 
+def _length_warnings(scenario: Scenario, frames: int) -> Iterator[str]:
+    if frames < scenario.frames:
+        warming = frames <= resolved(scenario.warmup_frames)
+        yield (
+            f"This summary is partial: the run stopped after {frames:,} of {scenario.frames:,} "
+            f"frames{', within its warm-up, so most figures are undefined' * warming}."
+        )
+
+
 def summarise(
     scenario: Scenario,
+    end: Checkpoint,
     engine: str,
-    results: Mapping[str, dict[str, Any]],
-    timing: Timing,
     realtime: bool,
     input_warnings: list[str],
     optimum: dict[str, Any] | None,
 ) -> dict[str, Any]:
+    frames, timing, _, results = end
     cells = [
         _cell(scenario, cell, results[agent_name("bs", cell)])
         for cell in range(scenario.network.cells)
@@ -103,12 +112,13 @@ def summarise(
         "format": SUMMARY_FORMAT,
         "version": __version__,
         "engine": engine,
-        "frames": scenario.frames,
+        "frames": frames,
+        "planned_frames": scenario.frames,
         "warmup_frames": scenario.warmup_frames,
-        "frames_per_s": scenario.frames / timing.loop_s,
+        "frames_per_s": frames / timing.loop_s,
         "realtime": lateness if realtime else None,
         "digest": hashlib.sha256("".join(cell["digest"] for cell in cells).encode()).hexdigest(),
-        "warnings": input_warnings + warnings,
+        "warnings": [*_length_warnings(scenario, frames), *input_warnings, *warnings],
         "cells": cells,
         "backhaul": results["backhaul"],
         "optimum": optimum,

@@ -1,5 +1,6 @@
 """Recorded channels: an .npz with `h` and `h_hat`, complex [frame, ms, bs, rx, tx]."""
 
+import hashlib
 import math
 import zipfile
 import zlib
@@ -95,6 +96,14 @@ def read_channels(scenario: Scenario) -> Channels:
     except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, RuntimeError) as error:
         cause = f"is not a whole .npz file ({error}); save it with numpy.savez"
     raise InputError(f"channel.path = {path}: {cause}")
+
+
+def channel_sha256(recording: Channels | None) -> str:
+    """Of the arrays, so that a file is known wherever it lies. Empty without one."""
+    digest = hashlib.sha256()
+    for array in recording or ():
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest() if recording else ""
 
 
 def _power_db(channel: Complexes, gain_db: tuple[tuple[float, ...], ...]) -> float:

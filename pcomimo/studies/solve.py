@@ -6,8 +6,8 @@ from typing import Any
 
 from pcomimo import __version__
 from pcomimo.optimum.problem import pose
-from pcomimo.runs.files import write_csv
-from pcomimo.runs.folder import RunFolder
+from pcomimo.runs.files import write_csv, write_json
+from pcomimo.runs.folder import new_folder
 from pcomimo.runs.progress import Progress
 from pcomimo.scenarios.loading import Source, given_keys, load_scenario
 from pcomimo.scenarios.writing import resolved_toml
@@ -20,21 +20,19 @@ _PLAYED_FRAMES = 1_000_000
 def solve_into(out: Path, source: Source, overrides: Mapping[str, Any]) -> dict[str, Any]:
     scenario = load_scenario({"frames": _PLAYED_FRAMES} | given_keys(source, overrides))
     problem = pose(scenario)
-    folder = RunFolder(out.absolute(), resolved_toml(scenario))
-    try:
+    folder = out.absolute()
+    with new_folder(folder, resolved_toml(scenario)):
         # A refusal should not wait for the solver's imports.
         from pcomimo.optimum.cache import solution_of
 
         with Progress(1, shown=True) as display:
             report, potential, _ = solution_of(problem, display.announce)
-    except BaseException as error:
-        folder.abandon(error, 0)
-        raise
-    folder.write_json("solution.json", {"format": SOLUTION_FORMAT, "version": __version__} | report)
+        stamp = {"format": SOLUTION_FORMAT, "version": __version__}
+        write_json(folder / "solution.json", stamp | report)
     rows = [
         {f"queue_{cell}_mbit": bits / 1e6 for cell, bits in enumerate(queues)}
         | {"potential": value}
         for *queues, value in potential.tolist()
     ]
-    write_csv(folder.path / "potential.csv", rows)
+    write_csv(folder / "potential.csv", rows)
     return report

@@ -1,9 +1,7 @@
 """A study's folder. It keeps each finished run, so that a second try does only what is missing."""
 
-import fcntl
 import hashlib
 import json
-import os
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +12,7 @@ from pco_core.errors import InputError
 from pco_core.mistakes import show
 from pco_core.resolve import resolve
 from pco_core.scenario import Scenario
-from pcomimo.runs.files import make_folder, write_whole
+from pcomimo.runs.files import locked, make_folder, write_whole
 from pcomimo.runs.inputs import Inputs
 from pcomimo.scenarios.writing import resolved_toml
 
@@ -97,14 +95,5 @@ class Store:
 def claimed(folder: Path, own_file: str) -> Iterator[None]:
     """Hold a folder that is new, empty, or marked by `own_file` as this kind of study's."""
     make_folder(folder, own_file)
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"out = {folder}: another study is running in it") from None
-        except OSError:
-            pass  # Some network file systems have no locks. Runs are still written whole.
+    with locked(folder, "study"):
         yield
-    finally:
-        os.close(handle)

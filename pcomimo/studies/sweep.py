@@ -9,7 +9,7 @@ from typing import Any
 
 from pco_core.errors import InputError
 from pco_core.mistakes import mistake, show
-from pcomimo.engines.launch import check_engine
+from pcomimo.engines.venue import checked_venue
 from pcomimo.runs.files import write_csv, write_whole
 from pcomimo.runs.words import FLAGS
 from pcomimo.scenarios.loading import SPLIT_KEYS, Source, flat_keys, given_keys, with_shortcuts
@@ -93,7 +93,7 @@ def sweep(
         InputError: Something given is wrong at every point. Nothing was started or written.
         RunError: Ray could not start, or the folder could not be written.
     """
-    check_engine("ray", address)
+    checked_venue("ray", address)
     folder = None if out is None else Path(out).absolute()
     stored = folder and read_plan(folder)
     fallback = stored or Plan({}, {}, DEFAULT_SEEDS)

@@ -1,6 +1,5 @@
 """What a sweep is to run, and `sweep.toml`, in which its folder remembers that."""
 
-import hashlib
 import math
 from collections.abc import Iterator, Mapping
 from itertools import product
@@ -15,7 +14,7 @@ from pco_core.limits import MAX_SWEEP_RUNS
 from pco_core.mistakes import mistake, show
 from pco_core.scenario import KEYS, Scenario
 from pcomimo.runs.inputs import check_inputs
-from pcomimo.scenarios.channel_file import read_channels
+from pcomimo.scenarios.channel_file import channel_sha256, read_channels
 from pcomimo.scenarios.loading import flat_keys, load_scenario, read_toml
 from pcomimo.studies.grid import checked_grid
 from pcomimo.studies.store import STUDY_FORMAT, Run, check_format
@@ -84,10 +83,8 @@ class _ChannelFiles:
         network = scenario.network
         key = scenario.channel.path, network.cells, network.bs_antennas, network.ms_antennas
         if key not in self._read:
-            recording, digest = read_channels(scenario), hashlib.sha256()
-            for array in recording:
-                digest.update(array.tobytes())
-            self._read[key] = recording, digest.hexdigest()
+            recording = read_channels(scenario)
+            self._read[key] = recording, channel_sha256(recording)
         return self._read[key]
 
     def run(self, scenario: Scenario) -> Run:

@@ -8,9 +8,11 @@ from typing import Any
 from channel_server.fading import Channels
 from pco_core.errors import InputError, RunError
 from pcomimo.engines.launch import load_kernels
+from pcomimo.engines.release import mismatch, release
+from pcomimo.engines.venue import Venue
+from pcomimo.runs.execution import Options, execute
 from pcomimo.runs.inputs import Inputs
 from pcomimo.runs.progress import Progress
-from pcomimo.runs.runner import execute
 from pcomimo.studies.store import Run, Store
 
 _MOST_WAITING = 2000
@@ -20,9 +22,12 @@ Outcome = dict[str, Any] | str
 """A summary, or why there is none."""
 
 
-def _attempt(inputs: Inputs, recording: Channels | None) -> Outcome:
+def _attempt(inputs: Inputs, recording: Channels | None, drivers_code: str) -> Outcome:
+    # This node may have joined since the nodes were checked.
+    if release().code != drivers_code:
+        return f"its node {mismatch(release().code, drivers_code)}"
     try:
-        return execute(inputs._replace(recording=recording), "local")
+        return execute(inputs._replace(recording=recording), Options(Venue("local")))
     except (InputError, RunError) as error:
         return str(error)
 
@@ -31,7 +36,7 @@ def _outcomes(runs: Iterable[Run]) -> Generator[tuple[Run, Outcome], None, None]
     """As they finish. Ray tries a run again if its worker or its node dies."""
     import ray
 
-    from pcomimo.engines.cluster import reason
+    from pcomimo.engines.calls import reason
 
     task: Any = ray.remote(num_cpus=1, max_retries=2)(_attempt)
     unsent = iter(runs)
@@ -44,7 +49,7 @@ def _outcomes(runs: Iterable[Run]) -> Generator[tuple[Run, Outcome], None, None]
                 if run.channel_sha256 not in recordings:
                     recordings[run.channel_sha256] = ray.put(run.inputs.recording)
                 inputs = run.inputs._replace(recording=None)
-                waiting[task.remote(inputs, recordings[run.channel_sha256])] = run
+                waiting[task.remote(inputs, recordings[run.channel_sha256], release().code)] = run
             if not waiting:
                 return
             for call in ray.wait(list(waiting), timeout=1)[0]:
@@ -74,11 +79,13 @@ def run_missing(
             return {}
 
         # Importing Ray takes longer than redrawing a finished study.
+        from pcomimo.engines.nodes import fit_nodes, live_nodes
         from pcomimo.engines.ray_runtime import ray_runtime, warn_without_cpus
 
         if address is None:
             load_kernels(display.announce)
         with ray_runtime(address, None, display.announce), closing(_outcomes(missing)) as outcomes:
+            fit_nodes(live_nodes(), display.say)
             warn_without_cpus(display.say)
             display.advance_to(0)
             for done, (run, outcome) in enumerate(outcomes, 1):

@@ -13,6 +13,7 @@ from pco_core.units import mbit_to_bits
 from pcomimo.engines.job import Job
 from pcomimo.engines.launch import launch, make_job
 from pcomimo.engines.local import LocalEngine
+from pcomimo.engines.venue import Venue
 from pcomimo.studies.estimates import Row
 from pcomimo.studies.paper.experiments import EARLY_FRAME
 
@@ -49,7 +50,7 @@ def trace_learning(scenario: Scenario) -> list[Row]:
     level_bits = grid_bits(mbit_to_bits(scenario.traffic.buffer_mbit[0]))
     looks = np.geomspace(10, scenario.frames, _LOOKS).round().astype(int).tolist()
     # Tracing a frame loads the kernels by which an agent takes messages.
-    with launch(replace(job, traced_frames=range(1)), "local") as engine:
+    with launch(replace(job, traced_frames=range(1)), Venue("local")) as engine:
         # Questions go to a copy, so that asking does not change what the station learns.
         copy, rows = job.build("bs-0"), []
         assert isinstance(engine, LocalEngine)

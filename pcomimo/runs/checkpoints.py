@@ -1,0 +1,95 @@
+"""Checkpoints on disk: a msgpack map each, named by its frame. The last two are kept."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgpack
+
+from pco_core.errors import InputError
+from pcomimo.engines.job import Checkpoint, Timing
+from pcomimo.runs.files import write_whole, writing
+
+CHECKPOINT_FORMAT = 1
+CHECKPOINT_FOLDER = "checkpoints"
+
+
+class Origin(NamedTuple):
+    """What a checkpoint's state came from, and can only go on with."""
+
+    scenario: str
+    """Resolved, as TOML."""
+    channel_sha256: str
+    realtime: bool
+
+
+class _Damaged(Exception):
+    pass
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    return hashlib.sha256(msgpack.packb(content)).hexdigest()
+
+
+def _read(path: Path) -> tuple[Checkpoint, Origin]:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    try:
+        content = msgpack.unpackb(raw)
+        version = content["format"]
+    except (ValueError, TypeError, KeyError, msgpack.UnpackException):
+        raise _Damaged("is cut short or corrupt") from None
+    if type(version) is int and version > CHECKPOINT_FORMAT:
+        raise InputError(
+            f"{path}: has format {version}, and this pcomimo reads format {CHECKPOINT_FORMAT}; "
+            "a later one needs an upgrade"
+        )
+    if content.pop("checksum", None) != _checksum(content):
+        raise _Damaged("is corrupt: its checksum is wrong")
+    checkpoint = Checkpoint(content["frame"], Timing(**content["timing"]), content["agents"], {})
+    return checkpoint, Origin(*(content[name] for name in Origin._fields))
+
+
+class Checkpoints:
+    def __init__(self, run_folder: Path) -> None:
+        self._folder = run_folder / CHECKPOINT_FOLDER
+        self._sound: list[Path] = []
+        """The last two that were written or read."""
+
+    def _paths(self) -> list[Path]:
+        paths = [
+            path for path in self._folder.glob("*") if re.fullmatch(r"\d+\.msgpack", path.name)
+        ]
+        return sorted(paths, key=lambda path: int(path.stem))
+
+    def read_latest(self, say: Callable[[str], None]) -> tuple[Checkpoint, Origin] | None:
+        for path in reversed(self._paths()):
+            try:
+                found = _read(path)
+            except _Damaged as damage:
+                say(f"{path} {damage}, and is not used.")
+            else:
+                self._sound = [path]
+                return found
+        return None
+
+    def write(self, checkpoint: Checkpoint, origin: Origin) -> None:
+        path = self._folder / f"{checkpoint.frame:011}.msgpack"
+        if path in self._sound:
+            return
+        content = {
+            "format": CHECKPOINT_FORMAT,
+            "frame": checkpoint.frame,
+            **origin._asdict(),
+            "timing": checkpoint.timing._asdict(),
+            "agents": checkpoint.snapshots,
+        }
+        write_whole(path, msgpack.packb(content | {"checksum": _checksum(content)}), durable=True)
+        self._sound = [*self._sound[-1:], path]
+        for old in {*self._paths(), *self._folder.glob(".*.partial")} - set(self._sound):
+            with writing(old):
+                old.unlink(missing_ok=True)

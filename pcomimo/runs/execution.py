@@ -1,0 +1,92 @@
+"""Checked inputs, run on an engine to their summary."""
+
+import shlex
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from pco_core.errors import InputError, RunError
+from pco_core.limits import CHECKPOINT_S
+from pco_core.mistakes import mistake
+from pco_core.scenario import Scenario
+from pcomimo.engines.job import BEGINNING, Checkpoint, Engine, Voice
+from pcomimo.engines.launch import launch, make_job
+from pcomimo.engines.venue import Venue
+from pcomimo.runs.folder import RunFolder
+from pcomimo.runs.inputs import Inputs
+from pcomimo.runs.progress import Progress
+from pcomimo.runs.signals import StopSignals
+from pcomimo.runs.summary import summarise
+
+
+class Options(NamedTuple):
+    """How a run is carried out. None of it changes the results."""
+
+    venue: Venue
+    realtime: bool = False
+    progress: bool = False
+    checkpoint_s: float = CHECKPOINT_S
+
+    def check(self, scenario: Scenario) -> None:
+        if scenario.control.policy == "optimal" and self.venue.engine != "local":
+            advice = "is centralised, and needs the local engine: add --engine local"
+            raise InputError(mistake("control.policy", "optimal", advice))
+        if not (isinstance(self.checkpoint_s, int | float) and self.checkpoint_s > 0):
+            raise InputError(mistake("checkpoint_s", self.checkpoint_s, "must be a number over 0"))
+
+
+def _follow(engine: Engine, folder: RunFolder | None, display: Progress) -> Checkpoint | None:
+    """Keep what the engine hands over, and return the last checkpoint."""
+    last = None
+    for stretch in engine.stretches():
+        last = stretch.checkpoint or last
+        if folder:
+            folder.add(stretch)
+        if stretch.fault:
+            display.say(f"{stretch.fault}. Going back to frame {stretch.frames_done:,}.")
+        elif not stretch.placements:
+            display.advance_to(stretch.frames_done)
+    return last
+
+
+def _way_on(folder: RunFolder) -> str:
+    return f"Go on with: pcomimo resume {shlex.quote(str(folder.path))}"
+
+
+def execute(
+    inputs: Inputs, options: Options, folder: RunFolder | None = None, start: Checkpoint = BEGINNING
+) -> dict[str, Any]:
+    settings, recording, problem, warnings = inputs
+    job = make_job(settings, recording, options.realtime)
+    job = replace(job, start=start, checkpoint_s=options.checkpoint_s)
+    # Without a folder there is nothing to save, and so no reason to wait.
+    signals, optimum, summary = StopSignals(wanted=folder is not None), None, None
+    try:
+        with Progress(job.frames, options.progress) as display, ExitStack() as stack:
+            if problem:
+                # SciPy takes longer to import than a short run.
+                from pcomimo.optimum.cache import solution_of
+
+                optimum, _, orders = solution_of(problem, display.announce)
+                job = replace(job, orders=orders)
+            voice = Voice(display.announce, display.say)
+            engine = stack.enter_context(launch(job, options.venue, voice))
+            with signals.calling(engine.stop):
+                if last := _follow(engine, folder, display):
+                    how = options.venue.engine, options.realtime
+                    summary = summarise(settings, last, *how, warnings, optimum)
+                if folder and summary:
+                    folder.finish(summary)
+                elif folder:
+                    folder.abandon(KeyboardInterrupt())
+            if folder and folder.begun and not (last and last.frame == job.frames):
+                display.say(f"Stopped at frame {(last or start).frame:,}. {_way_on(folder)}")
+    except BaseException as error:
+        if folder and not summary:
+            folder.abandon(error)
+        if folder and folder.begun and isinstance(error, RunError):
+            error.add_note(_way_on(folder))
+        raise
+    if signals.received or not summary:
+        signals.deliver(summary)
+    return summary

@@ -1,0 +1,126 @@
+"""`pcomimo.resume`: carry a run on from its folder."""
+
+import json
+import os
+import sys
+import tomllib
+from contextlib import suppress
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+from pco_core.errors import InputError
+from pco_core.limits import CHECKPOINT_S
+from pco_core.mistakes import mistake, show
+from pco_core.resolve import resolve
+from pco_core.scenario import KEYS, Scenario
+from pcomimo.engines.job import BEGINNING
+from pcomimo.engines.venue import checked_venue
+from pcomimo.runs.checkpoints import Checkpoints, Origin
+from pcomimo.runs.execution import Options, execute
+from pcomimo.runs.files import locked
+from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE, RunFolder, is_run_folder
+from pcomimo.runs.inputs import check_inputs
+from pcomimo.runs.logs import read_logs
+from pcomimo.runs.runner import origin_of
+from pcomimo.runs.summary import SUMMARY_FORMAT
+from pcomimo.scenarios.loading import load_scenario, with_shortcuts
+
+_FREE_KEYS = ("frames", "channel.path")
+"""A run may be given another length, and its channel file may be moved."""
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr)
+
+
+def _whole_summary(path: Path, frames: int) -> dict[str, Any] | None:
+    try:
+        summary: dict[str, Any] = json.loads((path / SUMMARY_FILE).read_bytes())
+        version, frames_done = summary["format"], summary["frames"]
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return None
+    if version != SUMMARY_FORMAT:
+        raise InputError(
+            f"{path / SUMMARY_FILE}: has format {show(version)}, and this pcomimo reads format "
+            f"{SUMMARY_FORMAT}; a later one needs an upgrade"
+        )
+    whole = frames_done == frames == summary.get("planned_frames", frames)
+    return summary if whole else None
+
+
+def _last_engine(path: Path, scenario: Scenario) -> str:
+    engines = ["local" if scenario.control.policy == "optimal" else "ray"]
+    with suppress(InputError):
+        for record in read_logs(path, "channel"):
+            engines += [record["engine"]] if "engine" in record else []
+    return engines[-1]
+
+
+def _check_same_run(path: Path, scenario: Scenario, now: Origin, before: Origin) -> None:
+    earlier = resolve(tomllib.loads(before.scenario))
+    for key in KEYS.keys() - _FREE_KEYS:
+        if attrgetter(key)(earlier) != attrgetter(key)(scenario):
+            raise InputError(
+                f"{path / SCENARIO_FILE}: {key} has changed since the run began, and only frames "
+                "may; change it back, or start a new run from this file"
+            )
+    if now.channel_sha256 != before.channel_sha256:
+        advice = "is not the channel that the run began with"
+        raise InputError(mistake("channel.path", scenario.channel.path, advice))
+
+
+def resume(
+    folder: str | os.PathLike[str],
+    *,
+    frames: int | None = None,
+    engine: str | None = None,
+    address: str | None = None,
+    ports: str | None = None,
+    checkpoint_s: float = CHECKPOINT_S,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Carry a run on from its last sound checkpoint, and return its summary.
+
+    The results are those of a run that was never stopped. A finished run is left as it is.
+
+    Args:
+        folder: A run folder.
+        frames: A new length for the whole run. The warm-up stays as it was.
+        engine: By default the one that last ran it, or "ray" if an address or ports are given.
+        address, ports, checkpoint_s, progress: As for `run`.
+
+    Raises:
+        InputError: The folder or an argument is wrong. Nothing was started or changed.
+        RunError: The run could not start or finish.
+    """
+    path = Path(folder).absolute()
+    if not is_run_folder(path):
+        cause = "holds no run" if path.is_dir() else "no such folder"
+        raise InputError(f"{folder}: {cause}; name a folder that `pcomimo run` wrote")
+    with locked(path, "run"):
+        scenario = load_scenario(path / SCENARIO_FILE, with_shortcuts({}, {"frames": frames}))
+        engine = engine or ("ray" if address or ports else _last_engine(path, scenario))
+        options = Options(checked_venue(engine, address, ports), False, progress, checkpoint_s)
+        options.check(scenario)
+        checkpoints = Checkpoints(path)
+        start, before = checkpoints.read_latest(_say) or (BEGINNING, None)
+        inputs = check_inputs(scenario)
+        options = options._replace(realtime=bool(before and before.realtime))
+        origin = origin_of(inputs, options)
+        if before:
+            _check_same_run(path, scenario, origin, before)
+        if scenario.frames < start.frame:
+            advice = f"must be at least {start.frame:,}, the frames that the run has done"
+            raise InputError(mistake("frames", scenario.frames, advice))
+
+        same_length = scenario.frames == load_scenario(path / SCENARIO_FILE).frames
+        if same_length and (summary := _whole_summary(path, scenario.frames)):
+            if progress:
+                _say("The run is finished. To extend it, give more --frames.")
+            return summary
+        if not before:
+            _say("The run has no sound checkpoint, so it starts again from frame 0.")
+        elif progress:
+            _say(f"Going on from frame {start.frame:,}")
+        return execute(inputs, options, RunFolder(path, origin, engine, checkpoints), start)
