@@ -7,12 +7,13 @@ run: .venv/installed
 	$(BIN)/pcomimo run $(ARGS)
 
 test: .venv/installed-dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/shellcheck .ci/run deploy/*.sh
 
 bench: .venv/installed
 	$(BIN)/python -m benchmarks $(ARGS)
