@@ -8,6 +8,7 @@ import tomllib
 
 import pytest
 
+from pco_core.resolve import resolve
 from pco_core.scenario import KEYS
 from pcomimo.studies.estimates import estimate
 from tests.support import ROOT, command, read_log, run_local
@@ -51,12 +52,15 @@ def test_the_sweep_reference_has_every_column():
 
 
 @pytest.mark.parametrize(
-    "name", ["scenarios.md", "outputs.md", "model.md", "sweeps.md", "optimum.md"]
+    "name", ["scenarios.md", "outputs.md", "model.md", "sweeps.md", "optimum.md", "recovery.md"]
 )
 def test_the_examples_run(name):
-    examples = re.findall(r"(?s)```(sh|python)\n(.*?)```", page(name))
+    examples = re.findall(r"(?s)```(sh|python|toml)\n(.*?)```", page(name))
     assert examples
     for language, code in examples:
+        if language == "toml":
+            resolve(tomllib.loads(code))
+            continue
         if language == "python":
             subprocess.run([sys.executable, "-c", code], check=True, timeout=100)
             continue
