@@ -13,6 +13,7 @@ from pcomimo import InputError, RunError
 from tests.support import (
     ROOT,
     assert_as_undisturbed,
+    command,
     events,
     rayleigh,
     read_json,
@@ -86,9 +87,10 @@ def test_a_damaged_checkpoint_falls_back_to_the_one_before(twice_extended, damag
     assert_as_undisturbed("run")
 
 
-def test_a_folder_with_no_checkpoint_starts_again(capsys):
-    run_local(KEYS, out="run")
-    shutil.rmtree("run/checkpoints")
+def test_a_folder_from_before_checkpoints_is_shown_and_is_extended_from_the_start(capsys):
+    shutil.copytree(ROOT / "tests/data/run-before-checkpoints", "run")
+    shown = command("resume", "run")
+    assert (shown.returncode, "200 frames on local" in shown.stdout) == (0, True)
     pcomimo.resume("run", frames=400)
     assert "starts again from frame 0" in capsys.readouterr().err
     assert_as_undisturbed("run")

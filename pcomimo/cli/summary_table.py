@@ -44,8 +44,9 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     columns = [_rows(cell) for cell in summary["cells"]]
     side_by_side = max((console.width - _LABEL_WIDTH) // _CELL_WIDTH, 1)
-    if summary["optimum"]:
-        for column, predicted in zip(columns, summary["optimum"]["cells"], strict=True):
+    # A stored summary may be older than this field.
+    if optimum := summary.get("optimum"):
+        for column, predicted in zip(columns, optimum["cells"], strict=True):
             column["Predicted delay, ms"] = delay_with_drops(predicted)
     for first in range(0, len(columns), side_by_side):
         shown = columns[first : first + side_by_side]
