@@ -1,5 +1,6 @@
 """Checkpoints on disk, and going on from them."""
 
+import json
 import os
 import shutil
 from pathlib import Path
@@ -59,6 +60,25 @@ def test_a_lost_summary_is_made_again_without_running_a_frame():
     os.remove("run/summary.json")
     assert pcomimo.resume("run")["digest"] == summary["digest"]
     assert_as_undisturbed("run")
+
+
+def test_an_edited_summary_is_named():
+    run_local(KEYS, out="run")
+    summary = Path("run/summary.json")
+    summary.write_text(summary.read_text().replace('"goodput_mbps"', '"mine"'))
+    shown = command("resume", "run")
+    assert shown.returncode == 2
+    assert "summary.json: has a missing or wrong field ('goodput_mbps')" in shown.stderr
+
+
+def test_a_log_that_cannot_be_read_is_set_aside_whole():
+    run_local(KEYS, out="run")
+    log = Path("run/logs/bs-0.jsonl")
+    saved = json.dumps(read_log("run", "bs-0"), indent=2).encode()
+    log.write_bytes(saved)
+    pcomimo.resume("run", frames=400)
+    assert Path("run/logs/bs-0.jsonl.unread").read_bytes() == saved
+    assert read_log("run", "bs-0")[0]["event"] == "resumed"
 
 
 def flip_a_bit(raw, place):

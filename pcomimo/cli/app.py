@@ -73,13 +73,13 @@ def _changes(settings: list[str] | None, frames: str | None = None) -> dict[str,
     return with_shortcuts(changes, {"frames": None if frames is None else parse_value(frames)})
 
 
-def _summarise(work: Callable[..., dict[str, Any]], folder: Path, **options: Any) -> None:
-    """Do a run, and print its figures, even if Ctrl-C cuts it short."""
+def _carry_out(work: Callable[..., dict[str, Any]], folder: Path, **options: Any) -> dict[str, Any]:
+    """Do a run. If Ctrl-C cuts it short, print its figures so far."""
     from pcomimo.cli.summary_table import print_summary
     from pcomimo.runs.signals import Interrupted
 
     try:
-        print_summary(work(**options, progress=True), folder)
+        return work(**options, progress=True)
     except Interrupted as interruption:
         if interruption.summary:
             print_summary(interruption.summary, folder)
@@ -109,6 +109,8 @@ def run(
     ] = False,
 ) -> None:
     """Run a scenario, print each cell's figures, and write a run folder."""
+    from pcomimo.cli.summary_table import print_summary
+
     folder = out or _new_run_folder()
     work = partial(
         pcomimo.run,
@@ -121,7 +123,8 @@ def run(
         out=folder,
         realtime=realtime,
     )
-    _summarise(work, folder, address=address, ports=ports, checkpoint_s=checkpoint_s)
+    summary = _carry_out(work, folder, address=address, ports=ports, checkpoint_s=checkpoint_s)
+    print_summary(summary, folder)
 
 
 @app.command()
@@ -138,8 +141,19 @@ def resume(
     checkpoint_s: CheckpointSeconds = CHECKPOINT_S,
 ) -> None:
     """Carry a run on from its last checkpoint, or extend a finished one."""
+    from pcomimo.cli.summary_table import print_summary
+    from pcomimo.runs.folder import SUMMARY_FILE
+
     work = partial(pcomimo.resume, folder, engine=engine, **_changes(None, frames))
-    _summarise(work, folder, address=address, ports=ports, checkpoint_s=checkpoint_s)
+    summary = _carry_out(work, folder, address=address, ports=ports, checkpoint_s=checkpoint_s)
+    try:
+        print_summary(summary, folder)
+    except (KeyError, TypeError, ValueError) as error:
+        # A finished run's summary comes from its file, which may have been edited.
+        raise InputError(
+            f"{folder / SUMMARY_FILE}: has a missing or wrong field ({error}); "
+            "move it away, and resume makes it again"
+        ) from None
 
 
 @app.command()

@@ -74,6 +74,10 @@ class LogWriter:
             return
         with writing(path):
             end, later = _tail_after(path, frame)
+            if not end and not later and path.stat().st_size:
+                # No line is a record, as when it has been pretty-printed.
+                path.rename(f"{path}.unread")
+                return
             os.truncate(path, end)
         events = (record | {"frame": frame} for record in later if record["event"] != "state")
         self._append(actor, "".join(map(_line, events)))
