@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from bs_agent.precoder import scratch_rows
 from pco_core.kernel import byte_view
 from pco_core.messages import DataShare, StateShare
 from pco_core.slices import Network
@@ -16,7 +17,7 @@ class Board:
         beams, powers = np.zeros((cells, rx, cells * tx), complex), np.zeros((cells, rx))
         flags = heard, granted = np.zeros((2, cells), bool)
         weights = np.zeros((cells, rx, tx), complex)
-        scratch = np.zeros((cells, rx, rx), complex), np.zeros((cells * rx, cells * tx), complex)
+        scratch = np.zeros((cells, rx, rx), complex), scratch_rows(cells, rx, tx)
         self.for_planning = (csit, power_prices, heard, beams, powers, *scratch)
         self.for_transmitting = (granted, beams, powers, weights)
 

@@ -1,30 +1,60 @@
-"""Zero-forcing beams on the dominant eigenmodes, and the gains that the CSIT predicts for them.
+"""Zero-forcing beams on the strongest eigenmodes, and the gains that the CSIT predicts for them.
 
 `csit` is [bs, ms, rx, tx]. A beam spans all stations' antennas, K·M; a private beam is zero
-outside its own station. `rows` is [K·N, K·M] scratch.
+outside its own station. A set of mobiles is a whole number with one bit for each.
+
+The mobile's decorrelator loses whatever part of a stream lies along another. So `aligned` beams
+are also made to arrive orthogonal to some *taken* directions: those of the streams before them.
 """
 
-from pco_core.kernel import Complexes, Flags, Record, inlined, kernel
+import numpy as np
+
+from pco_core.kernel import Complexes, Flags, Floats, Record, inlined, kernel
 from pco_core.layout import slots
 from pco_core.linalg import abs2, eigenmodes
 
+NOBODY, EVERYBODY = 0, -1
+
+
+def scratch_rows(cells: int, rx_antennas: int, tx_antennas: int) -> Complexes:
+    """`rows`: room for the matrices of `steer`, and at the end for the taken directions."""
+    return np.zeros(((cells + 2) * rx_antennas, cells * tx_antennas), complex)
+
 
 @inlined
-def _solve(
+def take_direction(rows: Complexes, index: int, rx: int, value: complex) -> None:
+    rows[len(rows) - 1 - index, rx] = value
+
+
+@inlined
+def steer(
     csit: Complexes,
     cell: int,
     first_bs: int,
     end_bs: int,
-    null_others: bool,
+    nulled: int,
+    taken: int,
     wanted: int,
     rows: Complexes,
 ) -> int:
-    """The eigenmodes from a range of stations to a cell's mobile; return their first row."""
+    """The eigenmodes from a range of stations to a cell's mobile; return their first row.
+
+    They are nulled at a set of other mobiles, and avoid the first `taken` directions.
+    """
     _, cells, rx_antennas, tx_antennas = csit.shape
-    row = 0
+    for index in range(taken):
+        for bs in range(first_bs, end_bs):
+            for tx in range(tx_antennas):
+                along = 0j
+                for rx in range(rx_antennas):
+                    along += rows[len(rows) - 1 - index, rx].conjugate() * csit[bs, cell, rx, tx]
+                rows[index, (bs - first_bs) * tx_antennas + tx] = along
+    row = taken
     # The mobiles to be nulled come first, and the cell's own last.
-    for step in range(1 if null_others else cells, cells + 1):
+    for step in range(1, cells + 1):
         ms = cell + step - cells if cell + step >= cells else cell + step
+        if ms != cell and not nulled >> ms & 1:
+            continue
         for rx in range(rx_antennas):
             for bs in range(first_bs, end_bs):
                 for tx in range(tx_antennas):
@@ -33,6 +63,44 @@ def _solve(
     nulls: int = row - rx_antennas
     eigenmodes(rows, nulls, rx_antennas, wanted, (end_bs - first_bs) * tx_antennas)
     return nulls
+
+
+@inlined
+def arrival(
+    csit: Complexes, ms: int, rx: int, first_bs: int, end_bs: int, rows: Complexes, row: int
+) -> complex:
+    """How an eigenmode of `steer` reaches one antenna of a mobile."""
+    total, tx_antennas = 0j, csit.shape[3]
+    for bs in range(first_bs, end_bs):
+        for tx in range(tx_antennas):
+            total += (
+                csit[bs, ms, rx, tx] * rows[row, (bs - first_bs) * tx_antennas + tx].conjugate()
+            )
+    return total
+
+
+@inlined
+def keep_beam(
+    rows: Complexes, row: int, first_antenna: int, end_antenna: int, beams: Complexes, slot: int
+) -> None:
+    for antenna in range(beams.shape[1]):
+        inside = first_antenna <= antenna < end_antenna
+        beams[slot, antenna] = rows[row, antenna - first_antenna].conjugate() if inside else 0j
+
+
+@kernel
+def _take_private_directions(
+    layout: Record, frame: int, cell: int, arrivals: Complexes, rows: Complexes
+) -> int:
+    """Those of the cell's own private streams and all that leak; return how many."""
+    taken = 0
+    for other in range(layout.cells):
+        common_end, nulled_end, end = slots(layout, frame, other)
+        for slot in range(common_end if other == cell else nulled_end, end):
+            for rx in range(arrivals.shape[2]):
+                take_direction(rows, taken, rx, arrivals[other, slot, rx])
+            taken += 1
+    return taken
 
 
 @kernel
@@ -55,32 +123,40 @@ def design_beams(
     for slot in range(rx_antennas):
         for antenna in range(cells * tx_antennas):
             beams[slot, antenna] = 0
-    for other in range(cells):
+    # Each cell's nulled private streams and then its leaking ones; last, this cell's common ones.
+    for group in range(2 * cells + 1):
+        common = group == 2 * cells
+        other, leaking = (cell, False) if common else (group // 2, group % 2 == 1)
         own = other == cell
         common_end, nulled_end, end = slots(layout, frame, other)
-        # Common, nulled private and leaking streams in turn.
-        for group in range(0 if own else 2, 3):
-            first_slot = 0 if group == 0 else common_end if group == 1 else nulled_end
-            end_slot = common_end if group == 0 else nulled_end if group == 1 else end
-            first_bs, end_bs = (0, cells) if group == 0 else (other, other + 1)
-            known = common_usable if group == 0 else own or heard[other]
-            for slot in range(first_slot, end_slot):
-                for rx in range(rx_antennas):
-                    arrivals[other, slot, rx] = 0
-            if first_slot == end_slot or not known:
-                continue
-            first_row = _solve(
-                csit, other, first_bs, end_bs, group < 2, end_slot - first_slot, rows
-            )
-            for slot in range(first_slot, end_slot):
-                for bs in range(first_bs, end_bs):
-                    for tx in range(tx_antennas):
-                        column = (bs - first_bs) * tx_antennas + tx
-                        weight = rows[first_row + slot - first_slot, column].conjugate()
-                        if own:
-                            beams[slot, bs * tx_antennas + tx] = weight
-                        for rx in range(rx_antennas):
-                            arrivals[other, slot, rx] += csit[bs, cell, rx, tx] * weight
+        first_slot = 0 if common else nulled_end if leaking else common_end
+        end_slot = common_end if common else end if leaking else nulled_end
+        matters = own or leaking or (layout.aligned and nulled_end < end)
+        if first_slot == end_slot or not matters:
+            continue
+        for slot in range(first_slot, end_slot):
+            for rx in range(rx_antennas):
+                arrivals[other, slot, rx] = 0
+        if not (common_usable if common else own or heard[other]):
+            continue
+
+        taken = 0
+        if layout.aligned and common:
+            taken = _take_private_directions(layout, frame, cell, arrivals, rows)
+        elif layout.aligned and leaking:
+            taken = nulled_end - common_end
+        first_bs, end_bs = (0, cells) if common else (other, other + 1)
+        nulled, wanted = NOBODY if leaking else EVERYBODY, end_slot - first_slot
+        first_row = steer(csit, other, first_bs, end_bs, nulled, taken, wanted, rows)
+        for index in range(wanted):
+            slot, row = first_slot + index, first_row + index
+            if own:
+                keep_beam(rows, row, first_bs * tx_antennas, end_bs * tx_antennas, beams, slot)
+            for rx in range(rx_antennas):
+                # Another cell's nulled stream matters only where it arrives: at that cell's mobile.
+                value = arrival(csit, cell if leaking else other, rx, first_bs, end_bs, rows, row)
+                arrivals[other, slot, rx] = value
+                take_direction(rows, index, rx, value)
 
 
 @inlined
@@ -90,3 +166,12 @@ def power_share(beams: Complexes, slot: int, bs: int, tx_antennas: int) -> float
     for antenna in range(bs * tx_antennas, (bs + 1) * tx_antennas):
         share += abs2(beams[slot, antenna])
     return share
+
+
+@inlined
+def beam_price(beams: Complexes, slot: int, power_prices: Floats, tx_antennas: int) -> float:
+    """Σ_n α_n·γ_n: a unit of a beam's power, over all who radiate it."""
+    price = 0.0
+    for bs in range(beams.shape[1] // tx_antennas):
+        price += power_prices[bs] * power_share(beams, slot, bs, tx_antennas)
+    return price

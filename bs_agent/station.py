@@ -9,7 +9,7 @@ from bs_agent.action import ACTION, STREAMS, consumed_power, silence
 from bs_agent.allocator import ALLOCATOR, note_fit, quote_prices
 from bs_agent.digest import absorb_frame
 from bs_agent.learned import policy as learned
-from bs_agent.precoder import design_beams, power_share
+from bs_agent.precoder import beam_price, design_beams, power_share
 from bs_agent.queue import QUEUE_LOG, TOTALS, serve_and_admit
 from pco_core.kernel import Complexes, Flags, Floats, Records, kernel, record_type
 from pco_core.layout import COMMON, LAYOUT, PRIVATE, slots
@@ -82,10 +82,7 @@ def plan(
     streams.common_end, _, streams.end = slots(station.layout, frame, cell)
     for slot in range(streams.end):
         streams.gain[slot] = decorrelate(station.layout, frame, cell, slot, arrivals, rows)
-        price = 0.0
-        for bs in range(cells):
-            price += station.power_prices[bs] * power_share(own_beams, slot, bs, tx_antennas)
-        streams.price[slot] = price
+        streams.price[slot] = beam_price(own_beams, slot, station.power_prices, tx_antennas)
 
     allocator, queue_bits = station.allocator, station.queue_bits
     quote_prices(allocator)

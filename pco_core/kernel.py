@@ -96,8 +96,11 @@ def to_plain(record: Record) -> dict[str, Any]:
 
 
 def from_plain(record: Record, plain: dict[str, Any]) -> None:
-    """Overwrite a record with what `to_plain` gave."""
-    for name in record.dtype.names:
+    """Overwrite a record with what `to_plain` gave.
+
+    A field that was added since then keeps its value, so that older checkpoints still open.
+    """
+    for name in filter(plain.__contains__, record.dtype.names):
         if record.dtype[name].names:
             from_plain(record[name], plain[name])
         else:

@@ -17,6 +17,7 @@ CLASS_NAMES = ("common", "private")
 LAYOUT = record_type(
     cells="i8",
     rotate="?",
+    aligned="?",
     nullable="i8",
     common=("i8", MAX_CELLS),
     private=("i8", MAX_CELLS),
@@ -26,6 +27,7 @@ LAYOUT = record_type(
 def set_layout(layout: Any, network: Network) -> None:
     layout.cells = network.cells
     layout.rotate = network.rotate
+    layout.aligned = network.aligned
     layout.nullable = nullable_streams(network.cells, network.bs_antennas, network.ms_antennas)
     layout.common[: network.cells] = network.common_streams
     layout.private[: network.cells] = network.private_streams

@@ -112,7 +112,9 @@ class PhyKeys(Section):
     scheme: Literal["pco", "full", "coordinated", "unidirectional"] = _key(
         "pco", "Sets the default split into common and private streams"
     )
-    precoder: Literal["dominant"] = _key("dominant", "Beams on the strongest eigenmodes")
+    precoder: Literal["dominant", "aligned"] = _key(
+        "dominant", "Beams on the strongest eigenmodes, or also arriving orthogonal to each other"
+    )
     common_streams: PerCell[Streams] | None = _key(None, "Overrides the scheme's common streams")
     private_streams: PerCell[Streams] | None = _key(None, "Overrides the scheme's private streams")
     rotate: Annotated[bool, Field(strict=True)] | None = _key(

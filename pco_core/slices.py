@@ -13,6 +13,7 @@ class Network:
     common_streams: tuple[int, ...]
     private_streams: tuple[int, ...]
     rotate: bool
+    aligned: bool
     frame_ms: float
     bits_per_rate: float
     """W·τ: the bits that 1 bit/s/Hz carries in a frame."""

@@ -44,6 +44,7 @@ def slice_scenario(scenario: Scenario) -> dict[str, Slice]:
         common_streams=resolved(scenario.phy.common_streams),
         private_streams=resolved(scenario.phy.private_streams),
         rotate=resolved(scenario.phy.rotate),
+        aligned=scenario.phy.precoder == "aligned",
         frame_ms=keys.frame_ms,
         bits_per_rate=mbps_to_bits_per_frame(keys.bandwidth_mhz, keys.frame_ms),
         warmup_frames=resolved(scenario.warmup_frames),

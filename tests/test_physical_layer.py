@@ -5,14 +5,17 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from scipy.linalg import null_space
 
 from benchmarks import numpy_phy
+from bs_agent.precoder import scratch_rows
 from bs_agent.station import plan, transmit
 from channel_server.propagation import propagate
 from ms_agent.receiver import receive
 from tests.support import ROOT, job_for, rayleigh
 
 VECTORS = json.loads((ROOT / "tests/data/phy.json").read_text())
+precoders = pytest.mark.parametrize("precoder", ["dominant", "aligned"])
 
 
 class Network(NamedTuple):
@@ -23,18 +26,18 @@ class Network(NamedTuple):
     power: np.ndarray
 
 
-def agents_physical_layer(h, h_hat, common, private, power):
+def agents_physical_layer(h, h_hat, common, private, power, precoder="dominant"):
     """One frame through the agents' kernels, with each stream's power set by hand."""
     cells, _, rx, tx = h.shape
     size = {"network": {"cells": cells, "bs_antennas": tx, "ms_antennas": rx}}
-    split = {"phy": {"common_streams": common, "private_streams": private}}
+    split = {"phy": {"common_streams": common, "private_streams": private, "precoder": precoder}}
     job = job_for(size | split | {"power.circuit_db": -np.inf, "control.policy": "fixed"})
     stations, mobiles = ([job.build(f"{role}-{k}") for k in range(cells)] for role in ("bs", "ms"))
     csit, everyone = h_hat.swapaxes(0, 1).copy(), np.ones(cells, bool)
     beams, powers = np.zeros((cells, rx, cells * tx), complex), np.zeros((cells, rx))
     weights = np.zeros((cells, cells, rx, tx), complex)
     arrivals = np.zeros((cells, cells, rx, rx), complex)
-    scratch = np.zeros((cells, rx, rx), complex), np.zeros((cells * rx, cells * tx), complex)
+    scratch = np.zeros((cells, rx, rx), complex), scratch_rows(cells, rx, tx)
     for bs in stations:
         plan(bs.state, bs.entries, csit, np.ones(cells), everyone, beams, powers, *scratch, True)
     used = np.arange(rx) < np.add(common, private)[:, None]
@@ -93,9 +96,43 @@ def test_agrees_with_lapack_in_any_network(network):
         np.testing.assert_allclose(values, getattr(theirs, name), 1e-6, 1e-9, err_msg=name)
 
 
+def strongest_within(link, constraints, count):
+    """Unit beams, as columns, in the null space of some rows."""
+    space = null_space(np.vstack([np.zeros((1, link.shape[1])), *constraints]))
+    return space @ np.linalg.svd(link @ space)[2][:count].conj().T
+
+
+def aligned_gains(h, common, private):
+    """From the definition, by LAPACK."""
+    cells, _, rx, tx = h.shape
+    nulled, leaking = [], []
+    for k in range(cells):
+        count = min(private[k], max(tx - (cells - 1) * rx, 0))
+        nulled.append(strongest_within(h[k, k], np.delete(h[:, k], k, 0), count))
+        avoid = (h[k, k] @ nulled[k]).conj().T @ h[k, k]
+        leaking.append(strongest_within(h[k, k], [avoid], private[k] - count))
+    joint = h.swapaxes(1, 2).reshape(cells, rx, cells * tx)
+    for k in range(cells):
+        order = [k, *(n for n in range(cells) if n != k)]
+        taken = np.hstack([h[k, k] @ nulled[k], *(h[k, n] @ leaking[n] for n in order)])
+        constraints = [*np.delete(joint, k, 0), taken.conj().T @ joint[k]]
+        beams = strongest_within(joint[k], constraints, common[k])
+        # Orthogonal to all else, a common stream loses nothing in the decorrelator.
+        yield from np.linalg.norm(joint[k] @ beams, axis=0) ** 2
+        yield from np.linalg.norm(np.linalg.pinv(taken), axis=1)[: private[k]] ** -2
+
+
 @given(networks())
-def test_perfect_csit_leaks_nothing(network):
-    figures = agents_physical_layer(*network._replace(h=network.h_hat))
+def test_aligned_beams_match_their_definition_in_any_network(network):
+    gains = agents_physical_layer(*network, "aligned").predicted_gain
+    expected = list(aligned_gains(network.h_hat, network.common, network.private))
+    np.testing.assert_allclose(gains, expected, 1e-6, 1e-9)
+
+
+@precoders
+@given(network=networks())
+def test_perfect_csit_leaks_nothing(network, precoder):
+    figures = agents_physical_layer(*network._replace(h=network.h_hat), precoder)
     assert figures.interference.max() < 1e-20
     assert figures.gain.min() > 0
     np.testing.assert_allclose(figures.predicted_gain, figures.gain, rtol=1e-9)
@@ -140,12 +177,13 @@ def nothing(h):
 @pytest.mark.parametrize(
     "spoil", [dead_rx, dead_tx, dead_station, twin_mobiles, twin_antennas, rank_one, nothing]
 )
+@precoders
 @given(networks(), st.sampled_from([1e-15, 1, 1e15]), st.sampled_from([(0, 1), (0,), (1,)]))
-def test_a_singular_channel_gives_no_nan(spoil, network, scale, spoiled):
+def test_a_singular_channel_gives_no_nan(spoil, precoder, network, scale, spoiled):
     channels = [network.h * scale, network.h_hat * scale]
     for index in spoiled:
         spoil(channels[index])
-    for values in agents_physical_layer(*channels, *network[2:]):
+    for values in agents_physical_layer(*channels, *network[2:], precoder):
         assert np.isfinite(values).all()
         assert (values >= 0).all()
 

@@ -7,6 +7,7 @@ import numpy as np
 from backhaul.agent import Backhaul
 from backhaul.links import grant_blocks, relay_states
 from bs_agent.agent import BaseStation
+from bs_agent.precoder import scratch_rows
 from bs_agent.queue import BATCH_FRAMES
 from bs_agent.station import finish, plan, transmit
 from channel_server.agent import Channel
@@ -131,7 +132,7 @@ class CompiledLoop:
             np.zeros(cells, bool),
             np.zeros((cells, cells, rx, tx), complex),
             np.zeros((cells, cells, rx, rx), complex),
-            np.zeros((cells * rx, cells * tx), complex),
+            scratch_rows(cells, rx, tx),
             np.zeros((rx, rx), complex),
             self._acting,
         )

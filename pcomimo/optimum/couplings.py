@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bs_agent.precoder import design_beams, power_share
+from bs_agent.precoder import design_beams, power_share, scratch_rows
 from channel_server.propagation import propagate
 from ms_agent.receiver import leak_gain
 from pco_core.kernel import Complexes, Flags, Floats, Records, kernel
@@ -73,7 +73,7 @@ def couplings(layouts: Records, phase: int, state: ChannelState) -> Couplings:
     samples, cells, _, rx, tx = state.h.shape
     beams, shares = np.zeros((cells, rx, cells * tx), complex), np.zeros((cells, rx, cells))
     arrivals = np.zeros((cells, cells, rx, rx), complex)
-    rows = np.zeros((cells * rx, cells * tx), complex)
+    rows = scratch_rows(cells, rx, tx)
     csit = state.h_hat.swapaxes(0, 1).copy()
     _design(layouts, phase, csit, np.ones(cells, bool), beams, shares, arrivals[0], rows)
     weights = beams.reshape(cells, rx, cells, tx).transpose(2, 0, 1, 3).copy()
