@@ -9,9 +9,16 @@ import numpy as np
 
 from backhaul.links import LINK, METER, SIZES, grant_blocks, relay_states
 from backhaul.outages import switch_frames
-from pco_core.codec import Codec
+from pco_core.codec import FLOAT_BYTES, Codec
 from pco_core.kernel import Records, bind, from_plain
-from pco_core.messages import DataDelivery, DataShare, Message, StateDelivery, StateShare
+from pco_core.messages import (
+    BID_NUMBERS,
+    DataDelivery,
+    DataShare,
+    Message,
+    StateDelivery,
+    StateShare,
+)
 from pco_core.randomness import generator
 from pco_core.slices import BackhaulSlice, Network
 
@@ -23,7 +30,10 @@ def _encoded_sizes(network: Network) -> Records:
     encode = Codec().encode
     sizes = np.zeros(1, SIZES)
     state_share = StateShare(0, 0, np.zeros((cells, rx, tx), complex).tobytes(), 0.0)
-    sizes[0].state_share_bytes = len(encode(state_share))
+    csit_bytes = len(encode(state_share)) - FLOAT_BYTES
+    bid = np.zeros(BID_NUMBERS * network.adaptive).tobytes()
+    sizes[0].state_share_bytes = len(encode(state_share._replace(bid=bid)))
+    sizes[0].multiplier_bytes = sizes[0].state_share_bytes - csit_bytes
     for streams in range(rx + 1):
         beams, powers = np.zeros((streams, cells * tx), complex), np.zeros(streams)
         data_share = DataShare(0, 0, 0, beams.tobytes(), powers.tobytes())

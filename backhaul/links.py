@@ -1,6 +1,6 @@
 """What crosses each directed link in a frame: control bytes first, then the common block."""
 
-from pco_core.codec import FLOAT_BYTES, extra_integer_bytes
+from pco_core.codec import extra_integer_bytes
 from pco_core.kernel import Flags, Ints, Record, Records, kernel, record_type
 from pco_core.limits import MAX_MS_ANTENNAS
 from pco_core.randomness import uniform_draw
@@ -31,6 +31,7 @@ LINK = record_type(
 SIZES = record_type(
     # Encoded sizes when the frame number and the block size are zero.
     state_share_bytes="i8",
+    multiplier_bytes="i8",  # the part of that which is the multiplier and any bid
     data_share_bytes=("i8", MAX_MS_ANTENNAS + 1),  # by the number of common streams
 )
 _STATE_SHARE, _DATA_SHARE = range(2)
@@ -75,8 +76,8 @@ def relay_states(
                 continue
             heard[receiver, sender] = _carry(link, bits, frame, _STATE_SHARE)
             link.meter.lost_shares += not heard[receiver, sender]
-            link.meter.multiplier_bits += 8 * FLOAT_BYTES
-            link.meter.csit_bits += bits - 8 * FLOAT_BYTES
+            link.meter.multiplier_bits += 8 * sizes[0].multiplier_bytes
+            link.meter.csit_bits += bits - 8 * sizes[0].multiplier_bytes
 
 
 @kernel

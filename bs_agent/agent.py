@@ -7,13 +7,25 @@ from typing import Any
 import numpy as np
 
 from bs_agent import baselines, fixed
+from bs_agent.adaptive import policy as adaptive
 from bs_agent.board import Board
 from bs_agent.figures import packet_figures, span_figures
 from bs_agent.learned import policy as learned
 from bs_agent.learned.table import ENTRY, TABLE_SIZE
 from bs_agent.packets import PacketLedger
 from bs_agent.queue import BATCH_FRAMES
-from bs_agent.station import BASELINE, FIXED, LEARNED, ORDERED, STATION, finish, plan, transmit
+from bs_agent.station import (
+    ADAPTIVE,
+    BASELINE,
+    FIXED,
+    LEARNED,
+    ORDERED,
+    STATION,
+    bid,
+    finish,
+    plan,
+    transmit,
+)
 from bs_agent.traffic import draw_packets
 from pco_core.kernel import bind, from_plain, to_plain
 from pco_core.layout import set_layout
@@ -27,7 +39,14 @@ from pco_core.messages import (
     StateShare,
     Transmission,
 )
-from pco_core.slices import BaselineSlice, FixedSlice, LearnedSlice, OptimalSlice, StationSlice
+from pco_core.slices import (
+    AdaptiveSlice,
+    BaselineSlice,
+    FixedSlice,
+    LearnedSlice,
+    OptimalSlice,
+    StationSlice,
+)
 from pco_core.tally import difference
 
 
@@ -67,6 +86,9 @@ class BaseStation:
             case LearnedSlice():
                 station.policy = LEARNED
                 learned.set_up(station.learner, station.allocator, settings, policy)
+            case AdaptiveSlice():
+                station.policy = ADAPTIVE
+                adaptive.set_up(station.adapter, station.allocator, settings, policy)
             case BaselineSlice():
                 station.policy = BASELINE
                 baselines.set_up(station.baseline, station.allocator, settings, policy)
@@ -77,6 +99,10 @@ class BaseStation:
                 fixed.set_up(station.fixed, policy)
 
     # Bound at first use, as the compiled loop moves `state` and `entries` and never needs these.
+    @cached_property
+    def _bid(self) -> Callable[[], None]:
+        return bind(bid, self.state, *self._board.for_bidding)
+
     @cached_property
     def _plan(self) -> Callable[[bool], tuple[int, int]]:
         return bind(plan, self.state, self.entries, *self._board.for_planning, rest=(False,))
@@ -95,6 +121,9 @@ class BaseStation:
     def _share_state(self, message: Csit) -> tuple[StateShare]:
         share = StateShare(message.frame, self._cell, message.csit, self.power_price)
         self._board.post_state(share)
+        if self._settings.network.adaptive:
+            self._bid()
+            return (share._replace(bid=self._board.bid(self._cell)),)
         return (share,)
 
     def _share_data(self, message: StateDelivery) -> tuple[DataShare]:
@@ -147,11 +176,13 @@ class BaseStation:
         recent, self._reported = difference(totals, self._reported), totals
         record: dict[str, Any] = {"queue_bits": int(self.state["queue_bits"][0])}
         record |= span_figures(recent, self._settings.network.frame_ms)
-        if isinstance(policy, LearnedSlice | BaselineSlice):
+        if isinstance(policy, LearnedSlice | AdaptiveSlice | BaselineSlice):
             record["power_price"] = self.power_price
             record["backhaul_price"] = self.state["allocator"]["prices"]["backhaul"].item()
         if isinstance(policy, LearnedSlice):
             record["potential"] = self.state["learner"]["potential"]["value"][0].tolist()
+        elif isinstance(policy, AdaptiveSlice):
+            record |= adaptive.report(self.state["adapter"][0])
         elif isinstance(policy, BaselineSlice) and policy.error_target is not None:
             record["gain_offset_db"] = baselines.offsets_db(self.state["baseline"][0])
         return record

@@ -1,4 +1,4 @@
-"""A base station's state, and its three steps in a frame: plan, transmit, finish.
+"""A base station's state, and its steps in a frame: bid, plan, transmit, finish.
 
 Across steps a station works on `beams` [cell, slot, K·M] and `powers` [cell, slot]. It writes its
 own cell's row, and reads another's common slots only if the backhaul granted them.
@@ -6,18 +6,29 @@ own cell's row, and reads another's common slots only if the backhaul granted th
 
 from bs_agent import baselines, fixed, ordered, prices
 from bs_agent.action import ACTION, STREAMS, consumed_power, silence
+from bs_agent.adaptive import policy as adaptive
 from bs_agent.allocator import ALLOCATOR, note_fit, quote_prices
 from bs_agent.digest import absorb_frame
 from bs_agent.learned import policy as learned
 from bs_agent.precoder import beam_price, design_beams, power_share
 from bs_agent.queue import QUEUE_LOG, TOTALS, serve_and_admit
-from pco_core.kernel import Complexes, Flags, Floats, Records, kernel, record_type
+from pco_core.kernel import (
+    Complexes,
+    Flags,
+    Floats,
+    Ints,
+    Record,
+    Records,
+    inlined,
+    kernel,
+    record_type,
+)
 from pco_core.layout import COMMON, LAYOUT, PRIVATE, slots
 from pco_core.limits import MAX_CELLS
 from pco_core.linalg import decorrelate
 
-FIXED, ORDERED, BASELINE, LEARNED = range(4)
-"""The kinds of policy. From BASELINE on they use the allocator."""
+PLUGIN, FIXED, ORDERED, BASELINE, LEARNED, ADAPTIVE = range(-1, 5)
+"""The kinds of policy, as checkpoints hold them. From BASELINE on they use the allocator."""
 
 STATION = record_type(
     layout=LAYOUT,
@@ -43,46 +54,36 @@ STATION = record_type(
     allocator=ALLOCATOR,
     baseline=baselines.BASELINE,
     learner=learned.LEARNER,
+    adapter=adaptive.ADAPTER,
     log=QUEUE_LOG,
 )
 
 
 @kernel
-def plan(
-    state: Records,
+def bid(state: Records, csit: Complexes, beams: Complexes, rows: Complexes, bids: Floats) -> None:
+    """Step 2, for `adaptive`: write this station's row of `bids`, from its own row of `csit`."""
+    station = state[0]
+    adaptive.bid(station, csit, beams[station.cell], rows, bids)
+
+
+@inlined
+def _decide_on_the_split(
+    station: Record,
     entries: Records,
     csit: Complexes,
-    power_prices: Floats,
     heard: Flags,
     beams: Complexes,
-    powers: Floats,
     arrivals: Complexes,
     rows: Complexes,
-    links_up: bool,
-) -> tuple[int, int]:
-    """Step 4: choose beams, powers and blocks; return the common streams and bits to share.
-
-    Another station's `csit` and `power_prices` are read only where it was `heard`.
-    """
-    station = state[0]
+) -> None:
     cell, frame, streams, action = station.cell, station.frame, station.streams, station.action
-    cells, _, slot_count, tx_antennas = csit.shape
-    streams.common_usable = links_up
-    for other in range(cells):
-        if other == cell or heard[other]:
-            station.power_prices[other] = power_prices[other]
-        else:
-            streams.common_usable = False
-    station.totals.fallback_frames += not streams.common_usable
-
-    own_beams = beams[cell]
     design_beams(
-        station.layout, frame, cell, csit, heard, streams.common_usable, own_beams, arrivals, rows
+        station.layout, frame, cell, csit, heard, streams.common_usable, beams, arrivals, rows
     )
     streams.common_end, _, streams.end = slots(station.layout, frame, cell)
     for slot in range(streams.end):
         streams.gain[slot] = decorrelate(station.layout, frame, cell, slot, arrivals, rows)
-        streams.price[slot] = beam_price(own_beams, slot, station.power_prices, tx_antennas)
+        streams.price[slot] = beam_price(beams, slot, station.power_prices, csit.shape[3])
 
     allocator, queue_bits = station.allocator, station.queue_bits
     quote_prices(allocator)
@@ -92,16 +93,65 @@ def plan(
         baselines.decide(station.baseline, allocator, streams, queue_bits, action)
     elif station.policy == ORDERED:
         ordered.decide(station.order, streams, queue_bits, action)
-    else:
+    elif station.policy == FIXED:
         fixed.decide(station.fixed, streams, queue_bits, action)
-    for slot in range(slot_count):
-        powers[cell, slot] = action.power[slot] if slot < streams.end else 0.0
+
+
+@inlined
+def publish(state: Records, powers: Floats) -> tuple[int, int]:
+    """Copy the action into `powers`; return the common streams and bits to share."""
+    station = state[0]
+    streams, action = station.streams, station.action
+    for slot in range(powers.shape[1]):
+        powers[station.cell, slot] = action.power[slot] if slot < streams.end else 0.0
     return streams.common_end if streams.common_usable else 0, action.bits[COMMON]
 
 
 @kernel
+def plan(
+    state: Records,
+    entries: Records,
+    csit: Complexes,
+    power_prices: Floats,
+    bids: Floats | None,
+    heard: Flags,
+    beams: Complexes,
+    powers: Floats,
+    arrivals: Complexes,
+    rows: Complexes,
+    links_up: bool,
+) -> tuple[int, int]:
+    """Step 4: choose beams, powers and blocks, and `publish` them. A plug-in gets only its beams.
+
+    Another station's `csit`, `power_prices` and `bids` are read only where it was `heard`.
+    Only `adaptive` has `bids`. Given None, Numba drops their branch, so that other policies do
+    not wait for its code to compile.
+    """
+    station = state[0]
+    cell, streams = station.cell, station.streams
+    streams.common_usable = links_up
+    for other in range(len(csit)):
+        if other == cell or heard[other]:
+            station.power_prices[other] = power_prices[other]
+        else:
+            streams.common_usable = False
+    station.totals.fallback_frames += not streams.common_usable
+    if bids is None:
+        _decide_on_the_split(station, entries, csit, heard, beams[cell], arrivals, rows)
+    else:
+        adaptive.decide(station, csit, bids, heard, beams[cell], rows)
+    return publish(state, powers)
+
+
+@kernel
 def transmit(
-    state: Records, granted: Flags, beams: Complexes, powers: Floats, weights: Complexes, lost: bool
+    state: Records,
+    granted: Flags,
+    common_streams: Ints,
+    beams: Complexes,
+    powers: Floats,
+    weights: Complexes,
+    lost: bool,
 ) -> tuple[int, int]:
     """Step 6: fill `weights` [cell, slot, tx] for this station's antennas; return its blocks."""
     station = state[0]
@@ -120,9 +170,9 @@ def transmit(
     cells, slot_count, tx_antennas = weights.shape
     radiated = 0.0
     for other in range(cells):
-        common_end, _, end = slots(station.layout, station.frame, other)
         for slot in range(slot_count):
-            sent = granted[other] if slot < common_end else other == cell and slot < end
+            sent = granted[other] and slot < common_streams[other]
+            sent = sent or (other == cell and streams.common_end <= slot < streams.end)
             for tx in range(tx_antennas):
                 weights[other, slot, tx] = (
                     beams[other, slot, cell * tx_antennas + tx] if sent else 0
@@ -163,6 +213,8 @@ def finish(
         )
     elif station.policy == BASELINE:
         baselines.adapt(station.baseline, queue_bits, action, acknowledged, near)
+    elif station.policy == ADAPTIVE:
+        adaptive.learn(station, acknowledged, near, offered_bits)
     if station.policy >= BASELINE:
         used = station.consumed_power, station.backhaul_bits
         prices.update(allocator.prices, station.frame, *used, allocator.rate_value)

@@ -36,17 +36,28 @@ def correct_nothing(corrections: Any) -> None:
 
 
 @inlined
+def water_filling(worth: float, price: float, gain: float) -> float:
+    """P = [worth / (price·ln 2) − 1/σ]⁺, where `worth` is the net value of 1 bit/s/Hz."""
+    slope = price * LN2
+    return worth / slope - 1.0 / gain if worth > 0 and worth * gain > slope else 0.0
+
+
+@inlined
+def sinr_for(rate: float) -> float:
+    return math.expm1(rate * LN2)
+
+
+@inlined
 def _fill(
     terms: Record, streams: Record, fix: Record, stream_class: int, worth: float, action: Record
 ) -> None:
-    """P = [worth / (price·ln 2) − 1/σ]⁺, where `worth` is the net value of 1 bit/s/Hz."""
     first, end = class_slots(streams, stream_class)
     rate = 0.0
     for slot in range(first, end):
-        gain, slope = streams.gain[slot], streams.price[slot] * LN2
-        power = stream_rate = 0.0
-        if worth > 0 and worth * gain > slope:
-            power = min((worth / slope - 1.0 / gain) * fix.power_scale[slot], terms.power_cap)
+        gain, stream_rate = streams.gain[slot], 0.0
+        power = water_filling(worth, streams.price[slot], gain)
+        if power != 0:
+            power = min(power * fix.power_scale[slot], terms.power_cap)
             stream_rate = spectral_efficiency(gain * power * fix.snr_scale[stream_class])
         action.power[slot] = power
         fix.stream_rate[slot] = stream_rate
@@ -68,7 +79,7 @@ def _cut(
     for slot in range(first, end):
         if keep < 1 and action.power[slot] > 0:
             fix.stream_rate[slot] *= keep
-            snr = math.expm1(fix.stream_rate[slot] * LN2)
+            snr = sinr_for(fix.stream_rate[slot])
             action.power[slot] = snr / (streams.gain[slot] * fix.snr_scale[stream_class])
 
 

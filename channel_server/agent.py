@@ -80,9 +80,11 @@ class Channel:
         self.frame += 1
         powers = b"".join(map(_POWERS, self._transmissions))
         receptions = []
-        for frame, cell, common_bits, private_bits, _, _ in self._transmissions:
+        for frame, cell, common_bits, private_bits, _, _, streams in self._transmissions:
             arrivals = self._arrivals_at[cell].tobytes()
-            receptions.append(Reception(frame, cell, common_bits, private_bits, arrivals, powers))
+            receptions.append(
+                Reception(frame, cell, common_bits, private_bits, arrivals, powers, streams)
+            )
         return receptions
 
     def report(self) -> dict[str, Any]:

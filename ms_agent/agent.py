@@ -21,6 +21,10 @@ class Mobile:
         self.state = np.zeros(1, MOBILE)
         mobile = self.state[0]
         set_layout(mobile.layout, network)
+        if network.adaptive:
+            # Each frame brings its own split, in which nothing leaks.
+            mobile.told_split, mobile.layout.rotate = True, False
+            mobile.layout.nullable = network.ms_antennas
         mobile.cell = settings.cell
         mobile.bits_per_rate = network.bits_per_rate
         mobile.near_window = 2 / settings.sharpness
@@ -32,13 +36,13 @@ class Mobile:
         self._inputs = byte_view(self._arrivals), byte_view(self._powers)
 
     @cached_property
-    def _receive(self) -> Callable[[int, int], tuple[bool, bool, bool, bool]]:
-        return bind(receive, self.state, self._arrivals, self._powers, self._rows, rest=(0, 0))
+    def _receive(self) -> Callable[[int, int, int], tuple[bool, bool, bool, bool]]:
+        return bind(receive, self.state, self._arrivals, self._powers, self._rows, rest=(0, 0, 0))
 
     def handle(self, message: Reception) -> tuple[Feedback]:
         arrivals, powers = self._inputs
-        frame, cell, common_bits, private_bits, arrivals[:], powers[:] = message
-        return (Feedback(frame, cell, *self._receive(common_bits, private_bits)),)
+        frame, cell, common_bits, private_bits, arrivals[:], powers[:], streams = message
+        return (Feedback(frame, cell, *self._receive(common_bits, private_bits, streams)),)
 
     def report(self) -> dict[str, Any]:
         totals = to_plain(self.state["totals"][0])

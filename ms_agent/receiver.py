@@ -13,6 +13,7 @@ TOTALS = record_type(
 )
 MOBILE = record_type(
     layout=LAYOUT,
+    told_split="?",
     cell="i8",
     frame="i8",
     bits_per_rate="f8",
@@ -79,9 +80,14 @@ def receive(
     rows: Complexes,
     common_bits: int,
     private_bits: int,
+    common_streams: int,
 ) -> tuple[bool, bool, bool, bool]:
     """Step 8: the four feedback bits for a `Reception`. `rows` is [N, N] scratch."""
     mobile = state[0]
+    if mobile.told_split:
+        # A slot without a beam has no gain, and takes none from the others.
+        mobile.layout.common[mobile.cell] = common_streams
+        mobile.layout.private[mobile.cell] = len(rows) - common_streams
     common_end, _, end = slots(mobile.layout, mobile.frame, mobile.cell)
     common_capacity = private_capacity = 0.0
     for slot in range(end):

@@ -1,11 +1,13 @@
 """The msgpack form of a message: an array of its step number and then its fields."""
 
+from operator import methodcaller
 from typing import Any
 
 import msgpack
 
 from pco_core.kernel import kernel
 from pco_core.messages import (
+    BID_NUMBERS,
     ROUTES,
     DataDelivery,
     DataShare,
@@ -39,7 +41,7 @@ def extra_integer_bytes(value: int) -> int:
 def largest_message_bytes(network: Network) -> int:
     """A bound on any message. The largest is a delivery of every cell's channel, or beams."""
     cells, rx = network.cells, network.ms_antennas
-    share_bytes = 16 * cells * rx * network.bs_antennas + 8 * rx
+    share_bytes = 16 * cells * rx * network.bs_antennas + 8 * (rx + BID_NUMBERS)
     return cells * (share_bytes + 64) + 256
 
 
@@ -47,15 +49,21 @@ class Codec:
     """Not for sharing between threads: it keeps one buffer."""
 
     def __init__(self) -> None:
-        self._pack = msgpack.Packer().pack
+        # Uncompiled, as in a debugger, kernels return NumPy's numbers.
+        self._pack = msgpack.Packer(default=methodcaller("item")).pack
 
     def encode(self, message: Message) -> bytes:
+        if type(message) is StateShare and not message.bid:
+            # The backhaul meters this size, and a policy that does not bid must not pay for it.
+            return self._pack((_STEP[StateShare], *message[:-1]))  # type: ignore[no-any-return]
         return self._pack((_STEP[type(message)], *message))  # type: ignore[no-any-return]
 
     def decode(self, raw: bytes) -> Message:
         try:
             fields = msgpack.unpackb(raw)
             kind, count, make_relayed = _READERS[fields.pop(0)]
+            if kind is StateShare and len(fields) == count - 1:
+                fields.append(b"")
             if len(fields) != count:
                 raise ValueError(f"{kind.__name__} has {count} fields, not {len(fields)}")
             if make_relayed:

@@ -66,7 +66,7 @@ def numba_setting(name: str, value: Any) -> Iterator[None]:
         setattr(numba.config, name, before)
 
 
-def bind(function: Any, *arrays: NDArray[Any], rest: tuple[Any, ...] = ()) -> Callable[..., Any]:
+def bind(function: Any, *arrays: Any, rest: tuple[Any, ...] = ()) -> Callable[..., Any]:
     """A kernel with its first arguments fixed, which then takes values of the types in `rest`.
 
     This skips Numba's look-up by type, which costs an actor more than most kernels do.

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 ComplexBytes: TypeAlias = bytes
 FloatBytes: TypeAlias = bytes
+BID_NUMBERS = 4
 
 
 class Csit(NamedTuple):
@@ -27,6 +28,8 @@ class StateShare(NamedTuple):
     csit: ComplexBytes
     power_price: float
     """γ_P."""
+    bid: FloatBytes = b""
+    """`adaptive` only: [BID_NUMBERS]. An empty one is not sent."""
 
 
 class StateDelivery(NamedTuple):
@@ -68,6 +71,8 @@ class Transmission(NamedTuple):
     """This station's part of every cell's unit beams, [K, N, M]."""
     powers: FloatBytes
     """Of this cell's streams, [N]."""
+    common_streams: int = 0
+    """As many as it offered to the backhaul. Under `adaptive`, the other slots are private."""
 
 
 class Reception(NamedTuple):
@@ -79,6 +84,7 @@ class Reception(NamedTuple):
     """The true effective channel of every cell's unit beams, [K, N slots, N antennas]."""
     powers: FloatBytes
     """Of every stream, [K, N]."""
+    common_streams: int = 0
 
 
 class Feedback(NamedTuple):

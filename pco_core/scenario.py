@@ -63,6 +63,10 @@ def _outages(value: Any) -> Any:
     return outages
 
 
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
 def _between(low: float, high: float) -> Any:
     return Field(ge=low, le=high)
 
@@ -179,23 +183,29 @@ class BackhaulKeys(Section):
     )
 
 
-_PRICED = "learned, channel-aware, olla, max-weight"
+_PRICED = "learned, adaptive, channel-aware, olla, max-weight"
+Ingredient = Literal[
+    "stream-choice", "idle-cells", "turns", "interference-price", "back-off", "potential"
+]
 
 
 class ControlKeys(Section):
-    policy: Literal["learned", "channel-aware", "olla", "max-weight", "optimal", "fixed"] = _key(
-        "learned", "What sets power and rate"
-    )
+    policy: Literal[
+        "learned", "adaptive", "channel-aware", "olla", "max-weight", "optimal", "fixed"
+    ] = _key("learned", "What sets power and rate")
     weight: PerCell[Annotated[Real, _between(1e-6, 1e6)]] = _key(
-        1, "learned, optimal: beta, the weight of a cell's cost"
+        1, "learned, adaptive, optimal: beta, the weight of a cell's cost"
     )
     cost: PerCell[Literal["queue", "threshold"]] = _key(
         "queue",
-        "learned, optimal: minimise the mean queue, or the chance of reaching threshold_mbit",
+        "learned, adaptive, optimal: minimise the mean queue, or the chance of reaching "
+        "threshold_mbit",
     )
     threshold_mbit: PerCell[Mbit] | None = _key(None, "Queue threshold; half the buffer")
     drop_price: PerCell[Annotated[Real, _between(0, 1e6)]] = _key(
-        3, "learned, optimal: a dropped bit costs as much as waiting for this many buffers to drain"
+        3,
+        "learned, adaptive, optimal: a dropped bit costs as much as waiting for this many buffers "
+        "to drain",
     )
     sharpness: Annotated[Real, _between(0.1, 1000)] = _key(
         4, "eta, per bit/s/Hz: a rate within 2/eta of the capacity is near the limit"
@@ -211,6 +221,9 @@ class ControlKeys(Section):
     )
     backhaul_price: PerCell[Annotated[Real, _between(0, 1e30)]] = _key(
         0, f"{_PRICED}: first backhaul multiplier"
+    )
+    without: Annotated[tuple[Ingredient, ...], BeforeValidator(_as_list)] = _key(
+        [], "adaptive: ingredients to leave out, to see what they gain"
     )
     block_error_target: PerCell[Annotated[Real, _between(1e-4, 0.9)]] = _key(
         0.1, "olla, max-weight: the share of blocks that the outer loop lets fail"

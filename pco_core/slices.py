@@ -14,6 +14,8 @@ class Network:
     private_streams: tuple[int, ...]
     rotate: bool
     aligned: bool
+    adaptive: bool
+    """Whether the stations bid for the air, and choose their streams in each frame."""
     frame_ms: float
     bits_per_rate: float
     """W·τ: the bits that 1 bit/s/Hz carries in a frame."""
@@ -58,6 +60,14 @@ class LearnedSlice:
 
 
 @dataclass(frozen=True)
+class AdaptiveSlice:
+    pricing: PricingSlice
+    cost: CostSlice
+    sharpness: float
+    without: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class BaselineSlice:
     pricing: PricingSlice
     error_target: float | None
@@ -71,7 +81,7 @@ class OptimalSlice:
     stream_power_cap: float
 
 
-PolicySlice = FixedSlice | BaselineSlice | LearnedSlice | OptimalSlice
+PolicySlice = FixedSlice | BaselineSlice | LearnedSlice | AdaptiveSlice | OptimalSlice
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from pco_core.messages import agent_name
 from pco_core.randomness import CHANNEL_STREAM, LOSS_STREAM, TRAFFIC_STREAM, stream_key
 from pco_core.scenario import Scenario
 from pco_core.slices import (
+    AdaptiveSlice,
     BackhaulSlice,
     BaselineSlice,
     ChannelSlice,
@@ -45,6 +46,7 @@ def slice_scenario(scenario: Scenario) -> dict[str, Slice]:
         private_streams=resolved(scenario.phy.private_streams),
         rotate=resolved(scenario.phy.rotate),
         aligned=scenario.phy.precoder == "aligned",
+        adaptive=scenario.control.policy == "adaptive",
         frame_ms=keys.frame_ms,
         bits_per_rate=mbps_to_bits_per_frame(keys.bandwidth_mhz, keys.frame_ms),
         warmup_frames=resolved(scenario.warmup_frames),
@@ -85,6 +87,8 @@ def _policy(scenario: Scenario, network: Network, cell: int) -> PolicySlice:
     )
     if control.policy == "learned":
         return LearnedSlice(pricing, cost, control.sharpness)
+    if control.policy == "adaptive":
+        return AdaptiveSlice(pricing, cost, control.sharpness, control.without)
     if control.policy == "optimal":
         return OptimalSlice(cost, pricing.stream_power_cap)
     target = None if control.policy == "channel-aware" else control.block_error_target[cell]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, get_origin, get_type_hints
 
 from pco_core.messages import (
+    BID_NUMBERS,
     ROUTES,
     Csit,
     DataDelivery,
@@ -35,6 +36,7 @@ def message_checks(network: Network) -> dict[type, Check]:
     beam_bytes = _COMPLEX_BYTES * cells * network.bs_antennas
     link_bytes, power_bytes = beam_bytes * slots, _REAL_BYTES * slots
     arrival_bytes = _COMPLEX_BYTES * cells * slots * slots
+    bid_bytes = _REAL_BYTES * BID_NUMBERS * network.adaptive
     block_sizes = {(beam_bytes * streams, _REAL_BYTES * streams) for streams in range(slots + 1)}
 
     def relays(kind: type) -> Check:
@@ -52,7 +54,9 @@ def message_checks(network: Network) -> dict[type, Check]:
 
     sizes: dict[type, Check] = {
         Csit: lambda m: len(m.csit) == link_bytes,
-        StateShare: lambda m: len(m.csit) == link_bytes and 0 <= m.power_price < math.inf,
+        StateShare: lambda m: (
+            len(m.csit) == link_bytes and len(m.bid) == bid_bytes and 0 <= m.power_price < math.inf
+        ),
         StateDelivery: relays(StateShare),
         DataShare: lambda m: (len(m.beams), len(m.powers)) in block_sizes and m.common_bits >= 0,
         DataDelivery: relays(DataShare),
@@ -60,11 +64,13 @@ def message_checks(network: Network) -> dict[type, Check]:
             len(m.weights) == link_bytes
             and len(m.powers) == power_bytes
             and m.common_bits >= 0 <= m.private_bits
+            and 0 <= m.common_streams <= slots
         ),
         Reception: lambda m: (
             len(m.arrivals) == arrival_bytes
             and len(m.powers) == cells * power_bytes
             and m.common_bits >= 0 <= m.private_bits
+            and 0 <= m.common_streams <= slots
         ),
         Feedback: bool,
     }

@@ -39,14 +39,25 @@ def agents_physical_layer(h, h_hat, common, private, power, precoder="dominant")
     arrivals = np.zeros((cells, cells, rx, rx), complex)
     scratch = np.zeros((cells, rx, rx), complex), scratch_rows(cells, rx, tx)
     for bs in stations:
-        plan(bs.state, bs.entries, csit, np.ones(cells), everyone, beams, powers, *scratch, True)
+        plan(
+            bs.state,
+            bs.entries,
+            csit,
+            np.ones(cells),
+            None,
+            everyone,
+            beams,
+            powers,
+            *scratch,
+            True,
+        )
     used = np.arange(rx) < np.add(common, private)[:, None]
     powers[used] = power
     for bs, own_weights in zip(stations, weights, strict=True):
-        transmit(bs.state, everyone, beams, powers, own_weights, False)
+        transmit(bs.state, everyone, np.array(common), beams, powers, own_weights, False)
     propagate(weights, arrivals, h[None].copy(), 0)
     for ms, own_arrivals in zip(mobiles, arrivals, strict=True):
-        receive(ms.state, own_arrivals, powers, np.zeros((rx, rx), complex), 0, 0)
+        receive(ms.state, own_arrivals, powers, np.zeros((rx, rx), complex), 0, 0, 0)
     return numpy_phy.Figures(
         np.array([bs.state[0].streams.gain[:rx] for bs in stations])[used],
         *(

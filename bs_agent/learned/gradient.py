@@ -6,7 +6,7 @@ Success is smoothed to f = 1 / (1 + exp(η·(R − C))). The formulas take f and
 
 import math
 
-from bs_agent.learned.potential import value_and_slope
+from bs_agent.potential import value_and_slope
 from bs_agent.waterfilling import LN2
 from pco_core.kernel import Record, kernel
 

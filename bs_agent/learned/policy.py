@@ -3,16 +3,14 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from bs_agent import allocator as allocation
-from bs_agent import cost
+from bs_agent import cost, potential
 from bs_agent.action import ACTION, class_slots
-from bs_agent.learned import potential, table
+from bs_agent.learned import table
 from bs_agent.learned.gradient import block_worth, power_gradient, rate_gradient
-from bs_agent.learned.potential import LEVELS, POTENTIAL, value_and_slope
+from bs_agent.potential import LEVELS, POTENTIAL
 from bs_agent.waterfilling import CORRECTIONS, choose, class_cost, correct_nothing
-from pco_core.kernel import Record, Records, kernel, record_type
+from pco_core.kernel import Record, Records, inlined, kernel, record_type
 from pco_core.layout import COMMON, PRIVATE
 from pco_core.randomness import evenly_spread
 from pco_core.slices import LearnedSlice, StationSlice
@@ -35,34 +33,19 @@ LEARNER = record_type(
 
 
 def set_up(learner: Any, allocator: Any, station: StationSlice, settings: LearnedSlice) -> None:
-    bits_per_rate, buffer_bits = station.network.bits_per_rate, station.buffer_bits
-    drain_cost_per_bit = cost.drain_cost_per_bit(station, settings.cost)
-    rate_value = 1.5 * drain_cost_per_bit * bits_per_rate
+    rate_value = potential.set_up(learner.potential, station, settings.cost)
     allocation.set_up(allocator, station, settings.pricing, rate_value)
     allocator.corrections.headroom = 2 / settings.sharpness
     learner.sharpness = settings.sharpness
-    learner.bits_per_rate = bits_per_rate
+    learner.bits_per_rate = station.network.bits_per_rate
     learner.typical_block_bits = cost.typical_block_bits(station)
     correct_nothing(learner.no_corrections)
 
-    levels = np.array(potential.grid_bits(buffer_bits))
-    grid = learner.potential
-    grid.buffer_bits = buffer_bits
-    grid.level_bits[:] = levels
-    grid.holding_cost[:] = cost.holding_cost(station, settings.cost, levels)
-    grid.drop_cost_per_bit = cost.drop_cost_per_bit(station, settings.cost)
-    grid.value[:] = drain_cost_per_bit * (levels + levels**2 / buffer_bits)
 
-
-@kernel
+@inlined
 def _rate_value(learner: Record, queue_bits: float) -> float:
-    """The fall in V per bit/s/Hz, over one typical block."""
-    block_bits = min(learner.typical_block_bits, queue_bits)
-    if block_bits == 0:
-        return 0.0
-    before, _ = value_and_slope(learner.potential, queue_bits)
-    after, _ = value_and_slope(learner.potential, queue_bits - block_bits)
-    return max(before - after, 0.0) / block_bits * learner.bits_per_rate  # type: ignore[no-any-return]
+    block_bits = learner.typical_block_bits
+    return potential.rate_value(learner.potential, queue_bits, block_bits, learner.bits_per_rate)
 
 
 @kernel
@@ -74,8 +57,7 @@ def _sample_levels(learner: Record, terms: Record, streams: Record) -> None:
             potential.update(grid)
         for level in range(LEVELS):
             learner.level_rate_value[level] = _rate_value(learner, grid.level_bits[level])
-    grid.action_samples += 1
-    step = grid.action_samples**-0.7
+    weight = potential.next_sample(grid)
     for level in range(1, LEVELS):
         queue_bits = math.ceil(grid.level_bits[level])
         rate_value = learner.level_rate_value[level]
@@ -84,8 +66,7 @@ def _sample_levels(learner: Record, terms: Record, streams: Record) -> None:
         price = terms.circuit_cost if bits > 0 else 0.0
         for stream_class in range(2):
             price += class_cost(terms, streams, stream_class, trial)
-        grid.served_bits[level] += step * (bits - grid.served_bits[level])
-        grid.action_cost[level] += step * (price - grid.action_cost[level])
+        potential.observe_action(grid, level, weight, float(bits), price)
 
 
 @kernel

@@ -9,14 +9,14 @@ from backhaul.links import grant_blocks, relay_states
 from bs_agent.agent import BaseStation
 from bs_agent.precoder import scratch_rows
 from bs_agent.queue import BATCH_FRAMES
-from bs_agent.station import finish, plan, transmit
+from bs_agent.station import bid, finish, plan, transmit
 from channel_server.agent import Channel
 from channel_server.propagation import propagate
 from ms_agent.agent import Mobile
 from ms_agent.receiver import receive
 from pco_core.errors import RunError, failure_words
 from pco_core.kernel import Complexes, Flags, Floats, Ints, Records, kernel
-from pco_core.messages import Agent, agent_name
+from pco_core.messages import BID_NUMBERS, Agent, agent_name
 from pco_core.slices import Network
 from pcomimo.engines.orders import Orders, give_orders
 
@@ -36,6 +36,7 @@ def run_frames(
     switch_frames: Ints,
     sizes: Records,
     power_prices: Floats,
+    bids: Floats | None,
     heard: Flags,
     links_up: Flags,
     streams: Ints,
@@ -58,6 +59,11 @@ def run_frames(
     for row in range(len(h)):
         frame = first_frame + row
         give_orders(orders, frame, csit[row], stations)
+        if bids is not None:
+            for cell in range(cells):
+                acting[0] = cell
+                bid(stations[cell], csit[row], beams, rows, bids)
+                acting[0] = _NOBODY
         relay_states(links, switch_frames, sizes, heard, links_up, frame)
         for cell in range(cells):
             acting[0] = cell
@@ -66,6 +72,7 @@ def run_frames(
                 entries[cell],
                 csit[row],
                 power_prices,
+                bids,
                 heard[cell],
                 beams,
                 powers,
@@ -77,13 +84,19 @@ def run_frames(
         grant_blocks(links, sizes, streams, block_bits[0], granted, lost, frame)
         for cell in range(cells):
             block_bits[0, cell], block_bits[1, cell] = transmit(
-                stations[cell], granted, beams, powers, weights[cell], lost[cell]
+                stations[cell], granted, streams, beams, powers, weights[cell], lost[cell]
             )
         propagate(weights, arrivals, h, row)
         for cell in range(cells):
             common_bits, private_bits = block_bits[0, cell], block_bits[1, cell]
             common_ack, common_near, private_ack, private_near = receive(
-                mobiles[cell], arrivals[cell], powers, mobile_rows, common_bits, private_bits
+                mobiles[cell],
+                arrivals[cell],
+                powers,
+                mobile_rows,
+                common_bits,
+                private_bits,
+                streams[cell],
             )
             acting[0] = cell
             power_prices[cell] = finish(
@@ -122,6 +135,7 @@ class CompiledLoop:
             backhaul.switch_frames,
             backhaul.sizes,
             self._power_prices,
+            np.zeros((cells, BID_NUMBERS)) if network.adaptive else None,
             np.zeros((cells, cells), bool),
             np.zeros(cells, bool),
             np.zeros(cells, np.int64),

@@ -21,21 +21,22 @@ def make_job(scenario: Scenario, recording: Channels | None = None, realtime: bo
     return Job(slice_scenario(scenario), scenario.frames, every, recording, realtime)
 
 
-def _rehearsal() -> Job:
-    # Aged CSIT is the one setting with a kernel of its own.
-    return make_job(resolve({"frames": 1, "channel": {"error": "aged"}}))
+def _rehearsal(adaptive: bool) -> Job:
+    control = {"policy": "adaptive" if adaptive else "learned"}
+    # Aged CSIT is the one other setting with a kernel of its own.
+    return make_job(resolve({"frames": 1, "channel": {"error": "aged"}, "control": control}))
 
 
-def load_kernels(announce: Callable[[str], None]) -> None:
+def load_kernels(announce: Callable[[str], None], adaptive: bool = False) -> None:
     """Those of the `local` engine's loop."""
-    rehearse(_rehearsal(), announce)
+    rehearse(_rehearsal(adaptive), announce)
 
 
 @contextmanager
 def launch(job: Job, venue: Venue, voice: Voice = _SILENT) -> Iterator[Engine]:
-    by_message = replace(_rehearsal(), traced_frames=range(1))
+    by_message = replace(_rehearsal(job.network.adaptive), traced_frames=range(1))
     if venue.engine == "local":
-        load_kernels(voice.announce)
+        load_kernels(voice.announce, job.network.adaptive)
         if job.traced_frames:
             rehearse(by_message, voice.announce)
         yield LocalEngine(job)

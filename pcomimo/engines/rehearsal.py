@@ -16,7 +16,8 @@ _loading = threading.Lock()
 
 
 def _kernel_set(rehearsal: Job) -> str:
-    return "steps" if rehearsal.traced_frames else "loop"
+    kernels = "steps" if rehearsal.traced_frames else "loop"
+    return f"adaptive-{kernels}" if rehearsal.network.adaptive else kernels
 
 
 def needs_compiling(rehearsal: Job) -> bool:

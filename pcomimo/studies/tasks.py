@@ -83,7 +83,8 @@ def run_missing(
         from pcomimo.engines.ray_runtime import ray_runtime, warn_without_cpus
 
         if address is None:
-            load_kernels(display.announce)
+            for adaptive in {run.inputs.scenario.control.policy == "adaptive" for run in missing}:
+                load_kernels(display.announce, adaptive)
         with ray_runtime(address, None, display.announce), closing(_outcomes(missing)) as outcomes:
             fit_nodes(live_nodes(), display.say)
             warn_without_cpus(display.say)

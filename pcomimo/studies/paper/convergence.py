@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bs_agent.agent import BaseStation
-from bs_agent.learned.potential import grid_bits
+from bs_agent.potential import grid_bits
 from channel_server.agent import Channel
 from pco_core.messages import Csit, DataShare, StateDelivery, StateShare
 from pco_core.scenario import Scenario

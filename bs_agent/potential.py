@@ -6,8 +6,13 @@ nor channel depend on the queue, so each sample informs every level.
 """
 
 import math
+from typing import Any
 
-from pco_core.kernel import Record, kernel, record_type
+import numpy as np
+
+from bs_agent import cost
+from pco_core.kernel import Record, inlined, kernel, record_type
+from pco_core.slices import CostSlice, StationSlice
 
 LEVELS = 49
 _HORIZON_FRAMES = 256.0
@@ -37,6 +42,18 @@ def grid_bits(buffer_bits: float) -> list[float]:
     return [buffer_bits * (level / (LEVELS - 1)) ** 2 for level in range(LEVELS)]
 
 
+def set_up(potential: Any, station: StationSlice, settings: CostSlice) -> float:
+    """Start from a guess. Return about what 1 bit/s/Hz is worth under it."""
+    drain_cost_per_bit = cost.drain_cost_per_bit(station, settings)
+    levels = np.array(grid_bits(station.buffer_bits))
+    potential.buffer_bits = station.buffer_bits
+    potential.level_bits[:] = levels
+    potential.holding_cost[:] = cost.holding_cost(station, settings, levels)
+    potential.drop_cost_per_bit = cost.drop_cost_per_bit(station, settings)
+    potential.value[:] = drain_cost_per_bit * (levels + levels**2 / station.buffer_bits)
+    return 1.5 * drain_cost_per_bit * station.network.bits_per_rate
+
+
 @kernel
 def locate(potential: Record, queue_bits: float) -> tuple[int, float]:
     """The level below a queue length, and how far it is to the next one, from 0 to 1."""
@@ -52,6 +69,32 @@ def value_and_slope(potential: Record, queue_bits: float) -> tuple[float, float]
     rise = potential.value[level + 1] - potential.value[level]
     run_bits = potential.level_bits[level + 1] - potential.level_bits[level]
     return potential.value[level] + fraction * rise, rise / run_bits
+
+
+@kernel
+def rate_value(
+    potential: Record, queue_bits: float, block_bits: float, bits_per_rate: float
+) -> float:
+    """The fall in V per bit/s/Hz, over one block."""
+    block_bits = min(block_bits, queue_bits)
+    if block_bits == 0:
+        return 0.0
+    before, _ = value_and_slope(potential, queue_bits)
+    after, _ = value_and_slope(potential, queue_bits - block_bits)
+    return max(before - after, 0.0) / block_bits * bits_per_rate
+
+
+@kernel
+def next_sample(potential: Record) -> float:
+    """Begin a sample of every level's action; return its weight in the running means."""
+    potential.action_samples += 1
+    return potential.action_samples**-0.7  # type: ignore[no-any-return]
+
+
+@inlined
+def observe_action(potential: Record, level: int, weight: float, bits: float, price: float) -> None:
+    potential.served_bits[level] += weight * (bits - potential.served_bits[level])
+    potential.action_cost[level] += weight * (price - potential.action_cost[level])
 
 
 @kernel
@@ -108,14 +151,14 @@ def update(potential: Record) -> None:
     for queue in range(LEVELS):
         left_bits = max(potential.level_bits[queue] - potential.served_bits[queue], 0.0)
         level, fraction = locate(potential, left_bits)
-        cost = potential.holding_cost[queue] + potential.action_cost[queue]
-        cost -= _chord_error(potential, level, fraction)
+        price = potential.holding_cost[queue] + potential.action_cost[queue]
+        price -= _chord_error(potential, level, fraction)
         for start in range(queue + 1):
             count = potential.moves[start, queue] + (start == queue) * potential.quiet_frames
             chance = count * per_frame
             equations[start, level] -= chance * (1.0 - fraction)
             equations[start, level + 1] -= chance * fraction
-            equations[start, LEVELS] += chance * cost
+            equations[start, LEVELS] += chance * price
 
     for pivot in range(LEVELS):
         for row in range(pivot + 1, LEVELS):

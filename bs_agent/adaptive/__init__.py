@@ -1,0 +1,1 @@
+"""The `adaptive` controller, which docs/adaptive.md explains."""
