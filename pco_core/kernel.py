@@ -7,6 +7,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.types import unliteral
 from numpy.typing import NDArray
 
 Complexes: TypeAlias = NDArray[np.complex128]
@@ -27,6 +28,10 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def _compile(function: _Function, inline: bool) -> _Function:
     options = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
     compiled = numba.njit(forceinline=inline, **options)(function)
+    # Numba would compile a callee afresh for each constant that it is passed.
+    template = getattr(compiled, "get_call_template", None)
+    if template:
+        compiled.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
     KERNELS.append(compiled)
     return cast(_Function, compiled)
 

@@ -23,8 +23,8 @@ def busy_cells(bids: Floats, cells: int) -> int:
 
 
 @kernel
-def best_use(bids: Floats, cells: int, turns: bool) -> tuple[int, float]:
-    """The set of cells on the air, and the sum of their bids: one alone, or all that can share."""
+def best_use(bids: Floats, cells: int, turns: bool) -> int:
+    """The set of cells on the air: the highest bidder alone, or all that can share it."""
     winner = sharing = 0
     shared = 0.0
     for cell in range(cells):
@@ -34,8 +34,8 @@ def best_use(bids: Floats, cells: int, turns: bool) -> tuple[int, float]:
             sharing |= 1 << cell
             shared += bids[cell, TOGETHER]
     if bids[winner, ALONE] > shared and (turns or shared == 0):
-        return 1 << winner, bids[winner, ALONE]
-    return sharing, shared
+        return 1 << winner
+    return sharing
 
 
 @kernel

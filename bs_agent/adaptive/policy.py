@@ -180,29 +180,29 @@ def _by_rote(station: Record) -> int:
 
 
 @kernel
-def _sample_levels(station: Record, company: int) -> None:
-    """Fold what this frame would bring at every queue level into V's running means.
+def _on_air(station: Record) -> int:
+    adapter, cells = station.adapter, station.layout.cells
+    if _agreed(adapter, cells):
+        return best_use(adapter.bids, cells, adapter.takes_turns)
+    return _by_rote(station)
 
-    A level's cost includes what the other cells lose by it, or V would overlook that.
-    """
-    adapter, cell, cells = station.adapter, station.cell, station.layout.cells
-    grid, own = adapter.potential, adapter.bids[station.cell]
+
+@kernel
+def _sample_levels(station: Record, company: int) -> None:
+    """Fold what this frame would bring at every queue level into V's running means."""
+    adapter, cell = station.adapter, station.cell
+    grid, own = adapter.potential, adapter.bids[cell]
     if grid.action_samples > 0 and grid.action_samples % _SAMPLES_PER_UPDATE == 0:
         potential.update(grid)
     weight = potential.next_sample(grid)
-    agreed = _agreed(adapter, cells)
-    _, without_this = best_use(adapter.bids, cells, adapter.takes_turns)
     for level in range(1, LEVELS):
         _face(station, math.ceil(grid.level_bits[level]))
-        alone_goodput, together_goodput = _appraise(station, company)
-        on_air, surplus = best_use(adapter.bids, cells, adapter.takes_turns)
-        surplus -= without_this
-        if not agreed:
-            on_air = _by_rote(station)
-            surplus = own[TOGETHER if _others(station, on_air) else ALONE]
-        goodput = together_goodput if _others(station, on_air) else alone_goodput
+        goodput, together_goodput = _appraise(station, company)
+        surplus, on_air = own[ALONE], _on_air(station)
         if not on_air >> cell & 1:
             goodput = surplus = 0.0
+        elif _others(station, on_air):
+            goodput, surplus = together_goodput, own[TOGETHER]
         bits = goodput * station.allocator.terms.bits_per_rate
         price = adapter.chooser.rate_value * goodput - surplus
         potential.observe_action(grid, level, weight, bits, price)
@@ -229,8 +229,7 @@ def _survey(
 
 
 @kernel
-def _hear(station: Record, bids: Floats, heard: Flags) -> int:
-    """Take the others' bids; return the cells that are on the air."""
+def _hear(station: Record, bids: Floats, heard: Flags) -> None:
     adapter, cell, cells = station.adapter, station.cell, station.layout.cells
     adapter.cut_off_frames = 0 if station.streams.common_usable else adapter.cut_off_frames + 1
     cut_off = adapter.cut_off_frames >= _PATIENCE_FRAMES
@@ -241,9 +240,6 @@ def _hear(station: Record, bids: Floats, heard: Flags) -> int:
             elif cut_off:
                 # One that is not heard is taken to be like this one.
                 adapter.bids[other, column] = adapter.bids[cell, column]
-    if _agreed(adapter, cells):
-        return best_use(adapter.bids, cells, adapter.takes_turns)[0]
-    return _by_rote(station)
 
 
 @kernel
@@ -253,7 +249,8 @@ def decide(
     """Step 4: fill `beams`, and the station's streams and action."""
     adapter, chooser, menu = station.adapter, station.adapter.chooser, station.adapter.menu
     cell, streams, action = station.cell, station.streams, station.action
-    on_air = _hear(station, bids, heard)
+    _hear(station, bids, heard)
+    on_air = _on_air(station)
     streams.common_end = streams.end = action.bits[COMMON] = action.bits[PRIVATE] = 0
     station.allocator.rate_value = 0.0
     if station.queue_bits == 0:
