@@ -31,6 +31,9 @@ _SAMPLED_SHARE = 1 / 32
 """Of the busy frames, those that are tried at every queue level."""
 _SAMPLES_PER_UPDATE = 2
 _USUAL_MEMORY = 64
+_ANSWER_MEMORY = 8
+"""A bid answers the others' mean power and harm over about so many frames. Answering the last alone
+can swing between all shouting and all silent."""
 _PATIENCE_FRAMES = 4
 """Until so many in a row have had a link at fault, the last bids stand in for the missing ones."""
 
@@ -47,6 +50,7 @@ ADAPTER = record_type(
     busy_frames="i8",
     cut_off_frames="i8",
     bids=("f8", (MAX_CELLS, BID_NUMBERS)),  # the last heard from each station, and its own
+    usual_bids=("f8", (MAX_CELLS, BID_NUMBERS)),
     # A bid precedes the others' CSIT, so on these the common streams are the usual ones.
     alone=MENU,
     together=MENU,
@@ -101,11 +105,11 @@ def _face(station: Record, queue_bits: int) -> None:
 
 
 @kernel
-def _choose_beside(station: Record, company: int, menu: Record) -> float:
+def _choose_beside(station: Record, company: int, bids: Floats, menu: Record) -> float:
     """Return the fall in this cell's own cost: the others' bids allow for the harm to them."""
     adapter, chooser, cells = station.adapter, station.adapter.chooser, station.layout.cells
-    chooser.foreign_power = total(adapter.bids, cells, company, POWER)
-    chooser.foreign_price = adapter.prices_interference * total(adapter.bids, cells, company, HARM)
+    chooser.foreign_power = total(bids, cells, company, POWER)
+    chooser.foreign_price = adapter.prices_interference * total(bids, cells, company, HARM)
     surplus = choose(chooser, station.allocator.terms, menu)
     return surplus + chooser.foreign_price * chooser.power  # type: ignore[no-any-return]
 
@@ -115,10 +119,10 @@ def _appraise(station: Record, company: int) -> tuple[float, float]:
     """Write this station's bid; return its goodput alone and together."""
     adapter, chooser = station.adapter, station.adapter.chooser
     own = adapter.bids[station.cell]
-    own[ALONE] = own[TOGETHER] = _choose_beside(station, 0, adapter.alone)
+    own[ALONE] = own[TOGETHER] = _choose_beside(station, 0, adapter.usual_bids, adapter.alone)
     alone_goodput = chooser.goodput
     if company and own[ALONE] > 0:
-        own[TOGETHER] = _choose_beside(station, company, adapter.together)
+        own[TOGETHER] = _choose_beside(station, company, adapter.usual_bids, adapter.together)
     own[POWER], own[HARM] = chooser.power, chooser.harm
     return alone_goodput, chooser.goodput
 
@@ -240,6 +244,10 @@ def _hear(station: Record, bids: Floats, heard: Flags) -> None:
             elif cut_off:
                 # One that is not heard is taken to be like this one.
                 adapter.bids[other, column] = adapter.bids[cell, column]
+        if station.queue_bits > 0 and adapter.bids[other, ALONE] != 0:
+            for column in (POWER, HARM):
+                change = adapter.bids[other, column] - adapter.usual_bids[other, column]
+                adapter.usual_bids[other, column] += change / _ANSWER_MEMORY
 
 
 @kernel
@@ -271,7 +279,7 @@ def decide(
     company = _others(station, on_air)
     menu.common_usable = usable and chooser.rate_value > station.allocator.terms.backhaul_price
     _survey(station, csit, company, beams, rows)
-    _choose_beside(station, company, menu)
+    _choose_beside(station, company, adapter.bids, menu)
     common_end, end = chooser.streams.common_end, chooser.streams.end
     nulled, private, gains = _nulled(station, company), end - common_end, menu.private_gain
     aim(csit, cell, nulled, PRIVATE, 0, common_end, end, beams, gains, rows)
