@@ -10,7 +10,10 @@ from pathlib import Path
 
 import psutil
 
-BENCHMARKS = ("speed", "scaling", "command_line", "operating_points", "optimum")
+BENCHMARKS = (
+    *("speed", "scaling", "command_line"),
+    *("operating_points", "optimum", "adaptive", "adaptive_grid"),
+)
 
 
 def describe_machine() -> str:

@@ -1,17 +1,12 @@
 """What `learned` and the baselines achieve in long runs: delay, drops and budgets, over seeds."""
 
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
-from multiprocessing import get_context
+from concurrent.futures import Executor
 from statistics import mean
-from typing import Any
 
-import pcomimo
+from benchmarks.long_runs import POINT_B, SEEDS, backhaul_share, power_share, run_all, workers
 from benchmarks.tables import print_table
 
-SEEDS = range(1, 5)
-POINT_A = {"channel.model": "rayleigh", "frames": 1_000_000}
-POINT_B = {"traffic.packets_per_s": 7, "backhaul.budget_mbps": 10}
 PERFECT_CSIT = {"channel.error_variance": 0}
 THRESHOLD_COST = {"control.cost": "threshold"}
 POINTS = {
@@ -32,27 +27,21 @@ POINTS = {
 }
 
 
-def _cells(keys: dict[str, Any]) -> list[dict[str, Any]]:
-    return pcomimo.run(keys, engine="local")["cells"]
-
-
 def _rows(pool: Executor) -> Iterator[list[str]]:
-    for name, keys in POINTS.items():
-        runs = pool.map(_cells, [POINT_A | keys | {"seed": seed} for seed in SEEDS])
-        cells = [cell for run in runs for cell in run]
+    for name, cells in zip(POINTS, run_all(pool, POINTS.values()), strict=True):
         delays_ms = [cell["delay_ms"] for cell in cells]
         yield [
             name,
             f"{mean(delays_ms):,.0f} ({min(delays_ms):,.0f}–{max(delays_ms):,.0f})",
             f"{mean(cell['drop_fraction'] for cell in cells):.1%}",
             f"{mean(cell['over_threshold_fraction'] for cell in cells):.1%}",
-            f"{max(cell['power'] / cell['power_budget'] for cell in cells):.3f}",
-            f"{max(cell['backhaul_mbps'] / cell['backhaul_budget_mbps'] for cell in cells):.3f}",
+            f"{power_share(cells):.3f}",
+            f"{backhaul_share(cells):.3f}",
         ]
 
 
 def main() -> None:
     header = ["Setting", "Delay, ms", "Dropped", "Over threshold", "Power", "Backhaul"]
     title = f"Mean (range) over cells and {len(SEEDS)} seeds; the largest share used of each budget"
-    with ProcessPoolExecutor(len(SEEDS), get_context("spawn")) as pool:
+    with workers() as pool:
         print_table(title, header, _rows(pool))
