@@ -21,7 +21,11 @@ SCENARIOS = {
         "power.budget_db": [12, 6, 18],
     },
     "rotating split, aged CSIT": {"phy.scheme": "coordinated", "channel.error": "aged"},
-    "max-weight": {"control.policy": "max-weight", "backhaul.budget_mbps": 10},
+    "max-weight, aligned": {
+        "control.policy": "max-weight",
+        "phy.precoder": "aligned",
+        "backhaul.budget_mbps": 10,
+    },
     "refused blocks": {"phy.scheme": "full", "backhaul.capacity_mbps": 9},
     "faulty links": {
         "network": {"cells": 3, "bs_antennas": 5},
@@ -31,6 +35,13 @@ SCENARIOS = {
             {"from": 0, "to": 2, "start_frame": 500, "end_frame": 1500},
             {"start_frame": 4100, "end_frame": 4300},
         ],
+    },
+    "adaptive, faulty links": {
+        "network.cells": 3,
+        "control.policy": "adaptive",
+        "backhaul.capacity_mbps": 60,
+        "backhaul.loss_probability": 0.02,
+        "backhaul.outages": [{"from": 0, "to": 2, "start_frame": 500, "end_frame": 900}],
     },
     "no backhaul": {"channel.model": "rayleigh", "backhaul.capacity_mbps": 0},
     "fixed, small packets": {

@@ -100,16 +100,17 @@ def best_rate(forecast: Record, margin: float) -> float:
     """The R that maximises R·(chance of success − (1 − margin)), to within a few per cent.
 
     `margin` is the share of a bit's worth that is left when its backhaul is paid. At the maximum
-    y = R/scale − 1 solves y + ln y = t, which is Wright's ω(t).
+    y = R/scale − shift nearly solves y + ln y = t, which is Wright's ω(t).
     """
-    t = forecast.capacity / forecast.scale - 1.0 + math.log(margin)
+    shift = 2.0 * margin - 1.0
+    t = forecast.capacity / forecast.scale - shift + math.log(margin)
     soft = t if t > 8 else math.log1p(math.exp(t))
     log_soft = math.log1p(soft)
     omega = soft * (1.0 - log_soft / (2.0 + soft))
     if t > 8:
         # A Newton step: the guess is off by a share of the rate, and the margin is a smaller one.
         omega -= (omega + math.log(omega) - t) * omega / (omega + 1.0)
-    return forecast.scale * (1.0 + omega)  # type: ignore[no-any-return]
+    return forecast.scale * max(shift + omega, 0.0)  # type: ignore[no-any-return]
 
 
 @kernel
