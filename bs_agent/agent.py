@@ -20,6 +20,7 @@ from bs_agent.station import (
     FIXED,
     LEARNED,
     ORDERED,
+    PLUGIN,
     STATION,
     bid,
     finish,
@@ -45,6 +46,7 @@ from pco_core.slices import (
     FixedSlice,
     LearnedSlice,
     OptimalSlice,
+    PluginSlice,
     StationSlice,
 )
 from pco_core.tally import difference
@@ -94,6 +96,8 @@ class BaseStation:
                 baselines.set_up(station.baseline, station.allocator, settings, policy)
             case OptimalSlice():
                 station.policy = ORDERED
+            case PluginSlice():
+                station.policy = PLUGIN
             case FixedSlice():
                 station.policy = FIXED
                 fixed.set_up(station.fixed, policy)
@@ -130,8 +134,12 @@ class BaseStation:
         board = self._board
         for share in message.shares:
             board.post_state(share)
-        streams, bits = self._plan(message.links_up)
+        streams, bits = self._decide(message.links_up)
         return (DataShare(message.frame, self._cell, bits, *board.block(self._cell, streams)),)
+
+    def _decide(self, links_up: bool) -> tuple[int, int]:
+        """Fill the board's beams and powers; return the common streams and bits to share."""
+        return self._plan(links_up)
 
     def _transmit(self, message: DataDelivery) -> tuple[Transmission]:
         board, cell = self._board, self._cell

@@ -97,16 +97,6 @@ def _decide_on_the_split(
         fixed.decide(station.fixed, streams, queue_bits, action)
 
 
-@inlined
-def publish(state: Records, powers: Floats) -> tuple[int, int]:
-    """Copy the action into `powers`; return the common streams and bits to share."""
-    station = state[0]
-    streams, action = station.streams, station.action
-    for slot in range(powers.shape[1]):
-        powers[station.cell, slot] = action.power[slot] if slot < streams.end else 0.0
-    return streams.common_end if streams.common_usable else 0, action.bits[COMMON]
-
-
 @kernel
 def plan(
     state: Records,
@@ -121,8 +111,9 @@ def plan(
     rows: Complexes,
     links_up: bool,
 ) -> tuple[int, int]:
-    """Step 4: choose beams, powers and blocks, and `publish` them. A plug-in gets only its beams.
+    """Step 4: choose beams, powers and blocks, and return the common streams and bits to share.
 
+    A plug-in gets only its beams here.
     Another station's `csit`, `power_prices` and `bids` are read only where it was `heard`.
     Only `adaptive` has `bids`. Given None, Numba drops their branch, so that other policies do
     not wait for its code to compile.
@@ -140,7 +131,9 @@ def plan(
         _decide_on_the_split(station, entries, csit, heard, beams[cell], arrivals, rows)
     else:
         adaptive.decide(station, csit, bids, heard, beams[cell], rows)
-    return publish(state, powers)
+    for slot in range(powers.shape[1]):
+        powers[cell, slot] = station.action.power[slot] if slot < streams.end else 0.0
+    return streams.common_end if streams.common_usable else 0, station.action.bits[COMMON]
 
 
 @kernel

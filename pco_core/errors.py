@@ -16,5 +16,19 @@ class RunError(RuntimeError):
 
 def failure_words(error: BaseException, frame: int | None = None) -> str:
     """What follows the name of an actor that raised."""
+    if isinstance(error, RunError):
+        return f"failed: {error}"
     where = "" if frame is None else f" in frame {frame}"
     return f"failed{where} with {type(error).__name__}: {error}"
+
+
+def raised_words(error: BaseException) -> str:
+    """An exception from a user's code, with the last line of the first file that is not ours."""
+    places, trace = [], error.__traceback__
+    while trace:
+        package = trace.tb_frame.f_globals.get("__name__", "").partition(".")[0]
+        if package not in ("contextlib", "bs_agent", "pcomimo", "cloudpickle"):
+            places.append((trace.tb_frame.f_code.co_filename, trace.tb_lineno))
+        trace = trace.tb_next
+    lines = [f" ({file}, line {line})" for file, line in places if file == places[0][0]]
+    return f"{type(error).__name__}: {error}{lines[-1] if lines else ''}"

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.types import unliteral
+from numba.core.types.misc import unliteral
 from numpy.typing import NDArray
 
 Complexes: TypeAlias = NDArray[np.complex128]

@@ -9,6 +9,7 @@ from pco_core.kernel import kernel
 CHANNEL_STREAM = 0
 TRAFFIC_STREAM = 1
 LOSS_STREAM = 2
+POLICY_STREAM = 3
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 # The published constants of the SplitMix64 generator.
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)

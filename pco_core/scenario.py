@@ -5,13 +5,18 @@ tuple with one entry for each cell. None marks a default that `pco_core.resolve`
 """
 
 import math
+import re
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from pco_core import limits
+from pco_core.nearest import suggestion
 
 SCENARIO_FORMAT = 1
+POLICIES = ("learned", "adaptive", "channel-aware", "olla", "max-weight", "optimal", "fixed")
+PASSED_CLASS = "<class>"
+"""Stands for the file of a plug-in that was passed from Python."""
 
 
 def _number(value: Any) -> Any:
@@ -61,6 +66,14 @@ def _outages(value: Any) -> Any:
         if "start_frame" not in outage:
             raise ValueError(f"an outage needs a start_frame, as in {example}")
     return outages
+
+
+def _policy(value: Any) -> Any:
+    text = value if isinstance(value, str) else ""
+    if text in POLICIES or re.fullmatch(rf"(?s)(.+\.py|{PASSED_CLASS}):\w+", text):
+        return value
+    names = f"must be one of {', '.join(POLICIES)}, or a plug-in as FILE.py:Class"
+    raise ValueError(names + suggestion(text, POLICIES))
 
 
 def _as_list(value: Any) -> Any:
@@ -190,9 +203,9 @@ Ingredient = Literal[
 
 
 class ControlKeys(Section):
-    policy: Literal[
-        "learned", "adaptive", "channel-aware", "olla", "max-weight", "optimal", "fixed"
-    ] = _key("learned", "What sets power and rate")
+    policy: Annotated[str, BeforeValidator(_policy)] = _key(
+        "learned", f"What sets power and rate ({', '.join(POLICIES)}, FILE.py:Class)"
+    )
     weight: PerCell[Annotated[Real, _between(1e-6, 1e6)]] = _key(
         1, "learned, adaptive, optimal: beta, the weight of a cell's cost"
     )
@@ -240,6 +253,10 @@ class ControlKeys(Section):
     stream_power_db: PerCell[PowerDb] = _key(8, "fixed: power of every stream")
     common_mbps: PerCell[Mbps] = _key(15, "fixed: rate of the common block")
     private_mbps: PerCell[Mbps] = _key(5, "fixed: rate of the private block")
+
+    @property
+    def plugged_in(self) -> bool:
+        return self.policy not in POLICIES
 
 
 class Scenario(Section):

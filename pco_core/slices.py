@@ -81,7 +81,14 @@ class OptimalSlice:
     stream_power_cap: float
 
 
-PolicySlice = FixedSlice | BaselineSlice | LearnedSlice | AdaptiveSlice | OptimalSlice
+@dataclass(frozen=True)
+class PluginSlice:
+    name: str
+    sharpness: float
+    random_key: tuple[int, ...]
+
+
+PolicySlice = FixedSlice | BaselineSlice | LearnedSlice | AdaptiveSlice | OptimalSlice | PluginSlice
 
 
 @dataclass(frozen=True)

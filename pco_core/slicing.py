@@ -4,8 +4,14 @@ from typing import TypeVar
 
 from pco_core.limits import MAX_FRAMES, MAX_RUN_BITS
 from pco_core.messages import agent_name
-from pco_core.randomness import CHANNEL_STREAM, LOSS_STREAM, TRAFFIC_STREAM, stream_key
-from pco_core.scenario import Scenario
+from pco_core.randomness import (
+    CHANNEL_STREAM,
+    LOSS_STREAM,
+    POLICY_STREAM,
+    TRAFFIC_STREAM,
+    stream_key,
+)
+from pco_core.scenario import PASSED_CLASS, Scenario
 from pco_core.slices import (
     AdaptiveSlice,
     BackhaulSlice,
@@ -18,13 +24,14 @@ from pco_core.slices import (
     Network,
     OptimalSlice,
     OutageSlice,
+    PluginSlice,
     PolicySlice,
     PricingSlice,
     Slice,
     StationSlice,
     TrafficSlice,
 )
-from pco_core.units import db_to_linear, mbit_to_bits, mbps_to_bits_per_frame
+from pco_core.units import db_to_linear, mbit_to_bits, mbps_to_bits_per_frame, whole_bits
 
 _Value = TypeVar("_Value")
 
@@ -62,13 +69,14 @@ def slice_scenario(scenario: Scenario) -> dict[str, Slice]:
 
 
 def _whole_bits(rate_mbps: float, network: Network) -> int:
-    bits = min(mbps_to_bits_per_frame(rate_mbps, network.frame_ms), MAX_RUN_BITS)
-    # Round down, but not for a product such as 20499.999999999996.
-    return int(round(bits, 3))
+    return whole_bits(min(mbps_to_bits_per_frame(rate_mbps, network.frame_ms), MAX_RUN_BITS))
 
 
 def _policy(scenario: Scenario, network: Network, cell: int) -> PolicySlice:
     control = scenario.control
+    if control.plugged_in:
+        name = control.policy.rpartition("/")[2].removeprefix(f"{PASSED_CLASS}:")
+        return PluginSlice(name, control.sharpness, stream_key(scenario.seed, POLICY_STREAM, cell))
     if control.policy == "fixed":
         return FixedSlice(
             stream_power=db_to_linear(control.stream_power_db[cell]),

@@ -19,6 +19,11 @@ def mbps_to_bits_per_frame(rate_mbps: float, frame_ms: float) -> float:
     return rate_mbps * frame_ms * 1e3
 
 
+def whole_bits(bits: float) -> int:
+    """Round down, but not for a product such as 20499.999999999996."""
+    return int(round(bits, 3))
+
+
 def bits_to_mbps(bits: float, frames: int, frame_ms: float) -> float:
     return bits / (frames * frame_ms * 1e3)
 

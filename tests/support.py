@@ -14,6 +14,7 @@ import psutil
 
 import pcomimo
 from channel_server.fading import Channels
+from pcomimo.engines.attachments import Attachments
 from pcomimo.engines.launch import make_job
 from pcomimo.engines.local import LocalEngine
 from pcomimo.scenarios.loading import load_scenario
@@ -26,7 +27,7 @@ def job_for(keys, traced=range(0), recording=None):
     if recording is not None:
         keys = keys | {"channel.model": "file", "channel.path": "given.npz"}
         recording = Channels(*recording)
-    return replace(make_job(load_scenario(keys), recording), traced_frames=traced)
+    return replace(make_job(load_scenario(keys), Attachments(recording)), traced_frames=traced)
 
 
 def run_local(keys, **options):

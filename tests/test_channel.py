@@ -90,5 +90,5 @@ def test_link_gains_scale_both_channel_and_csit(channel):
 def test_a_recording_is_replayed_in_order_and_wraps():
     recording = rayleigh(np.random.default_rng(0), 2, 700, 2, 2, 2, 3)
     job = job_for({"channel.gain_db": 20}, recording=recording)
-    played = Fading(job.slices["channel"], job.recording).batch(1)
+    played = Fading(job.slices["channel"], job.attachments.recording).batch(1)
     np.testing.assert_allclose(played, 10 * recording[:, np.arange(1024, 2048) % 700])

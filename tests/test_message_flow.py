@@ -109,7 +109,7 @@ def test_no_answer_comes_before_every_cell_has_spoken(trace):
 
 def test_csit_and_multipliers_reach_the_other_stations(trace):
     for frame, cell, csit in trace.each("Csit"):
-        assert csit == trace.job.recording.h_hat[frame, :, cell].tobytes()
+        assert csit == trace.job.attachments.recording.h_hat[frame, :, cell].tobytes()
         share = trace.messages["StateShare", frame, cell]
         assert share.csit == csit
         if frame:
@@ -133,7 +133,7 @@ def test_reception_feedback_and_power_follow_from_the_true_channel(trace):
     ones, outcomes = [1] * trace.cells, Counter()
     for frame in range(FRAMES):
         sent = [trace.messages["Transmission", frame, bs] for bs in range(trace.cells)]
-        h, h_hat = (part[frame : frame + 1] for part in trace.job.recording)
+        h, h_hat = (part[frame : frame + 1] for part in trace.job.attachments.recording)
         powers = np.concatenate([np.frombuffer(t.powers) for t in sent])
         weights = np.array([np.frombuffer(t.weights, complex) for t in sent])
         arrivals = np.einsum("kbrt,bst->ksr", h[0], weights.reshape(trace.cells, len(powers), -1))
@@ -172,7 +172,7 @@ def test_a_station_never_holds_the_true_channel_or_another_queue(trace):
         received = [Codec().decode(d.raw) for d in trace.deliveries if d.receiver == name]
         return words_in([received, trace.snapshots[name], astuple(trace.job.slices[name])])
 
-    h, h_hat = (words_in(part.tobytes()) for part in trace.job.recording)
+    h, h_hat = (words_in(part.tobytes()) for part in trace.job.attachments.recording)
     effective = words_in([reception.arrivals for reception in trace.each("Reception")]) - {0}
     for cell in range(trace.cells):
         known = known_to(f"bs-{cell}")

@@ -42,6 +42,7 @@ def _options(
 
 
 _SCENARIO = "[PRESET | FILE.toml]"
+_COMPARED = "learned,olla,max-weight,adaptive"
 Frames = Annotated[str | None, Option(metavar="N", help="Length, such as 10000 or 1e6.")]
 Settings = Annotated[
     list[str] | None,
@@ -73,6 +74,11 @@ def _changes(settings: list[str] | None, frames: str | None = None) -> dict[str,
     return with_shortcuts(changes, {"frames": None if frames is None else parse_value(frames)})
 
 
+def _names(options: list[str]) -> list[str]:
+    """An option may be repeated, or list its names with commas."""
+    return [name.strip() for option in options for name in option.split(",")]
+
+
 def _carry_out(work: Callable[..., dict[str, Any]], folder: Path, **options: Any) -> dict[str, Any]:
     """Do a run. If Ctrl-C cuts it short, print its figures so far."""
     from pcomimo.cli.summary_table import print_summary
@@ -94,7 +100,11 @@ def run(
     seed: Annotated[int | None, Option(metavar="S", help="Seed of fading and traffic.")] = None,
     policy: Annotated[
         str | None,
-        Option(metavar="NAME", help="learned, channel-aware, olla, max-weight, optimal or fixed."),
+        Option(
+            metavar="NAME",
+            help="learned, adaptive, channel-aware, olla, max-weight, optimal, fixed, "
+            "or your own as FILE.py:Class.",
+        ),
     ] = None,
     settings: Settings = None,
     engine: Annotated[
@@ -190,6 +200,39 @@ def sweep(
     print_sweep(rows, folder)
     if failed := sum(bool(row["error"]) for row in rows):
         raise RunError(f"{failed} of {len(rows)} points failed; results.csv has each cause")
+
+
+@app.command()
+def compare(
+    scenario: Annotated[str, Argument(metavar=_SCENARIO, help="The scenario.")] = "paper",
+    policy: Annotated[
+        list[str] | None,
+        Option(metavar="A,B", help=f"Policies or plug-ins; by default {_COMPARED}."),
+    ] = None,
+    scheme: Annotated[list[str] | None, Option(metavar="A,B", help="Schemes for each.")] = None,
+    precoder: Annotated[list[str] | None, Option(metavar="A,B", help="Precoders for each.")] = None,
+    seeds: Annotated[int, Option(metavar="N", help="Runs a row.")] = 4,
+    frames: Frames = None,
+    settings: Settings = None,
+    address: Address = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep the runs and tables, or add to those kept.")
+    ] = None,
+) -> None:
+    """Run policies and schemes on the same random numbers, and print one table."""
+    from pcomimo.cli.study_tables import print_comparison
+    from pcomimo.studies.compare import compare
+
+    lists = {
+        "control.policy": policy or [_COMPARED],
+        "phy.scheme": scheme,
+        "phy.precoder": precoder,
+    }
+    vary = {key: _names(given) for key, given in lists.items() if given}
+    rows = compare(scenario, vary, _changes(settings, frames), seeds, address, out)
+    print_comparison(rows, out)
+    if causes := dict.fromkeys(row["error"] for row in rows if row["error"]):
+        raise RunError("\n".join(causes))
 
 
 @app.command()

@@ -1,4 +1,4 @@
-"""What `sweep`, `solve`, `dof` and `reproduce` print."""
+"""What `sweep`, `compare`, `solve`, `dof` and `reproduce` print."""
 
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
@@ -62,6 +62,38 @@ def print_sweep(rows: Sequence[Mapping[str, Any]], folder: Path) -> None:
         f"These are the first {_MOST_ROWS} of {len(rows):,} points." * (len(rows) > _MOST_ROWS),
         "Figures are means over cells and seeds, ± their 95% confidence intervals.",
         f"{folder} has results.csv, runs.csv, delay.png and goodput.png.",
+    )
+
+
+def _change(row: Mapping[str, Any]) -> str:
+    mean, half_width = row["delay_change"], row["delay_change_ci95"]
+    if mean is None:
+        return "-"
+    return f"{mean:+.1%}" + ("" if half_width is None else f" ± {half_width:.1%}")
+
+
+def print_comparison(rows: Sequence[Mapping[str, Any]], folder: Path | None) -> None:
+    def name(row: Mapping[str, Any]) -> str:
+        precoder = row["phy.precoder"] * (row["phy.precoder"] != "dominant")
+        parts = row["control.policy"].rpartition("/")[2], row["phy.scheme"], precoder
+        return ", ".join(filter(None, parts))
+
+    _show(
+        ["Controller", "Delay, ms", "Against the first", "Dropped", "Goodput, Mbit/s", "Verdict"],
+        (
+            [
+                name(row),
+                _with_interval(row, "delay_ms"),
+                _change(row) if index else "",
+                percent(row["drop_fraction"]),
+                _with_interval(row, "goodput_mbps"),
+                "failed" if row["error"] else verdict(row),
+            ]
+            for index, row in enumerate(rows)
+        ),
+        "Figures are means over cells and seeds, ± their 95% confidence intervals.",
+        "All rows met the same fading and arrivals, and delays are compared seed by seed.",
+        f"{folder} has results.csv and runs.csv, with more figures." * bool(folder),
     )
 
 

@@ -32,7 +32,7 @@ class Crew:
         """Nodes that lost all their actors. Ray takes up to a minute to see that one is dead."""
         # Starting actors all import and load kernels at once, perhaps on two cores.
         self._start_s = 20 + 2 * len(job.slices)
-        self._start_s += sum(array.nbytes for array in job.recording or ()) // _SLOW_BYTES_PER_S
+        self._start_s += job.attachments.size_bytes // _SLOW_BYTES_PER_S
         self._class: Any = ray.remote(AgentActor)
 
     def muster(self, each_second: Callable[[], None]) -> list[Placement]:
@@ -42,8 +42,8 @@ class Crew:
             self._place(each_second)
             self._voice.announce(f"Starting {len(missing)} actor{'s' * (len(missing) > 1)}")
         for name in missing:
-            recording = job.recording if name == "channel" else None
-            own = replace(job, slices={name: job.slices[name]}, recording=recording)
+            attachments = job.attachments.share_of(job.slices[name])
+            own = replace(job, slices={name: job.slices[name]}, attachments=attachments)
             pinned = self._class.options(**self._nodes[name].pinned())
             self._actors[name] = pinned.remote(replace(own, start=BEGINNING), self._rehearsal)
         answers = self._ask(lambda _, actor: actor.stand_by.remote(), self._start_s, each_second)

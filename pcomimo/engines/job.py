@@ -7,13 +7,14 @@ from typing import Any, NamedTuple, Protocol
 
 from backhaul.agent import Backhaul
 from bs_agent.agent import BaseStation
+from bs_agent.plugin.agent import PluginStation
 from channel_server.agent import Channel
-from channel_server.fading import Channels
 from ms_agent.agent import Mobile
 from pco_core.errors import RunError
 from pco_core.limits import CHECKPOINT_S
 from pco_core.messages import Agent
 from pco_core.slices import BackhaulSlice, ChannelSlice, MobileSlice, Network, Slice, StationSlice
+from pcomimo.engines.attachments import NOTHING, Attachments
 from pcomimo.engines.orders import NO_ORDERS, Orders
 
 
@@ -43,7 +44,7 @@ class Job:
     """By agent name. An actor's job holds its own alone."""
     frames: int
     log_every_frames: int
-    recording: Channels | None = None
+    attachments: Attachments = NOTHING
     realtime: bool = False
     traced_frames: range = range(0)
     """Frames whose messages are kept."""
@@ -65,13 +66,16 @@ class Job:
         return agent
 
     def _new_agent(self, name: str) -> Agent:
+        attached = self.attachments
         match settings := self.slices[name]:
+            case StationSlice() if attached.policy:
+                return PluginStation(settings, attached.policy)
             case StationSlice():
                 return BaseStation(settings)
             case MobileSlice():
                 return Mobile(settings)
             case ChannelSlice():
-                return Channel(settings, self.recording)
+                return Channel(settings, attached.recording)
             case BackhaulSlice():
                 return Backhaul(settings)
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from channel_server.fading import Channels
 from pco_core.resolve import resolve
 from pco_core.scenario import Scenario
 from pco_core.slicing import resolved, slice_scenario
+from pcomimo.engines.attachments import NOTHING, Attachments
 from pcomimo.engines.job import Engine, Job, Voice
 from pcomimo.engines.local import LocalEngine
 from pcomimo.engines.rehearsal import rehearse
@@ -16,9 +16,9 @@ from pcomimo.engines.venue import Venue
 _SILENT = Voice()
 
 
-def make_job(scenario: Scenario, recording: Channels | None = None, realtime: bool = False) -> Job:
+def make_job(scenario: Scenario, attachments: Attachments = NOTHING, realtime: bool = False) -> Job:
     every = resolved(scenario.log_every_frames)
-    return Job(slice_scenario(scenario), scenario.frames, every, recording, realtime)
+    return Job(slice_scenario(scenario), scenario.frames, every, attachments, realtime)
 
 
 def _rehearsal(adaptive: bool) -> Job:
@@ -36,8 +36,9 @@ def load_kernels(announce: Callable[[str], None], adaptive: bool = False) -> Non
 def launch(job: Job, venue: Venue, voice: Voice = _SILENT) -> Iterator[Engine]:
     by_message = replace(_rehearsal(job.network.adaptive), traced_frames=range(1))
     if venue.engine == "local":
-        load_kernels(voice.announce, job.network.adaptive)
-        if job.traced_frames:
+        if not job.attachments.policy:
+            load_kernels(voice.announce, job.network.adaptive)
+        if job.traced_frames or job.attachments.policy:
             rehearse(by_message, voice.announce)
         yield LocalEngine(job)
         return

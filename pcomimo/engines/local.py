@@ -18,7 +18,7 @@ _STRETCH_S = 0.2
 
 
 class LocalEngine:
-    """Traced frames go message by message, and the rest through the compiled loop."""
+    """Traced frames and a plug-in's go message by message, the rest through the compiled loop."""
 
     def __init__(self, job: Job) -> None:
         self._job = job
@@ -71,22 +71,26 @@ class LocalEngine:
         """Run at least one frame, and none past `stop_frame`."""
         frame, traced = self._channel.frame, self._job.traced_frames
         if frame in traced:
-            stretch.deliveries += self._exchange_messages()
+            self._exchange_messages(stretch.deliveries)
+        elif self._job.attachments.policy:
+            self._exchange_messages(None)
         else:
             self._loop.run_batch(
                 min(stop_frame, traced.start) if frame < traced.start else stop_frame
             )
 
-    def _exchange_messages(self) -> Iterator[Delivery]:
+    def _exchange_messages(self, deliveries: list[Delivery] | None) -> None:
         self._loop.give_orders()
         waiting: deque[Message] = deque(self._channel.open_frame())
         while waiting:
             message = waiting.popleft()
             sender, receiver = route(type(message), message.cell)
-            raw = self._codec.encode(message)
-            yield Delivery(time.monotonic_ns(), sender, receiver, raw)
+            if deliveries is not None:
+                raw = self._codec.encode(message)
+                deliveries.append(Delivery(time.monotonic_ns(), sender, receiver, raw))
+                message = self._codec.decode(raw)
             try:
-                waiting += self.agents[receiver].handle(self._codec.decode(raw))
+                waiting += self.agents[receiver].handle(message)
             except Exception as error:
                 cause = failure_words(error, message.frame)
                 raise RunError(f"{receiver} {cause}", receiver) from error

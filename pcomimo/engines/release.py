@@ -10,10 +10,8 @@ from typing import NamedTuple
 from pcomimo import __version__
 
 _ROOT = Path(__file__).resolve().parents[2]
-AGENT_SOURCES = tuple(
-    f"{package}/**/*.py"
-    for package in ("pco_core", "bs_agent", "ms_agent", "channel_server", "backhaul")
-)
+PACKAGES = ("pco_core", "bs_agent", "ms_agent", "channel_server", "backhaul", "pcomimo")
+AGENT_SOURCES = tuple(f"{package}/**/*.py" for package in PACKAGES if package != "pcomimo")
 
 
 def source_digest(patterns: Iterable[str], salt: str = "") -> str:

@@ -10,7 +10,8 @@ import msgpack
 
 from pco_core.errors import InputError
 from pcomimo.engines.job import Checkpoint, Timing
-from pcomimo.runs.files import write_whole, writing
+from pcomimo.runs.files import check_format, write_whole, writing
+from pcomimo.runs.inputs import Fingerprints
 
 CHECKPOINT_FORMAT = 1
 CHECKPOINT_FOLDER = "checkpoints"
@@ -21,7 +22,7 @@ class Origin(NamedTuple):
 
     scenario: str
     """Resolved, as TOML."""
-    channel_sha256: str
+    fingerprints: Fingerprints
     realtime: bool
 
 
@@ -44,14 +45,13 @@ def _read(path: Path) -> tuple[Checkpoint, Origin]:
     except (ValueError, TypeError, KeyError, msgpack.UnpackException):
         raise _Damaged("is cut short or corrupt") from None
     if type(version) is int and version > CHECKPOINT_FORMAT:
-        raise InputError(
-            f"{path}: has format {version}, and this pcomimo reads format {CHECKPOINT_FORMAT}; "
-            "a later one needs an upgrade"
-        )
+        check_format(path, version, CHECKPOINT_FORMAT)
     if content.pop("checksum", None) != _checksum(content):
         raise _Damaged("is corrupt: its checksum is wrong")
     checkpoint = Checkpoint(content["frame"], Timing(**content["timing"]), content["agents"], {})
-    return checkpoint, Origin(*(content[name] for name in Origin._fields))
+    return checkpoint, Origin(
+        content["scenario"], Fingerprints.stored_in(content), content["realtime"]
+    )
 
 
 class Checkpoints:
@@ -84,7 +84,9 @@ class Checkpoints:
         content = {
             "format": CHECKPOINT_FORMAT,
             "frame": checkpoint.frame,
-            **origin._asdict(),
+            "scenario": origin.scenario,
+            **origin.fingerprints.to_store(),
+            "realtime": origin.realtime,
             "timing": checkpoint.timing._asdict(),
             "agents": checkpoint.snapshots,
         }

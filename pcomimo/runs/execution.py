@@ -56,8 +56,8 @@ def _way_on(folder: RunFolder) -> str:
 def execute(
     inputs: Inputs, options: Options, folder: RunFolder | None = None, start: Checkpoint = BEGINNING
 ) -> dict[str, Any]:
-    settings, recording, problem, warnings = inputs
-    job = make_job(settings, recording, options.realtime)
+    settings, attachments, _, problem, warnings = inputs
+    job = make_job(settings, attachments, options.realtime)
     job = replace(job, start=start, checkpoint_s=options.checkpoint_s)
     # Without a folder there is nothing to save, and so no reason to wait.
     signals, optimum, summary = StopSignals(wanted=folder is not None), None, None

@@ -14,6 +14,14 @@ from pco_core.errors import InputError, RunError
 from pco_core.mistakes import show
 
 
+def check_format(path: Path, found: Any, known: int) -> None:
+    if found != known:
+        raise InputError(
+            f"{path}: has format {show(found)}, and this pcomimo reads format {known}; "
+            "a later one needs an upgrade"
+        )
+
+
 def make_folder(path: Path, own_file: str | None = None) -> None:
     """It must be new or empty, unless it holds `own_file`."""
     try:

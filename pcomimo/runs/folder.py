@@ -9,10 +9,12 @@ from typing import Any
 from pco_core.errors import InputError, RunError
 from pcomimo import __version__
 from pcomimo.engines.job import Fault, Placement, Stretch
+from pcomimo.plugins.code import PolicyCode
 from pcomimo.runs.checkpoints import CHECKPOINT_FOLDER, Checkpoints, Origin
 from pcomimo.runs.files import locked, make_folder, write_json, write_whole, writing
 from pcomimo.runs.log_writer import LogWriter
 from pcomimo.runs.logs import LOG_FORMAT
+from pcomimo.runs.policy_copy import write_policy
 
 SCENARIO_FILE, SUMMARY_FILE, _ACTORS_FILE = "scenario.toml", "summary.json", "actors.json"
 RUN_SUBFOLDERS = ("logs", CHECKPOINT_FOLDER)
@@ -27,11 +29,16 @@ def is_run_folder(path: Path) -> bool:
 
 class RunFolder:
     def __init__(
-        self, path: Path, origin: Origin, engine: str, checkpoints: Checkpoints | None = None
+        self,
+        path: Path,
+        origin: Origin,
+        engine: str,
+        checkpoints: Checkpoints | None = None,
+        policy: PolicyCode | None = None,
     ) -> None:
         """With `checkpoints`, the folder's own, the run is one that goes on."""
         self.path = path
-        self._origin, self._engine = origin, engine
+        self._origin, self._engine, self._policy = origin, engine, policy
         self._resumed = checkpoints is not None
         self._checkpoints = checkpoints or Checkpoints(path)
         self._logs = LogWriter(path)
@@ -64,6 +71,8 @@ class RunFolder:
             write_whole(self.path / SCENARIO_FILE, self._origin.scenario, durable=True)
             for name in self._placements:
                 self._logs.rewind(name, frame)
+        if self._policy and not earlier:
+            write_policy(self.path, self._policy)
         facts = {"format": LOG_FORMAT, "version": __version__, "engine": self._engine}
         for name, pid, node in placements:
             if not earlier:

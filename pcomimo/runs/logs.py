@@ -8,6 +8,7 @@ from typing import Any
 
 from pco_core.errors import InputError
 from pco_core.nearest import suggestion
+from pcomimo.runs.files import check_format
 
 LOG_FORMAT = 1
 COMMON_FIELDS: dict[str, Any] = {
@@ -53,12 +54,8 @@ def _records(path: Path) -> Iterator[dict[str, Any]]:
                         raise InputError(
                             f"{path}, line {number}: is not a log record in UTF-8 JSON"
                         )
-                elif record.get("format", LOG_FORMAT) != LOG_FORMAT:
-                    raise InputError(
-                        f"{path}: has format {record['format']}, and this pcomimo reads format "
-                        f"{LOG_FORMAT}; a later one needs an upgrade"
-                    )
                 else:
+                    check_format(path, record.get("format", LOG_FORMAT), LOG_FORMAT)
                     yield record
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None

@@ -11,17 +11,18 @@ from typing import Any
 
 from pco_core.errors import InputError
 from pco_core.limits import CHECKPOINT_S
-from pco_core.mistakes import mistake, show
+from pco_core.mistakes import mistake
 from pco_core.resolve import resolve
 from pco_core.scenario import KEYS, Scenario
 from pcomimo.engines.job import BEGINNING
 from pcomimo.engines.venue import checked_venue
 from pcomimo.runs.checkpoints import Checkpoints, Origin
 from pcomimo.runs.execution import Options, execute
-from pcomimo.runs.files import locked
+from pcomimo.runs.files import check_format, locked
 from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE, RunFolder, is_run_folder
 from pcomimo.runs.inputs import check_inputs
 from pcomimo.runs.logs import read_logs
+from pcomimo.runs.policy_copy import read_policy
 from pcomimo.runs.runner import origin_of
 from pcomimo.runs.summary import SUMMARY_FORMAT
 from pcomimo.scenarios.loading import load_scenario, with_shortcuts
@@ -40,11 +41,7 @@ def _whole_summary(path: Path, frames: int) -> dict[str, Any] | None:
         version, frames_done = summary["format"], summary["frames"]
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return None
-    if version != SUMMARY_FORMAT:
-        raise InputError(
-            f"{path / SUMMARY_FILE}: has format {show(version)}, and this pcomimo reads format "
-            f"{SUMMARY_FORMAT}; a later one needs an upgrade"
-        )
+    check_format(path / SUMMARY_FILE, version, SUMMARY_FORMAT)
     whole = frames_done == frames == summary.get("planned_frames", frames)
     return summary if whole else None
 
@@ -65,7 +62,7 @@ def _check_same_run(path: Path, scenario: Scenario, now: Origin, before: Origin)
                 f"{path / SCENARIO_FILE}: {key} has changed since the run began, and only frames "
                 "may; change it back, or start a new run from this file"
             )
-    if now.channel_sha256 != before.channel_sha256:
+    if now.fingerprints.channel_sha256 != before.fingerprints.channel_sha256:
         advice = "is not the channel that the run began with"
         raise InputError(mistake("channel.path", scenario.channel.path, advice))
 
@@ -105,7 +102,7 @@ def resume(
         options.check(scenario)
         checkpoints = Checkpoints(path)
         start, before = checkpoints.read_latest(_say) or (BEGINNING, None)
-        inputs = check_inputs(scenario)
+        inputs = check_inputs(scenario, read_policy(path) if scenario.control.plugged_in else None)
         options = options._replace(realtime=bool(before and before.realtime))
         origin = origin_of(inputs, options)
         if before:
@@ -123,4 +120,6 @@ def resume(
             _say("The run has no sound checkpoint, so it starts again from frame 0.")
         elif progress:
             _say(f"Going on from frame {start.frame:,}")
+        if progress and scenario.control.plugged_in:
+            _say("The policy is the run's own copy: later edits to its file have no effect.")
         return execute(inputs, options, RunFolder(path, origin, engine, checkpoints), start)

@@ -7,19 +7,17 @@ from typing import Any
 
 from pco_core.limits import CHECKPOINT_S
 from pcomimo.engines.venue import checked_venue
+from pcomimo.plugins.loading import load_policy, name_of
 from pcomimo.runs.checkpoints import Origin
 from pcomimo.runs.execution import Options, execute
 from pcomimo.runs.folder import RUN_SUBFOLDERS, RunFolder, new_folder
 from pcomimo.runs.inputs import Inputs, check_inputs
-from pcomimo.scenarios.channel_file import channel_sha256
 from pcomimo.scenarios.loading import Source, load_scenario, with_shortcuts
 from pcomimo.scenarios.writing import resolved_toml
 
 
 def origin_of(inputs: Inputs, options: Options) -> Origin:
-    return Origin(
-        resolved_toml(inputs.scenario), channel_sha256(inputs.recording), options.realtime
-    )
+    return Origin(resolved_toml(inputs.scenario), inputs.fingerprints, options.realtime)
 
 
 def run(
@@ -28,7 +26,7 @@ def run(
     cells: int | None = None,
     frames: int | None = None,
     seed: int | None = None,
-    policy: str | None = None,
+    policy: str | type | None = None,
     overrides: Mapping[str, Any] | None = None,
     engine: str = "ray",
     address: str | None = None,
@@ -43,6 +41,7 @@ def run(
     Args:
         scenario: A preset's name, a TOML file, or a mapping with nested or dotted keys.
         cells, frames, seed, policy: Short for `network.cells`, `frames`, `seed`, `control.policy`.
+            The policy can also be a plug-in's class, as docs/plugins.md describes.
         overrides: Other keys to change, such as `{"power.budget_db": 10}`.
         engine: "ray" for an actor for each agent, or "local" for this process alone.
         address: "auto" or "HOST:PORT" joins a Ray cluster. Otherwise the run uses the Ray that
@@ -58,14 +57,16 @@ def run(
         InputError: Something given is wrong. Nothing was started or written.
         RunError: The run could not start or finish.
     """
-    shortcuts = {"network.cells": cells, "frames": frames, "seed": seed, "control.policy": policy}
+    shortcuts = {"network.cells": cells, "frames": frames, "seed": seed}
+    shortcuts["control.policy"] = name_of(policy)
     settings = load_scenario(scenario, with_shortcuts(overrides or {}, shortcuts))
     venue = checked_venue(engine, address, ports)
     options = Options(venue, bool(realtime), progress, checkpoint_s)
     options.check(settings)
-    inputs = check_inputs(settings)
+    code = load_policy(settings.control.policy, policy) if settings.control.plugged_in else None
+    inputs = check_inputs(settings, code)
     if out is None:
         return execute(inputs, options)
     path, origin = Path(out).absolute(), origin_of(inputs, options)
     with new_folder(path, origin.scenario, RUN_SUBFOLDERS):
-        return execute(inputs, options, RunFolder(path, origin, engine))
+        return execute(inputs, options, RunFolder(path, origin, engine, policy=code))

@@ -4,8 +4,7 @@ from operator import attrgetter
 
 from pco_core.mistakes import show
 from pco_core.resolve import resolve
-from pco_core.scenario import KEYS, Scenario
-from pcomimo.scenarios.writing import choices
+from pco_core.scenario import KEYS, POLICIES, Scenario
 
 _CHOSEN_BY = {
     "finite": "channel.model",
@@ -13,13 +12,21 @@ _CHOSEN_BY = {
     "mismatch": "channel.error",
     "aged": "channel.error",
     "poisson": "traffic.model",
-} | dict.fromkeys(choices(KEYS["control.policy"].annotation), "control.policy")
+} | dict.fromkeys(POLICIES, "control.policy")
 """A key that only some models read has a description that begins with their names."""
 
 
 def _values(scenario: Scenario, key: str) -> set[object]:
     value = attrgetter(key)(scenario)
     return set(value) if isinstance(value, tuple) else {value}
+
+
+def _adaptive_warnings(scenario: Scenario) -> list[str]:
+    usual = resolve({"network": scenario.network.model_dump()}).phy
+    same_split = scenario.phy.model_copy(update={"precoder": usual.precoder}) == usual
+    if same_split or "stream-choice" in scenario.control.without:
+        return []
+    return ["The split (phy.scheme and its streams) has no effect: adaptive chooses its own."]
 
 
 def idle_key_warnings(scenario: Scenario) -> list[str]:
@@ -34,6 +41,8 @@ def idle_key_warnings(scenario: Scenario) -> list[str]:
         elif _values(scenario, chooser).isdisjoint(models):
             readers = " or ".join(map(show, models))
             warnings.append(f"{key} has no effect: it is read only with {chooser} = {readers}.")
+    if scenario.control.policy == "adaptive":
+        warnings += _adaptive_warnings(scenario)
     for outage in scenario.backhaul.outages:
         if outage.start_frame >= scenario.frames:
             warnings.append(

@@ -28,6 +28,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "power.circuit_db": -20,
     },
 }
+PATH_KEYS = ("channel.path",)
 SPLIT_KEYS = ("phy.common_streams", "phy.private_streams", "phy.rotate")
 
 
@@ -73,6 +74,10 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
+def _absolute(path: Any, folder: Path) -> Any:
+    return os.path.abspath(folder / os.path.expanduser(path)) if isinstance(path, str) else path
+
+
 def flat_keys(keys: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
     """Values by dotted key, with paths made absolute."""
     flat: dict[str, Any] = {}
@@ -80,8 +85,10 @@ def flat_keys(keys: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
         if key in flat:
             raise InputError(mistake(key, value, "is given twice"))
         flat[key] = value
-    if isinstance(path := flat.get("channel.path"), str):
-        flat["channel.path"] = os.path.abspath(folder / os.path.expanduser(path))
+    for key in flat.keys() & PATH_KEYS:
+        flat[key] = _absolute(flat[key], folder)
+    if isinstance(policy := flat.get("control.policy"), str) and ".py:" in policy:
+        flat["control.policy"] = _absolute(policy, folder)
     return flat
 
 

@@ -31,7 +31,7 @@ def cell_figures(cell: Mapping[str, Any]) -> Row:
     }
 
 
-def _over_cells(summary: Mapping[str, Any], name: str) -> float | None:
+def over_cells(summary: Mapping[str, Any], name: str) -> float | None:
     """A cell with no traffic has no delay, and is left out. A starved one must not be."""
     pairs = [(cell_figures(cell)[name], cell["arrived_bits"]) for cell in summary["cells"]]
     values = [value for value, arrived_bits in pairs if value is not None or arrived_bits]
@@ -53,6 +53,6 @@ def estimate(summaries: Sequence[Mapping[str, Any]]) -> Row:
     # Cells share a channel and interfere, so only the seeds are independent samples.
     row: Row = {"seeds": len(summaries)}
     for name in _FIGURES:
-        row[name], row[f"{name}_ci95"] = interval([_over_cells(run, name) for run in summaries])
+        row[name], row[f"{name}_ci95"] = interval([over_cells(run, name) for run in summaries])
     cells = [cell for summary in summaries for cell in summary["cells"]]
     return row | {flag: any(cell[flag] for cell in cells) if cells else None for flag in FLAGS}

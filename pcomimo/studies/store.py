@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pco_core.errors import InputError
-from pco_core.mistakes import show
 from pco_core.resolve import resolve
 from pco_core.scenario import Scenario
-from pcomimo.runs.files import locked, make_folder, write_whole
-from pcomimo.runs.inputs import Inputs
+from pcomimo.runs.files import check_format, locked, make_folder, write_whole
+from pcomimo.runs.inputs import Fingerprints, Inputs
 from pcomimo.scenarios.writing import resolved_toml
 
 STUDY_FORMAT = 1
@@ -21,35 +20,26 @@ STUDY_FORMAT = 1
 
 class Run(NamedTuple):
     inputs: Inputs
-    channel_sha256: str
-    """Of the channel file, if there is one."""
 
     @property
     def identity(self) -> str:
-        return _identity(self.inputs.scenario, self.channel_sha256)
+        return _identity(self.inputs.scenario, self.inputs.fingerprints)
 
 
 def _hash(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
-def _identity(scenario: Scenario, channel_sha256: str) -> str:
+def _identity(scenario: Scenario, fingerprints: Fingerprints) -> str:
     # A channel file is known by its content, wherever it lies.
     keys = scenario.model_dump(exclude={"channel": {"path"}})
-    return _hash(repr(keys) + channel_sha256)
+    return _hash(repr(keys) + "".join(fingerprints))
 
 
 def _checksum(record: dict[str, Any]) -> str:
-    content = [record[name] for name in ("scenario", "channel_sha256", "summary")]
+    fingerprints = Fingerprints.stored_in(record).to_store().values()
+    content = [record["scenario"], *fingerprints, record["summary"]]
     return _hash(json.dumps(content, sort_keys=True))
-
-
-def check_format(path: Path, found: Any) -> None:
-    if found != STUDY_FORMAT:
-        raise InputError(
-            f"{path}: has format {show(found)}, and this pcomimo reads format {STUDY_FORMAT}; "
-            "a later one needs an upgrade"
-        )
 
 
 class Store:
@@ -65,7 +55,7 @@ class Store:
     def _load(self, path: Path) -> None:
         try:
             record = json.loads(path.read_bytes())
-            check_format(path, record["format"])
+            check_format(path, record["format"], STUDY_FORMAT)
             intact = record["checksum"] == _checksum(record)
         except InputError:
             raise
@@ -76,7 +66,7 @@ class Store:
             return
         # Resolved afresh, so that a release with more keys still knows the run.
         scenario = resolve(tomllib.loads(record["scenario"]))
-        self.summaries[_identity(scenario, record["channel_sha256"])] = record["summary"]
+        self.summaries[_identity(scenario, Fingerprints.stored_in(record))] = record["summary"]
 
     def keep(self, run: Run, summary: dict[str, Any]) -> None:
         self.summaries[run.identity] = summary
@@ -84,7 +74,7 @@ class Store:
             record = {
                 "format": STUDY_FORMAT,
                 "scenario": resolved_toml(run.inputs.scenario),
-                "channel_sha256": run.channel_sha256,
+                **run.inputs.fingerprints.to_store(),
                 "summary": summary,
             }
             text = json.dumps(record | {"checksum": _checksum(record)}, indent=1, allow_nan=False)

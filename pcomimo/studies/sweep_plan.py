@@ -1,23 +1,22 @@
 """What a sweep is to run, and `sweep.toml`, in which its folder remembers that."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import tomli_w
 
-from channel_server.fading import Channels
 from pco_core.errors import InputError
 from pco_core.limits import MAX_SWEEP_RUNS
 from pco_core.mistakes import mistake, show
-from pco_core.scenario import KEYS, Scenario
-from pcomimo.runs.inputs import check_inputs
-from pcomimo.scenarios.channel_file import channel_sha256, read_channels
-from pcomimo.scenarios.loading import flat_keys, load_scenario, read_toml
+from pco_core.scenario import KEYS
+from pcomimo.runs.files import check_format
+from pcomimo.runs.inputs import InputReader
+from pcomimo.scenarios.loading import SPLIT_KEYS, flat_keys, load_scenario, read_toml
 from pcomimo.studies.grid import checked_grid
-from pcomimo.studies.store import STUDY_FORMAT, Run, check_format
+from pcomimo.studies.store import STUDY_FORMAT, Run
 
 PLAN_FILE = "sweep.toml"
 
@@ -50,13 +49,20 @@ def read_plan(folder: Path) -> Plan | None:
     if set(keys) != {"format", "seeds", "scenario", "vary"} or not isinstance(
         keys["scenario"], dict
     ):
-        check_format(path, keys.get("format", STUDY_FORMAT))
+        check_format(path, keys.get("format", STUDY_FORMAT), STUDY_FORMAT)
         raise InputError(f"{path}: must hold format, seeds, [scenario] and [vary], and no more")
-    check_format(path, keys["format"])
+    check_format(path, keys["format"], STUDY_FORMAT)
     try:
         return Plan(flat_keys(keys["scenario"]), checked_grid(keys["vary"]), keys["seeds"])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def check_not_varied(changes: Mapping[str, Any], grid: Mapping[str, Any]) -> None:
+    for key in grid.keys() & changes.keys():
+        raise InputError(mistake(key, changes[key], "is also varied; keep one"))
+    for key in changes.keys() & SPLIT_KEYS if "phy.scheme" in grid else ():
+        raise InputError(mistake(key, changes[key], "is set by phy.scheme, which is varied"))
 
 
 def check_same_scenario(folder: Path, stored: Plan, plan: Plan) -> None:
@@ -73,33 +79,15 @@ def check_same_scenario(folder: Path, stored: Plan, plan: Plan) -> None:
             )
 
 
-class _ChannelFiles:
-    """Each is read once, however many runs use it."""
-
-    def __init__(self) -> None:
-        self._read: dict[Any, tuple[Channels, str]] = {}
-
-    def _entry(self, scenario: Scenario) -> tuple[Channels, str]:
-        network = scenario.network
-        key = scenario.channel.path, network.cells, network.bs_antennas, network.ms_antennas
-        if key not in self._read:
-            recording = read_channels(scenario)
-            self._read[key] = recording, channel_sha256(recording)
-        return self._read[key]
-
-    def run(self, scenario: Scenario) -> Run:
-        inputs = check_inputs(scenario, lambda scenario: self._entry(scenario)[0])
-        return Run(inputs, self._entry(scenario)[1] if inputs.recording else "")
-
-
 def _points(plan: Plan) -> Iterator[Point]:
-    files = _ChannelFiles()
+    reader = InputReader()
     for values in product(*plan.grid.values()):
         keys: Mapping[str, Any] = dict(zip(plan.grid, values, strict=True))
         try:
             first_seed = load_scenario(plan.scenario, keys).seed
             seeds = range(first_seed, first_seed + plan.seeds)
-            runs = [files.run(load_scenario(plan.scenario, {**keys, "seed": s})) for s in seeds]
+            scenarios = (load_scenario(plan.scenario, {**keys, "seed": seed}) for seed in seeds)
+            runs = [Run(reader.check(scenario)) for scenario in scenarios]
         except InputError as error:
             yield Point(dict(keys), [], str(error))
         else:
@@ -119,3 +107,8 @@ def plan_points(plan: Plan) -> list[Point]:
     if not any(point.runs for point in points):
         raise InputError(points[0].error)
     return points
+
+
+def seed_by_seed(points: Sequence[Point]) -> list[Run]:
+    """In this order, an interrupted study has some of every point."""
+    return [run for seed in zip(*(p.runs for p in points if p.runs), strict=True) for run in seed]

@@ -5,13 +5,13 @@ from contextlib import closing
 from itertools import islice
 from typing import Any
 
-from channel_server.fading import Channels
 from pco_core.errors import InputError, RunError
+from pcomimo.engines.attachments import NOTHING, Attachments
 from pcomimo.engines.launch import load_kernels
 from pcomimo.engines.release import mismatch, release
 from pcomimo.engines.venue import Venue
 from pcomimo.runs.execution import Options, execute
-from pcomimo.runs.inputs import Inputs
+from pcomimo.runs.inputs import Fingerprints, Inputs
 from pcomimo.runs.progress import Progress
 from pcomimo.studies.store import Run, Store
 
@@ -22,12 +22,12 @@ Outcome = dict[str, Any] | str
 """A summary, or why there is none."""
 
 
-def _attempt(inputs: Inputs, recording: Channels | None, drivers_code: str) -> Outcome:
+def _attempt(inputs: Inputs, attachments: Attachments, drivers_code: str) -> Outcome:
     # This node may have joined since the nodes were checked.
     if release().code != drivers_code:
         return f"its node {mismatch(release().code, drivers_code)}"
     try:
-        return execute(inputs._replace(recording=recording), Options(Venue("local")))
+        return execute(inputs._replace(attachments=attachments), Options(Venue("local")))
     except (InputError, RunError) as error:
         return str(error)
 
@@ -41,15 +41,15 @@ def _outcomes(runs: Iterable[Run]) -> Generator[tuple[Run, Outcome], None, None]
     task: Any = ray.remote(num_cpus=1, max_retries=2)(_attempt)
     unsent = iter(runs)
     waiting: dict[Any, Run] = {}
-    recordings: dict[str, Any] = {}
+    stored: dict[Fingerprints, Any] = {}
     try:
         while True:
             for run in islice(unsent, _MOST_WAITING - len(waiting)):
-                # Nodes share no files, so a channel file travels by the object store, once.
-                if run.channel_sha256 not in recordings:
-                    recordings[run.channel_sha256] = ray.put(run.inputs.recording)
-                inputs = run.inputs._replace(recording=None)
-                waiting[task.remote(inputs, recordings[run.channel_sha256], release().code)] = run
+                # Nodes share no files, so what they hold travels by the object store, once.
+                inputs = run.inputs._replace(attachments=NOTHING)
+                if inputs.fingerprints not in stored:
+                    stored[inputs.fingerprints] = ray.put(run.inputs.attachments)
+                waiting[task.remote(inputs, stored[inputs.fingerprints], release().code)] = run
             if not waiting:
                 return
             for call in ray.wait(list(waiting), timeout=1)[0]:

@@ -36,6 +36,9 @@ BASELINES = {
 }
 FAIR = {"olla, pco": _scheme("olla", "pco"), "max-weight, pco": _scheme("max-weight", "pco")}
 SCHEMES = {PROPOSED: _scheme("learned", "pco"), **BASELINES, **FAIR}
+ADAPTIVE = "adaptive (ours)"
+BEYOND = {BEST_FULL: _scheme("max-weight", "full"), ADAPTIVE: {"control.policy": "adaptive"}}
+"""These go past the paper's split, which bounds its optimum, and so are not drawn beside that."""
 
 BANDWIDTH_MHZ = KEYS["network.bandwidth_mhz"].default
 CONVERGENCE = {"power.budget_db": 4, "traffic.packets_per_s": 4.5}
@@ -93,7 +96,7 @@ def _delay_points(effort: Effort) -> Iterator[tuple[str, str, int, Keys]]:
                 snr_db,
                 {**keys, **setting, **(effort.solver if name == OPTIMUM else {})},
             )
-    for name, keys in (SCHEMES | {BEST_FULL: _scheme("max-weight", "full")}).items():
+    for name, keys in (SCHEMES | BEYOND).items():
         for snr_db in effort.snrs_db:
             yield "snr", name, snr_db, {**keys, "power.budget_db": snr_db}
         for mbps in effort.backhauls_mbps:
@@ -139,7 +142,7 @@ def slope_keys(network: Keys, scheme: str, snr_db: float) -> Keys:
 def plan_runs(effort: Effort) -> dict[Place, list[Run]]:
     return {
         place: [
-            Run(check_inputs(load_scenario({"frames": effort.frames, "seed": seed}, keys)), "")
+            Run(check_inputs(load_scenario({"frames": effort.frames, "seed": seed}, keys)))
             for seed in range(1, seeds + 1)
         ]
         for place, keys, seeds in _points(effort)

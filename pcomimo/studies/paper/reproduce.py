@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pco_core.errors import InputError, RunError
 from pcomimo.engines.venue import checked_venue
-from pcomimo.runs.files import write_csv, write_whole
+from pcomimo.runs.files import check_format, write_csv, write_whole
 from pcomimo.scenarios.loading import read_toml
 from pcomimo.studies.paper.claims import CLAIMS
 from pcomimo.studies.paper.convergence import trace_learning
@@ -13,7 +13,7 @@ from pcomimo.studies.paper.experiments import PROPOSED, READINGS, Effort, Place,
 from pcomimo.studies.paper.figures import draw_dof, draw_plots
 from pcomimo.studies.paper.findings import dof_rows, gather
 from pcomimo.studies.paper.page import in_words, page
-from pcomimo.studies.store import STUDY_FORMAT, Store, check_format, claimed
+from pcomimo.studies.store import STUDY_FORMAT, Store, claimed
 from pcomimo.studies.tasks import run_missing
 
 _OWN_FILE = "reproduce.toml"
@@ -22,7 +22,7 @@ _OWN_FILE = "reproduce.toml"
 def _mark_folder(path: Path, effort: Effort) -> None:
     if path.exists():
         stored = read_toml(path)
-        check_format(path, stored.get("format"))
+        check_format(path, stored.get("format"), STUDY_FORMAT)
         if stored.get("frames") not in range(effort.frames + 1):
             raise InputError(
                 f"out = {path.parent}: holds figures from longer runs than these, which would "

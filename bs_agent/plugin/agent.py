@@ -1,0 +1,135 @@
+"""A base station that asks a plug-in for its powers and rates."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from bs_agent.agent import BaseStation
+from bs_agent.plugin.answers import BadAnswer, checked_decision, checked_price, checked_report
+from bs_agent.plugin.interface import Code, Observation, Outcome, Station
+from pco_core.errors import RunError, raised_words
+from pco_core.layout import COMMON, PRIVATE
+from pco_core.messages import Csit, Feedback, StateShare, agent_name
+from pco_core.randomness import generator
+from pco_core.slices import PluginSlice, StationSlice
+from pco_core.units import whole_bits
+
+
+def _station(settings: StationSlice, plugin: PluginSlice) -> Station:
+    network = settings.network
+    return Station(
+        cell=settings.cell,
+        cells=network.cells,
+        bs_antennas=network.bs_antennas,
+        ms_antennas=network.ms_antennas,
+        frame_ms=network.frame_ms,
+        bits_per_rate=network.bits_per_rate,
+        buffer_bits=settings.buffer_bits,
+        power_budget=settings.power_budget,
+        circuit_power=settings.circuit_power,
+        backhaul_budget_bits=settings.backhaul_budget_bits,
+        near_window=2 / plugin.sharpness,
+        random=generator(plugin.random_key),
+    )
+
+
+class PluginStation(BaseStation):
+    def __init__(self, settings: StationSlice, code: Code) -> None:
+        super().__init__(settings)
+        assert isinstance(settings.policy, PluginSlice)
+        self._code, self._name, self._frame = code, settings.policy.name, 0
+        with self._blamed():
+            self._policy = code.load()(_station(settings, settings.policy))
+        self._frozen()  # Better to fail now than at the first checkpoint.
+
+    @contextmanager
+    def _blamed(self, stage: str = "") -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            cause = str(error) if isinstance(error, BadAnswer) else raised_words(error)
+            where = f"policy {self._name}, cell {self._cell}, frame {self._frame}"
+            raise RunError(f"{where}: {stage}{cause}", agent_name("bs", self._cell)) from error
+
+    def _share_state(self, message: Csit) -> tuple[StateShare]:
+        self._frame = message.frame
+        with self._blamed():
+            self.power_price = checked_price(getattr(self._policy, "power_price", 0))
+        return super()._share_state(message)
+
+    def _observation(self) -> Observation:
+        board, streams, network = self._board, self.state["streams"][0], self._settings.network
+        count = int(streams["end"])
+        # The board keeps a missed share's last value, which must not pass for this frame's.
+        csit = np.where(board.heard[:, None, None, None], board.csit, 0)
+        beams = board.beams[self._cell, :count].reshape(count, network.cells, network.bs_antennas)
+        return Observation(
+            frame=self._frame,
+            queue_bits=int(self.state["queue_bits"][0]),
+            common_streams=int(streams["common_end"]),
+            common_usable=bool(streams["common_usable"]),
+            gains=streams["gain"][:count].copy(),
+            prices=streams["price"][:count].copy(),
+            beams=beams.copy(),
+            csit=csit.swapaxes(0, 1),
+            heard=board.heard.copy(),
+            power_prices=self.state["power_prices"][0, : network.cells].copy(),
+        )
+
+    def _decide(self, links_up: bool) -> tuple[int, int]:
+        offered_streams, _ = super()._decide(links_up)
+        seen = self._observation()
+        common, count = seen.common_streams, len(seen.gains)
+        with self._blamed():
+            powers, rates = checked_decision(self._policy.decide(seen), count)
+        if not offered_streams:
+            powers[:common] = rates[COMMON] = 0
+        if count == common:
+            rates[PRIVATE] = 0
+        bits = [whole_bits(rate * self._settings.network.bits_per_rate) for rate in rates.tolist()]
+        action = self.state["action"][0]
+        action["power"][:count] = self._board.powers[self._cell, :count] = powers
+        action["bits"] = bits
+        return offered_streams, bits[COMMON]
+
+    def _finish(self, message: Feedback) -> tuple[()]:
+        state = self.state[0]
+        arrived_before = state["totals"]["arrived_bits"]
+        super()._finish(message)
+        outcome = Outcome(
+            frame=message.frame,
+            sent_bits=tuple(state["action"]["bits"].tolist()),
+            acknowledged=(message.common_ack, message.private_ack),
+            near=(message.common_near, message.private_near),
+            power=float(state["consumed_power"]),
+            backhaul_bits=int(state["backhaul_bits"]),
+            arrived_bits=int(state["totals"]["arrived_bits"] - arrived_before),
+        )
+        with self._blamed():
+            if hasattr(self._policy, "learn"):
+                self._policy.learn(outcome)
+        return ()
+
+    def report(self) -> dict[str, Any]:
+        record = super().report()
+        with self._blamed():
+            if hasattr(self._policy, "power_price"):
+                record["power_price"] = checked_price(self._policy.power_price)
+            if hasattr(self._policy, "report"):
+                record["policy"] = checked_report(self._policy.report())
+        return record
+
+    def _frozen(self) -> bytes:
+        with self._blamed("cannot be checkpointed: "):
+            return self._code.freeze(self._policy)
+
+    def snapshot(self) -> dict[str, Any]:
+        return super().snapshot() | {"plugin": self._frozen()}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        super().restore(snapshot)
+        self._frame = snapshot["station"]["frame"]
+        with self._blamed("cannot be restored: "):
+            self._policy = self._code.thaw(snapshot["plugin"])

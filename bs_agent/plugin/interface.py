@@ -1,0 +1,63 @@
+"""What a plug-in is given. Pairs are (common, private), and powers are multiples of the noise.
+
+Checkpoints may hold these by name, so they must stay in this module.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from pco_core.kernel import Complexes, Flags, Floats
+
+
+@dataclass(frozen=True)
+class Station:
+    cell: int
+    cells: int
+    bs_antennas: int
+    ms_antennas: int
+    frame_ms: float
+    bits_per_rate: float
+    buffer_bits: int
+    power_budget: float
+    circuit_power: float
+    backhaul_budget_bits: float
+    near_window: float
+    random: np.random.Generator
+
+
+@dataclass(frozen=True)
+class Observation:
+    frame: int
+    queue_bits: int
+    common_streams: int
+    common_usable: bool
+    gains: Floats
+    prices: Floats
+    beams: Complexes
+    csit: Complexes
+    heard: Flags
+    power_prices: Floats
+
+
+@dataclass(frozen=True)
+class Outcome:
+    frame: int
+    sent_bits: tuple[int, int]
+    acknowledged: tuple[bool, bool]
+    near: tuple[bool, bool]
+    power: float
+    backhaul_bits: int
+    arrived_bits: int
+
+
+class Code(Protocol):
+    """A plug-in's class, and the way to turn its objects into bytes and back."""
+
+    def load(self) -> Callable[[Station], Any]: ...
+
+    def freeze(self, policy: Any) -> bytes: ...
+
+    def thaw(self, frozen: bytes) -> Any: ...

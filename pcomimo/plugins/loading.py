@@ -1,0 +1,119 @@
+"""From FILE.py:Class, or a class, to code that can travel."""
+
+import hashlib
+import inspect
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from pco_core.errors import InputError, raised_words
+from pco_core.mistakes import mistake
+from pco_core.nearest import suggestion
+from pco_core.scenario import PASSED_CLASS
+from pcomimo.engines.release import PACKAGES
+from pcomimo.plugins.code import PolicyCode
+
+_MODULE_NAME = "pcomimo_plugin"
+_INSTALL_FOLDERS = {"site-packages", "dist-packages"}
+_STANDARD_LIBRARY = Path(inspect.__file__).parent
+
+
+def name_of(policy: Any) -> Any:
+    """What a scenario calls a policy that `run` was given."""
+    return f"{PASSED_CLASS}:{policy.__name__}" if isinstance(policy, type) else policy
+
+
+def _own_modules(folder: Path) -> dict[str, Path]:
+    """The user's imported modules in and under a folder, with their files."""
+    found = {}
+    for name, module in list(sys.modules.items()):
+        file = inspect.getattr_static(module, "__file__", None)
+        if not isinstance(file, str) or name.partition(".")[0] in (*PACKAGES, "__main__"):
+            continue
+        path = Path(file).absolute()
+        installed = _INSTALL_FOLDERS & set(path.parts) or path.is_relative_to(_STANDARD_LIBRARY)
+        if path.suffix == ".py" and path.is_relative_to(folder) and not installed:
+            found[name] = path
+    return found
+
+
+def _check_class(policy: Any) -> None:
+    if not isinstance(policy, type):
+        raise InputError(f"must be a class, and is a {type(policy).__name__}")
+    if not callable(getattr(policy, "decide", None)):
+        raise InputError("needs a method decide(self, seen)")
+    try:
+        inspect.signature(policy).bind("station")
+    except (TypeError, ValueError):
+        raise InputError("needs a method __init__(self, station)") from None
+
+
+def _packed(policy: Any, folder: Path) -> PolicyCode:
+    _check_class(policy)
+    modules, digest = _own_modules(folder), hashlib.sha256(policy.__qualname__.encode())
+    with ExitStack() as stack:
+        for name in sorted(modules):
+            with suppress(OSError):
+                digest.update(modules[name].read_bytes())
+            module = sys.modules[name]
+            if module.__name__ == name and name not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            return PolicyCode(PolicyCode.freeze(policy), digest.hexdigest())
+        except Exception as error:
+            raise InputError(f"cannot be sent to the stations, as it uses: {error}") from error
+
+
+@contextmanager
+def _imported(path: Path) -> Iterator[ModuleType]:
+    """It and its neighbours are forgotten afterwards, so that the next run sees any edits."""
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    known, module = set(sys.modules), ModuleType(_MODULE_NAME)
+    module.__file__, sys.modules[_MODULE_NAME] = str(path), module
+    sys.path.insert(0, str(path.parent))
+    try:
+        try:
+            exec(compile(source, path, "exec"), vars(module))
+        except (Exception, SystemExit) as error:
+            raise InputError(f"does not load: {raised_words(error)}") from error
+        yield module
+    finally:
+        sys.path.remove(str(path.parent))
+        for name in {_MODULE_NAME, *_own_modules(path.parent)} - known:
+            del sys.modules[name]
+
+
+def _from_file(path: Path, name: str) -> PolicyCode:
+    with _imported(path) as module:
+        if name not in vars(module):
+            policies = [key for key, value in vars(module).items() if hasattr(value, "decide")]
+            held = f"; it has {', '.join(policies)}" if policies else ""
+            raise InputError(f"the file has no {name}{suggestion(name, policies) or held}")
+        code = _packed(vars(module)[name], path.parent)
+    # Hashed again, for a file that lies among installed ones.
+    return code._replace(
+        sha256=hashlib.sha256(path.read_bytes() + code.sha256.encode()).hexdigest()
+    )
+
+
+def load_policy(setting: str, passed: Any = None) -> PolicyCode:
+    """`setting` is the scenario's `control.policy`, and `passed` the class that it may name."""
+    file, _, name = setting.rpartition(":")
+    try:
+        if file != PASSED_CLASS:
+            return _from_file(Path(file), name)
+        if not isinstance(passed, type):
+            raise InputError("was a class passed to pcomimo.run; pass it again, or name its file")
+        home = getattr(sys.modules.get(passed.__module__), "__file__", None)
+        return _packed(passed, Path(home).absolute().parent if home else Path.cwd())
+    except InputError as error:
+        raise InputError(mistake("control.policy", Path(setting).name, str(error))) from error

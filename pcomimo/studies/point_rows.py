@@ -1,0 +1,39 @@
+"""What a study says of its points, once their runs are in the store."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from pcomimo.runs.words import FLAGS
+from pcomimo.studies.estimates import Row, cell_figures, estimate
+from pcomimo.studies.store import Store
+from pcomimo.studies.sweep_plan import Point
+
+
+def point_row(point: Point, store: Store, failures: Mapping[str, str]) -> Row:
+    identities = [run.identity for run in point.runs]
+    error = point.error or next((failures[name] for name in identities if name in failures), None)
+    summaries = [store.summaries[name] for name in identities if name not in failures]
+    return point.values | estimate(summaries) | {"error": error}
+
+
+def run_rows(points: Sequence[Point], store: Store) -> Iterator[Row]:
+    for point in points:
+        for run in point.runs:
+            summary = store.summaries.get(run.identity, {"cells": []})
+            for index, cell in enumerate(summary["cells"]):
+                yield (
+                    point.values
+                    | {"seed": run.inputs.scenario.seed, "cell": index}
+                    | cell_figures(cell)
+                    | {flag: cell[flag] for flag in FLAGS}
+                    | {"version": summary["version"], "digest": summary["digest"]}
+                )
+
+
+def input_warnings(points: Sequence[Point]) -> list[str]:
+    """A key that some runs read is not idle, though the others say so."""
+    by_point = [point.runs[0].inputs.warnings for point in points if point.runs]
+    return [
+        warning
+        for warning in dict.fromkeys(warning for warnings in by_point for warning in warnings)
+        if "has no effect" not in warning or all(warning in warnings for warnings in by_point)
+    ]
