@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from pcomimo.runs.words import number, percent
 from pcomimo.studies.estimates import Row
 from pcomimo.studies.paper.experiments import (
+    ADAPTIVE,
     BASELINES,
     BEST_FULL,
     CHANNEL_AWARE,
@@ -21,6 +22,7 @@ from pcomimo.studies.paper.experiments import (
     MANY_CELLS,
     OPTIMUM,
     PROPOSED,
+    SCHEMES,
 )
 from pcomimo.studies.paper.findings import ByScheme, Findings
 
@@ -191,5 +193,11 @@ CLAIMS: dict[str, Rule] = {
     ),
     "(Ours) Over SNR, it beats max-weight with full cooperation": lambda f: beats(
         f.snr, _DB, PROPOSED, [BEST_FULL]
+    ),
+    "(Ours) Over SNR, adaptive beats every other scheme": lambda f: beats(
+        f.snr, _DB, ADAPTIVE, [*SCHEMES, BEST_FULL]
+    ),
+    "(Ours) Over backhaul, adaptive beats every other scheme": lambda f: beats(
+        f.backhaul, _MBPS, ADAPTIVE, [*SCHEMES, BEST_FULL]
     ),
 }

@@ -10,7 +10,14 @@ from pcomimo.runs.files import cell_text, write_csv
 from pcomimo.runs.words import number, percent
 from pcomimo.studies import charts
 from pcomimo.studies.estimates import Row
-from pcomimo.studies.paper.experiments import BEST_FULL, EARLY_FRAME, OPTIMUM, PROPOSED, SCHEMES
+from pcomimo.studies.paper.experiments import (
+    ADAPTIVE,
+    BEST_FULL,
+    EARLY_FRAME,
+    OPTIMUM,
+    PROPOSED,
+    SCHEMES,
+)
 from pcomimo.studies.paper.findings import ByScheme, Findings
 
 TITLES = {
@@ -32,7 +39,10 @@ _DASHED = {"linestyle": "--"}
 _STYLES = {
     name: charts.style(index) | (_DASHED if name.startswith("B") else {})
     for index, name in enumerate([*SCHEMES, BEST_FULL])
-} | {OPTIMUM: charts.style(len(SCHEMES)) | {"marker": "h", "markersize": 7}}
+} | {
+    OPTIMUM: charts.style(len(SCHEMES)) | {"marker": "h", "markersize": 7},
+    ADAPTIVE: {"color": "#6A3D9A", "marker": "*", "markersize": 10, "linestyle": "-"},
+}
 
 
 def _finish(figure: Figure, top: Any, readings: Sequence[str], path: Path, rows: list[Row]) -> None:
