@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import compress, permutations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from backhaul.links import LINK, METER, SIZES, grant_blocks, relay_states
 from backhaul.outages import switch_frames
 from pco_core.codec import FLOAT_BYTES, Codec
-from pco_core.kernel import Records, bind, from_plain
+from pco_core.kernel import Ints, Records, bind, from_plain
 from pco_core.messages import (
     BID_NUMBERS,
     DataDelivery,
@@ -25,10 +25,17 @@ from pco_core.slices import BackhaulSlice, Network
 _POWER_BYTES = np.dtype(float).itemsize
 
 
+class CapacityTrace(NamedTuple):
+    times_ms: Ints
+    """When 1,500 bytes may pass. The last is also the period."""
+    links: list[tuple[int, int]]
+
+
 def _encoded_sizes(network: Network) -> Records:
     cells, tx, rx = network.cells, network.bs_antennas, network.ms_antennas
     encode = Codec().encode
     sizes = np.zeros(1, SIZES)
+    sizes[0].frame_ms = network.frame_ms
     state_share = StateShare(0, 0, np.zeros((cells, rx, tx), complex).tobytes(), 0.0)
     csit_bytes = len(encode(state_share)) - FLOAT_BYTES
     bid = np.zeros(BID_NUMBERS * network.adaptive).tobytes()
@@ -51,7 +58,7 @@ def control_bits(network: Network) -> int:
 class Backhaul:
     """Gathers one share from every station, then answers them all."""
 
-    def __init__(self, settings: BackhaulSlice) -> None:
+    def __init__(self, settings: BackhaulSlice, traces: Sequence[CapacityTrace] = ()) -> None:
         self._cells = cells = settings.network.cells
         self.links = np.zeros((cells, cells), LINK)
         """[sender, receiver]."""
@@ -64,6 +71,13 @@ class Backhaul:
             self.links["next_switch"][link] = len(switches)
             switches += switch_frames(settings.outages, *link)
         self.switch_frames = np.array(switches, np.int64)
+        self.opportunities_ms = np.zeros(0, np.int64)
+        for times_ms, links in traces:
+            start = len(self.opportunities_ms)
+            self.opportunities_ms = np.concatenate([self.opportunities_ms, times_ms])
+            for link in links:
+                self.links["trace_start"][link] = start
+                self.links["trace_end"][link] = start + len(times_ms)
         self.sizes = _encoded_sizes(settings.network)
         self._shares: list[Any] = [None] * cells
         self._waiting = cells
@@ -77,8 +91,8 @@ class Backhaul:
 
     @cached_property
     def _relay_states(self) -> Callable[[int], None]:
-        arrays = self.links, self.switch_frames, self.sizes, self._heard, self._links_up
-        return bind(relay_states, *arrays, rest=(0,))
+        arrays = self.links, self.switch_frames, self.opportunities_ms, self.sizes
+        return bind(relay_states, *arrays, self._heard, self._links_up, rest=(0,))
 
     @cached_property
     def _grant_blocks(self) -> Callable[[int], None]:

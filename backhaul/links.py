@@ -1,9 +1,15 @@
 """What crosses each directed link in a frame: control bytes first, then the common block."""
 
+import math
+
 from pco_core.codec import extra_integer_bytes
+from pco_core.cycles import events_before
 from pco_core.kernel import Flags, Ints, Record, Records, kernel, record_type
 from pco_core.limits import MAX_MS_ANTENNAS
 from pco_core.randomness import uniform_draw
+
+OPPORTUNITY_BITS = 8 * 1500
+"""What one line of a mahimahi trace lets pass."""
 
 METER = record_type(
     data_bits="i8",
@@ -18,23 +24,39 @@ METER = record_type(
     lost_shares="i8",
     lost_blocks="i8",
     lost_bits="i8",
+    traced_capacity_bits="i8",
 )
 LINK = record_type(
     capacity_bits="i8",
     room_bits="i8",  # what is left of this frame's capacity
     down="?",
     next_switch="i8",  # where `switch_frames` says when `down` next changes
+    trace_start="i8",  # its part of `opportunities_ms`, which is empty for a fixed capacity
+    trace_end="i8",
     loss_probability="f8",
     loss_key="u8",
     meter=METER,
 )
 SIZES = record_type(
+    frame_ms="f8",
     # Encoded sizes when the frame number and the block size are zero.
     state_share_bytes="i8",
     multiplier_bytes="i8",  # the part of that which is the multiplier and any bid
     data_share_bytes=("i8", MAX_MS_ANTENNAS + 1),  # by the number of common streams
 )
 _STATE_SHARE, _DATA_SHARE = range(2)
+
+
+@kernel
+def _follow_trace(link: Record, opportunities_ms: Ints, frame: int, frame_ms: float) -> None:
+    times_ms = opportunities_ms[link.trace_start : link.trace_end]
+    # The small step back keeps a product such as 3.0000000000000004 at its whole millisecond.
+    start_ms, end_ms = math.ceil(frame * frame_ms - 1e-6), math.ceil((frame + 1) * frame_ms - 1e-6)
+    count = events_before(times_ms, times_ms[-1], end_ms)
+    link.capacity_bits = OPPORTUNITY_BITS * (
+        count - events_before(times_ms, times_ms[-1], start_ms)
+    )
+    link.meter.traced_capacity_bits += link.capacity_bits
 
 
 @kernel
@@ -58,7 +80,13 @@ def _carry(link: Record, bits: int, frame: int, message: int) -> bool:
 
 @kernel
 def relay_states(
-    links: Records, switch_frames: Ints, sizes: Records, heard: Flags, links_up: Flags, frame: int
+    links: Records,
+    switch_frames: Ints,
+    opportunities_ms: Ints,
+    sizes: Records,
+    heard: Flags,
+    links_up: Flags,
+    frame: int,
 ) -> None:
     """Step 3: open the frame, and set `heard[receiver, sender]` for each share that arrives."""
     bits = 8 * (sizes[0].state_share_bytes + extra_integer_bytes(frame))
@@ -69,6 +97,8 @@ def relay_states(
             heard[receiver, sender] = False
             if receiver == sender:
                 continue
+            if link.trace_end:
+                _follow_trace(link, opportunities_ms, frame, sizes[0].frame_ms)
             _open_frame(link, switch_frames, frame)
             if bits > link.room_bits:
                 links_up[sender] = False

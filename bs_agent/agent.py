@@ -27,7 +27,7 @@ from bs_agent.station import (
     plan,
     transmit,
 )
-from bs_agent.traffic import draw_packets
+from bs_agent.traffic import PacketTrace, draw_packets
 from pco_core.kernel import bind, from_plain, to_plain
 from pco_core.layout import set_layout
 from pco_core.messages import (
@@ -53,8 +53,8 @@ from pco_core.tally import difference
 
 
 class BaseStation:
-    def __init__(self, settings: StationSlice) -> None:
-        self._settings = settings
+    def __init__(self, settings: StationSlice, trace: PacketTrace | None = None) -> None:
+        self._settings, self._trace = settings, trace
         self._cell = settings.cell
         self.state = np.zeros(1, STATION)
         self.entries = np.zeros(TABLE_SIZE, ENTRY)
@@ -165,7 +165,7 @@ class BaseStation:
 
     def _open_batch(self, batch: int) -> None:
         self._batch = batch
-        self._packets = draw_packets(self._settings.traffic, batch)
+        self._packets = draw_packets(self._settings.traffic, batch, self._trace)
         self.state[0].log.offered_bits[:] = self._packets.bits_per_frame()
 
     def _ledger_now(self) -> PacketLedger:
@@ -200,6 +200,7 @@ class BaseStation:
         totals = to_plain(station.totals)
         warm = station.frame >= station.warmup_frames
         uncounted = to_plain(station.warmup_totals) if warm else totals
+        counted_to = int(station.frame) if station.frame > station.warmup_frames else 0
         first_queue_bits = self._settings.buffer_bits if station.full_buffer else 0
         return {
             "arrived_bits": first_queue_bits + totals["arrived_bits"],
@@ -207,7 +208,7 @@ class BaseStation:
             "dropped_bits": totals["dropped_bits"],
             "queued_bits": int(station.queue_bits),
             **span_figures(difference(totals, uncounted), frame_ms),
-            **packet_figures(self._ledger_now(), frame_ms),
+            **packet_figures(self._ledger_now(), self._settings.traffic, counted_to),
             "digest": f"{station.digest:016x}",
         }
 

@@ -5,7 +5,10 @@ from typing import Any
 from bs_agent import histogram
 from bs_agent.packets import PacketLedger
 from pco_core.layout import CLASS_NAMES
+from pco_core.slices import TrafficSlice
 from pco_core.units import bits_to_mbps, ratio
+
+_CURVE_PERCENTS = (1, 5, *range(10, 100, 10), 95, 98, 99, 99.5, 99.9, 100)
 
 
 def span_figures(span: dict[str, Any], frame_ms: float) -> dict[str, Any]:
@@ -34,16 +37,23 @@ def span_figures(span: dict[str, Any], frame_ms: float) -> dict[str, Any]:
     }
 
 
-def packet_figures(ledger: PacketLedger, frame_ms: float) -> dict[str, Any]:
-    delivered = int(ledger.delay_counts.sum())
-    percentiles = {
-        f"p{percent}": histogram.percentile(ledger.delay_counts, percent) * frame_ms
-        if delivered
-        else None
-        for percent in (50, 95, 99)
+def _within_budget(ledger: PacketLedger, budget_frames: int, frames_done: int) -> float | None:
+    """Of the packets whose fate is known: delivered, dropped, or queued and already late."""
+    overdue = int((frames_done - ledger.arrival_frame > budget_frames).sum())
+    settled = int(ledger.delay_counts.sum()) + ledger.dropped + overdue
+    return ratio(histogram.count_up_to(ledger.delay_counts, budget_frames), settled)
+
+
+def packet_figures(ledger: PacketLedger, traffic: TrafficSlice, frames_done: int) -> dict[str, Any]:
+    delivered, frame_ms = int(ledger.delay_counts.sum()), traffic.frame_ms
+    curve = {
+        percent: histogram.percentile(ledger.delay_counts, percent) * frame_ms
+        for percent in (_CURVE_PERCENTS if delivered else ())
     }
     mean_ms = ratio(ledger.total_delay_frames * frame_ms, delivered)
     return {
-        "packet_delay_ms": {"mean": mean_ms, **percentiles},
+        "packet_delay_ms": {"mean": mean_ms} | {f"p{p}": curve.get(p) for p in (50, 95, 99)},
+        "packet_delay_percentiles": [list(point) for point in curve.items()],
+        "within_delay_budget": _within_budget(ledger, traffic.delay_budget_frames, frames_done),
         "packets": {"arrived": ledger.arrived, "delivered": delivered, "dropped": ledger.dropped},
     }

@@ -15,7 +15,12 @@ def count(values: Ints) -> Ints:
     return np.bincount(shift * _HALF + (values >> shift), minlength=BINS)
 
 
-def percentile(counts: Ints, percent: int) -> float:
+def count_up_to(counts: Ints, most: int) -> int:
+    last_bin = count(np.array([min(most, 2**35)])).argmax()
+    return int(counts[: last_bin + 1].sum())
+
+
+def percentile(counts: Ints, percent: float) -> float:
     """The least value that at least `percent` per cent of the samples do not exceed."""
     cumulative = np.cumsum(counts)
     index = int(np.searchsorted(100 * cumulative, percent * cumulative[-1]))

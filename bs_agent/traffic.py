@@ -1,13 +1,19 @@
-"""A cell's traffic source."""
+"""A cell's traffic source. Each batch of frames follows from its number alone."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from bs_agent.queue import BATCH_FRAMES
-from pco_core.kernel import Ints
+from pco_core.cycles import events_before
+from pco_core.kernel import Floats, Ints, uncompiled
 from pco_core.randomness import generator
-from pco_core.slices import TrafficSlice
+from pco_core.slices import XR_PICTURES_PER_S, TrafficSlice
+
+_XR_SIZE_DEVIATION, _XR_SIZE_CUT = 0.105, 0.5
+"""As shares of the mean."""
+_XR_JITTER_MS, _XR_JITTER_CUT_MS = 2.0, 4.0
+_XR_DRAWN_TOGETHER = 1024
 
 
 class Packets(NamedTuple):
@@ -23,11 +29,68 @@ class Packets(NamedTuple):
         return totals
 
 
-def draw_packets(settings: TrafficSlice, batch: int) -> Packets:
-    """Poisson arrivals with exponential sizes. A full buffer has bits but no packets."""
+class PacketTrace(NamedTuple):
+    time_ns: Ints
+    size_bits: Ints
+    period_ns: int
+
+
+def _poisson(settings: TrafficSlice, batch: int) -> Packets:
+    """A full buffer has bits but no packets."""
     random = generator(settings.random_key, batch)
-    mean_count = 0 if settings.full_buffer else settings.packets_per_frame * BATCH_FRAMES
-    count = random.poisson(mean_count)
-    # The geometric law is the exponential one on whole bits, with the same mean.
-    size_bits = random.geometric(1 / settings.mean_packet_bits, count)
+    count = random.poisson(0 if settings.full_buffer else settings.packets_per_frame * BATCH_FRAMES)
+    if settings.model == "ftp3":
+        size_bits = np.full(count, round(settings.mean_packet_bits))
+    else:
+        # The geometric law is the exponential one on whole bits, with the same mean.
+        size_bits = random.geometric(1 / settings.mean_packet_bits, count)
     return Packets(np.sort(random.integers(BATCH_FRAMES, size=count)), size_bits)
+
+
+def _truncated_normal(random: np.random.Generator, deviation: float, cut: float) -> Floats:
+    values = random.normal(0, deviation, _XR_DRAWN_TOGETHER)
+    while (outside := np.abs(values) > cut).any():
+        values[outside] = random.normal(0, deviation, outside.sum())
+    return values
+
+
+def _xr(settings: TrafficSlice, batch: int) -> Packets:
+    """Jitter moves pictures across a batch's ends, so they are drawn in groups of their own."""
+    picture_ms, first_frame = 1e3 / XR_PICTURES_PER_S, batch * BATCH_FRAMES
+    first, last = (
+        int(max(frame * settings.frame_ms / picture_ms + margin, 0)) // _XR_DRAWN_TOGETHER
+        for frame, margin in ((first_frame, -1), (first_frame + BATCH_FRAMES, 1))
+    )
+    rows, sizes = [], []
+    for group in range(first, last + 1):
+        random = generator(settings.random_key, group)
+        due_ms = (group * _XR_DRAWN_TOGETHER + np.arange(_XR_DRAWN_TOGETHER)) * picture_ms
+        time_ms = due_ms + _truncated_normal(random, _XR_JITTER_MS, _XR_JITTER_CUT_MS)
+        rows.append((np.maximum(time_ms, 0) // settings.frame_ms).astype(np.int64) - first_frame)
+        sizes.append(1 + _truncated_normal(random, _XR_SIZE_DEVIATION, _XR_SIZE_CUT))
+    row, size_bits = np.concatenate(rows), np.concatenate(sizes) * settings.mean_packet_bits
+    within = (row >= 0) & (row < BATCH_FRAMES)
+    return Packets(row[within], size_bits[within].round().astype(np.int64))
+
+
+def _replayed(settings: TrafficSlice, trace: PacketTrace, batch: int) -> Packets:
+    frame_ns, count = round(settings.frame_ms * 1e6), len(trace.time_ns)
+    start_ns, end_ns = (index * BATCH_FRAMES * frame_ns for index in (batch, batch + 1))
+    # In Python's own integers, since a long run has more nanoseconds than 64 bits hold.
+    period_ns = trace.period_ns if settings.repeat else end_ns
+    first, end = (
+        uncompiled(events_before)(trace.time_ns, period_ns, t) for t in (start_ns, end_ns)
+    )
+    if first == end:
+        return Packets(np.zeros(0, np.int64), np.zeros(0, np.int64))
+    passes, rows = np.divmod(first % count + np.arange(end - first), count)
+    time_ns = (
+        trace.time_ns[rows] + passes * trace.period_ns + (first // count * period_ns - start_ns)
+    )
+    return Packets(time_ns // frame_ns, trace.size_bits[rows])
+
+
+def draw_packets(settings: TrafficSlice, batch: int, trace: PacketTrace | None = None) -> Packets:
+    if trace:
+        return _replayed(settings, trace, batch)
+    return _xr(settings, batch) if settings.model == "xr" else _poisson(settings, batch)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from channel_server.fading import Channels, Fading
+from channel_server.fading import Channels, Fading, link_power
 from channel_server.propagation import propagate
 from pco_core.kernel import Complexes, bind, byte_view
 from pco_core.messages import Csit, Reception, Transmission
@@ -15,11 +15,6 @@ from pco_core.slices import ChannelSlice
 from pco_core.units import ratio
 
 _POWERS = attrgetter("powers")
-
-
-def _mean_link_power(channel: Complexes) -> Any:
-    parts = channel.view(float)
-    return np.einsum("fkbrt,fkbrt->kb", parts, parts) / channel[:, 0, 0].size
 
 
 class Channel:
@@ -91,11 +86,11 @@ class Channel:
         """A sample of the latest frames: those of the present batch."""
         rows = self._load(max(self.frame - 1, 0)) + 1
         h, h_hat = self._batch.h[:rows], self._batch.h_hat[:rows]
-        power = _mean_link_power(h)
+        power = link_power(h)
         return {
             "sampled_frames": rows,
             "link_power": power.tolist(),
-            "csit_nmse": ratio(float(_mean_link_power(h - h_hat).sum()), float(power.sum())),
+            "csit_nmse": ratio(float(link_power(h - h_hat).sum()), float(power.sum())),
         }
 
     def results(self) -> dict[str, Any]:

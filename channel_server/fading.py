@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from channel_server.clarke import ClarkeFading
-from pco_core.kernel import Complexes
+from pco_core.kernel import Complexes, Floats
 from pco_core.randomness import generator
 from pco_core.slices import ChannelSlice
 
@@ -19,7 +19,22 @@ class Channels(NamedTuple):
     """Both [frame, ms, bs, rx, tx]."""
 
     h: Complexes
+    h_hat: Complexes | None = None
+    """A recording without one leaves it to the error model."""
+
+    def arrays(self) -> list[Complexes]:
+        return [array for array in self if array is not None]
+
+
+class Batch(NamedTuple):
+    h: Complexes
     h_hat: Complexes
+
+
+def link_power(channel: Complexes) -> Floats:
+    """The mean power of each link's entries, [ms, bs]."""
+    parts = np.ascontiguousarray(channel, complex).view(float)
+    return np.asarray(np.einsum("fkbrt,fkbrt->kb", parts, parts) / channel[:, 0, 0].size)
 
 
 def complex_normal(
@@ -28,6 +43,11 @@ def complex_normal(
     parts = random.standard_normal((*shape[:-1], 2 * shape[-1]))
     parts *= math.sqrt(variance / 2)
     return parts.view(complex)
+
+
+def _look_up(codebook: Complexes, states: np.ndarray) -> Complexes:
+    cells = np.arange(states.shape[1])
+    return np.asarray(codebook[states, cells[:, None], cells])
 
 
 class Fading:
@@ -41,18 +61,20 @@ class Fading:
         self.batch_frames = min(2 ** int(math.log2(fitting)), _MAX_BATCH_FRAMES)
         self._shape = (self.batch_frames, *links)
         self._amplitude = np.sqrt(settings.link_gain)[:, :, None, None]
-        if settings.model == "finite":
+        if recording is not None and recording.h_hat is None:
+            self._recorded_amplitude = np.sqrt(link_power(recording.h))[:, :, None, None]
+        elif settings.model == "finite":
             self._codebook = self._make_codebook()
         elif settings.model == "rayleigh" and settings.error == "aged":
             self._clarke = ClarkeFading(
                 generator(settings.random_key), entries, settings.doppler_cycles_per_frame
             )
 
-    def batch(self, index: int) -> Channels:
+    def batch(self, index: int) -> Batch:
         h, h_hat = self._unit_batch(index)
         if (self._amplitude == 1).all():
-            return Channels(h, h_hat)
-        return Channels(h * self._amplitude, h_hat * self._amplitude)
+            return Batch(h, h_hat)
+        return Batch(h * self._amplitude, h_hat * self._amplitude)
 
     def reported_codebook(self) -> Complexes:
         """`finite` only: the Ĥ of each link in each of its states, [state, ms, bs, rx, tx]."""
@@ -64,8 +86,8 @@ class Fading:
         first = index * frames
         if self._recording is not None:
             rows = np.arange(first, first + frames) % len(self._recording.h)
-            h, h_hat = (np.ascontiguousarray(part[rows], complex) for part in self._recording)
-            return h, h_hat
+            h = self._recording.h[rows].astype(complex, order="C")
+            return h, self._recorded_csit(self._recording, rows, index).astype(complex, order="C")
         if settings.error == "aged":
             h = self._clarke.sample(first, frames)
             h_hat = self._clarke.sample(first - settings.csit_age_frames, frames)
@@ -78,15 +100,37 @@ class Fading:
         else:
             states = random.integers(settings.states, size=self._shape[:3])
             if settings.error == "mismatch":
-                wrong = random.random(states.shape) < settings.mismatch_probability
-                shift = random.integers(1, settings.states, size=states.shape)
-                reported = (states + wrong * shift) % settings.states
-                return self._look_up(states), self._look_up(reported)
-            h_hat = self._look_up(states)
+                reported = self._misreported(random, states, settings.states)
+                return _look_up(self._codebook, states), _look_up(self._codebook, reported)
+            h_hat = _look_up(self._codebook, states)
             h_hat *= math.sqrt(known_variance)
         h = complex_normal(random, self._shape, settings.error_variance)
         h += h_hat
         return h, h_hat
+
+    def _recorded_csit(self, recording: Channels, rows: np.ndarray, index: int) -> Complexes:
+        settings, (h, h_hat) = self._settings, recording
+        if h_hat is not None:
+            return np.asarray(h_hat[rows])
+        if settings.error == "aged":
+            return np.asarray(h[(rows - settings.csit_age_frames) % len(h)])
+        random = generator(settings.random_key, index)
+        if settings.error == "mismatch":
+            states = np.broadcast_to(rows[:, None, None], self._shape[:3])
+            return _look_up(h, self._misreported(random, states, len(h)))
+        # Of a link's power, 1 − v is in Ĥ and v in H − Ĥ, and the two are uncorrelated.
+        variance = settings.error_variance
+        noise = complex_normal(random, self._shape, variance * (1 - variance))
+        return np.asarray(
+            (1 - variance) * h[rows].astype(complex) + noise * self._recorded_amplitude
+        )
+
+    def _misreported(
+        self, random: np.random.Generator, states: np.ndarray, count: int
+    ) -> np.ndarray:
+        wrong = random.random(states.shape) < self._settings.mismatch_probability
+        shift = random.integers(1, max(count, 2), size=states.shape)
+        return np.asarray((states + wrong * shift) % count)
 
     def _make_codebook(self) -> Complexes:
         """[state, ms, bs, rx, tx]. Each link has exactly unit mean power, so the SNR is as set."""
@@ -95,7 +139,3 @@ class Fading:
         power = np.mean(codebook.real**2 + codebook.imag**2, axis=(0, 3, 4), keepdims=True)
         codebook /= np.sqrt(power)
         return codebook
-
-    def _look_up(self, states: np.ndarray) -> Complexes:
-        cells = np.arange(states.shape[1])
-        return np.asarray(self._codebook[states, cells[:, None], cells])

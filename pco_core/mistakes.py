@@ -56,13 +56,18 @@ def unknown_key(key: str) -> str:
     return f"unknown key; the keys here are {', '.join(names)}"
 
 
+def _named(choice: str) -> str:
+    return choice if choice[0].isalpha() else show(choice)
+
+
 def _advice(key: str, detail: Mapping[str, Any]) -> str:
     kind, context = detail["type"], detail.get("ctx", {})
     if kind == "extra_forbidden":
         return unknown_key(key)
     if kind == "literal_error":
         names = re.findall(r"'(.*?)'", context["expected"])
-        return f"must be one of {', '.join(names)}{suggestion(str(detail['input']), names)}"
+        listed = ", ".join(map(_named, names))
+        return f"must be one of {listed}{suggestion(str(detail['input']), names)}"
     return _EXPECTATIONS[kind].format(**context) if kind in _EXPECTATIONS else str(detail["msg"])
 
 

@@ -10,6 +10,7 @@ from pco_core import limits
 from pco_core.errors import InputError
 from pco_core.mistakes import describe, mistake, show
 from pco_core.scenario import SCENARIO_FORMAT, NetworkKeys, Scenario
+from pco_core.slicing import packet_law
 from pco_core.splits import antennas_needed, default_split, nullable_streams
 from pco_core.units import db_to_linear
 
@@ -61,6 +62,8 @@ def _with_defaults(scenario: Scenario) -> dict[str, Any]:
             for budget_db in scenario.power.budget_db
         ],
     )
+    budgets_ms = [10 if model == "xr" else 100 for model in scenario.traffic.model]
+    keys["traffic"].setdefault("delay_budget_ms", budgets_ms)
     halves = [max(buffer / 2, 1e-6) for buffer in scenario.traffic.buffer_mbit]
     keys["control"].setdefault("threshold_mbit", halves)
     return keys
@@ -119,14 +122,14 @@ def _split_mistakes(scenario: Scenario) -> Iterator[str]:
 def _channel_mistakes(scenario: Scenario) -> Iterator[str]:
     channel = scenario.channel
     if channel.model == "file" and channel.path is None:
-        yield mistake("channel.model", "file", "needs channel.path, an .npz with h and h_hat")
+        yield mistake("channel.model", "file", "needs channel.path, an .npz, .npy or .mat")
     if channel.model != "file" and channel.path is not None:
         yield mistake("channel.path", channel.path, 'is read only with channel.model = "file"')
     needed_model = {"mismatch": "finite", "aged": "rayleigh"}.get(channel.error, channel.model)
-    if channel.model != needed_model:
+    if channel.model not in (needed_model, "file"):
         advice = f"needs channel.model = {show(needed_model)}, not {show(channel.model)}"
         yield mistake("channel.error", channel.error, advice)
-    if channel.error == "mismatch" and channel.states < 2:
+    if channel.error == "mismatch" and channel.model == "finite" and channel.states < 2:
         yield mistake("channel.states", channel.states, "must be at least 2 for mismatch error")
     most_states = limits.MAX_CODEBOOK_ENTRIES // _channel_entries(scenario.network)
     if channel.model == "finite" and channel.states > most_states:
@@ -149,31 +152,39 @@ def _outage_mistakes(scenario: Scenario) -> Iterator[str]:
 
 
 def _traffic_mistakes(scenario: Scenario) -> Iterator[str]:
-    traffic, frame_s = scenario.traffic, scenario.network.frame_ms / 1e3
-    for model, rate, packet_mbit, buffer_mbit, threshold_mbit in zip(
-        traffic.model,
-        traffic.packets_per_s,
-        traffic.mean_packet_mbit,
-        traffic.buffer_mbit,
-        scenario.control.threshold_mbit or (),
-        strict=True,
-    ):
-        if threshold_mbit > buffer_mbit:
-            advice = f"must be at most traffic.buffer_mbit, which is {buffer_mbit}"
+    traffic = scenario.traffic
+    if any(traffic.path) and "trace" not in traffic.model:
+        path = max(traffic.path)
+        yield mistake("traffic.path", path, 'is read only with traffic.model = "trace"')
+    for cell, threshold_mbit in enumerate(scenario.control.threshold_mbit or ()):
+        if threshold_mbit > traffic.buffer_mbit[cell]:
+            advice = f"must be at most traffic.buffer_mbit, which is {traffic.buffer_mbit[cell]}"
             yield mistake("control.threshold_mbit", threshold_mbit, advice)
-        frame_mbit = rate * frame_s * packet_mbit if model == "poisson" else buffer_mbit
-        if frame_mbit * 1e6 * scenario.frames > limits.MAX_RUN_BITS:
-            most_frames = int(limits.MAX_RUN_BITS / (frame_mbit * 1e6))
-            advice = f"must be at most {most_frames:,}, or this traffic overflows the bit counters"
-            yield mistake("frames", scenario.frames, advice)
-        if model != "poisson":
-            continue
-        if rate * frame_s > limits.MAX_PACKETS_PER_FRAME:
-            advice = (
-                f"must be at most {limits.MAX_PACKETS_PER_FRAME / frame_s:,.12g}, "
-                f"which is {limits.MAX_PACKETS_PER_FRAME:,} packets a frame"
+        if traffic.model[cell] != "trace":
+            yield from _load_mistakes(scenario, cell)
+        elif not traffic.path[cell]:
+            yield mistake(
+                "traffic.model", "trace", "needs traffic.path, a table of times and sizes"
             )
-            yield mistake("traffic.packets_per_s", rate, advice)
-        if buffer_mbit > limits.MAX_QUEUED_PACKETS * packet_mbit:
-            advice = f"must hold at most {limits.MAX_QUEUED_PACKETS:,} packets of the mean size"
-            yield mistake("traffic.buffer_mbit", buffer_mbit, advice)
+
+
+def _load_mistakes(scenario: Scenario, cell: int) -> Iterator[str]:
+    traffic, frame_s = scenario.traffic, scenario.network.frame_ms / 1e3
+    model, buffer_mbit = traffic.model[cell], traffic.buffer_mbit[cell]
+    rate, packet_mbit = packet_law(traffic, cell)
+    frame_mbit = buffer_mbit if model == "full-buffer" else rate * frame_s * packet_mbit
+    if frame_mbit * 1e6 * scenario.frames > limits.MAX_RUN_BITS:
+        most_frames = int(limits.MAX_RUN_BITS / (frame_mbit * 1e6))
+        advice = f"must be at most {most_frames:,}, or this traffic overflows the bit counters"
+        yield mistake("frames", scenario.frames, advice)
+    if model == "full-buffer":
+        return
+    if rate * frame_s > limits.MAX_PACKETS_PER_FRAME:
+        advice = (
+            f"must be at most {limits.MAX_PACKETS_PER_FRAME / frame_s:,.12g}, "
+            f"which is {limits.MAX_PACKETS_PER_FRAME:,} packets a frame"
+        )
+        yield mistake(f"traffic.{'files' if model == 'ftp3' else 'packets'}_per_s", rate, advice)
+    if buffer_mbit > limits.MAX_QUEUED_PACKETS * packet_mbit:
+        advice = f"must hold at most {limits.MAX_QUEUED_PACKETS:,} packets of the mean size"
+        yield mistake("traffic.buffer_mbit", buffer_mbit, advice)

@@ -80,6 +80,23 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _axes(value: Any) -> Any:
+    listed = isinstance(value, list | tuple) and all(isinstance(name, str) for name in value)
+    return ", ".join(value) if listed else value
+
+
+def _index(value: Any) -> Any:
+    if not isinstance(value, dict):
+        raise ValueError("must be a table, such as {subcarrier = 0}")
+    return {str(axis).lower(): index for axis, index in value.items()}
+
+
+def _column(value: Any) -> Any:
+    if not (isinstance(value, str) or (type(value) is int and value >= 1)):
+        raise ValueError("must be a heading in quotes, or a number from 1")
+    return value
+
+
 def _between(low: float, high: float) -> Any:
     return Field(ge=low, le=high)
 
@@ -102,6 +119,7 @@ Share = Annotated[Real, _between(0, 1)]
 PowerDb = Annotated[Real, _between(-50, 200)]
 Mbit = Annotated[Real, _between(1e-6, 1e6)]
 Mbps = Annotated[Real, _between(0, 1e9)]
+Column = Annotated[str | int, BeforeValidator(_column)]
 MbpsOrUnlimited = Annotated[Unbounded, Field(ge=0)]
 
 
@@ -147,12 +165,23 @@ class ChannelKeys(Section):
         20, "finite: matrices in each link's codebook"
     )
     codebook_seed: Seed = _key(1, "finite: seed of the codebooks, apart from the run's seed")
-    path: str | None = _key(None, "file: an .npz with h and h_hat, complex [frame, ms, bs, rx, tx]")
+    path: str | None = _key(None, "file: an .npz, .npy or .mat")
+    variable: str = _key("", "file: the channel's name in it; by default h, or its only array")
+    csit_variable: str = _key("h_hat", "file: the CSIT's name; without one, the error makes it")
+    axes: Annotated[str, BeforeValidator(_axes)] = _key(
+        "", "file: pcomimo, sionna, sionna-rt, matlab, or a list such as 'frame, ms*rx, bs*tx'"
+    )
+    index: Annotated[dict[str, Annotated[Whole, Field(ge=0)]], BeforeValidator(_index)] = _key(
+        {}, "file: the entry to take on each spare axis, from 0, as {subcarrier = 3}"
+    )
+    normalise: Literal["none", "direct", "each-link"] | None = _key(
+        None, "file: scale the direct links together, or each link, to a mean power of 1"
+    )
     gain_db: PerLink[Annotated[Real, _between(-300, 200)]] = _key(
         0, "Power gain of each link: one value, or a matrix [ms][bs]"
     )
     error: Literal["gaussian", "mismatch", "aged"] = _key(
-        "gaussian", "CSIT error; a channel file brings its own"
+        "gaussian", "CSIT error; a channel file may bring its own"
     )
     error_variance: Share = _key(0.0225, "gaussian: variance of the error; 0 is perfect CSIT")
     mismatch_probability: Share = _key(0.15, "mismatch: chance that a link reports another state")
@@ -161,10 +190,36 @@ class ChannelKeys(Section):
 
 
 class TrafficKeys(Section):
-    model: PerCell[Literal["poisson", "full-buffer"]] = _key("poisson", "Traffic source")
+    model: PerCell[Literal["poisson", "full-buffer", "ftp3", "xr", "trace"]] = _key(
+        "poisson", "Traffic source"
+    )
     packets_per_s: PerCell[Annotated[Real, Field(ge=0)]] = _key(6, "poisson: arrival rate")
     mean_packet_mbit: PerCell[Mbit] = _key(5, "poisson: mean of the exponential packet size")
     buffer_mbit: PerCell[Mbit] = _key(54, "Size of the queue; bits beyond it are dropped")
+    delay_budget_ms: PerCell[Annotated[Real, _between(0, 1e9)]] | None = _key(
+        None, "The share of packets within this delay is reported; 10 for xr, and otherwise 100"
+    )
+    files_per_s: PerCell[Annotated[Real, Field(ge=0)]] = _key(5, "ftp3: arrival rate")
+    file_mbit: PerCell[Mbit] = _key(4, "ftp3: size of every file; 4 is 0.5 MB")
+    rate_mbps: PerCell[Annotated[Real, _between(1e-3, 1e6)]] = _key(30, "xr: mean rate")
+    path: PerCell[str] = _key("", "trace: a table of times and sizes")
+    repeat: PerCell[Annotated[bool, Field(strict=True)]] = _key(
+        True, "trace: start again at its end"
+    )
+    time_column: PerCell[Column] = _key("", "trace: a heading or a number from 1; by default Time")
+    size_column: PerCell[Column] = _key("", "trace: likewise; by default Length")
+    time_kind: PerCell[Literal["arrival", "gap-to-next", "gap-from-previous"]] = _key(
+        "arrival", "trace: what the time column holds"
+    )
+    time_unit: PerCell[Literal["auto", "s", "ms", "us", "ns"]] = _key(
+        "auto", "trace: auto takes the heading's unit, or else s"
+    )
+    size_unit: PerCell[Literal["auto", "bit", "byte", "kbit", "kbyte", "mbit", "mbyte"]] = _key(
+        "auto", "trace: auto takes the heading's unit, or else byte"
+    )
+    decimal_mark: PerCell[Literal["auto", ".", ","]] = _key(
+        "auto", "trace: needed only if the numbers leave it open"
+    )
 
 
 class PowerKeys(Section):
@@ -187,6 +242,9 @@ class BackhaulKeys(Section):
     )
     capacity_mbps: PerLink[MbpsOrUnlimited] = _key(
         1000, "Hard limit of each directed link, or inf: one value, or a matrix [from][to]"
+    )
+    capacity_path: PerLink[str] = _key(
+        "", "A mahimahi trace in place of capacity_mbps: one file, or a matrix [from][to]"
     )
     loss_probability: PerLink[Share] = _key(
         0, "Chance that a link loses a message: one value, or a matrix [from][to]"

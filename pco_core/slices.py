@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+XR_PICTURES_PER_S = 60
+
 
 @dataclass(frozen=True)
 class Network:
@@ -24,10 +26,17 @@ class Network:
 
 @dataclass(frozen=True)
 class TrafficSlice:
-    full_buffer: bool
+    model: str
     packets_per_frame: float
     mean_packet_bits: float
     random_key: tuple[int, ...]
+    frame_ms: float
+    repeat: bool
+    delay_budget_frames: int
+
+    @property
+    def full_buffer(self) -> bool:
+        return self.model == "full-buffer"
 
 
 @dataclass(frozen=True)

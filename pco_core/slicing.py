@@ -11,8 +11,9 @@ from pco_core.randomness import (
     TRAFFIC_STREAM,
     stream_key,
 )
-from pco_core.scenario import PASSED_CLASS, Scenario
+from pco_core.scenario import PASSED_CLASS, Scenario, TrafficKeys
 from pco_core.slices import (
+    XR_PICTURES_PER_S,
     AdaptiveSlice,
     BackhaulSlice,
     BaselineSlice,
@@ -103,6 +104,30 @@ def _policy(scenario: Scenario, network: Network, cell: int) -> PolicySlice:
     return BaselineSlice(pricing, target, queue_weighted=control.policy == "max-weight")
 
 
+def packet_law(traffic: TrafficKeys, cell: int) -> tuple[float, float]:
+    """Packets a second, and their mean size in Mbit. Only a trace and a full buffer have none."""
+    match traffic.model[cell]:
+        case "ftp3":
+            return traffic.files_per_s[cell], traffic.file_mbit[cell]
+        case "xr":
+            return XR_PICTURES_PER_S, traffic.rate_mbps[cell] / XR_PICTURES_PER_S
+    return traffic.packets_per_s[cell], traffic.mean_packet_mbit[cell]
+
+
+def _traffic(scenario: Scenario, cell: int) -> TrafficSlice:
+    traffic, frame_ms = scenario.traffic, scenario.network.frame_ms
+    packets_per_s, packet_mbit = packet_law(traffic, cell)
+    return TrafficSlice(
+        model=traffic.model[cell],
+        packets_per_frame=packets_per_s * frame_ms / 1e3,
+        mean_packet_bits=max(packet_mbit * 1e6, 1),
+        random_key=stream_key(scenario.seed, TRAFFIC_STREAM, cell),
+        frame_ms=frame_ms,
+        repeat=traffic.repeat[cell],
+        delay_budget_frames=int(resolved(traffic.delay_budget_ms)[cell] / frame_ms + 1e-9),
+    )
+
+
 def _station(scenario: Scenario, network: Network, cell: int) -> StationSlice:
     traffic, control = scenario.traffic, scenario.control
     budget_mbps = resolved(scenario.backhaul.budget_mbps)[cell]
@@ -114,12 +139,7 @@ def _station(scenario: Scenario, network: Network, cell: int) -> StationSlice:
         power_budget=db_to_linear(scenario.power.budget_db[cell]),
         circuit_power=db_to_linear(scenario.power.circuit_db[cell]),
         backhaul_budget_bits=mbps_to_bits_per_frame(budget_mbps, network.frame_ms),
-        traffic=TrafficSlice(
-            full_buffer=traffic.model[cell] == "full-buffer",
-            packets_per_frame=traffic.packets_per_s[cell] * network.frame_ms / 1e3,
-            mean_packet_bits=max(traffic.mean_packet_mbit[cell] * 1e6, 1),
-            random_key=stream_key(scenario.seed, TRAFFIC_STREAM, cell),
-        ),
+        traffic=_traffic(scenario, cell),
         policy=_policy(scenario, network, cell),
     )
 

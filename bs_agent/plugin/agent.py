@@ -9,6 +9,7 @@ import numpy as np
 from bs_agent.agent import BaseStation
 from bs_agent.plugin.answers import BadAnswer, checked_decision, checked_price, checked_report
 from bs_agent.plugin.interface import Code, Observation, Outcome, Station
+from bs_agent.traffic import PacketTrace
 from pco_core.errors import RunError, raised_words
 from pco_core.layout import COMMON, PRIVATE
 from pco_core.messages import Csit, Feedback, StateShare, agent_name
@@ -36,8 +37,8 @@ def _station(settings: StationSlice, plugin: PluginSlice) -> Station:
 
 
 class PluginStation(BaseStation):
-    def __init__(self, settings: StationSlice, code: Code) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: StationSlice, trace: PacketTrace | None, code: Code) -> None:
+        super().__init__(settings, trace)
         assert isinstance(settings.policy, PluginSlice)
         self._code, self._name, self._frame = code, settings.policy.name, 0
         with self._blamed():

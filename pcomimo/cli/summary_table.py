@@ -24,12 +24,21 @@ def _against(used: float | None, budget: float | None) -> str:
     return f"{number(used)} of {number(budget)}{share}"
 
 
+def _newer_rows(cell: Mapping[str, Any]) -> dict[str, str]:
+    """A stored summary may be older than these."""
+    if "delay_budget_ms" not in cell:
+        return {}
+    share, budget_ms = percent(cell["within_delay_budget"]), cell["delay_budget_ms"]
+    return {"  within the budget": f"{share} in {budget_ms:,.6g} ms"}
+
+
 def _rows(cell: Mapping[str, Any]) -> dict[str, str]:
     packet_ms, errors = cell["packet_delay_ms"], cell["block_error_rate"]
     return {
         "Delay, ms": delay_with_drops(cell),
         "Packet delay, mean, ms": number(packet_ms["mean"]),
         "  p50 / p95 / p99": " / ".join(number(packet_ms[p]) for p in ("p50", "p95", "p99")),
+        **_newer_rows(cell),
         "Offered load, Mbit/s": number(cell["offered_mbps"]),
         "Goodput, Mbit/s": number(cell["goodput_mbps"]),
         "Block error rate": percent(errors["all"]),

@@ -1,29 +1,41 @@
 """What a scenario's files hold. It travels with the job, since nodes share no files."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
+from backhaul.agent import CapacityTrace
+from bs_agent.traffic import PacketTrace
 from channel_server.fading import Channels
-from pco_core.slices import ChannelSlice, Slice, StationSlice
+from pco_core.slices import BackhaulSlice, ChannelSlice, Slice, StationSlice
 from pcomimo.plugins.code import PolicyCode
 
 
 class Attachments(NamedTuple):
     recording: Channels | None = None
     policy: PolicyCode | None = None
+    traffic: Mapping[int, PacketTrace] = {}
+    """By cell."""
+    capacities: tuple[CapacityTrace, ...] = ()
 
     def share_of(self, agent: Slice) -> "Attachments":
         """What one agent may know."""
         match agent:
             case ChannelSlice():
                 return Attachments(recording=self.recording)
-            case StationSlice():
-                return Attachments(policy=self.policy)
+            case StationSlice(cell=own):
+                traffic = {cell: trace for cell, trace in self.traffic.items() if cell == own}
+                return Attachments(policy=self.policy, traffic=traffic)
+            case BackhaulSlice():
+                return Attachments(capacities=self.capacities)
         return NOTHING
 
     @property
     def size_bytes(self) -> int:
-        channel_bytes = sum(array.nbytes for array in self.recording or ())
-        return channel_bytes + (len(self.policy.frozen_class) if self.policy else 0)
+        arrays = [array for trace in self.traffic.values() for array in trace[:2]]
+        arrays += [trace.times_ms for trace in self.capacities]
+        channel_bytes = sum(a.nbytes for a in self.recording.arrays()) if self.recording else 0
+        policy_bytes = len(self.policy.frozen_class) if self.policy else 0
+        return channel_bytes + policy_bytes + sum(array.nbytes for array in arrays)
 
 
 NOTHING = Attachments()

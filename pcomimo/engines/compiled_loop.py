@@ -34,6 +34,7 @@ def run_frames(
     mobiles: Records,
     links: Records,
     switch_frames: Ints,
+    opportunities_ms: Ints,
     sizes: Records,
     power_prices: Floats,
     bids: Floats | None,
@@ -64,7 +65,7 @@ def run_frames(
                 acting[0] = cell
                 bid(stations[cell], csit[row], beams, rows, bids)
                 acting[0] = _NOBODY
-        relay_states(links, switch_frames, sizes, heard, links_up, frame)
+        relay_states(links, switch_frames, opportunities_ms, sizes, heard, links_up, frame)
         for cell in range(cells):
             acting[0] = cell
             streams[cell], block_bits[0, cell] = plan(
@@ -133,6 +134,7 @@ class CompiledLoop:
             _stack(mobiles, "state"),
             backhaul.links,
             backhaul.switch_frames,
+            backhaul.opportunities_ms,
             backhaul.sizes,
             self._power_prices,
             np.zeros((cells, BID_NUMBERS)) if network.adaptive else None,

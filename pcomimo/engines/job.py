@@ -69,15 +69,15 @@ class Job:
         attached = self.attachments
         match settings := self.slices[name]:
             case StationSlice() if attached.policy:
-                return PluginStation(settings, attached.policy)
+                return PluginStation(settings, attached.traffic.get(settings.cell), attached.policy)
             case StationSlice():
-                return BaseStation(settings)
+                return BaseStation(settings, attached.traffic.get(settings.cell))
             case MobileSlice():
                 return Mobile(settings)
             case ChannelSlice():
                 return Channel(settings, attached.recording)
             case BackhaulSlice():
-                return Backhaul(settings)
+                return Backhaul(settings, attached.capacities)
 
 
 class Placement(NamedTuple):

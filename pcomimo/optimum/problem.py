@@ -114,11 +114,14 @@ def _model_mistakes(scenario: Scenario, problem: Problem) -> Iterator[str]:
     if problem.backhaul.outages or any(losses):
         key = "backhaul.loss_probability" if any(losses) else "backhaul.outages"
         yield f"{key}: the optimum needs a backhaul with no faults; leave this key out"
+    if any(map(any, scenario.backhaul.capacity_path)):
+        yield "backhaul.capacity_path: the optimum needs a fixed capacity; leave this key out"
     for station in problem.stations:
         traffic = station.traffic
-        if traffic.full_buffer:
-            yield mistake("traffic.model", "full-buffer", 'the optimum needs "poisson"')
-        elif traffic.packets_per_frame == 0:
+        if traffic.model != "poisson":
+            yield mistake("traffic.model", traffic.model, 'the optimum needs "poisson"')
+            continue
+        if traffic.packets_per_frame == 0:
             yield mistake("traffic.packets_per_s", 0, "the optimum needs traffic in every cell")
         least_bits = _BLOCKS_PER_PACKET * typical_block_bits(station)
         for key, bits in (

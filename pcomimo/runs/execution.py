@@ -56,25 +56,26 @@ def _way_on(folder: RunFolder) -> str:
 def execute(
     inputs: Inputs, options: Options, folder: RunFolder | None = None, start: Checkpoint = BEGINNING
 ) -> dict[str, Any]:
-    settings, attachments, _, problem, warnings = inputs
-    job = make_job(settings, attachments, options.realtime)
+    job = make_job(inputs.scenario, inputs.attachments, options.realtime)
     job = replace(job, start=start, checkpoint_s=options.checkpoint_s)
     # Without a folder there is nothing to save, and so no reason to wait.
     signals, optimum, summary = StopSignals(wanted=folder is not None), None, None
     try:
         with Progress(job.frames, options.progress) as display, ExitStack() as stack:
-            if problem:
+            for note in inputs.notes if options.progress else ():
+                display.say(note)
+            if inputs.problem:
                 # SciPy takes longer to import than a short run.
                 from pcomimo.optimum.cache import solution_of
 
-                optimum, _, orders = solution_of(problem, display.announce)
+                optimum, _, orders = solution_of(inputs.problem, display.announce)
                 job = replace(job, orders=orders)
             voice = Voice(display.announce, display.say)
             engine = stack.enter_context(launch(job, options.venue, voice))
             with signals.calling(engine.stop):
                 if last := _follow(engine, folder, display):
                     how = options.venue.engine, options.realtime
-                    summary = summarise(settings, last, *how, warnings, optimum)
+                    summary = summarise(inputs, last, *how, optimum)
                 if folder and summary:
                     folder.finish(summary)
                 elif folder:

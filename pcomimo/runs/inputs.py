@@ -1,15 +1,26 @@
 """Everything that a run needs, read and checked before anything starts."""
 
-from collections.abc import Callable, Hashable, Mapping
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import permutations
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from backhaul.agent import CapacityTrace
 from pco_core.scenario import Scenario
-from pcomimo.engines.attachments import Attachments
+from pcomimo.engines.attachments import NOTHING, Attachments
+from pcomimo.importers import capacity_trace, channel_file, packet_trace
 from pcomimo.optimum.problem import Problem, pose
 from pcomimo.plugins.code import PolicyCode
 from pcomimo.plugins.loading import load_policy
-from pcomimo.scenarios.channel_file import channel_sha256, channel_warnings, read_channels
 from pcomimo.scenarios.idle_keys import idle_key_warnings
+
+_CHANNEL_FILE_KEYS = {"path", "variable", "csit_variable", "axes", "index", "normalise"}
 
 
 class Fingerprints(NamedTuple):
@@ -17,6 +28,8 @@ class Fingerprints(NamedTuple):
 
     channel_sha256: str = ""
     policy_sha256: str = ""
+    traffic_sha256: str = ""
+    capacity_sha256: str = ""
 
     @classmethod
     def stored_in(cls, record: Mapping[str, Any]) -> "Fingerprints":
@@ -27,40 +40,96 @@ class Fingerprints(NamedTuple):
         return {"channel_sha256": ""} | {name: sha for name, sha in self._asdict().items() if sha}
 
 
-class Inputs(NamedTuple):
+@dataclass
+class Inputs:
     scenario: Scenario
-    attachments: Attachments
-    fingerprints: Fingerprints
     problem: Problem | None
     """What `optimal` has to solve."""
-    warnings: list[str]
+    attachments: Attachments = NOTHING
+    fingerprints: Fingerprints = field(default_factory=Fingerprints)
+    mean_snrs_db: list[float] | None = None
+    notes: list[str] = field(default_factory=list)
+    """What the files were found to hold."""
+    warnings: list[str] = field(default_factory=list)
+
+    def attach(self, fingerprint: Mapping[str, str], **attachment: Any) -> None:
+        self.attachments = self.attachments._replace(**attachment)
+        self.fingerprints = self.fingerprints._replace(**fingerprint)
+
+
+def _sha256(parts: Iterable[Any]) -> str:
+    digest, empty = hashlib.sha256(), True
+    for part in parts:
+        digest.update(np.asarray(part, np.int64).tobytes())
+        empty = False
+    return "" if empty else digest.hexdigest()
 
 
 class InputReader:
     """Reads each file once, however many scenarios name it."""
 
     def __init__(self) -> None:
-        self._kept: dict[Hashable, Any] = {}
-
-    def _once(self, key: Hashable, make: Callable[[], Any]) -> Any:
-        if key not in self._kept:
-            self._kept[key] = make()
-        return self._kept[key]
+        self._channels: dict[str, channel_file.ChannelFile] = {}
+        self._policy = cache(load_policy)
+        self._packets = cache(packet_trace.read_packet_trace)
+        self._capacity = cache(capacity_trace.read_capacity_trace)
 
     def check(self, scenario: Scenario, policy: PolicyCode | None = None) -> Inputs:
         """`policy` stands in for the plug-in that the scenario names."""
-        control, network = scenario.control, scenario.network
-        problem = pose(scenario) if control.policy == "optimal" else None
-        warnings, recording, channel_sha = idle_key_warnings(scenario), None, ""
-        if control.plugged_in and not policy:
-            policy = self._once(control.policy, lambda: load_policy(control.policy))
+        control = scenario.control
+        inputs = Inputs(scenario, pose(scenario) if control.policy == "optimal" else None)
+        if control.plugged_in:
+            policy = policy or self._policy(control.policy)
+            inputs.attach({"policy_sha256": policy.sha256}, policy=policy)
         if scenario.channel.model == "file":
-            key = scenario.channel.path, network.cells, network.bs_antennas, network.ms_antennas
-            recording = self._once(key, lambda: read_channels(scenario))
-            channel_sha = self._once(("sha256", key), lambda: channel_sha256(recording))
-            warnings += channel_warnings(scenario, recording)
-        fingerprints = Fingerprints(channel_sha, policy.sha256 if policy else "")
-        return Inputs(scenario, Attachments(recording, policy), fingerprints, problem, warnings)
+            self._add_channel(inputs)
+        self._add_traffic(inputs)
+        self.add_capacities(inputs)
+        recording = inputs.attachments.recording
+        idle = idle_key_warnings(scenario, bool(recording and recording.h_hat is not None))
+        inputs.warnings = list(dict.fromkeys(idle + inputs.warnings))
+        inputs.notes = list(dict.fromkeys(inputs.notes))
+        return inputs
+
+    def _add_channel(self, inputs: Inputs) -> None:
+        scenario, network = inputs.scenario, inputs.scenario.network
+        size = network.cells, network.bs_antennas, network.ms_antennas
+        key = repr((scenario.channel.model_dump(include=_CHANNEL_FILE_KEYS), size))
+        if key not in self._channels:
+            self._channels[key] = channel_file.read_channel_file(scenario.channel, network)
+        file = self._channels[key]
+        inputs.attach({"channel_sha256": file.sha256}, recording=file.recording)
+        inputs.mean_snrs_db = channel_file.mean_snrs_db(scenario, file)
+        inputs.notes.append(channel_file.channel_note(scenario, file, inputs.mean_snrs_db))
+        inputs.warnings += channel_file.channel_warnings(scenario, file)
+
+    def _add_traffic(self, inputs: Inputs) -> None:
+        scenario, traffic, traces = inputs.scenario, inputs.scenario.traffic, {}
+        for cell in (cell for cell, model in enumerate(traffic.model) if model == "trace"):
+            file = self._packets(packet_trace.Format.of(traffic, cell))
+            packet_trace.check_load(scenario, cell, file.trace)
+            traces[cell] = file.trace
+            inputs.notes.append(packet_trace.trace_note(traffic.path[cell], file.trace))
+            inputs.warnings += packet_trace.trace_warnings(scenario, cell, file)
+        sha256 = _sha256(part for trace in traces.values() for part in trace)
+        inputs.attach({"traffic_sha256": sha256}, traffic=traces)
+
+    def add_capacities(self, inputs: Inputs) -> None:
+        scenario, links = inputs.scenario, defaultdict(list)
+        for sender, receiver in permutations(range(scenario.network.cells), 2):
+            if path := scenario.backhaul.capacity_path[sender][receiver]:
+                links[path].append((sender, receiver))
+        traces = tuple(CapacityTrace(self._capacity(Path(path)), links[path]) for path in links)
+        run_ms = scenario.frames * scenario.network.frame_ms
+        for path, (times_ms, _) in zip(links, traces, strict=True):
+            inputs.notes.append(capacity_trace.capacity_note(path, times_ms))
+            if times_ms[-1] < run_ms:
+                inputs.warnings.append(
+                    f"{Path(path).name} lasts {times_ms[-1] / 1e3:,.6g} s and the run "
+                    f"{run_ms / 1e3:,.6g} s, so it wraps round and repeats."
+                )
+        sha256 = _sha256(part for trace in traces for part in trace)
+        inputs.attach({"capacity_sha256": sha256}, capacities=traces)
 
 
 def check_inputs(scenario: Scenario, policy: PolicyCode | None = None) -> Inputs:

@@ -25,10 +25,10 @@ from pcomimo.runs.logs import read_logs
 from pcomimo.runs.policy_copy import read_policy
 from pcomimo.runs.runner import origin_of
 from pcomimo.runs.summary import SUMMARY_FORMAT
-from pcomimo.scenarios.loading import load_scenario, with_shortcuts
+from pcomimo.scenarios.loading import PATH_KEYS, load_scenario, with_shortcuts
 
-_FREE_KEYS = ("frames", "channel.path")
-"""A run may be given another length, and its channel file may be moved."""
+_FREE_KEYS = ("frames", *PATH_KEYS)
+"""A run may be given another length, and its files may be moved."""
 
 
 def _say(line: str) -> None:
@@ -62,9 +62,10 @@ def _check_same_run(path: Path, scenario: Scenario, now: Origin, before: Origin)
                 f"{path / SCENARIO_FILE}: {key} has changed since the run began, and only frames "
                 "may; change it back, or start a new run from this file"
             )
-    if now.fingerprints.channel_sha256 != before.fingerprints.channel_sha256:
-        advice = "is not the channel that the run began with"
-        raise InputError(mistake("channel.path", scenario.channel.path, advice))
+    for key, what in zip(PATH_KEYS, ("channel", "traffic", "capacity"), strict=True):
+        if len({getattr(origin.fingerprints, f"{what}_sha256") for origin in (now, before)}) > 1:
+            advice = f"is not the {what} that the run began with"
+            raise InputError(mistake(key, attrgetter(key)(scenario), advice))
 
 
 def resume(

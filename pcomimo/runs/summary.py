@@ -11,6 +11,7 @@ from pco_core.slicing import resolved
 from pco_core.units import db_to_linear
 from pcomimo import __version__
 from pcomimo.engines.job import Checkpoint
+from pcomimo.runs.inputs import Inputs
 
 SUMMARY_FORMAT = 1
 BUDGET_SLACK = 1.02
@@ -28,10 +29,14 @@ def _overloaded(scenario: Scenario, cell: int, figures: Mapping[str, Any]) -> bo
     return bool(unserved > max(OVERLOAD_SHARE, 3 * math.sqrt(2 / figures["packets"]["arrived"])))
 
 
-def _cell(scenario: Scenario, cell: int, figures: dict[str, Any]) -> dict[str, Any]:
+def _cell(inputs: Inputs, cell: int, figures: dict[str, Any]) -> dict[str, Any]:
+    scenario = inputs.scenario
+    snr_db = inputs.mean_snrs_db[cell] if inputs.mean_snrs_db else math.nan
     power_budget = db_to_linear(scenario.power.budget_db[cell])
     budget_mbps = resolved(scenario.backhaul.budget_mbps)[cell]
     return figures | {
+        "delay_budget_ms": resolved(scenario.traffic.delay_budget_ms)[cell],
+        "mean_snr_db": snr_db if math.isfinite(snr_db) else None,
         "power_budget": power_budget,
         "backhaul_budget_mbps": budget_mbps if math.isfinite(budget_mbps) else None,
         "overloaded": _overloaded(scenario, cell, figures),
@@ -60,12 +65,18 @@ def _cell_warnings(index: int, cell: Mapping[str, Any]) -> Iterator[str]:
     if cell["refused_blocks"]:
         yield (
             f"The backhaul refused {cell['refused_blocks']:,} common blocks of cell {index}, "
-            "which did not fit backhaul.capacity_mbps. Their bits stayed queued."
+            "which did not fit a link's capacity. Their bits stayed queued."
         )
 
 
 def _link_warnings(links: Sequence[Mapping[str, int]]) -> Iterator[str]:
-    if any(link["refused_shares"] > link["outage_frames"] for link in links):
+    narrow = [link for link in links if link["refused_shares"] > link["outage_frames"]]
+    if traced := [link["refused_shares"] for link in narrow if link["traced_capacity_bits"]]:
+        yield (
+            f"In up to {max(traced):,} frames a traced link had no room for its station's CSIT, "
+            "so the stations sent private streams only."
+        )
+    if len(narrow) > len(traced):
         yield (
             "backhaul.capacity_mbps is too small for the stations to share their CSIT, "
             "so they sent private streams only."
@@ -93,16 +104,11 @@ def _length_warnings(scenario: Scenario, frames: int) -> Iterator[str]:
 
 
 def summarise(
-    scenario: Scenario,
-    end: Checkpoint,
-    engine: str,
-    realtime: bool,
-    input_warnings: list[str],
-    optimum: dict[str, Any] | None,
+    inputs: Inputs, end: Checkpoint, engine: str, realtime: bool, optimum: dict[str, Any] | None
 ) -> dict[str, Any]:
-    frames, timing, _, results = end
+    scenario, (frames, timing, _, results) = inputs.scenario, end
     cells = [
-        _cell(scenario, cell, results[agent_name("bs", cell)])
+        _cell(inputs, cell, results[agent_name("bs", cell)])
         for cell in range(scenario.network.cells)
     ]
     warnings = [line for indexed in enumerate(cells) for line in _cell_warnings(*indexed)]
@@ -118,7 +124,7 @@ def summarise(
         "frames_per_s": frames / timing.loop_s,
         "realtime": lateness if realtime else None,
         "digest": hashlib.sha256("".join(cell["digest"] for cell in cells).encode()).hexdigest(),
-        "warnings": [*_length_warnings(scenario, frames), *input_warnings, *warnings],
+        "warnings": [*_length_warnings(scenario, frames), *inputs.warnings, *warnings],
         "cells": cells,
         "backhaul": results["backhaul"],
         "optimum": optimum,

@@ -1,1 +1,1 @@
-"""Scenarios and channel files: reading them, and writing them back."""
+"""Scenarios: reading them, and writing them back."""

@@ -6,18 +6,25 @@ from pco_core.mistakes import show
 from pco_core.resolve import resolve
 from pco_core.scenario import KEYS, POLICIES, Scenario
 
-_CHOSEN_BY = {
-    "finite": "channel.model",
-    "gaussian": "channel.error",
-    "mismatch": "channel.error",
-    "aged": "channel.error",
-    "poisson": "traffic.model",
-} | dict.fromkeys(POLICIES, "control.policy")
+_CHOSEN_BY = (
+    {
+        "finite": "channel.model",
+        "gaussian": "channel.error",
+        "mismatch": "channel.error",
+        "aged": "channel.error",
+        "file": "channel.model",
+    }
+    | dict.fromkeys(("poisson", "ftp3", "xr", "trace"), "traffic.model")
+    | dict.fromkeys(POLICIES, "control.policy")
+)
 """A key that only some models read has a description that begins with their names."""
+_OWN_CSIT = "has no effect: a channel file brings its own h_hat."
 
 
 def _values(scenario: Scenario, key: str) -> set[object]:
     value = attrgetter(key)(scenario)
+    if isinstance(value, dict):
+        return set(value.items())
     return set(value) if isinstance(value, tuple) else {value}
 
 
@@ -29,18 +36,20 @@ def _adaptive_warnings(scenario: Scenario) -> list[str]:
     return ["The split (phy.scheme and its streams) has no effect: adaptive chooses its own."]
 
 
-def idle_key_warnings(scenario: Scenario) -> list[str]:
+def idle_key_warnings(scenario: Scenario, csit_in_file: bool) -> list[str]:
     defaults, warnings = resolve({}), []
     for key, field in KEYS.items():
         models = str(field.description).partition(":")[0].split(", ")
         if models[0] not in _CHOSEN_BY or _values(scenario, key) == _values(defaults, key):
             continue
         chooser = _CHOSEN_BY[models[0]]
-        if chooser == "channel.error" and scenario.channel.model == "file":
-            warnings.append(f"{key} has no effect: a channel file brings its own h_hat.")
+        if chooser == "channel.error" and csit_in_file:
+            warnings.append(f"{key} {_OWN_CSIT}")
         elif _values(scenario, chooser).isdisjoint(models):
             readers = " or ".join(map(show, models))
             warnings.append(f"{key} has no effect: it is read only with {chooser} = {readers}.")
+    if csit_in_file and scenario.channel.error != defaults.channel.error:
+        warnings.append(f"channel.error {_OWN_CSIT}")
     if scenario.control.policy == "adaptive":
         warnings += _adaptive_warnings(scenario)
     for outage in scenario.backhaul.outages:

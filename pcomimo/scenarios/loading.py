@@ -28,7 +28,9 @@ PRESETS: dict[str, dict[str, Any]] = {
         "power.circuit_db": -20,
     },
 }
-PATH_KEYS = ("channel.path",)
+PATH_KEYS = ("channel.path", "traffic.path", "backhaul.capacity_path")
+INDEX_PREFIX = "channel.index."
+"""One entry of that table can be set, and varied, as a key of its own."""
 SPLIT_KEYS = ("phy.common_streams", "phy.private_streams", "phy.rotate")
 
 
@@ -53,7 +55,7 @@ def parse_value(text: str) -> Any:
 
 def _leaves(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in keys.items():
-        key = f"{prefix}{name}"
+        key = f"{prefix}{str(name).strip().lower()}"
         if key in SECTIONS and isinstance(value, Mapping):
             yield from _leaves(value, f"{key}.")
         elif key in SECTIONS:
@@ -75,7 +77,10 @@ def _plain(value: Any) -> Any:
 
 
 def _absolute(path: Any, folder: Path) -> Any:
-    return os.path.abspath(folder / os.path.expanduser(path)) if isinstance(path, str) else path
+    if isinstance(path, list):
+        return [_absolute(item, folder) for item in path]
+    named = isinstance(path, str) and path
+    return os.path.abspath(folder / os.path.expanduser(path)) if named else path
 
 
 def flat_keys(keys: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
@@ -94,12 +99,17 @@ def flat_keys(keys: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
 
 def _nest(flat: Mapping[str, Any]) -> dict[str, Any]:
     nested: dict[str, Any] = {}
+    entries = {}
     for key, value in flat.items():
         section, _, name = key.partition(".")
-        if section in SECTIONS:
+        if key.startswith(INDEX_PREFIX):
+            entries[key.removeprefix(INDEX_PREFIX)] = value
+        elif section in SECTIONS:
             nested.setdefault(section, {})[name] = value
         else:
             nested[key] = value
+    if entries and isinstance(table := flat.get("channel.index", {}), dict):
+        nested.setdefault("channel", {})["index"] = table | entries
     return nested
 
 
@@ -151,6 +161,8 @@ def given_keys(source: Source, overrides: Mapping[str, Any] | None = None) -> di
         given = {key: value for key, value in given.items() if key not in SPLIT_KEYS}
     if changes.get("channel.model", "file") != "file":
         given.pop("channel.path", None)
+    if "trace" not in str(changes.get("traffic.model", "trace")):
+        given.pop("traffic.path", None)
     return given | changes
 
 

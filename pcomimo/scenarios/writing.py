@@ -41,6 +41,7 @@ def commented_toml() -> str:
     derived = _collapse(resolve({}).model_dump())
     examples = {
         "channel.path": "channel.npz",
+        "channel.normalise": "direct",
         "control.power_price": 0.1,
         "control.queue_levels": 49,
     }

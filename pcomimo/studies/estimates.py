@@ -20,13 +20,15 @@ _FIGURES = {
     "block_error_rate": ("block_error_rate", "all"),
     "power": ("power",),
     "backhaul_mbps": ("backhaul_mbps",),
+    "within_delay_budget": ("within_delay_budget",),
 }
 """Each column, and where a cell's summary has it."""
 
 
 def cell_figures(cell: Mapping[str, Any]) -> Row:
+    """A stored summary may be older than a figure."""
     return {
-        name: cell[key][inner[0]] if inner else cell[key]
+        name: cell[key][inner[0]] if inner else cell.get(key)
         for name, (key, *inner) in _FIGURES.items()
     }
 

@@ -13,6 +13,7 @@ from pco_core.resolve import resolve
 from pco_core.scenario import Scenario
 from pcomimo.runs.files import check_format, locked, make_folder, write_whole
 from pcomimo.runs.inputs import Fingerprints, Inputs
+from pcomimo.scenarios.loading import PATH_KEYS
 from pcomimo.scenarios.writing import resolved_toml
 
 STUDY_FORMAT = 1
@@ -31,8 +32,9 @@ def _hash(text: str) -> str:
 
 
 def _identity(scenario: Scenario, fingerprints: Fingerprints) -> str:
-    # A channel file is known by its content, wherever it lies.
-    keys = scenario.model_dump(exclude={"channel": {"path"}})
+    # A file is known by its content, wherever it lies.
+    paths = {section: {name} for section, name in (key.split(".") for key in PATH_KEYS)}
+    keys = scenario.model_dump(exclude=paths)
     return _hash(repr(keys) + "".join(fingerprints))
 
 

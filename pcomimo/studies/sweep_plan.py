@@ -67,8 +67,9 @@ def check_not_varied(changes: Mapping[str, Any], grid: Mapping[str, Any]) -> Non
 
 def check_same_scenario(folder: Path, stored: Plan, plan: Plan) -> None:
     """A folder's tables are for one scenario. Its grid and its seeds may change."""
-    for key, field in KEYS.items():
-        before, now = (keys.get(key, field.default) for keys in (stored.scenario, plan.scenario))
+    for key in (*KEYS, *stored.scenario, *plan.scenario):
+        default = KEYS[key].default if key in KEYS else None
+        before, now = (keys.get(key, default) for keys in (stored.scenario, plan.scenario))
         if before != now and key not in plan.grid:
             was, asked = (
                 "its default" if value is None else show(value) for value in (before, now)

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterable
 from contextlib import closing
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -27,7 +28,7 @@ def _attempt(inputs: Inputs, attachments: Attachments, drivers_code: str) -> Out
     if release().code != drivers_code:
         return f"its node {mismatch(release().code, drivers_code)}"
     try:
-        return execute(inputs._replace(attachments=attachments), Options(Venue("local")))
+        return execute(replace(inputs, attachments=attachments), Options(Venue("local")))
     except (InputError, RunError) as error:
         return str(error)
 
@@ -46,7 +47,7 @@ def _outcomes(runs: Iterable[Run]) -> Generator[tuple[Run, Outcome], None, None]
         while True:
             for run in islice(unsent, _MOST_WAITING - len(waiting)):
                 # Nodes share no files, so what they hold travels by the object store, once.
-                inputs = run.inputs._replace(attachments=NOTHING)
+                inputs = replace(run.inputs, attachments=NOTHING)
                 if inputs.fingerprints not in stored:
                     stored[inputs.fingerprints] = ray.put(run.inputs.attachments)
                 waiting[task.remote(inputs, stored[inputs.fingerprints], release().code)] = run

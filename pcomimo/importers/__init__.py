@@ -1,0 +1,1 @@
+"""Users' own channels, traffic and link capacities, from files as people save them."""
