@@ -15,6 +15,18 @@ from typer import Argument, Option
 import pcomimo
 from pco_core.errors import InputError, RunError
 from pco_core.limits import CHECKPOINT_S
+from pcomimo.cli import inspect_commands
+from pcomimo.cli.options import (
+    SCENARIO,
+    Address,
+    CheckpointSeconds,
+    Frames,
+    NewFolder,
+    Ports,
+    RunFolder,
+    Settings,
+    names,
+)
 
 app = typer.Typer(
     help="A distributed base-station emulator for partial cooperative MIMO.",
@@ -41,24 +53,7 @@ def _options(
     pass
 
 
-_SCENARIO = "[PRESET | FILE.toml]"
 _COMPARED = "learned,olla,max-weight,adaptive"
-Frames = Annotated[str | None, Option(metavar="N", help="Length, such as 10000 or 1e6.")]
-Settings = Annotated[
-    list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Change a key; `pcomimo init -` lists them."),
-]
-Address = Annotated[str | None, Option(metavar="auto|HOST:PORT", help="Join this Ray cluster.")]
-Ports = Annotated[
-    str | None, Option(metavar="FIRST-LAST", help="Ports for the actors' links; by default any.")
-]
-CheckpointSeconds = Annotated[
-    float, Option("--checkpoint-s", metavar="SECONDS", help="Time between checkpoints.")
-]
-RunFolder = Annotated[Path, Argument(metavar="DIR", help="A run folder.")]
-NewFolder = Annotated[
-    Path | None, Option(metavar="DIR", help="A new or empty folder; by default in runs/.")
-]
 
 
 def _new_run_folder() -> Path:
@@ -72,11 +67,6 @@ def _changes(settings: list[str] | None, frames: str | None = None) -> dict[str,
 
     changes = dict(map(parse_setting, settings or ()))
     return with_shortcuts(changes, {"frames": None if frames is None else parse_value(frames)})
-
-
-def _names(options: list[str]) -> list[str]:
-    """An option may be repeated, or list its names with commas."""
-    return [name.strip() for option in options for name in option.split(",")]
 
 
 def _carry_out(work: Callable[..., dict[str, Any]], folder: Path, **options: Any) -> dict[str, Any]:
@@ -94,7 +84,7 @@ def _carry_out(work: Callable[..., dict[str, Any]], folder: Path, **options: Any
 
 @app.command()
 def run(
-    scenario: Annotated[str, Argument(metavar=_SCENARIO, help="The scenario to run.")] = "paper",
+    scenario: Annotated[str, Argument(metavar=SCENARIO, help="The scenario to run.")] = "paper",
     cells: Annotated[int | None, Option(metavar="K", help="Number of cells.")] = None,
     frames: Frames = None,
     seed: Annotated[int | None, Option(metavar="S", help="Seed of fading and traffic.")] = None,
@@ -117,6 +107,9 @@ def run(
     realtime: Annotated[
         bool, Option("--realtime", help="Pace frames to the wall clock, and count the late ones.")
     ] = False,
+    trace: Annotated[
+        str | None, Option(metavar="FIRST:LAST", help="Record every message of these frames.")
+    ] = None,
 ) -> None:
     """Run a scenario, print each cell's figures, and write a run folder."""
     from pcomimo.cli.summary_table import print_summary
@@ -132,6 +125,7 @@ def run(
         engine=engine,
         out=folder,
         realtime=realtime,
+        trace=trace,
     )
     summary = _carry_out(work, folder, address=address, ports=ports, checkpoint_s=checkpoint_s)
     print_summary(summary, folder)
@@ -169,7 +163,7 @@ def resume(
 @app.command()
 def sweep(
     scenario: Annotated[
-        str | None, Argument(metavar=_SCENARIO, help="By default the folder's own, or paper.")
+        str | None, Argument(metavar=SCENARIO, help="By default the folder's own, or paper.")
     ] = None,
     vary: Annotated[
         list[str] | None,
@@ -204,7 +198,7 @@ def sweep(
 
 @app.command()
 def compare(
-    scenario: Annotated[str, Argument(metavar=_SCENARIO, help="The scenario.")] = "paper",
+    scenario: Annotated[str, Argument(metavar=SCENARIO, help="The scenario.")] = "paper",
     policy: Annotated[
         list[str] | None,
         Option(metavar="A,B", help=f"Policies or plug-ins; by default {_COMPARED}."),
@@ -228,7 +222,7 @@ def compare(
         "phy.scheme": scheme,
         "phy.precoder": precoder,
     }
-    vary = {key: _names(given) for key, given in lists.items() if given}
+    vary = {key: names(given) for key, given in lists.items() if given}
     rows = compare(scenario, vary, _changes(settings, frames), seeds, address, out)
     print_comparison(rows, out)
     if causes := dict.fromkeys(row["error"] for row in rows if row["error"]):
@@ -237,7 +231,7 @@ def compare(
 
 @app.command()
 def solve(
-    scenario: Annotated[str, Argument(metavar=_SCENARIO, help="The scenario to solve.")] = "small",
+    scenario: Annotated[str, Argument(metavar=SCENARIO, help="The scenario to solve.")] = "small",
     cells: Annotated[int | None, Option(metavar="K", help="Number of cells.")] = None,
     settings: Settings = None,
     out: NewFolder = None,
@@ -288,20 +282,13 @@ def reproduce(
     print_claims(reproduce_into(out, effort, address), out, quick)
 
 
-@app.command()
-def logs(
-    folder: RunFolder,
-    actor: Annotated[
-        str | None,
-        Argument(metavar="[ACTOR]", help="bs-0, ms-0, channel, backhaul; by default all."),
-    ] = None,
-) -> None:
-    """Print the actors' logs, in frame order."""
-    from pcomimo.cli.log_lines import format_record
-    from pcomimo.runs.logs import read_logs
-
-    for record in read_logs(folder, actor):
-        print(format_record(record))
+for _command in (
+    inspect_commands.logs,
+    inspect_commands.trace,
+    inspect_commands.report,
+    inspect_commands.export,
+):
+    app.command()(_command)
 
 
 @app.command()

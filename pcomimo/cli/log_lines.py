@@ -20,12 +20,12 @@ def _value(value: Any) -> str:
     return "-" if value is None else str(value)
 
 
-def _pairs(fields: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+def pairs(fields: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
     for name, value in fields.items():
         if isinstance(value, dict):
-            yield from _pairs(value, f"{prefix}{name}.")
+            yield from pairs(value, f"{prefix}{name}.")
         elif isinstance(value, list) and value and all(isinstance(row, dict) for row in value):
-            yield from (f"\n    {' '.join(_pairs(row))}" for row in value)
+            yield from (f"\n    {' '.join(pairs(row))}" for row in value)
         else:
             yield f"{prefix}{name}={_value(value)}"
 
@@ -34,4 +34,4 @@ def format_record(record: Mapping[str, Any]) -> str:
     details = {name: value for name, value in record.items() if name not in COMMON_FIELDS}
     event = record["event"] if record["level"] == "info" else record["event"].upper()
     head = f"frame {record['frame']:<8} {record['actor']:<8} {event:<8}"
-    return "\n".join(map(str.rstrip, f"{head} {' '.join(_pairs(details))}".split("\n")))
+    return "\n".join(map(str.rstrip, f"{head} {' '.join(pairs(details))}".split("\n")))

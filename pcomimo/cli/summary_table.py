@@ -9,49 +9,15 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from pcomimo.runs.words import delay_with_drops, number, percent, verdict
+from pcomimo.runs.words import cell_rows, delay_with_drops
 
 _LABEL_WIDTH = 28
 _CELL_WIDTH = 25
 
 
-def _against(used: float | None, budget: float | None) -> str:
-    if used is None:
-        return "-"
-    if budget is None:
-        return f"{number(used)}, no budget"
-    share = f" ({used / budget:.0%})" if budget else ""
-    return f"{number(used)} of {number(budget)}{share}"
-
-
-def _newer_rows(cell: Mapping[str, Any]) -> dict[str, str]:
-    """A stored summary may be older than these."""
-    if "delay_budget_ms" not in cell:
-        return {}
-    share, budget_ms = percent(cell["within_delay_budget"]), cell["delay_budget_ms"]
-    return {"  within the budget": f"{share} in {budget_ms:,.6g} ms"}
-
-
-def _rows(cell: Mapping[str, Any]) -> dict[str, str]:
-    packet_ms, errors = cell["packet_delay_ms"], cell["block_error_rate"]
-    return {
-        "Delay, ms": delay_with_drops(cell),
-        "Packet delay, mean, ms": number(packet_ms["mean"]),
-        "  p50 / p95 / p99": " / ".join(number(packet_ms[p]) for p in ("p50", "p95", "p99")),
-        **_newer_rows(cell),
-        "Offered load, Mbit/s": number(cell["offered_mbps"]),
-        "Goodput, Mbit/s": number(cell["goodput_mbps"]),
-        "Block error rate": percent(errors["all"]),
-        "  common / private": f"{percent(errors['common'])} / {percent(errors['private'])}",
-        "Power, times the noise": _against(cell["power"], cell["power_budget"]),
-        "Backhaul, Mbit/s": _against(cell["backhaul_mbps"], cell["backhaul_budget_mbps"]),
-        "Verdict": "-" if cell["power"] is None else verdict(cell),
-    }
-
-
 def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
-    columns = [_rows(cell) for cell in summary["cells"]]
+    columns = [cell_rows(cell) for cell in summary["cells"]]
     side_by_side = max((console.width - _LABEL_WIDTH) // _CELL_WIDTH, 1)
     # A stored summary may be older than this field.
     if optimum := summary.get("optimum"):
@@ -77,5 +43,7 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
         late = realtime["late_frames"]
         worst = f", the worst by {realtime['worst_late_ms']:.3g} ms" if late else ""
         lines.append(f"Real time: {late:,} of {summary['frames']:,} frames were late{worst}.")
-    lines.append(f"Read the logs with: pcomimo logs {shlex.quote(str(folder))} bs-0")
+    quoted = shlex.quote(str(folder))
+    lines.append(f"Read the logs with: pcomimo logs {quoted} bs-0")
+    lines.append(f"Chart it with: pcomimo report {quoted}")
     console.print("\n".join(lines), soft_wrap=True)

@@ -16,9 +16,9 @@ from pcomimo.engines.venue import Venue
 _SILENT = Voice()
 
 
-def make_job(scenario: Scenario, attachments: Attachments = NOTHING, realtime: bool = False) -> Job:
+def make_job(scenario: Scenario, attachments: Attachments = NOTHING) -> Job:
     every = resolved(scenario.log_every_frames)
-    return Job(slice_scenario(scenario), scenario.frames, every, attachments, realtime)
+    return Job(slice_scenario(scenario), scenario.frames, every, attachments)
 
 
 def _rehearsal(adaptive: bool) -> Job:
@@ -32,14 +32,22 @@ def load_kernels(announce: Callable[[str], None], adaptive: bool = False) -> Non
     rehearse(_rehearsal(adaptive), announce)
 
 
+def _by_message(adaptive: bool) -> Job:
+    return replace(_rehearsal(adaptive), traced_frames=range(1))
+
+
+def load_message_kernels(announce: Callable[[str], None], adaptive: bool) -> None:
+    """Those by which an agent takes a message."""
+    rehearse(_by_message(adaptive), announce)
+
+
 @contextmanager
 def launch(job: Job, venue: Venue, voice: Voice = _SILENT) -> Iterator[Engine]:
-    by_message = replace(_rehearsal(job.network.adaptive), traced_frames=range(1))
     if venue.engine == "local":
         if not job.attachments.policy:
             load_kernels(voice.announce, job.network.adaptive)
         if job.traced_frames or job.attachments.policy:
-            rehearse(by_message, voice.announce)
+            load_message_kernels(voice.announce, job.network.adaptive)
         yield LocalEngine(job)
         return
 
@@ -49,7 +57,7 @@ def launch(job: Job, venue: Venue, voice: Voice = _SILENT) -> Iterator[Engine]:
     from pcomimo.engines.ray_runtime import ray_runtime
 
     with ray_runtime(venue.address, len(job.slices), voice.announce):
-        crew = Crew(job, by_message, venue.ports, voice)
+        crew = Crew(job, _by_message(job.network.adaptive), venue.ports, voice)
         try:
             yield RayEngine(job, crew)
         finally:

@@ -1,6 +1,7 @@
 """Checkpoints on disk: a msgpack map each, named by its frame. The last two are kept."""
 
 import hashlib
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -66,8 +67,10 @@ class Checkpoints:
         ]
         return sorted(paths, key=lambda path: int(path.stem))
 
-    def read_latest(self, say: Callable[[str], None]) -> tuple[Checkpoint, Origin] | None:
-        for path in reversed(self._paths()):
+    def read_latest(
+        self, say: Callable[[str], None], up_to_frame: float = math.inf
+    ) -> tuple[Checkpoint, Origin] | None:
+        for path in reversed([path for path in self._paths() if int(path.stem) <= up_to_frame]):
             try:
                 found = _read(path)
             except _Damaged as damage:

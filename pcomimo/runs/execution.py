@@ -1,6 +1,7 @@
 """Checked inputs, run on an engine to their summary."""
 
 import shlex
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from pco_core.errors import InputError, RunError
 from pco_core.limits import CHECKPOINT_S
 from pco_core.mistakes import mistake
 from pco_core.scenario import Scenario
-from pcomimo.engines.job import BEGINNING, Checkpoint, Engine, Voice
+from pcomimo.engines.job import BEGINNING, Checkpoint, Engine, Job, Voice
 from pcomimo.engines.launch import launch, make_job
 from pcomimo.engines.venue import Venue
 from pcomimo.runs.folder import RunFolder
@@ -26,6 +27,7 @@ class Options(NamedTuple):
     realtime: bool = False
     progress: bool = False
     checkpoint_s: float = CHECKPOINT_S
+    traced_frames: range = range(0)
 
     def check(self, scenario: Scenario) -> None:
         if scenario.control.policy == "optimal" and self.venue.engine != "local":
@@ -53,23 +55,37 @@ def _way_on(folder: RunFolder) -> str:
     return f"Go on with: pcomimo resume {shlex.quote(str(folder.path))}"
 
 
+def solved_job(
+    inputs: Inputs, announce: Callable[[str], None]
+) -> tuple[Job, dict[str, Any] | None]:
+    """With the orders of any optimum, and its report."""
+    job = make_job(inputs.scenario, inputs.attachments)
+    if not inputs.problem:
+        return job, None
+    # SciPy takes longer to import than a short run.
+    from pcomimo.optimum.cache import solution_of
+
+    report, _, orders = solution_of(inputs.problem, announce)
+    return replace(job, orders=orders), report
+
+
 def execute(
     inputs: Inputs, options: Options, folder: RunFolder | None = None, start: Checkpoint = BEGINNING
 ) -> dict[str, Any]:
-    job = make_job(inputs.scenario, inputs.attachments, options.realtime)
-    job = replace(job, start=start, checkpoint_s=options.checkpoint_s)
     # Without a folder there is nothing to save, and so no reason to wait.
-    signals, optimum, summary = StopSignals(wanted=folder is not None), None, None
+    signals, summary = StopSignals(wanted=folder is not None), None
     try:
-        with Progress(job.frames, options.progress) as display, ExitStack() as stack:
+        with Progress(inputs.scenario.frames, options.progress) as display, ExitStack() as stack:
             for note in inputs.notes if options.progress else ():
                 display.say(note)
-            if inputs.problem:
-                # SciPy takes longer to import than a short run.
-                from pcomimo.optimum.cache import solution_of
-
-                optimum, _, orders = solution_of(inputs.problem, display.announce)
-                job = replace(job, orders=orders)
+            job, optimum = solved_job(inputs, display.announce)
+            job = replace(
+                job,
+                start=start,
+                realtime=options.realtime,
+                checkpoint_s=options.checkpoint_s,
+                traced_frames=options.traced_frames,
+            )
             voice = Voice(display.announce, display.say)
             engine = stack.enter_context(launch(job, options.venue, voice))
             with signals.calling(engine.stop):

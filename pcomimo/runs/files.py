@@ -57,6 +57,21 @@ def locked(folder: Path, work: str) -> Iterator[None]:
         os.close(handle)
 
 
+def is_locked(folder: Path) -> bool | None:
+    """Whether a command is at work in it. None on a file system without locks."""
+    try:
+        handle = os.open(folder, os.O_RDONLY)
+    except OSError:
+        return False
+    try:
+        fcntl.flock(handle, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return True if isinstance(error, BlockingIOError) else None
+    finally:
+        os.close(handle)
+    return False
+
+
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
     try:

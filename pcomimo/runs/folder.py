@@ -15,6 +15,7 @@ from pcomimo.runs.files import locked, make_folder, write_json, write_whole, wri
 from pcomimo.runs.log_writer import LogWriter
 from pcomimo.runs.logs import LOG_FORMAT
 from pcomimo.runs.policy_copy import write_policy
+from pcomimo.runs.trace_file import append_messages
 
 SCENARIO_FILE, SUMMARY_FILE, _ACTORS_FILE = "scenario.toml", "summary.json", "actors.json"
 RUN_SUBFOLDERS = ("logs", CHECKPOINT_FOLDER)
@@ -55,6 +56,8 @@ class RunFolder:
         if stretch.placements:
             self._place(stretch.placements)
         self._logs.add_states(stretch.reports)
+        if stretch.deliveries:
+            append_messages(self.path, (delivery.raw for delivery in stretch.deliveries))
         if stretch.checkpoint:
             self._logs.sync()
             self._checkpoints.write(stretch.checkpoint, self._origin)

@@ -3,32 +3,25 @@
 import json
 import os
 import sys
-import tomllib
 from contextlib import suppress
-from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 from pco_core.errors import InputError
 from pco_core.limits import CHECKPOINT_S
 from pco_core.mistakes import mistake
-from pco_core.resolve import resolve
-from pco_core.scenario import KEYS, Scenario
+from pco_core.scenario import Scenario
 from pcomimo.engines.job import BEGINNING
 from pcomimo.engines.venue import checked_venue
-from pcomimo.runs.checkpoints import Checkpoints, Origin
+from pcomimo.runs.checkpoints import Checkpoints
 from pcomimo.runs.execution import Options, execute
 from pcomimo.runs.files import check_format, locked
-from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE, RunFolder, is_run_folder
-from pcomimo.runs.inputs import check_inputs
+from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE, RunFolder
 from pcomimo.runs.logs import read_logs
-from pcomimo.runs.policy_copy import read_policy
+from pcomimo.runs.reopening import run_folder, same_inputs
 from pcomimo.runs.runner import origin_of
 from pcomimo.runs.summary import SUMMARY_FORMAT
-from pcomimo.scenarios.loading import PATH_KEYS, load_scenario, with_shortcuts
-
-_FREE_KEYS = ("frames", *PATH_KEYS)
-"""A run may be given another length, and its files may be moved."""
+from pcomimo.scenarios.loading import load_scenario, with_shortcuts
 
 
 def _say(line: str) -> None:
@@ -52,20 +45,6 @@ def _last_engine(path: Path, scenario: Scenario) -> str:
         for record in read_logs(path, "channel"):
             engines += [record["engine"]] if "engine" in record else []
     return engines[-1]
-
-
-def _check_same_run(path: Path, scenario: Scenario, now: Origin, before: Origin) -> None:
-    earlier = resolve(tomllib.loads(before.scenario))
-    for key in KEYS.keys() - _FREE_KEYS:
-        if attrgetter(key)(earlier) != attrgetter(key)(scenario):
-            raise InputError(
-                f"{path / SCENARIO_FILE}: {key} has changed since the run began, and only frames "
-                "may; change it back, or start a new run from this file"
-            )
-    for key, what in zip(PATH_KEYS, ("channel", "traffic", "capacity"), strict=True):
-        if len({getattr(origin.fingerprints, f"{what}_sha256") for origin in (now, before)}) > 1:
-            advice = f"is not the {what} that the run began with"
-            raise InputError(mistake(key, attrgetter(key)(scenario), advice))
 
 
 def resume(
@@ -92,10 +71,7 @@ def resume(
         InputError: The folder or an argument is wrong. Nothing was started or changed.
         RunError: The run could not start or finish.
     """
-    path = Path(folder).absolute()
-    if not is_run_folder(path):
-        cause = "holds no run" if path.is_dir() else "no such folder"
-        raise InputError(f"{folder}: {cause}; name a folder that `pcomimo run` wrote")
+    path = run_folder(folder)
     with locked(path, "run"):
         scenario = load_scenario(path / SCENARIO_FILE, with_shortcuts({}, {"frames": frames}))
         engine = engine or ("ray" if address or ports else _last_engine(path, scenario))
@@ -103,11 +79,9 @@ def resume(
         options.check(scenario)
         checkpoints = Checkpoints(path)
         start, before = checkpoints.read_latest(_say) or (BEGINNING, None)
-        inputs = check_inputs(scenario, read_policy(path) if scenario.control.plugged_in else None)
+        inputs = same_inputs(path, scenario, before)
         options = options._replace(realtime=bool(before and before.realtime))
         origin = origin_of(inputs, options)
-        if before:
-            _check_same_run(path, scenario, origin, before)
         if scenario.frames < start.frame:
             advice = f"must be at least {start.frame:,}, the frames that the run has done"
             raise InputError(mistake("frames", scenario.frames, advice))

@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from pco_core.errors import InputError
 from pco_core.limits import CHECKPOINT_S
+from pco_core.mistakes import mistake
 from pcomimo.engines.venue import checked_venue
 from pcomimo.plugins.loading import load_policy, name_of
 from pcomimo.runs.checkpoints import Origin
 from pcomimo.runs.execution import Options, execute
 from pcomimo.runs.folder import RUN_SUBFOLDERS, RunFolder, new_folder
+from pcomimo.runs.frame_span import traced_span
 from pcomimo.runs.inputs import Inputs, check_inputs
 from pcomimo.scenarios.loading import Source, load_scenario, with_shortcuts
 from pcomimo.scenarios.writing import resolved_toml
@@ -35,6 +38,7 @@ def run(
     realtime: bool = False,
     checkpoint_s: float = CHECKPOINT_S,
     progress: bool = False,
+    trace: str | int | range | None = None,
 ) -> dict[str, Any]:
     """Run a scenario and return its summary, as `summary.json` holds it.
 
@@ -52,6 +56,7 @@ def run(
         realtime: Pace the frames to the wall clock, and count the late ones.
         checkpoint_s: Seconds between checkpoints.
         progress: Show a progress bar on standard error.
+        trace: Frames whose messages are kept in `out`, such as "800:820" or `range(800, 821)`.
 
     Raises:
         InputError: Something given is wrong. Nothing was started or written.
@@ -61,7 +66,10 @@ def run(
     shortcuts["control.policy"] = name_of(policy)
     settings = load_scenario(scenario, with_shortcuts(overrides or {}, shortcuts))
     venue = checked_venue(engine, address, ports)
-    options = Options(venue, bool(realtime), progress, checkpoint_s)
+    if trace is not None and out is None:
+        raise InputError(mistake("trace", trace, "needs out, a folder to keep the messages in"))
+    traced = range(0) if trace is None else traced_span("trace", trace, settings.frames)
+    options = Options(venue, bool(realtime), progress, checkpoint_s, traced)
     options.check(settings)
     code = load_policy(settings.control.policy, policy) if settings.control.plugged_in else None
     inputs = check_inputs(settings, code)

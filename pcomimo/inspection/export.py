@@ -1,0 +1,73 @@
+"""`pcomimo export`: a run's arrays as CSV or .mat."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pco_core.errors import InputError
+from pcomimo.inspection.results import Arrays, load
+from pcomimo.runs.files import write_whole
+from pcomimo.runs.folder import SCENARIO_FILE
+from pcomimo.scenarios.loading import load_scenario
+from pcomimo.scenarios.writing import resolved_toml
+
+
+def _columns(arrays: Arrays) -> Iterator[tuple[str, list[Any]]]:
+    for name, array in arrays.items():
+        for index in np.ndindex(array.shape[1:]):
+            column = array[(slice(None), *index)].tolist()
+            yield ".".join([name, *map(str, index)]), ["" if math.isnan(v) else +v for v in column]
+
+
+def _csv(arrays: Arrays) -> str:
+    text, (names, columns) = io.StringIO(), zip(*_columns(arrays), strict=True)
+    csv.writer(text, lineterminator="\n").writerows([names, *zip(*columns, strict=True)])
+    return text.getvalue()
+
+
+def _structs(arrays: Arrays) -> dict[str, Any]:
+    """Dotted names as nested structs. MATLAB rounds arithmetic on integers, so all are doubles."""
+    top: dict[str, Any] = {}
+    for name, array in arrays.items():
+        parts = [re.sub(r"^(?![a-zA-Z])", "x", re.sub(r"(?a)\W", "_", p)) for p in name.split(".")]
+        struct = top
+        for part in parts[:-1]:
+            struct = struct.setdefault(part[:63], {})
+        struct[parts[-1][:63]] = array.astype(float)
+    return top
+
+
+def _mat(content: dict[str, Any]) -> bytes:
+    from scipy.io import savemat
+
+    file = io.BytesIO()
+    savemat(file, content, long_field_names=True, do_compression=True, oned_as="column")
+    return file.getvalue()
+
+
+def export(folder: Path, file: Path) -> list[Path]:
+    """Return the files written. A CSV holds one table, so the summary gets its own."""
+    if file.suffix.lower() not in (".csv", ".mat"):
+        raise InputError(f"{file}: must end in .csv or .mat")
+    results = load(folder)
+    contents: dict[Path, str | bytes] = {}
+    if file.suffix.lower() == ".mat":
+        scenario = resolved_toml(load_scenario(folder / SCENARIO_FILE))
+        arrays = {"series": _structs(results.series), "cells": _structs(results.cells)}
+        contents[file] = _mat({name: a for name, a in arrays.items() if a} | {"scenario": scenario})
+    else:
+        contents[file] = _csv(results.series)
+        if results.summary:
+            numbers = {"cell": np.arange(len(results.summary["cells"]))}
+            contents[file.with_stem(f"{file.stem}-cells")] = _csv(numbers | results.cells)
+    for path in (path for path in contents if path.exists()):
+        raise InputError(f"{path}: exists, and is never overwritten; name a new file")
+    for path, content in contents.items():
+        write_whole(path, content)
+    return list(contents)

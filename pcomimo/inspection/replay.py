@@ -1,0 +1,76 @@
+"""A run's messages: as it recorded them, or from running its frames again."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from pco_core.codec import Codec
+from pco_core.errors import RunError
+from pco_core.messages import ROUTES, Message
+from pco_core.scenario import Scenario
+from pcomimo.engines.job import BEGINNING, Voice
+from pcomimo.engines.launch import launch
+from pcomimo.engines.venue import Venue
+from pcomimo.runs.checkpoints import Checkpoints
+from pcomimo.runs.execution import solved_job
+from pcomimo.runs.logs import Record, read_logs
+from pcomimo.runs.reopening import check_same_keys, same_inputs
+from pcomimo.runs.trace_file import recorded_messages
+
+_STEPS = list(ROUTES)
+_CHECKED_FIELDS = ("queue_bits", "power_price")
+
+Frames = dict[int, list[Message]]
+"""Each frame's messages, by step and then by cell."""
+
+
+def _by_frame(raw_messages: Iterable[bytes], span: range) -> Frames:
+    messages = (m for m in map(Codec().decode, raw_messages) if m.frame in span)
+    placed = {(m.frame, _STEPS.index(type(m)), m.cell): m for m in messages}
+    frames: Frames = {frame: [] for frame in span}
+    for place in sorted(placed):
+        frames[place[0]].append(placed[place])
+    return frames
+
+
+def _logged_states(path: Path, start: int, end: int) -> dict[tuple[str, int], Record]:
+    """The stations' records after `start`, as far as the first that covers `end`."""
+    states, last_frame = {}, None
+    for record in read_logs(path, "bs"):
+        if last_frame is not None and record["frame"] > last_frame:
+            break
+        if record["event"] == "state" and record["frame"] > start:
+            states[record["actor"], record["frame"]] = record
+            last_frame = record["frame"] if record["frame"] >= end else None
+    return states
+
+
+def _replayed(path: Path, scenario: Scenario, span: range, voice: Voice) -> Iterator[bytes]:
+    checkpoints = Checkpoints(path)
+    _, origin = checkpoints.read_latest(voice.say) or (None, None)
+    start, _ = checkpoints.read_latest(lambda _: None, up_to_frame=span.start) or (BEGINNING, None)
+    job, _ = solved_job(same_inputs(path, scenario, origin), voice.announce)
+    logged = _logged_states(path, start.frame, span.stop)
+    end = max([span.stop, *(frame for _, frame in logged)])
+    voice.say(f"Replaying from frame {start.frame:,}.")
+    job = replace(job, start=start, frames=end, traced_frames=span)
+    with launch(job, Venue("local"), voice) as engine:
+        for stretch in engine.stretches():
+            yield from (delivery.raw for delivery in stretch.deliveries)
+            for actor, frame, _, state in stretch.reports:
+                record = logged.get((actor, frame), {})
+                if any(state.get(name) != record[name] for name in record.keys() & _CHECKED_FIELDS):
+                    raise RunError(
+                        f"the replay differs from the log of {actor} by frame {frame:,}, so its "
+                        "messages would not be the run's. Replay with the same versions on the "
+                        "same kind of processor, or record with run --trace"
+                    )
+
+
+def messages_of(path: Path, scenario: Scenario, span: range, voice: Voice) -> Frames:
+    frames = _by_frame(recorded_messages(path), span)
+    if any(len(messages) < len(_STEPS) * scenario.network.cells for messages in frames.values()):
+        return _by_frame(_replayed(path, scenario, span, voice), span)
+    if latest := Checkpoints(path).read_latest(lambda _: None):
+        check_same_keys(path, scenario, latest[1])
+    return frames

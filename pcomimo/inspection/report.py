@@ -1,0 +1,157 @@
+"""`pcomimo report`: a run as one HTML page, which loads nothing and runs no script."""
+
+from base64 import b64encode
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from pco_core.errors import InputError
+from pco_core.units import bits_to_mbps
+from pcomimo.inspection.report_charts import Chart, draw_charts
+from pcomimo.inspection.results import Results, load
+from pcomimo.runs.files import write_whole
+from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE
+from pcomimo.runs.logs import Filter, read_logs
+from pcomimo.runs.words import cell_rows, number
+from pcomimo.scenarios.loading import load_scenario
+from pcomimo.scenarios.writing import resolved_toml
+
+_MARK = '<!doctype html>\n<html lang="en" data-generator="pcomimo report">'
+_HEAD = """
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<style>
+body { font: 16px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff;
+  max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+h2 { margin: 2rem 0 .3rem; font-size: 1.2rem; }
+img { width: 100%; }
+.quiet { color: #555; margin: 0 0 .5rem; }
+.verdict { padding: .5rem .9rem; margin: .4rem 0; border-left: 5px solid; }
+.good { background: #e6f4ee; border-color: #009e73; }
+.bad { background: #fdece2; border-color: #d55e00; }
+.open { background: #f0f0f0; border-color: #999; }
+.wide { overflow: auto; max-height: 40rem; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: .25rem .8rem; text-align: right; white-space: pre; }
+tr { border-bottom: 1px solid #ddd; }
+tr > :first-child { text-align: left; }
+pre { background: #f6f6f6; padding: 1rem; white-space: pre-wrap; columns: 18rem; font-size: 13px; }
+</style>"""
+_MOST_EVENTS = 20
+
+
+def _tag(name: str, text: object, css: str = "") -> str:
+    """All text on the page passes through here."""
+    attribute = f' class="{css}"' if css else ""
+    return f"<{name}{attribute}>{escape(str(text))}</{name}>"
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = ["".join(_tag("th", name) for name in header)]
+    lines += ["".join(_tag("td", value) for value in row) for row in rows]
+    return f'<div class="wide"><table>{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
+
+
+def _verdicts(results: Results) -> Iterator[str]:
+    if not results.summary or results.summary["cells"][0]["power"] is None:
+        yield _tag("p", "No verdict: the run has no summary past its warm-up.", "verdict open")
+        return
+    saturated = set(results.scenario["traffic"]["model"]) == {"full-buffer"}
+    for flag, good, bad in (
+        ("overloaded", "Stable: no cell is overloaded.", "Overloaded"),
+        ("over_power_budget", "Every power budget is kept.", "Over the power budget"),
+        ("over_backhaul_budget", "Every backhaul budget is kept.", "Over the backhaul budget"),
+    ):
+        if cells := [f"cell {k}" for k, cell in enumerate(results.summary["cells"]) if cell[flag]]:
+            yield _tag("p", f"{bad}: {', '.join(cells)}.", "verdict bad")
+        elif flag == "overloaded" and saturated:
+            yield _tag("p", "Stability does not apply: every buffer is kept full.", "verdict open")
+        else:
+            yield _tag("p", good, "verdict good")
+
+
+def _remarks(folder: Path, results: Results) -> Iterator[str]:
+    yield from results.summary["warnings"] if results.summary else ()
+    records = Filter(level="warning").apply(read_logs(folder, "channel"))
+    events = [f"Frame {r['frame']:,}: {r.get('reason', r['event'])}" for r in records]
+    yield from events[-_MOST_EVENTS:]
+
+
+def _link_row(results: Results, summary: Mapping[str, Any], link: Mapping[str, int]) -> list[str]:
+    keys, sender, receiver = results.scenario, link["from"], link["to"]
+
+    def mbps(bits: int, frames: int = summary["frames"]) -> str:
+        return number(bits_to_mbps(bits, frames, keys["network"]["frame_ms"]))
+
+    capacity = number(keys["backhaul"]["capacity_mbps"][sender][receiver])
+    if keys["backhaul"]["capacity_path"][sender][receiver]:
+        capacity = f"{mbps(link['traced_capacity_bits'])} (mean)"
+    control_bits = link["csit_bits"] + link["multiplier_bits"] + link["beam_bits"]
+    faults = (link.get(name, 0) for name in ("refused_blocks", "lost_blocks", "outage_frames"))
+    rates = mbps(link["data_bits"]), mbps(control_bits), mbps(link["peak_frame_bits"], 1)
+    return [f"{sender} to {receiver}", *rates, capacity, *(f"{count:,}" for count in faults)]
+
+
+def _figures(results: Results, summary: Mapping[str, Any]) -> Iterator[str]:
+    columns = [cell_rows(cell) for cell in summary["cells"]]
+    yield _tag("h2", "Cells")
+    yield _tag("p", f"After a warm-up of {summary['warmup_frames']:,} frames.", "quiet")
+    yield _table(
+        ["", *(f"Cell {cell}" for cell in range(len(columns)))],
+        ([label, *(column[label] for column in columns)] for label in columns[0]),
+    )
+    yield _tag("h2", "Links")
+    yield _tag("p", "Over the whole run. Rates are in Mbit/s.", "quiet")
+    yield _table(
+        ["Link", "Data", "Control", "Busiest frame", "Capacity", "Refused", "Lost", "Frames down"],
+        (_link_row(results, summary, link) for link in summary["backhaul"]["links"]),
+    )
+
+
+def _section(chart: Chart) -> str:
+    source = f"data:image/svg+xml;base64,{b64encode(chart.svg).decode()}"
+    image = f'<img alt="{escape(chart.title)}" src="{source}">'
+    return _tag("h2", chart.title) + _tag("p", chart.caption, "quiet") + image
+
+
+def _page(folder: Path, results: Results) -> Iterator[str]:
+    keys, summary, name = results.scenario, results.summary, folder.resolve().name
+    facts = f"{keys['network']['cells']} cells, policy {keys['control']['policy'].split('/')[-1]}"
+    if summary:
+        facts += f", {summary['frames']:,} frames on {summary['engine']}"
+        facts += f", pcomimo {summary['version']}, digest {summary['digest'][:12]}"
+    yield from (_MARK, _HEAD, _tag("title", f"pcomimo: {name}"), _tag("h1", name))
+    yield _tag("p", facts, "quiet")
+    yield from _verdicts(results)
+    yield f"<ul>{''.join(_tag('li', remark) for remark in _remarks(folder, results))}</ul>"
+    if summary:
+        yield from _figures(results, summary)
+    yield from map(_section, draw_charts(results))
+    yield _tag("h2", "Scenario")
+    yield _tag("pre", resolved_toml(load_scenario(folder / SCENARIO_FILE)))
+    yield "</html>\n"
+
+
+def _is_ours(path: Path) -> bool:
+    try:
+        with open(path, "rb") as file:
+            return file.read(len(_MARK)) == _MARK.encode()
+    except OSError:
+        return False
+
+
+def write_report(folder: Path, out: Path | None) -> Path:
+    results, path = load(folder), out or folder / "report.html"
+    if path.exists() and not _is_ours(path):
+        raise InputError(f"{path}: is not a report, and is never overwritten; name a new file")
+    try:
+        page = "\n".join(_page(folder, results))
+    except (LookupError, TypeError) as error:
+        raise InputError(
+            f"{folder}: {SUMMARY_FILE} or a log has a missing or wrong field ({error})"
+        ) from error
+    write_whole(path, page.encode(errors="replace"))
+    return path

@@ -1,0 +1,195 @@
+"""The report's charts, as SVG. None holds a user's text."""
+
+import io
+import math
+from collections.abc import Iterator
+from itertools import permutations
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bs_agent.potential import grid_bits
+from pco_core.kernel import Floats
+from pco_core.units import bits_to_mbps, db_to_linear
+from pcomimo.inspection.results import Results
+from pcomimo.studies import charts
+
+_MOST_POINTS, _MOST_NAMED_CELLS, _MOST_LINKS = 400, 8, 12
+_WATCHED_LEVELS = (8, 16, 32, 48)
+_LINE: dict[str, Any] = {"linewidth": 1.1, "marker": ".", "markersize": 2}
+_LIMIT: dict[str, Any] = {"linestyle": "--", "linewidth": 1}
+_WIDTH_INCHES = 9.5
+
+
+class Chart(NamedTuple):
+    title: str
+    caption: str
+    svg: bytes
+
+
+def _svg(figure: Figure) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format="svg", metadata={"Creator": None, "Date": None, "Type": None})
+    return file.getvalue()
+
+
+def _panels(count: int) -> tuple[Figure, list[Axes]]:
+    columns, rows = min(count, 2), math.ceil(count / 2)
+    figure, grid = charts.panels(columns, (2.2,) * rows)
+    figure.set_figwidth(_WIDTH_INCHES)
+    for spare in grid.flat[count:]:
+        spare.remove()
+    return figure, list(grid.flat[:count])
+
+
+def _colour(index: int) -> str:
+    return str(charts.style(index)["color"])
+
+
+class _Painter:
+    def __init__(self, results: Results) -> None:
+        self._results, self._series, self._keys = results, results.series, results.scenario
+        self._cells = range(results.scenario["network"]["cells"])
+        self._spans = np.diff(results.series["frame"], prepend=0)
+
+    def _plot(self, axes: Axes, values: Floats, **look: Any) -> None:
+        """Over time. A long log is averaged down, so that the page stays small."""
+        starts = np.arange(0, len(values), math.ceil(len(values) / _MOST_POINTS))
+        weights = np.where(np.isnan(values), 0, self._spans)
+        with np.errstate(invalid="ignore"):
+            sums = np.add.reduceat(np.nan_to_num(values) * weights, starts)
+            means = sums / np.add.reduceat(weights, starts)
+        times_s = np.maximum.reduceat(self._series["time_s"], starts)
+        axes.plot(times_s, means, **_LINE | look)
+
+    def _frame(self, axes: Axes, label: str, from_zero: bool = True) -> None:
+        warmup_s = self._keys["warmup_frames"] * self._keys["network"]["frame_ms"] / 1e3
+        axes.axvspan(0, warmup_s, color="0.94", zorder=0)
+        axes.set(xlabel="Time (s)", ylabel=label, xlim=(0, self._series["time_s"][-1]))
+        if from_zero:
+            axes.set_ylim(-0.02 * axes.get_ylim()[1], None)
+
+    def _by_cell(
+        self, axes: Axes, name: str, label: str, scale: float = 1, limits: Any = None
+    ) -> None:
+        for cell in self._cells:
+            self._plot(axes, scale * self._series[name][:, cell], color=_colour(cell))
+            if limits is not None and math.isfinite(limits[cell]):
+                axes.axhline(limits[cell], color=_colour(cell), **_LIMIT)
+        self._frame(axes, label)
+
+    def _with_cells(self, figure: Figure) -> bytes:
+        if len(self._cells) <= _MOST_NAMED_CELLS:
+            looks = {f"Cell {cell}": {"color": _colour(cell)} for cell in self._cells}
+            charts.add_legend(figure, looks, overload=False)
+        return _svg(figure)
+
+    def queues(self) -> Chart:
+        figure, (left, right) = _panels(2)
+        self._by_cell(left, "bs.mean_queue_mbit", "Mean queue (Mbit)")
+        self._by_cell(right, "bs.drop_fraction", "Dropped (%)", 100)
+        caption = "A point covers the frames since the one before. The warm-up is shaded."
+        return Chart("Queues", caption, self._with_cells(figure))
+
+    def packet_delay(self) -> Iterator[Chart]:
+        cells = self._results.summary["cells"] if self._results.summary else []
+        if not any(cell["packets"]["delivered"] for cell in cells):
+            return
+        figure, (axes,) = _panels(1)
+        for index, cell in enumerate(cells):
+            # A stored summary may be older than the full curve.
+            few = [[p, cell["packet_delay_ms"][f"p{p}"]] for p in (50, 95, 99)]
+            points = [
+                (ms, 100 - p) for p, ms in cell.get("packet_delay_percentiles", few) if p < 100
+            ]
+            if cell["packets"]["delivered"]:
+                axes.plot(*zip(*points, strict=True), color=_colour(index), marker=".")
+            if "delay_budget_ms" in cell:
+                axes.axvline(cell["delay_budget_ms"], color=_colour(index), **_LIMIT)
+        axes.set(xlabel="Packet delay (ms)", ylabel="Packets that took longer (%)", xlim=(0, None))
+        charts.log_scale(axes, "y")
+        caption = "Of the packets delivered after the warm-up. The delay budget is dashed."
+        yield Chart("Packet delay", caption, self._with_cells(figure))
+
+    def multipliers(self) -> Iterator[Chart]:
+        names = [name for name in ("power", "backhaul") if f"bs.{name}_price" in self._series]
+        if names:
+            figure, panels = _panels(len(names))
+            for axes, name in zip(panels, names, strict=True):
+                self._by_cell(axes, f"bs.{name}_price", f"Price of {name}")
+            caption = "A price levels off once its budget is met, and is zero if that has slack."
+            yield Chart("Multipliers", caption, self._with_cells(figure))
+
+    def potential(self) -> Iterator[Chart]:
+        if (potential := self._series.get("bs.potential")) is None:
+            return
+        figure, (left, right) = _panels(2)
+        for cell in self._cells:
+            levels_mbit = grid_bits(self._keys["traffic"]["buffer_mbit"][cell])
+            left.plot(levels_mbit, potential[-1, cell], color=_colour(cell))
+            for level in _WATCHED_LEVELS:
+                self._plot(right, potential[:, cell, level], color=_colour(cell))
+        left.set(xlabel="Queue (Mbit)", ylabel="V at the end")
+        self._frame(right, "V at four queue lengths")
+        shares = ", ".join(f"{grid_bits(1)[level]:.0%}" for level in _WATCHED_LEVELS)
+        caption = f"On the right, from the bottom up: V at {shares} of the buffer."
+        yield Chart("Potential function", caption, self._with_cells(figure))
+
+    def budgets(self) -> Chart:
+        figure, (left, right) = _panels(2)
+        budgets = [db_to_linear(db) for db in self._keys["power"]["budget_db"]]
+        self._by_cell(left, "bs.power", "Power (× noise)", limits=budgets)
+        budgets = self._keys["backhaul"]["budget_mbps"]
+        self._by_cell(right, "bs.backhaul_mbps", "Common rate (Mbit/s)", limits=budgets)
+        caption = "The budgets are dashed. They bound the long-run mean, not each point."
+        return Chart("Power and backhaul", caption, self._with_cells(figure))
+
+    def _link_mbps(self, link: tuple[int, int], *meters: str) -> Floats:
+        bits = sum(self._series[f"backhaul.{name}_bits"][:, *link] for name in meters)
+        frame_ms = self._keys["network"]["frame_ms"]
+        return np.asarray(np.diff(bits, prepend=0) / self._spans * bits_to_mbps(1, 1, frame_ms))
+
+    def links(self) -> Chart:
+        links = list(permutations(self._cells, 2))
+        used = {link: self._link_mbps(link, "data", "csit", "multiplier", "beam") for link in links}
+        shown = sorted(sorted(links, key=lambda link: -used[link].mean())[:_MOST_LINKS])
+        figure, panels = _panels(len(shown))
+        for axes, (sender, receiver) in zip(panels, shown, strict=True):
+            link, title = (sender, receiver), f"Link {sender} to {receiver}"
+            capacity = self._keys["backhaul"]["capacity_mbps"][sender][receiver]
+            self._plot(axes, used[link], color=_colour(sender))
+            if self._keys["backhaul"]["capacity_path"][sender][receiver]:
+                self._plot(axes, self._link_mbps(link, "traced_capacity"), color="black", **_LIMIT)
+            elif capacity <= 5 * used[link].max():
+                axes.axhline(capacity, color="black", **_LIMIT)
+            else:
+                title += f": far below its {capacity:,.6g} Mbit/s" * math.isfinite(capacity)
+            axes.set_title(title, fontsize=10)
+            self._frame(axes, "Carried (Mbit/s)")
+        caption = "Data and control together. The capacity is dashed, and bounds every frame."
+        caption += f" These are the {_MOST_LINKS} busiest links." * (len(links) > _MOST_LINKS)
+        return Chart("Backhaul links", caption, _svg(figure))
+
+    def errors(self) -> Chart:
+        figure, panels = _panels(2)
+        for axes, name in zip(panels, ("common", "private"), strict=True):
+            self._by_cell(axes, f"bs.block_error_rate.{name}", f"Failed {name} blocks (%)", 100)
+        caption = "Of the blocks radiated. A gap means that none was."
+        return Chart("Block errors", caption, self._with_cells(figure))
+
+
+def draw_charts(results: Results) -> list[Chart]:
+    if not len(results.series["frame"]):
+        return []
+    paint = _Painter(results)
+    learning = [*paint.multipliers(), *paint.potential()]
+    return [
+        paint.queues(),
+        *paint.packet_delay(),
+        *learning,
+        paint.budgets(),
+        paint.links(),
+        paint.errors(),
+    ]

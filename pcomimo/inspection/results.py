@@ -1,0 +1,126 @@
+"""`pcomimo.load`: a run folder's summary and logs, as arrays."""
+
+import json
+import os
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pco_core.errors import InputError
+from pco_core.messages import agent_name
+from pcomimo.runs.files import check_format
+from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE
+from pcomimo.runs.logs import COMMON_FIELDS, Record, read_logs
+from pcomimo.runs.reopening import run_folder
+from pcomimo.runs.summary import SUMMARY_FORMAT
+from pcomimo.scenarios.loading import load_scenario
+
+Arrays = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """A run, as docs/inspect.md describes it. In the arrays, what is undefined is NaN."""
+
+    scenario: dict[str, Any]
+    summary: dict[str, Any] | None
+    """As `run` returned it. None while the run has written none."""
+    cells: Arrays
+    """The summary's figures, [cell]."""
+    series: Arrays
+    """The logs' states, [record, ...], such as "frame" and "bs.queue_bits"."""
+
+    def __repr__(self) -> str:
+        return f"<Results with cells: {', '.join(self.cells)}; series: {', '.join(self.series)}>"
+
+
+def _leaves(fields: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            yield from _leaves(value, f"{prefix}{name}.")
+        elif not isinstance(value, str):
+            yield f"{prefix}{name}", value
+
+
+def _stacked(rows: Sequence[Mapping[str, Any]], prefix: str = "") -> Arrays:
+    """Each numeric field of some records, as an array with a first axis over them."""
+    flat, arrays = [dict(_leaves(row, prefix)) for row in rows], {}
+    for name in dict.fromkeys(name for row in flat for name in row):
+        values = [row.get(name) for row in flat]
+        try:
+            example: Any = next((value for value in values if value not in (None, [])), None)
+            blank = np.full(np.shape(example), np.nan)
+            array = np.array([blank if value in (None, []) else value for value in values])
+            arrays[name] = array if array.dtype.kind in "bif" else array.astype(float)
+        except (ValueError, TypeError):
+            warnings.warn(f"{name} is left out: it is not numbers of one shape", stacklevel=2)
+    return arrays
+
+
+def _link_series(records: Sequence[Record], cells: int) -> Arrays:
+    meters = _stacked([link for record in records for link in record["links"]], "backhaul.")
+    if not meters:
+        return {}
+    place = np.arange(len(records)).repeat(cells * (cells - 1))
+    where, series = (place, meters.pop("backhaul.from"), meters.pop("backhaul.to")), {}
+    for name, values in meters.items():
+        series[name] = np.zeros((len(records), cells, cells), values.dtype)
+        series[name][where] = values
+    return series
+
+
+def _series(path: Path, cells: int, frame_ms: float) -> Arrays:
+    states: dict[int, dict[str, Record]] = defaultdict(dict)
+    for record in read_logs(path):
+        if record["event"] == "state":
+            fields = {name: value for name, value in record.items() if name not in COMMON_FIELDS}
+            states[record["frame"]][record["actor"]] = fields
+    # In a live run some logs are a record ahead.
+    whole = {frame: actors for frame, actors in states.items() if len(actors) == 2 * cells + 2}
+    frames = np.array(list(whole), np.int64)
+    series: Arrays = {"frame": frames, "time_s": frames * frame_ms / 1e3}
+    for role in ("bs", "ms"):
+        rows = [actors[agent_name(role, k)] for actors in whole.values() for k in range(cells)]
+        for name, array in _stacked(rows, f"{role}.").items():
+            series[name] = array.reshape(len(frames), cells, *array.shape[1:])
+    series |= _stacked([actors["channel"] for actors in whole.values()], "channel.")
+    return series | _link_series([actors["backhaul"] for actors in whole.values()], cells)
+
+
+def _summary(path: Path) -> dict[str, Any] | None:
+    try:
+        summary: dict[str, Any] = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        return None
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"{path}: cannot be read ({error})") from None
+    if not isinstance(summary, dict):
+        raise InputError(f"{path}: is not a run's summary")
+    check_format(path, summary.get("format"), SUMMARY_FORMAT)
+    return summary
+
+
+def load(folder: str | os.PathLike[str]) -> Results:
+    """Read a run folder, finished or not. It runs no code from it.
+
+    Raises:
+        InputError: It is not a run folder, or one of its files is damaged.
+    """
+    path = run_folder(folder)
+    scenario, summary = load_scenario(path / SCENARIO_FILE), _summary(path / SUMMARY_FILE)
+    try:
+        series = _series(path, scenario.network.cells, scenario.network.frame_ms)
+        cells = _stacked(summary["cells"]) if summary else {}
+    except (LookupError, TypeError, AttributeError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{folder}: its summary or logs have a wrong field ({error!r})") from None
+    if summary and len(series["frame"]) and series["frame"][-1] > summary.get("frames", 0):
+        summary, cells = None, {}  # It is from before the run was extended.
+    return Results(scenario.model_dump(exclude_none=True), summary, cells, series)

@@ -1,0 +1,49 @@
+"""Opening a run folder again, and making sure that its inputs are those it began with."""
+
+import os
+import tomllib
+from operator import attrgetter
+from pathlib import Path
+
+from pco_core.errors import InputError
+from pco_core.mistakes import mistake
+from pco_core.resolve import resolve
+from pco_core.scenario import KEYS, Scenario
+from pcomimo.runs.checkpoints import Origin
+from pcomimo.runs.folder import SCENARIO_FILE, is_run_folder
+from pcomimo.runs.inputs import Inputs, check_inputs
+from pcomimo.runs.policy_copy import read_policy
+from pcomimo.scenarios.loading import PATH_KEYS
+
+_FREE_KEYS = ("frames", *PATH_KEYS)
+"""A run may be given another length, and its files may be moved."""
+
+
+def run_folder(folder: str | os.PathLike[str]) -> Path:
+    path = Path(folder).absolute()
+    if not is_run_folder(path):
+        cause = "holds no run" if path.is_dir() else "no such folder"
+        raise InputError(f"{folder}: {cause}; name a folder that `pcomimo run` wrote")
+    return path
+
+
+def check_same_keys(path: Path, scenario: Scenario, before: Origin) -> None:
+    earlier = resolve(tomllib.loads(before.scenario))
+    for key in KEYS:
+        if key not in _FREE_KEYS and attrgetter(key)(earlier) != attrgetter(key)(scenario):
+            raise InputError(
+                f"{path / SCENARIO_FILE}: {key} has changed since the run began, and only frames "
+                "may; change it back, or start a new run from this file"
+            )
+
+
+def same_inputs(path: Path, scenario: Scenario, before: Origin | None) -> Inputs:
+    if before:
+        check_same_keys(path, scenario, before)
+    inputs = check_inputs(scenario, read_policy(path) if scenario.control.plugged_in else None)
+    for key, what in zip(PATH_KEYS, ("channel", "traffic", "capacity"), strict=True):
+        sha256 = attrgetter(f"fingerprints.{what}_sha256")
+        if before and sha256(before) != sha256(inputs):
+            advice = f"is not the {what} that the run began with"
+            raise InputError(mistake(key, attrgetter(key)(scenario), advice))
+    return inputs
