@@ -11,9 +11,11 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from typer.testing import CliRunner
 
 import pcomimo
 from channel_server.fading import Channels
+from pcomimo.cli.app import app
 from pcomimo.engines.attachments import Attachments
 from pcomimo.engines.launch import make_job
 from pcomimo.engines.local import LocalEngine
@@ -55,6 +57,13 @@ def command(*arguments, **options):
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=200, **options
     )
+
+
+def printed(*arguments):
+    """A command's standard output, from this process. Its errors are raised."""
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
 
 
 def read_log(folder, actor):

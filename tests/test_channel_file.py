@@ -38,7 +38,8 @@ def test_a_path_is_relative_to_its_scenario():
 @pytest.mark.parametrize(
     ("arrays", "words"),
     [
-        ({"H": H}, "has no h and no h_hat; it holds H"),
+        ({"H": H}, r"holds H \(50, 2, 2, 2, 3\) complex128. Say what the axes of H are"),
+        ({"h": H, "Hhat": H}, 'has Hhat, and no h_hat: set channel.csit_variable = "Hhat"'),
         ({"h": H, "h_hat": H[:9]}, "h has 50 frames and h_hat 9"),
         ({"h": H[:0], "h_hat": H[:0]}, "h has no frames"),
         ({"h": H[..., :2], "h_hat": H}, "network.bs_antennas = 2"),

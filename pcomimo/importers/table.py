@@ -74,7 +74,8 @@ def _separator(lines: Sequence[str]) -> str:
         found = _VALUE.fullmatch if separator == "," else is_value
         return sum(sum(map(bool, map(found, _split(line, separator)))) >= 2 for line in sample)
 
-    return max(_SEPARATORS, key=score)
+    best = max(_SEPARATORS, key=score)
+    return best if score(best) else max(_SEPARATORS[:-1], key="".join(sample).count)
 
 
 def _headings(line: str, separator: str) -> list[str]:

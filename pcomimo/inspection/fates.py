@@ -82,9 +82,11 @@ class Examiner:
         self._mobiles: list[Any] = [
             job.build(agent_name("ms", k)) for k in range(job.network.cells)
         ]
+        self._unused = [mobile.snapshot() for mobile in self._mobiles]
 
     def _receive(self, reception: kinds.Reception) -> tuple[Sequence[Message], dict[str, Any]]:
         mobile: Mobile = self._mobiles[reception.cell]
+        mobile.restore(self._unused[reception.cell])
         mobile.state["frame"] = reception.frame
         return mobile.handle(reception), mobile.report()
 
