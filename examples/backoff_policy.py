@@ -18,14 +18,14 @@ class BackoffPolicy:
         powers[worthwhile] = 1 / seen.prices[worthwhile] - 1 / seen.gains[worthwhile]
         capacities = np.log2(1 + seen.gains * powers)
         rates = [capacities[:common].sum(), capacities[common:].sum()] - self.margins
-        return powers, np.clip(rates, 0, seen.queue_bits / self.station.bits_per_rate)
+        self.rates = np.clip(rates, 0, seen.queue_bits / self.station.bits_per_rate)
+        return powers, self.rates
 
     def learn(self, outcome):
         self.power_price *= np.exp(0.001 * (outcome.power / self.station.power_budget - 1))
-        for block in range(2):
-            if outcome.sent_bits[block]:
-                # At rest when one block in ten fails.
-                self.margins[block] += -0.005 if outcome.acknowledged[block] else 0.045
+        for block in np.flatnonzero(self.rates):
+            # At rest when one block in ten fails, on the air or on the backhaul.
+            self.margins[block] += -0.005 if outcome.acknowledged[block] else 0.045
 
     def report(self):
         return {"margins": self.margins}

@@ -211,7 +211,7 @@ class TrafficKeys(Section):
     time_kind: PerCell[Literal["arrival", "gap-to-next", "gap-from-previous"]] = _key(
         "arrival", "trace: what the time column holds"
     )
-    time_unit: PerCell[Literal["auto", "s", "ms", "us", "ns"]] = _key(
+    time_unit: PerCell[Literal["auto", "day", "s", "ms", "us", "ns"]] = _key(
         "auto", "trace: auto takes the heading's unit, or else s"
     )
     size_unit: PerCell[Literal["auto", "bit", "byte", "kbit", "kbyte", "mbit", "mbyte"]] = _key(

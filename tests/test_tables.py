@@ -105,7 +105,10 @@ def test_each_form_gives_the_same_packets_and_digest(content, keys):
         ("Time,Length\n0,60\n1\n", {}, "line 3: has 1 cells"),
         ("Time,Length\n0,60\n1,\n", {}, "line 3: '' is not a number"),
         ("Time,Length\n0,60\nNaN,60\n", {}, "line 3: 'NaN' is not a number"),
-        ("Time,Length\n0,60\n1,60\nTotal,120\n", {}, "line 4: 'Total' is not a number"),
+        ("Time,Length\n0,60\n1,60\nTotal,120\n", {}, "line 4: 'Total' marks a row"),
+        ("No.,Time,Length\n1,0,60\n2,1,60\nSum:,1,120\n", {}, "line 4: 'Sum:' marks a row"),
+        ("Time,Length\n45351.5,60\n45351.6,60\n", {}, "line 2: '45351.5' could be in seconds"),
+        ("sizeBytes,t_ms\n60,0\n", BY_NUMBER, "'sizeBytes' does not hold times"),
         ("x,60\n1,60\n2,60\n", BY_NUMBER, "line 1: 'x' is not a number"),
         ("Time;Length\n0,5;60\n0,75;60\n1.5;60\n", {}, "line 4: '1.5' is not a number with ','"),
         ("Time,Length\n0,-60\n", {}, "line 2: '-60' is not a size"),
@@ -136,6 +139,13 @@ def test_the_decimal_mark_settles_what_the_numbers_leave_open():
     content = "Time;Length\n0;1,500\n2;1,200\n"
     trace = read(content, {"decimal_mark": "."}).attachments.traffic[0]
     assert list(trace.size_bits) == [12_000, 9600]
+
+
+def test_the_time_unit_settles_whether_numbers_are_a_spreadsheets_dates():
+    content = "Time,Length\n45351.5,60\n45351.5001,60\n"
+    for unit, gap_ns in (("day", 8_640_000_000), ("s", 100_000)):
+        trace = read(content, {"time_unit": unit}).attachments.traffic[0]
+        assert list(trace.time_ns) == [0, gap_ns]
 
 
 def test_a_capture_slightly_out_of_order_is_sorted_and_says_so():

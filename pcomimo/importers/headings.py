@@ -2,7 +2,7 @@
 
 import re
 
-NS_PER_UNIT = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+NS_PER_UNIT = {"day": 86_400 * 10**9, "s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 BITS_PER_UNIT = {
     "bit": 1,
     "byte": 8,

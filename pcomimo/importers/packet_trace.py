@@ -24,6 +24,8 @@ _SIZES = ("Length", "Size", "Bytes", "Bits", "frame.len")
 _LONGEST_NS, _LARGEST_BITS = 10**18, 10**12
 _REORDERING_NS, _MOST_REORDERED_SHARE = 10**6, 0.1
 """Captures can hold a few packets slightly out of order. A column of gaps goes back far more."""
+_SPREADSHEET_DAYS, _MOST_DAYS = (36_526, 73_051), 31
+"""The years 2000 to 2099 as a spreadsheet counts days, and the longest that a trace then lasts."""
 _IF_GAPS = 'if the column holds gaps, set traffic.time_kind to "gap-to-next" or "gap-from-previous"'
 
 
@@ -48,18 +50,30 @@ class TraceFile(NamedTuple):
     reordered_rows: int
 
 
-def _scale(column: Column, key: str, given: str, usual: str, units: Mapping[str, int]) -> int:
+def _scale(column: Column, what: str, given: str, usual: str, units: Mapping[str, int]) -> int:
     unit = (name_and_unit(column.heading)[1] or usual) if given == "auto" else given
-    if unit not in units:
+    if unit in units:
+        return units[unit]
+    if unit in NS_PER_UNIT | BITS_PER_UNIT:
         raise InputError(
-            f"{column.path}: the unit of {column.heading!r} is not clear; "
-            f"set {key} to one of {', '.join(units)}"
+            f"{column.path}: {column.heading!r} does not hold {what}s; check traffic.{what}_column"
         )
-    return units[unit]
+    raise InputError(
+        f"{column.path}: the unit of {column.heading!r} is not clear; "
+        f"set traffic.{what}_unit to one of {', '.join(units)}"
+    )
+
+
+def _check_not_dates(column: Column, values: list[Decimal]) -> None:
+    first, last = values[0], values[-1]
+    dated = _SPREADSHEET_DAYS[0] <= first < _SPREADSHEET_DAYS[1] and last - first < _MOST_DAYS
+    if dated and not name_and_unit(column.heading)[1]:
+        cause = "could be in seconds, or a spreadsheet's date"
+        raise column.mistake(0, f'{cause}; set traffic.time_unit to "s" or "day"')
 
 
 def _sizes_bits(column: Column, mark: str, unit: str) -> Ints:
-    scale = _scale(column, "traffic.size_unit", unit, "byte", BITS_PER_UNIT)
+    scale = _scale(column, "size", unit, "byte", BITS_PER_UNIT)
     sizes = read_numbers(column, mark)
     for row, size in enumerate(sizes):
         if not 0 <= size * scale <= _LARGEST_BITS:
@@ -99,7 +113,9 @@ def read_packet_trace(keys: Format) -> TraceFile:
     if mark == "auto":
         mark = decimal_mark([sizes] if clock else [times, sizes], "set traffic.decimal_mark")
     values = read_clock_times(times) if clock else read_numbers(times, mark)
-    scale = _scale(times, "traffic.time_unit", "s" if clock else keys.time_unit, "s", NS_PER_UNIT)
+    if not clock and (keys.time_unit, keys.time_kind) == ("auto", "arrival"):
+        _check_not_dates(times, values)
+    scale = _scale(times, "time", "s" if clock else keys.time_unit, "s", NS_PER_UNIT)
     size_bits = _sizes_bits(sizes, mark, keys.size_unit)
 
     offsets, closing = _from_zero(times, values, keys.time_kind)

@@ -15,6 +15,7 @@ _SEPARATORS = "\t;,| "
 _COMMENT = re.compile(r'\s*"?(#|%|//)+ *')
 _EMPTY = re.compile(r'[\s,;|"]*')
 _VALUE = re.compile(r"[+-]?[\d.,']*\d\.?([eE][+-]?\d+)?|.*\d:\d\d.*")
+_TOTAL = re.compile(r"(?i)((grand )?totals?|subtotal|sum|summe|gesamt|average|mean):?")
 _SAMPLED_LINES, _MOST_TITLE_LINES = 50, 1000
 
 
@@ -193,6 +194,11 @@ def read_columns(path: Path, wanted: Sequence[Wanted]) -> list[Column]:
             raise InputError(
                 f"{path}, line {line}: has {len(cells)} cells, where {max(width, least_width)} are "
                 f"expected: {lines[line - 1][:100]!r}"
+            )
+        if _TOTAL.fullmatch(cells[0]):
+            raise InputError(
+                f"{path}, line {line}: {cells[0]!r} marks a row that sums up the others; "
+                "delete it, or put # before it"
             )
         row_lines.append(line)
         for kept, place in zip(found, places, strict=True):
