@@ -1,6 +1,7 @@
 """Two Ray nodes that share no network, processes or input files."""
 
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -35,6 +36,13 @@ def nodes(tmp_path_factory):
 def channel_file():
     h = rayleigh(np.random.default_rng(0), 500, 2, 2, 2, 3)
     np.savez("h.npz", h=h, h_hat=0.9 * h)
+
+
+@pytest.fixture
+def plugin():
+    """Like the channel file, it lies where the worker cannot see it."""
+    shutil.copy(ROOT / "examples/backoff_policy.py", "mine.py")
+    return "mine.py:BackoffPolicy"
 
 
 @pytest.fixture
@@ -79,23 +87,25 @@ def test_a_node_without_this_code_is_named(nodes, start, filling, arguments, wor
         nodes[1].configure(f"umount {target}")
 
 
-def test_a_sweep_takes_its_input_file_to_the_nodes(start, channel_file):
-    sweep = start("sweep", *FROM_FILE, "--vary", "power.budget_db=8,12", "--seeds", 2)
+def test_a_sweep_takes_its_input_file_and_its_plugin_to_the_nodes(start, channel_file, plugin):
+    policies = f"control.policy=learned,{plugin}"
+    sweep = start("sweep", *FROM_FILE, "--vary", policies, "--seeds", 2, "--frames", 2000)
     assert sweep.wait(120) == 0, Path("output").read_text()
-    keys = {"channel": {"model": "file", "path": "h.npz"}}
+    keys = {"channel": {"model": "file", "path": "h.npz"}, "frames": 2000}
     rows = read_table("run/runs.csv")
     assert len(rows) == 8
     for row in rows:
-        point = {"power.budget_db": int(row["power.budget_db"]), "seed": int(row["seed"])}
+        point = {"control.policy": row["control.policy"], "seed": int(row["seed"])}
         assert row["digest"] == run_local(keys | point)["digest"]
 
 
 # This ends the worker, so it is the last to use the nodes.
-def test_a_run_spans_both_nodes_and_outlives_the_worker(nodes, channel_file):
+def test_a_run_spans_both_nodes_and_outlives_the_worker(nodes, channel_file, plugin):
     head, worker = nodes
     # Real time bounds the speed, so the run cannot end before the node does.
     pace = "--realtime", "--set", "network.frame_ms=1", "--frames", 6000, "--checkpoint-s", 0.5
-    job = ROOT / "deploy/run-or-resume.sh", "run", *FROM_FILE, *pace, "--ports", "20000-20009"
+    inputs = *FROM_FILE, "--policy", plugin
+    job = ROOT / "deploy/run-or-resume.sh", "run", *inputs, *pace, "--ports", "20000-20009"
     run = head.start(*job, output="output")
     saved = Path("run/checkpoints").glob
     wait_until(lambda: any(saved("*.msgpack")), 120, Path("output").read_text)

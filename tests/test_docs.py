@@ -2,8 +2,6 @@
 
 import re
 import shlex
-import subprocess
-import sys
 import tomllib
 
 import pytest
@@ -11,7 +9,7 @@ import pytest
 from pco_core.resolve import resolve
 from pco_core.scenario import KEYS
 from pcomimo.studies.estimates import estimate
-from tests.support import ROOT, command, read_log, run_local
+from tests.support import ROOT, printed, read_log, run_local
 
 PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
@@ -40,7 +38,8 @@ def test_the_output_reference_has_every_field():
     tiny = {"channel.states": 1, "control.queue_levels": 9, "control.power_levels": 3}
     optimum = run_local("small", overrides=tiny, policy="optimal", frames=10)["optimum"]
     run_local({"frames": 10}, out="olla", policy="olla")
-    logs.append(read_log("olla", "bs-0"))
+    run_local({"frames": 10}, out="adaptive", policy="adaptive")
+    logs += [read_log(policy, "bs-0") for policy in ("olla", "adaptive")]
     assert (
         keys_in([summary, optimum, logs]) - set(re.findall(r"`(\w+)`", page("outputs.md"))) == set()
     )
@@ -52,20 +51,24 @@ def test_the_sweep_reference_has_every_column():
 
 
 @pytest.mark.parametrize(
-    "name", ["scenarios.md", "outputs.md", "model.md", "sweeps.md", "optimum.md", "recovery.md"]
+    "name",
+    [
+        *("scenarios", "model", "sweeps", "optimum", "recovery"),
+        *("adaptive", "plugins", "inspect", "channels", "traffic"),
+    ],
 )
-def test_the_examples_run(name):
-    examples = re.findall(r"(?s)```(sh|python|toml)\n(.*?)```", page(name))
+def test_the_examples_run(name, two_cpu_ray):
+    examples = re.findall(r"(?s)```(sh|python|toml)\n(.*?)```", page(f"{name}.md"))
     assert examples
     for language, code in examples:
         if language == "toml":
             resolve(tomllib.loads(code))
-            continue
-        if language == "python":
-            subprocess.run([sys.executable, "-c", code], check=True, timeout=100)
-            continue
-        for program, *arguments in map(shlex.split, code.splitlines()):
-            assert (program, command(*arguments).returncode) == ("pcomimo", 0)
+        elif language == "python":
+            exec(code, {"__name__": "example"})
+        else:
+            for program, *arguments in map(shlex.split, code.splitlines()):
+                assert program == "pcomimo"
+                printed(*arguments)
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: str(path.relative_to(ROOT)))

@@ -84,12 +84,15 @@ def test_following_outlives_a_log_that_resume_cuts_back_and_ends_without_a_last_
 
 
 @pytest.mark.parametrize(
-    "policy",
-    ["learned", "adaptive", f"{ROOT}/examples/backoff_policy.py:BackoffPolicy"],
+    ("policy", "capacity_mbps"),
+    [("learned", 50), ("adaptive", 50), (f"{ROOT}/examples/backoff_policy.py:BackoffPolicy", 90)],
     ids=["learned", "adaptive", "plug-in"],
 )
-def test_a_replay_gives_the_recorded_messages_and_the_fates_add_up_to_the_summary(policy):
-    keys = FAULTY | {"warmup_frames": 0, "control.policy": policy}
+def test_a_replay_gives_the_recorded_messages_and_the_fates_add_up_to_the_summary(
+    policy, capacity_mbps
+):
+    links = FAULTY["backhaul"] | {"capacity_mbps": capacity_mbps}
+    keys = FAULTY | {"warmup_frames": 0, "control.policy": policy, "backhaul": links}
     summary = run_local(keys, frames=200, trace=":", out="recorded")
     run_local(keys, frames=120, out="plain")
     assert pcomimo.resume("plain", frames=200)["digest"] == summary["digest"]

@@ -7,10 +7,17 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pytest
+
 from pcomimo.engines.rehearsal import COMPILING
 from tests.support import ROOT, command
 
 RUN = ["run", "--engine", "local", "--frames", "10"]
+
+
+@pytest.fixture(scope="session")
+def compiled_kernels():
+    """These tests keep their own cache, so they need not wait for the shared one."""
 
 
 def copy_of_the_install():
