@@ -194,6 +194,13 @@ def test_folders_of_earlier_releases_can_be_inspected(stored):
     assert "report.html" in printed("report", "run")
 
 
+def test_records_that_a_finished_runs_log_lacks_are_not_left_out_in_silence():
+    run_local({"frames": 50}, out="run")
+    Path("run/logs/ms-1.jsonl").write_text("")
+    with pytest.warns(UserWarning, match="leave out 5 of 5 records, the first at frame 10.* ms-1$"):
+        assert len(pcomimo.load("run").series["frame"]) == 0
+
+
 def test_a_run_without_a_summary_still_loads_and_a_damaged_one_is_named():
     run_local({"frames": 50}, out="run")
     Path("run/summary.json").write_text("{")

@@ -79,6 +79,9 @@ def test_a_log_that_cannot_be_read_is_set_aside_whole():
     pcomimo.resume("run", frames=400)
     assert Path("run/logs/bs-0.jsonl.unread").read_bytes() == saved
     assert read_log("run", "bs-0")[0]["event"] == "resumed"
+    log.write_text("notes")
+    pcomimo.resume("run", frames=500)
+    assert {path.read_bytes() for path in log.parent.glob("*.unread")} == {saved, b"notes"}
 
 
 def flip_a_bit(raw, place):

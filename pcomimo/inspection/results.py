@@ -23,6 +23,8 @@ from pcomimo.scenarios.loading import load_scenario
 
 Arrays = dict[str, NDArray[Any]]
 
+_ROLES = "bs", "ms", "channel", "backhaul"
+
 
 @dataclass(frozen=True, repr=False)
 class Results:
@@ -75,14 +77,28 @@ def _link_series(records: Sequence[Record], cells: int) -> Arrays:
     return series
 
 
-def _series(path: Path, cells: int, frame_ms: float) -> Arrays:
+def _whole_states(path: Path, cells: int, finished_frames: int) -> dict[int, dict[str, Record]]:
+    """By frame and actor, for the frames that every log has."""
     states: dict[int, dict[str, Record]] = defaultdict(dict)
     for record in read_logs(path):
         if record["event"] == "state":
             fields = {name: value for name, value in record.items() if name not in COMMON_FIELDS}
             states[record["frame"]][record["actor"]] = fields
-    # In a live run some logs are a record ahead.
-    whole = {frame: actors for frame, actors in states.items() if len(actors) == 2 * cells + 2}
+    everyone = {agent_name(role, k) for role in _ROLES for k in range(cells)}
+    whole = {frame: actors for frame, actors in states.items() if actors.keys() >= everyone}
+    # Past this frame the run is live, and some logs are a record ahead.
+    settled = max([finished_frames, *whole])
+    if gaps := [frame for frame in states if frame <= settled and frame not in whole]:
+        lacking = sorted({actor for frame in gaps for actor in everyone - states[frame].keys()})
+        warnings.warn(
+            f"{path}: the series leave out {len(gaps):,} of {len(states):,} records, the first at "
+            f"frame {gaps[0]:,}, as they are missing from the log of {', '.join(lacking)}",
+            stacklevel=3,
+        )
+    return whole
+
+
+def _series(whole: Mapping[int, Mapping[str, Record]], cells: int, frame_ms: float) -> Arrays:
     frames = np.array(list(whole), np.int64)
     series: Arrays = {"frame": frames, "time_s": frames * frame_ms / 1e3}
     for role in ("bs", "ms"):
@@ -115,7 +131,9 @@ def load(folder: str | os.PathLike[str]) -> Results:
     path = run_folder(folder)
     scenario, summary = load_scenario(path / SCENARIO_FILE), _summary(path / SUMMARY_FILE)
     try:
-        series = _series(path, scenario.network.cells, scenario.network.frame_ms)
+        network = scenario.network
+        states = _whole_states(path, network.cells, summary.get("frames", 0) if summary else 0)
+        series = _series(states, network.cells, network.frame_ms)
         cells = _stacked(summary["cells"]) if summary else {}
     except (LookupError, TypeError, AttributeError, ValueError) as error:
         if isinstance(error, InputError):

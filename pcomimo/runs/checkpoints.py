@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 import msgpack
 
-from pco_core.errors import InputError
 from pcomimo.engines.job import Checkpoint, Timing
-from pcomimo.runs.files import check_format, write_whole, writing
+from pcomimo.runs.files import check_format, read_whole, write_whole, writing
 from pcomimo.runs.inputs import Fingerprints
 
 CHECKPOINT_FORMAT = 1
@@ -36,10 +35,7 @@ def _checksum(content: dict[str, Any]) -> str:
 
 
 def _read(path: Path) -> tuple[Checkpoint, Origin]:
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+    raw = read_whole(path)
     try:
         content = msgpack.unpackb(raw)
         version = content["format"]

@@ -22,6 +22,13 @@ def check_format(path: Path, found: Any, known: int) -> None:
         )
 
 
+def read_whole(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
 def make_folder(path: Path, own_file: str | None = None) -> None:
     """It must be new or empty, unless it holds `own_file`."""
     try:

@@ -76,7 +76,10 @@ class LogWriter:
             end, later = _tail_after(path, frame)
             if not end and not later and path.stat().st_size:
                 # No line is a record, as when it has been pretty-printed.
-                path.rename(f"{path}.unread")
+                aside = path.with_name(f"{path.name}.unread")
+                while aside.exists():
+                    aside = aside.with_name(f"{aside.name}.unread")
+                path.rename(aside)
                 return
             os.truncate(path, end)
         events = (record | {"frame": frame} for record in later if record["event"] != "state")

@@ -7,7 +7,7 @@ import msgpack
 
 from pco_core.errors import InputError
 from pcomimo.plugins.code import PolicyCode
-from pcomimo.runs.files import check_format, write_whole
+from pcomimo.runs.files import check_format, read_whole, write_whole
 
 POLICY_FILE, POLICY_FORMAT = "policy.msgpack", 1
 _PYTHON = "{}.{}".format(*sys.version_info)
@@ -20,10 +20,7 @@ def write_policy(folder: Path, code: PolicyCode) -> None:
 
 def read_policy(folder: Path) -> PolicyCode:
     path = folder / POLICY_FILE
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+    raw = read_whole(path)
     try:
         content = msgpack.unpackb(raw)
         check_format(path, content["format"], POLICY_FORMAT)
