@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import COMMAND, command, run_local
+from tests.support import COMMAND, command, printed, run_local
 
 LOCAL = ["run", "--engine", "local"]
 
@@ -26,6 +26,13 @@ def test_a_run_prints_every_figure_and_writes_a_folder():
         assert f"{cell['backhaul_mbps']:.3g} of 51.8" in done.stdout
     for label in ("Cell 1", "Offered load", "Goodput", "Block error rate"):
         assert label in done.stdout
+
+
+def test_runs_that_one_process_starts_in_one_second_get_a_folder_each(monkeypatch):
+    monkeypatch.setattr("time.strftime", lambda *_: "noon")
+    for _ in range(3):
+        printed(*LOCAL, "--frames", 10)
+    assert len(list(Path("runs").glob("noon-*/summary.json"))) == 3
 
 
 def test_overload_and_missed_budgets_are_said_in_words():

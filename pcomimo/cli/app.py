@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -57,9 +58,10 @@ _COMPARED = "learned,olla,max-weight,adaptive"
 
 
 def _new_run_folder() -> Path:
-    # The process id keeps apart runs that start in the same second.
+    # Runs that start in one second differ by the process id, and within a process by a count.
     stamp = f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}"
-    return Path("runs", stamp)
+    folders = (Path("runs", f"{stamp}-{n}" if n > 1 else stamp) for n in count(1))
+    return next(folder for folder in folders if not os.path.lexists(folder))
 
 
 def _changes(settings: list[str] | None, frames: str | None = None) -> dict[str, Any]:
