@@ -76,4 +76,5 @@ def test_links_lead_somewhere(path):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?(.*?)\)", path.read_text("utf-8")):
         text = (path.parent / (target or path.name)).read_text("utf-8", errors="replace")
         headings = re.findall(r"(?m)^#+ (.*)", text.lower())
-        assert not anchor or anchor.replace("-", " ") in headings
+        anchors = [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+        assert not anchor or anchor in anchors
