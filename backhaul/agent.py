@@ -10,7 +10,7 @@ import numpy as np
 from backhaul.links import LINK, METER, SIZES, grant_blocks, relay_states
 from backhaul.outages import switch_frames
 from pco_core.codec import FLOAT_BYTES, Codec
-from pco_core.kernel import Ints, Records, bind, from_plain
+from pco_core.kernel import Floats, Ints, Records, bind, from_plain
 from pco_core.messages import (
     BID_NUMBERS,
     DataDelivery,
@@ -29,6 +29,8 @@ class CapacityTrace(NamedTuple):
     times_ms: Ints
     """When 1,500 bytes may pass. The last is also the period."""
     links: list[tuple[int, int]]
+    curve: Floats = np.zeros((0, 2))
+    """In place of those times, for rates: [point, (time in ns, bits by then)] over one period."""
 
 
 def _encoded_sizes(network: Network) -> Records:
@@ -71,13 +73,15 @@ class Backhaul:
             self.links["next_switch"][link] = len(switches)
             switches += switch_frames(settings.outages, *link)
         self.switch_frames = np.array(switches, np.int64)
-        self.opportunities_ms = np.zeros(0, np.int64)
-        for times_ms, links in traces:
-            start = len(self.opportunities_ms)
+        self.opportunities_ms, self.curves = np.zeros(0, np.int64), np.zeros((0, 2))
+        for times_ms, links, curve in traces:
+            start = len(self.curves if len(curve) else self.opportunities_ms)
             self.opportunities_ms = np.concatenate([self.opportunities_ms, times_ms])
+            self.curves = np.concatenate([self.curves, curve])
             for link in links:
+                self.links["has_curve"][link] = len(curve) > 0
                 self.links["trace_start"][link] = start
-                self.links["trace_end"][link] = start + len(times_ms)
+                self.links["trace_end"][link] = start + len(times_ms) + len(curve)
         self.sizes = _encoded_sizes(settings.network)
         self._shares: list[Any] = [None] * cells
         self._waiting = cells
@@ -91,7 +95,7 @@ class Backhaul:
 
     @cached_property
     def _relay_states(self) -> Callable[[int], None]:
-        arrays = self.links, self.switch_frames, self.opportunities_ms, self.sizes
+        arrays = self.links, self.switch_frames, self.opportunities_ms, self.curves, self.sizes
         return bind(relay_states, *arrays, self._heard, self._links_up, rest=(0,))
 
     @cached_property

@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
+
 from pco_core.codec import extra_integer_bytes
 from pco_core.cycles import events_before
-from pco_core.kernel import Flags, Ints, Record, Records, kernel, record_type
+from pco_core.kernel import Flags, Floats, Ints, Record, Records, kernel, record_type
 from pco_core.limits import MAX_MS_ANTENNAS
 from pco_core.randomness import uniform_draw
 
@@ -31,7 +33,8 @@ LINK = record_type(
     room_bits="i8",  # what is left of this frame's capacity
     down="?",
     next_switch="i8",  # where `switch_frames` says when `down` next changes
-    trace_start="i8",  # its part of `opportunities_ms`, which is empty for a fixed capacity
+    has_curve="?",
+    trace_start="i8",  # its part of `curves` or `opportunities_ms`; empty for a fixed capacity
     trace_end="i8",
     loss_probability="f8",
     loss_key="u8",
@@ -60,6 +63,23 @@ def _follow_trace(link: Record, opportunities_ms: Ints, frame: int, frame_ms: fl
 
 
 @kernel
+def _bits_by(curve: Floats, time_ns: float) -> int:
+    passes, rest_ns = divmod(time_ns, curve[-1, 0])
+    point = min(np.searchsorted(curve[:, 0], rest_ns, side="right"), len(curve) - 1)
+    bits_per_ns = (curve[point, 1] - curve[point - 1, 1]) / (curve[point, 0] - curve[point - 1, 0])
+    bits = curve[point - 1, 1] + bits_per_ns * (rest_ns - curve[point - 1, 0])
+    return int(passes * curve[-1, 1] + bits + 0.5)
+
+
+@kernel
+def _follow_curve(link: Record, curves: Floats, frame: int, frame_ms: float) -> None:
+    curve, frame_ns = curves[link.trace_start : link.trace_end], frame_ms * 1e6
+    bits = _bits_by(curve, (frame + 1) * frame_ns) - _bits_by(curve, frame * frame_ns)
+    link.capacity_bits = max(bits, 0)
+    link.meter.traced_capacity_bits += link.capacity_bits
+
+
+@kernel
 def _open_frame(link: Record, switch_frames: Ints, frame: int) -> None:
     while switch_frames[link.next_switch] <= frame:
         link.down = not link.down
@@ -83,6 +103,7 @@ def relay_states(
     links: Records,
     switch_frames: Ints,
     opportunities_ms: Ints,
+    curves: Floats,
     sizes: Records,
     heard: Flags,
     links_up: Flags,
@@ -97,7 +118,9 @@ def relay_states(
             heard[receiver, sender] = False
             if receiver == sender:
                 continue
-            if link.trace_end:
+            if link.has_curve:
+                _follow_curve(link, curves, frame, sizes[0].frame_ms)
+            elif link.trace_end:
                 _follow_trace(link, opportunities_ms, frame, sizes[0].frame_ms)
             _open_frame(link, switch_frames, frame)
             if bits > link.room_bits:

@@ -12,7 +12,7 @@ import psutil
 
 BENCHMARKS = (
     *("speed", "scaling", "command_line"),
-    *("operating_points", "optimum", "adaptive", "adaptive_grid"),
+    *("operating_points", "weak_spots", "optimum", "adaptive", "adaptive_grid"),
 )
 
 

@@ -14,6 +14,8 @@ POINTS = {"A": {}, "B": POINT_B, "C": {"channel.error_variance": 0.15, "power.bu
 TARGETS_MS = {"A": 60, "B": 130}
 OTHERS = {
     **{f"without `{name}`": ADAPTIVE | {"control.without": name} for name in get_args(Ingredient)},
+    "with streams capped at half the budget": ADAPTIVE | {"control.power_cap_factor": 0.5},
+    "`learned` on `full`": {"phy.scheme": "full"},
     "`learned`, `aligned`": {"phy.precoder": "aligned"},
     "`max-weight` on `full`": {"control.policy": "max-weight", "phy.scheme": "full"},
     "`learned`": {},

@@ -50,6 +50,7 @@ from pco_core.slices import (
     StationSlice,
 )
 from pco_core.tally import difference
+from pco_core.units import ratio
 
 
 class BaseStation:
@@ -61,7 +62,9 @@ class BaseStation:
         """The learned action table."""
         self._set_up(self.state[0])
         self._reported = to_plain(self.state[0].totals)
-        self._ledger = PacketLedger()
+        self._ledger = PacketLedger(
+            settings.network.warmup_frames, settings.traffic.delay_budget_frames
+        )
         self._open_batch(0)
         self.catch_up()
 
@@ -176,7 +179,6 @@ class BaseStation:
             self._packets,
             station.log.admitted_bits[:frames],
             station.log.delivered_bits[:frames],
-            station.warmup_frames,
         )
 
     def report(self) -> dict[str, Any]:
@@ -200,15 +202,20 @@ class BaseStation:
         totals = to_plain(station.totals)
         warm = station.frame >= station.warmup_frames
         uncounted = to_plain(station.warmup_totals) if warm else totals
-        counted_to = int(station.frame) if station.frame > station.warmup_frames else 0
+        span = difference(totals, uncounted)
         first_queue_bits = self._settings.buffer_bits if station.full_buffer else 0
         return {
             "arrived_bits": first_queue_bits + totals["arrived_bits"],
             "delivered_bits": totals["delivered_bits"],
             "dropped_bits": totals["dropped_bits"],
             "queued_bits": int(station.queue_bits),
-            **span_figures(difference(totals, uncounted), frame_ms),
-            **packet_figures(self._ledger_now(), self._settings.traffic, counted_to),
+            **span_figures(span, frame_ms),
+            **packet_figures(self._ledger_now(), frame_ms, int(station.frame)),
+            "longest_stall_ms": int(station.longest_stall_frames) * frame_ms,
+            "price_limited_fraction": ratio(
+                span["price_limited_frames"], span["price_limited_frames"] + span["flat_out_frames"]
+            ),
+            "backhaul_priced_fraction": ratio(span["backhaul_priced_frames"], span["frames"]),
             "digest": f"{station.digest:016x}",
         }
 
@@ -216,9 +223,7 @@ class BaseStation:
         return {
             "station": to_plain(self.state[0]),
             "entries": [to_plain(entry) for entry in self.entries],
-            "ledger": {
-                name: np.array(value).tolist() for name, value in vars(self._ledger).items()
-            },
+            "ledger": self._ledger.to_plain(),
             "reported": self._reported,
         }
 
@@ -226,11 +231,7 @@ class BaseStation:
         from_plain(self.state[0], snapshot["station"])
         for entry, plain in zip(self.entries, snapshot["entries"], strict=True):
             from_plain(entry, plain)
-        ledger: dict[str, Any] = {
-            name: np.array(value, np.int64) if isinstance(value, list) else value
-            for name, value in snapshot["ledger"].items()
-        }
-        self._ledger = PacketLedger(**ledger)
-        self._reported = snapshot["reported"]
+        self._ledger = self._ledger.restored(snapshot["ledger"])
+        self._reported |= snapshot["reported"]
         self._open_batch(snapshot["station"]["frame"] // BATCH_FRAMES)
         self.catch_up()

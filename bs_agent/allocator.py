@@ -9,7 +9,11 @@ from typing import Any
 from bs_agent.prices import PRICE_RANGE, PRICES
 from bs_agent.waterfilling import CORRECTIONS, LN2, TERMS, correct_nothing
 from pco_core.kernel import Record, kernel, record_type
+from pco_core.layout import COMMON, PRIVATE
 from pco_core.slices import PricingSlice, StationSlice
+
+_TELLING_SHARE = 0.1
+"""Of a rate's worth. A backhaul price below it is no more than a ripple above zero."""
 
 ALLOCATOR = record_type(
     prices=PRICES,
@@ -57,3 +61,19 @@ def note_fit(allocator: Record, common_bits: int, fitted: bool) -> None:
         terms.common_limit_bits = 0.9 * common_bits
     elif allocator.prices.backhaul_budget_bits > 0:
         terms.common_limit_bits += 1e-3 * (terms.common_limit_bits + 0.1 * terms.bits_per_rate)
+
+
+@kernel
+def note_limits(
+    allocator: Record, streams: Record, action: Record, queue_bits: int, totals: Record
+) -> None:
+    """Count the frames in which a price held the station back. A budget should then be spent."""
+    prices, bits = allocator.prices, action.bits[COMMON] + action.bits[PRIVATE]
+    totals.backhaul_priced_frames += prices.backhaul > _TELLING_SHARE * prices.mean_rate_value
+    if bits == 0:
+        return
+    flat_out = bits >= queue_bits or action.bits[COMMON] + 1 > allocator.terms.common_limit_bits > 0
+    for slot in range(streams.end):
+        flat_out = flat_out or action.power[slot] >= allocator.terms.power_cap
+    totals.flat_out_frames += flat_out
+    totals.price_limited_frames += not flat_out

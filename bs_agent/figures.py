@@ -3,9 +3,8 @@
 from typing import Any
 
 from bs_agent import histogram
-from bs_agent.packets import PacketLedger
+from bs_agent.packets import TICKS_PER_FRAME, PacketLedger
 from pco_core.layout import CLASS_NAMES
-from pco_core.slices import TrafficSlice
 from pco_core.units import bits_to_mbps, ratio
 
 _CURVE_PERCENTS = (1, 5, *range(10, 100, 10), 95, 98, 99, 99.5, 99.9, 100)
@@ -37,23 +36,23 @@ def span_figures(span: dict[str, Any], frame_ms: float) -> dict[str, Any]:
     }
 
 
-def _within_budget(ledger: PacketLedger, budget_frames: int, frames_done: int) -> float | None:
-    """Of the packets whose fate is known: delivered, dropped, or queued and already late."""
-    overdue = int((frames_done - ledger.arrival_frame > budget_frames).sum())
-    settled = int(ledger.delay_counts.sum()) + ledger.dropped + overdue
-    return ratio(histogram.count_up_to(ledger.delay_counts, budget_frames), settled)
-
-
-def packet_figures(ledger: PacketLedger, traffic: TrafficSlice, frames_done: int) -> dict[str, Any]:
-    delivered, frame_ms = int(ledger.delay_counts.sum()), traffic.frame_ms
-    curve = {
-        percent: histogram.percentile(ledger.delay_counts, percent) * frame_ms
-        for percent in (_CURVE_PERCENTS if delivered else ())
-    }
+def packet_figures(ledger: PacketLedger, frame_ms: float, frames_done: int) -> dict[str, Any]:
+    delivered, ages_frames = int(ledger.delay_counts.sum()), ledger.ages_frames(frames_done)
+    curve = {}
+    if delivered:
+        ticks = histogram.percentiles(ledger.delay_counts, _CURVE_PERCENTS)
+        delays_ms = (ticks * frame_ms / TICKS_PER_FRAME).tolist()
+        curve = dict(zip(_CURVE_PERCENTS, delays_ms, strict=True))
     mean_ms = ratio(ledger.total_delay_frames * frame_ms, delivered)
+    # A packet's fate is known if it is delivered, dropped, or cannot be on time any more.
+    warm = frames_done > ledger.warmup_frames
+    overdue = warm * int((ages_frames + 1 > ledger.budget_frames).sum())
     return {
         "packet_delay_ms": {"mean": mean_ms} | {f"p{p}": curve.get(p) for p in (50, 95, 99)},
         "packet_delay_percentiles": [list(point) for point in curve.items()],
-        "within_delay_budget": _within_budget(ledger, traffic.delay_budget_frames, frames_done),
+        "within_delay_budget": ratio(ledger.on_time, delivered + ledger.dropped + overdue),
         "packets": {"arrived": ledger.arrived, "delivered": delivered, "dropped": ledger.dropped},
+        "waiting_packets": len(ages_frames),
+        "oldest_waiting_ms": float(ages_frames.max()) * frame_ms if len(ages_frames) else None,
+        "estimated_packet_delays": ledger.estimated,
     }

@@ -1,13 +1,15 @@
 """Percentiles of whole numbers in constant memory: exact below 1024, within 0.1% above."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from pco_core.kernel import Ints
+from pco_core.kernel import Floats, Ints
 
 _PRECISION_BITS = 10
 _HALF = 2 ** (_PRECISION_BITS - 1)
-BINS = 28 * _HALF
-"""Enough for 2^36, which is more frames than a run can have."""
+BINS = 38 * _HALF
+"""Enough for values below 2^46."""
 
 
 def count(values: Ints) -> Ints:
@@ -15,14 +17,15 @@ def count(values: Ints) -> Ints:
     return np.bincount(shift * _HALF + (values >> shift), minlength=BINS)
 
 
-def count_up_to(counts: Ints, most: int) -> int:
-    last_bin = count(np.array([min(most, 2**35)])).argmax()
-    return int(counts[: last_bin + 1].sum())
+def edges(bins: int = BINS) -> Floats:
+    """The least value of each bin, and of the one after the last."""
+    index = np.arange(bins + 1)
+    shift = np.maximum(index // _HALF - 1, 0)
+    return np.asarray((index - shift * _HALF) << shift, float)
 
 
-def percentile(counts: Ints, percent: float) -> float:
-    """The least value that at least `percent` per cent of the samples do not exceed."""
-    cumulative = np.cumsum(counts)
-    index = int(np.searchsorted(100 * cumulative, percent * cumulative[-1]))
-    shift = max(index // _HALF - 1, 0)
-    return float((index - shift * _HALF) << shift) + ((1 << shift) - 1) / 2
+def percentiles(counts: Ints, percents: Sequence[float]) -> Floats:
+    """The least values that at least so many per cent of the samples do not exceed."""
+    cumulative, least = np.cumsum(counts), edges()
+    index = np.searchsorted(100 * cumulative, np.multiply(percents, cumulative[-1]))
+    return np.asarray((least[index] + least[index + 1] - 1) / 2)

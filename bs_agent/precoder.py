@@ -104,6 +104,17 @@ def _take_private_directions(
 
 
 @kernel
+def _reaches_others(csit: Complexes, bs: int) -> bool:
+    _, cells, rx_antennas, tx_antennas = csit.shape
+    for ms in range(cells):
+        for rx in range(rx_antennas):
+            for tx in range(tx_antennas):
+                if ms != bs and abs2(csit[bs, ms, rx, tx]) > 0:
+                    return True
+    return False
+
+
+@kernel
 def design_beams(
     layout: Record,
     frame: int,
@@ -111,6 +122,7 @@ def design_beams(
     csit: Complexes,
     heard: Flags,
     common_usable: bool,
+    align_common: bool,
     beams: Complexes,
     arrivals: Complexes,
     rows: Complexes,
@@ -131,8 +143,11 @@ def design_beams(
         common_end, nulled_end, end = slots(layout, frame, other)
         first_slot = 0 if common else nulled_end if leaking else common_end
         end_slot = common_end if common else end if leaking else nulled_end
-        matters = own or leaking or (layout.aligned and nulled_end < end)
-        if first_slot == end_slot or not matters:
+        if first_slot == end_slot or not (own or nulled_end < end):
+            continue
+        # With nothing to null, every kind of beam would take the same eigenmode.
+        aligned = layout.aligned or (common_end < nulled_end and not _reaches_others(csit, other))
+        if not (own or leaking or aligned):
             continue
         for slot in range(first_slot, end_slot):
             for rx in range(rx_antennas):
@@ -141,9 +156,9 @@ def design_beams(
             continue
 
         taken = 0
-        if layout.aligned and common:
+        if common and (aligned or align_common):
             taken = _take_private_directions(layout, frame, cell, arrivals, rows)
-        elif layout.aligned and leaking:
+        elif leaking and aligned:
             taken = nulled_end - common_end
         first_bs, end_bs = (0, cells) if common else (other, other + 1)
         nulled, wanted = NOBODY if leaking else EVERYBODY, end_slot - first_slot

@@ -24,6 +24,10 @@ TOTALS = record_type(
     refused_blocks="i8",
     lost_blocks="i8",
     fallback_frames="i8",
+    # Frames with a block: those that a lower price would have made larger, and the others.
+    price_limited_frames="i8",
+    flat_out_frames="i8",
+    backhaul_priced_frames="i8",
 )
 
 
@@ -46,6 +50,10 @@ def serve_and_admit(station: Record, acknowledged: tuple[bool, bool]) -> int:
         else:
             totals.block_errors[stream_class] += bits > 0
     delivered_bits = min(station.queue_bits, acknowledged_bits)
+    stalled = station.queue_bits > 0 and delivered_bits == 0
+    counted = station.frame >= station.warmup_frames
+    station.stall_frames = station.stall_frames + 1 if stalled and counted else 0
+    station.longest_stall_frames = max(station.longest_stall_frames, station.stall_frames)
 
     room_bits = station.buffer_bits - station.queue_bits + delivered_bits
     arrived_bits = room_bits if station.full_buffer else log.offered_bits[row]

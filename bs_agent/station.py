@@ -7,7 +7,7 @@ own cell's row, and reads another's common slots only if the backhaul granted th
 from bs_agent import baselines, fixed, ordered, prices
 from bs_agent.action import ACTION, STREAMS, consumed_power, silence
 from bs_agent.adaptive import policy as adaptive
-from bs_agent.allocator import ALLOCATOR, note_fit, quote_prices
+from bs_agent.allocator import ALLOCATOR, note_fit, note_limits, quote_prices
 from bs_agent.digest import absorb_frame
 from bs_agent.learned import policy as learned
 from bs_agent.precoder import beam_price, design_beams, power_share
@@ -25,7 +25,7 @@ from pco_core.kernel import (
 )
 from pco_core.layout import COMMON, LAYOUT, PRIVATE, slots
 from pco_core.limits import MAX_CELLS
-from pco_core.linalg import decorrelate
+from pco_core.linalg import decorrelate, energy
 
 PLUGIN, FIXED, ORDERED, BASELINE, LEARNED, ADAPTIVE = range(-1, 5)
 """The kinds of policy, as checkpoints hold them. From BASELINE on they use the allocator."""
@@ -41,6 +41,8 @@ STATION = record_type(
     policy="i8",
     circuit_power="f8",
     queue_bits="i8",
+    stall_frames="i8",  # in a row after the warm-up, with data queued and none delivered
+    longest_stall_frames="i8",
     power_prices=("f8", MAX_CELLS),  # the last γ_P heard from each station, and its own
     streams=STREAMS,
     action=ACTION,
@@ -77,13 +79,19 @@ def _decide_on_the_split(
     rows: Complexes,
 ) -> None:
     cell, frame, streams, action = station.cell, station.frame, station.streams, station.action
-    design_beams(
-        station.layout, frame, cell, csit, heard, streams.common_usable, beams, arrivals, rows
-    )
-    streams.common_end, _, streams.end = slots(station.layout, frame, cell)
-    for slot in range(streams.end):
-        streams.gain[slot] = decorrelate(station.layout, frame, cell, slot, arrivals, rows)
-        streams.price[slot] = beam_price(beams, slot, station.power_prices, csit.shape[3])
+    layout, usable = station.layout, streams.common_usable
+    streams.common_end, _, streams.end = slots(layout, frame, cell)
+    # Dominant beams that arrive along each other would carry nothing, so they are aligned instead.
+    for align in range(layout.aligned, 2):
+        design_beams(layout, frame, cell, csit, heard, usable, align == 1, beams, arrivals, rows)
+        separable = True
+        for slot in range(streams.end):
+            streams.gain[slot] = decorrelate(layout, frame, cell, slot, arrivals, rows)
+            streams.price[slot] = beam_price(beams, slot, station.power_prices, csit.shape[3])
+            if streams.gain[slot] == 0 and slot < streams.common_end:
+                separable = separable and energy(arrivals[cell], slot, arrivals.shape[2]) == 0
+        if separable:
+            break
 
     allocator, queue_bits = station.allocator, station.queue_bits
     quote_prices(allocator)
@@ -209,6 +217,7 @@ def finish(
     elif station.policy == ADAPTIVE:
         adaptive.learn(station, acknowledged, near, offered_bits)
     if station.policy >= BASELINE:
+        note_limits(allocator, station.streams, action, queue_bits, station.totals)
         used = station.consumed_power, station.backhaul_bits
         prices.update(allocator.prices, station.frame, *used, allocator.rate_value)
     station.frame += 1

@@ -16,6 +16,7 @@ MAX_SCENARIO_FILE_BYTES = 2**20
 MAX_CHANNEL_ARRAY_BYTES = 2**30
 MAX_TABLE_BYTES = 2**28
 MAX_TABLE_LINES = 5 * 10**6
+MAX_RATE_FRAMES = 10**7
 MAX_TRACED_FRAMES = 10**5
 
 MIN_QUEUE_LEVELS = 9
@@ -29,3 +30,6 @@ MAX_SWEEP_RUNS = 10**5
 
 CHECKPOINT_S = 10.0
 """About the most work that a fault costs, unless a run sets another."""
+
+DEAD_SNR_DB = -30
+"""A link with a lower mean SNR carries next to nothing."""

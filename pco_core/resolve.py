@@ -14,6 +14,10 @@ from pco_core.slicing import packet_law
 from pco_core.splits import antennas_needed, default_split, nullable_streams
 from pco_core.units import db_to_linear
 
+_USUAL_BUDGET_MS = 100
+_ON_TIME_TARGET = 0.99
+"""3GPP's, for XR."""
+
 
 def resolve(given: Mapping[str, Any]) -> Scenario:
     version = given.get("format", SCENARIO_FORMAT)
@@ -41,6 +45,20 @@ def _refuse(mistakes: Iterable[str]) -> None:
         raise InputError("\n".join(lines))
 
 
+def papers_backhaul_mbps(network: NetworkKeys, snr_db: float) -> float:
+    return 1.1 * network.bandwidth_mhz * math.log2(1 + db_to_linear(snr_db))
+
+
+def _on_time_targets(scenario: Scenario) -> Iterator[float]:
+    budgets_ms = scenario.traffic.delay_budget_ms
+    # A run's own file from before this key has every default written out, the budget's too.
+    derived = scenario.log_every_frames, scenario.phy.rotate, scenario.control.threshold_mbit
+    default_ms = _USUAL_BUDGET_MS if None not in derived else None
+    for cell, model in enumerate(scenario.traffic.model):
+        chosen = budgets_ms is not None and budgets_ms[cell] != default_ms
+        yield _ON_TIME_TARGET if chosen or model == "xr" else 0
+
+
 def _with_defaults(scenario: Scenario) -> dict[str, Any]:
     network, phy = scenario.network, scenario.phy
     common, private = default_split(
@@ -57,13 +75,11 @@ def _with_defaults(scenario: Scenario) -> dict[str, Any]:
         keys["channel"]["model"] = "rayleigh"
     keys["backhaul"].setdefault(
         "budget_mbps",
-        [
-            1.1 * network.bandwidth_mhz * math.log2(1 + db_to_linear(budget_db))
-            for budget_db in scenario.power.budget_db
-        ],
+        [papers_backhaul_mbps(network, budget_db) for budget_db in scenario.power.budget_db],
     )
-    budgets_ms = [10 if model == "xr" else 100 for model in scenario.traffic.model]
+    budgets_ms = [10 if model == "xr" else _USUAL_BUDGET_MS for model in scenario.traffic.model]
     keys["traffic"].setdefault("delay_budget_ms", budgets_ms)
+    keys["traffic"].setdefault("on_time_target", list(_on_time_targets(scenario)))
     halves = [max(buffer / 2, 1e-6) for buffer in scenario.traffic.buffer_mbit]
     keys["control"].setdefault("threshold_mbit", halves)
     return keys
@@ -122,7 +138,7 @@ def _split_mistakes(scenario: Scenario) -> Iterator[str]:
 def _channel_mistakes(scenario: Scenario) -> Iterator[str]:
     channel = scenario.channel
     if channel.model == "file" and channel.path is None:
-        yield mistake("channel.model", "file", "needs channel.path, an .npz, .npy or .mat")
+        yield mistake("channel.model", "file", "needs channel.path, an .npz, .npy, .mat or .h5")
     if channel.model != "file" and channel.path is not None:
         yield mistake("channel.path", channel.path, 'is read only with channel.model = "file"')
     needed_model = {"mismatch": "finite", "aged": "rayleigh"}.get(channel.error, channel.model)

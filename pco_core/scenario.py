@@ -88,7 +88,17 @@ def _axes(value: Any) -> Any:
 def _index(value: Any) -> Any:
     if not isinstance(value, dict):
         raise ValueError("must be a table, such as {subcarrier = 0}")
-    return {str(axis).lower(): index for axis, index in value.items()}
+    return {str(axis).lower(): _entries(entries) for axis, entries in value.items()}
+
+
+def _entries(value: Any) -> Any:
+    if value == "sum":
+        return value
+    entries = _as_list(value)
+    whole = all(type(entry) in (int, float) and entry >= 0 and entry % 1 == 0 for entry in entries)
+    if not (entries and whole and len(set(entries)) == len(entries)):
+        raise ValueError('each must be a whole number from 0, a list of different ones, or "sum"')
+    return int(entries[0]) if len(entries) == 1 else tuple(map(int, entries))
 
 
 def _column(value: Any) -> Any:
@@ -120,6 +130,9 @@ PowerDb = Annotated[Real, _between(-50, 200)]
 Mbit = Annotated[Real, _between(1e-6, 1e6)]
 Mbps = Annotated[Real, _between(0, 1e9)]
 Column = Annotated[str | int, BeforeValidator(_column)]
+SizeUnit = Literal[
+    "auto", "bit", "byte", "kbit", "kbyte", "mbit", "mbyte", "bps", "kbps", "mbps", "gbps"
+]
 MbpsOrUnlimited = Annotated[Unbounded, Field(ge=0)]
 
 
@@ -165,14 +178,14 @@ class ChannelKeys(Section):
         20, "finite: matrices in each link's codebook"
     )
     codebook_seed: Seed = _key(1, "finite: seed of the codebooks, apart from the run's seed")
-    path: str | None = _key(None, "file: an .npz, .npy or .mat")
+    path: str | None = _key(None, "file: an .npz, .npy, .mat or HDF5 file")
     variable: str = _key("", "file: the channel's name in it; by default h, or its only array")
     csit_variable: str = _key("h_hat", "file: the CSIT's name; without one, the error makes it")
     axes: Annotated[str, BeforeValidator(_axes)] = _key(
-        "", "file: pcomimo, sionna, sionna-rt, matlab, or a list such as 'frame, ms*rx, bs*tx'"
+        "", "file: a layout such as sionna or matlab, or a list such as 'frame, ms*rx, bs*tx'"
     )
-    index: Annotated[dict[str, Annotated[Whole, Field(ge=0)]], BeforeValidator(_index)] = _key(
-        {}, "file: the entry to take on each spare axis, from 0, as {subcarrier = 3}"
+    index: Annotated[dict[str, Any], BeforeValidator(_index)] = _key(
+        {}, "file: what to take of an axis, from 0, as {subcarrier = 3, ms = [0, 4], path = 'sum'}"
     )
     normalise: Literal["none", "direct", "each-link"] | None = _key(
         None, "file: scale the direct links together, or each link, to a mean power of 1"
@@ -199,23 +212,31 @@ class TrafficKeys(Section):
     delay_budget_ms: PerCell[Annotated[Real, _between(0, 1e9)]] | None = _key(
         None, "The share of packets within this delay is reported; 10 for xr, and otherwise 100"
     )
+    on_time_target: PerCell[Share] | None = _key(
+        None,
+        "A cell with a smaller share within its delay budget is flagged; 0.99 for xr or "
+        "a budget that is set, and otherwise 0",
+    )
     files_per_s: PerCell[Annotated[Real, Field(ge=0)]] = _key(5, "ftp3: arrival rate")
     file_mbit: PerCell[Mbit] = _key(4, "ftp3: size of every file; 4 is 0.5 MB")
     rate_mbps: PerCell[Annotated[Real, _between(1e-3, 1e6)]] = _key(30, "xr: mean rate")
-    path: PerCell[str] = _key("", "trace: a table of times and sizes")
+    path: PerCell[str] = _key("", "trace: a table of times and sizes, or of rates")
     repeat: PerCell[Annotated[bool, Field(strict=True)]] = _key(
         True, "trace: start again at its end"
     )
     time_column: PerCell[Column] = _key("", "trace: a heading or a number from 1; by default Time")
     size_column: PerCell[Column] = _key("", "trace: likewise; by default Length")
-    time_kind: PerCell[Literal["arrival", "gap-to-next", "gap-from-previous"]] = _key(
-        "arrival", "trace: what the time column holds"
+    time_kind: PerCell[Literal["auto", "arrival", "gap-to-next", "gap-from-previous"]] = _key(
+        "auto", "trace: what the time column holds; auto takes arrival, unless it looks like gaps"
     )
     time_unit: PerCell[Literal["auto", "day", "s", "ms", "us", "ns"]] = _key(
-        "auto", "trace: auto takes the heading's unit, or else s"
+        "auto", "trace: auto takes the table's unit, or a Unix time's, or else s"
     )
-    size_unit: PerCell[Literal["auto", "bit", "byte", "kbit", "kbyte", "mbit", "mbyte"]] = _key(
-        "auto", "trace: auto takes the heading's unit, or else byte"
+    size_unit: PerCell[SizeUnit] = _key(
+        "auto", "trace: auto takes the table's unit, or else byte; the last four are rates"
+    )
+    video_fps: PerCell[Annotated[Real, _between(0, 1e6)]] = _key(
+        0, "trace: rows a second, for a table of sizes without times"
     )
     decimal_mark: PerCell[Literal["auto", ".", ","]] = _key(
         "auto", "trace: needed only if the numbers leave it open"
@@ -244,7 +265,7 @@ class BackhaulKeys(Section):
         1000, "Hard limit of each directed link, or inf: one value, or a matrix [from][to]"
     )
     capacity_path: PerLink[str] = _key(
-        "", "A mahimahi trace in place of capacity_mbps: one file, or a matrix [from][to]"
+        "", "Rates over time or a mahimahi trace, for capacity_mbps: one file, or [from][to]"
     )
     loss_probability: PerLink[Share] = _key(
         0, "Chance that a link loses a message: one value, or a matrix [from][to]"

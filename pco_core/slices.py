@@ -32,7 +32,7 @@ class TrafficSlice:
     random_key: tuple[int, ...]
     frame_ms: float
     repeat: bool
-    delay_budget_frames: int
+    delay_budget_frames: float
 
     @property
     def full_buffer(self) -> bool:

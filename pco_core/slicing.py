@@ -124,7 +124,7 @@ def _traffic(scenario: Scenario, cell: int) -> TrafficSlice:
         random_key=stream_key(scenario.seed, TRAFFIC_STREAM, cell),
         frame_ms=frame_ms,
         repeat=traffic.repeat[cell],
-        delay_budget_frames=int(resolved(traffic.delay_budget_ms)[cell] / frame_ms + 1e-9),
+        delay_budget_frames=resolved(traffic.delay_budget_ms)[cell] / frame_ms + 1e-9,
     )
 
 

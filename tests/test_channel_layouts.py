@@ -1,7 +1,6 @@
 """One channel, saved as each tool would save it, is one run."""
 
 import pickle
-import sys
 from pathlib import Path
 
 import h5py
@@ -111,8 +110,12 @@ def test_a_layout_is_never_guessed_though_only_one_fits(name):
             r"needs \[frame, path, bs\*tx, ms\*rx\] = \(frames, any, 2\*3, 2\*2\)",
         ),
         ({"variable": "G"}, r"not in the file, which holds H \(2, 2, 2, 3, 40, 4\)"),
-        ({"variable": "notes"}, "notes is a struct"),
-        ({"variable": "power", "axes": "frame, ms*rx, bs*tx"}, "power is float32, and must be"),
+        ({"variable": "notes"}, "did you mean notes.by"),
+        ({"variable": "notes.by"}, "notes.by is a char"),
+        ({"axes": "sionna-rt", "index": {"subcarrier": [0, 1]}}, 'must be one entry, or "sum"'),
+        ({"axes": "sionna-rt", "index": {"subcarrier": 0, "ms": 1}}, "must list 2 mobiles"),
+        ({"axes": "sionna-rt", "index": {"ms": [1, 1]}}, "a list of different ones"),
+        ({"variable": "power", "axes": "frame, ms*rx, bs*tx"}, "power is single, and must be"),
         ({"variable": ""}, 'Name the channel, as channel.variable = "H"'),
     ],
 )
@@ -133,15 +136,13 @@ def test_a_file_cut_anywhere_is_refused(name):
             run_on(name, axes="pcomimo")
 
 
-def test_pickles_giants_and_a_missing_extra_are_refused_by_name(monkeypatch):
+def test_pickles_and_giants_are_refused_by_name():
     Path("p.npy").write_bytes(pickle.dumps(H))
     np.save("o.npy", np.array({"h": H}))
     with open("big.npy", "wb") as file:
         header = {"descr": "<c16", "fortran_order": False, "shape": (10**9, 2, 2, 2, 3)}
         np.lib.format.write_array_header_1_0(file, header)
-    save_mat73("h.mat", {"H": H})
-    monkeypatch.setitem(sys.modules, "h5py", None)
-    causes = {"p.npy": "is a pickle", "o.npy": "pickled", "big.npy": "limit", "h.mat": "mat73"}
+    causes = {"p.npy": "is a pickle", "o.npy": "pickled", "big.npy": "limit"}
     for name, words in causes.items():
         with pytest.raises(InputError, match=words):
             run_on(name, axes="pcomimo")

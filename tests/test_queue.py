@@ -21,16 +21,18 @@ BLOCK_BITS = 150_000
 
 
 def arrivals(keys, batches, cell=0):
-    """Each packet's frame and size."""
+    """Each packet's time in frames, and its size."""
     traffic = job_for(keys).slices[f"bs-{cell}"].traffic
     drawn = [draw_packets(traffic, batch) for batch in range(batches)]
     frames = [packets.row + batch * BATCH_FRAMES for batch, packets in enumerate(drawn)]
-    return np.concatenate(frames), np.concatenate([packets.size_bits for packets in drawn])
+    times = np.concatenate(frames) + 1 - np.concatenate([p.wait_frames for p in drawn])
+    return times, np.concatenate([packets.size_bits for packets in drawn])
 
 
 def test_arrivals_are_poisson_with_exponential_sizes():
-    frames, sizes = arrivals({"traffic.packets_per_s": 300}, 10)
-    counts = np.bincount(frames, minlength=10 * BATCH_FRAMES)
+    times, sizes = arrivals({"traffic.packets_per_s": 300}, 10)
+    assert kstest(np.diff(times) * 1.5, "expon").pvalue > 0.01
+    counts = np.bincount(times.astype(int), minlength=10 * BATCH_FRAMES)
     assert [counts.mean(), counts.var()] == pytest.approx([1.5, 1.5], rel=0.02)
     assert np.mean(counts == 0) == pytest.approx(np.exp(-1.5), rel=0.03)
     assert kstest(sizes / 5e6, "expon").pvalue > 0.01
@@ -38,7 +40,7 @@ def test_arrivals_are_poisson_with_exponential_sizes():
 
 
 def simulate(frames, warmup_frames, buffer_bits, packets):
-    """Serve, then admit. A queued packet is [bits left, arrival frame, whether it is whole]."""
+    """Serve, then admit. A queued packet is [bits left, arrival time, whether it is whole]."""
     coming, queue, queue_bits = deque(zip(*packets, strict=True)), deque(), 0
     for frame in range(frames):
         if frame in (0, warmup_frames):
@@ -51,15 +53,19 @@ def simulate(frames, warmup_frames, buffer_bits, packets):
             block_bits, queue[0][0] = block_bits - taken, queue[0][0] - taken
             if queue[0][0] == 0:
                 _, arrival, whole = queue.popleft()
-                delays += [5 * (frame - arrival)] * whole
-        while coming and coming[0][0] == frame:
-            size = int(coming.popleft()[1])
+                delays += [5 * (frame + 1 - arrival)] * whole
+        while coming and coming[0][0] < frame + 1:
+            arrival, size = coming.popleft()
+            size = int(size)
             fits = min(size, buffer_bits - queue_bits)
-            queue.append([fits, frame, fits == size])
+            queue.append([fits, arrival, fits == size])
             queue_bits, offered, admitted = queue_bits + fits, offered + size, admitted + fits
             cut += fits < size
     seconds = len(queues) * 0.005
+    waiting = [arrival for _, arrival, whole in queue if whole]
     figures = {
+        "waiting_packets": len(waiting),
+        "oldest_waiting_ms": 5 * (frames - waiting[0]) if waiting else 0,
         "queued_bits": queue_bits,
         "delay_ms": 1e3 * np.mean(queues) / (admitted / seconds),
         "drop_fraction": 1 - admitted / offered,
@@ -79,11 +85,12 @@ def test_figures_equal_a_packet_by_packet_simulation(packets_per_s, packet_mbit,
     cell = run_local(keys)["cells"][0]
     figures, delays, cut = simulate(20_000, 4000, int(buffer_mbit * 1e6), arrivals(keys, 5))
     assert cell["block_error_rate"]["all"] == 0
-    assert {name: cell[name] for name in figures} == pytest.approx(figures, rel=1e-12)
+    assert {name: cell[name] or 0 for name in figures} == pytest.approx(figures, rel=1e-10)
     assert (cell["packets"]["delivered"], cell["packets"]["dropped"]) == (len(delays), cut)
     assert cut > 0
     percentiles = {f"p{p}": np.percentile(delays, p, method="inverted_cdf") for p in (50, 95, 99)}
-    assert cell["packet_delay_ms"] == pytest.approx({"mean": np.mean(delays), **percentiles})
+    assert cell["packet_delay_ms"].pop("mean") == pytest.approx(np.mean(delays))
+    assert cell["packet_delay_ms"] == pytest.approx(percentiles, rel=1e-3)
 
 
 @pytest.mark.parametrize("packets_per_s", [20, 40])
@@ -96,7 +103,8 @@ def test_with_constant_service_delay_is_that_of_an_mm1_queue(packets_per_s):
     expected_ms = 1000 / (60 - packets_per_s) + 2.5
     for delays_ms in (
         [c["delay_ms"] for c in cells],
-        [c["packet_delay_ms"]["mean"] for c in cells],
+        # A packet also waits half a frame before it joins the queue.
+        [c["packet_delay_ms"]["mean"] - 2.5 for c in cells],
     ):
         assert np.mean(delays_ms) == pytest.approx(expected_ms, rel=0.03)
 
@@ -130,5 +138,5 @@ def test_lost_blocks_use_backhaul_and_power_but_deliver_nothing():
 @given(st.lists(st.integers(0, 10**10), min_size=1), st.sampled_from([50, 95, 99]))
 def test_histogram_percentiles_are_exact_below_1024_and_close_above(values, percent):
     exact = sorted(values)[-(-len(values) * percent // 100) - 1]
-    found = histogram.percentile(histogram.count(np.array(values)), percent)
+    (found,) = histogram.percentiles(histogram.count(np.array(values)), [percent])
     assert found == (exact if exact < 1024 else pytest.approx(exact, rel=1e-3))

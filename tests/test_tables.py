@@ -23,7 +23,14 @@ def table(heading, row, start=None):
     """`row` is a format, given seconds as s, the clock as at, the size as n and the row as i."""
     start = start or datetime(2024, 2, 29, 23, 59, 59)
     lines = [
-        row.format(s=us / 1e6, ms=us / 1e3, at=start + timedelta(microseconds=us), n=n, i=i)
+        row.format(
+            s=us / 1e6,
+            ms=us / 1e3,
+            n=n,
+            i=i,
+            at=start + timedelta(microseconds=us),
+            unix_ns=17 * 10**17 + 1000 * us,
+        )
         for i, (us, n) in enumerate(ROWS)
     ]
     return "\n".join([heading, *lines, ""])
@@ -69,6 +76,19 @@ FORMS = {
         table("", "{ms},{n}e-3"),
         BY_NUMBER | {"time_unit": "ms", "size_unit": "kbyte"},
     ),
+    "Unix ms": (table("timestamp,size", "{unix_ns}e-6,{n}"), {}),
+    "Unix ns": (table("ts,size", "{unix_ns},{n}"), {}),
+    "line of units": (table("No\tTime\tSize\n-\tms\tbytes", "{i}\t{ms}\t{n}"), {}),
+    "line of no units": (table("Time,Length\n-,-", "{s},{n}"), {}),
+    "units in a comment": (table("# No Time Size\n#   [ms] [byte]", "{i} {ms} {n}"), {}),
+    "units, by number": (table("a;b\n(ms);(B)", "{ms:.3f}e0;{n}"), BY_NUMBER),
+    "units in the rows": (table("", "{ms} ms {n} bytes"), {"time_column": 1, "size_column": 3}),
+    "notes beside": (CLEAN.replace(",60\n", ",60,,mean,7\n") + ",,,total,9\n", {}),
+    "a note in the next cell": (CLEAN.replace(",60\n", ",60,an ACK\n"), {}),
+    "zone in hours": (table("frame.time\tframe.len", "{at:%b %e, %Y %H:%M:%S.%f} -03\t{n}"), {}),
+    "named offset": (table("Time,Length", "{at:%Y-%m-%d %H:%M:%S.%f} UTC+5:30,{n}"), {}),
+    "time beside a delta": (table("Time,Delta,Length", "{s},1,{n}"), {}),
+    "a name with rate in it": (table("Time,generated_bytes", "{s},{n}"), {"size_column": 2}),
     "heading in a comment": (
         table("# Format: burstBytes, atSeconds", "{n},{s}"),
         {"time_column": "atSeconds", "size_column": "burstBytes"},
@@ -108,7 +128,7 @@ def test_each_form_gives_the_same_packets_and_digest(content, keys):
         ("Time,Length\n0,60\n1,60\nTotal,120\n", {}, "line 4: 'Total' marks a row"),
         ("No.,Time,Length\n1,0,60\n2,1,60\nSum:,1,120\n", {}, "line 4: 'Sum:' marks a row"),
         ("Time,Length\n45351.5,60\n45351.6,60\n", {}, "line 2: '45351.5' could be in seconds"),
-        ("sizeBytes,t_ms\n60,0\n", BY_NUMBER, "'sizeBytes' does not hold times"),
+        ("sizeBytes,t_ms\n60,0\n", BY_NUMBER, "column 'sizeBytes' does not hold times"),
         ("x,60\n1,60\n2,60\n", BY_NUMBER, "line 1: 'x' is not a number"),
         ("Time;Length\n0,5;60\n0,75;60\n1.5;60\n", {}, "line 4: '1.5' is not a number with ','"),
         ("Time,Length\n0,-60\n", {}, "line 2: '-60' is not a size"),
@@ -126,6 +146,20 @@ def test_each_form_gives_the_same_packets_and_digest(content, keys):
             {},
             "day first or month first",
         ),
+        ("Time,Length\n0,60\n1,x\n", {}, "column 'Length', line 3: 'x' is not a number"),
+        (
+            "time(s),cell,packetSize\n0,1,60\n",
+            {},
+            "no column 'Length'. Did you mean traffic.size_c",
+        ),
+        ("Length\n60\n70\n", {}, "set traffic.video_fps"),
+        ("Time,Length\n0,60\n" + "0.02,60\n" * 49, {}, "is the time of 49 of the 50 rows"),
+        ("iat,Length\n1,60\n2,60\n", {"time_column": 1}, "column 'iat' needs a kind"),
+        ("Time,Length\n77000000000,60\n", {}, "is too large for seconds"),
+        ("Time,DL_bitrate\n0,60\n1,60\n", {"size_column": 2}, "unit of column 'DL_bitrate' is"),
+        ("Time (s),Length\n[ms],[B]\n0,60\n1,60\n", {}, "(s or ms) is not clear"),
+        ("Time,Length,Type\n0,60,TCP\n0,5,60,TCP\n", {}, "line 3: has 4 cells"),
+        ("Time,Length\n#DIV/0!,60\n1,60\n", {}, "line 2: '#DIV/0!' is not a number"),
         (b"PK\3\4\0\0", {}, "is not text"),
         pytest.param("\n" * (MAX_TABLE_LINES + 1), {}, "more than the limit", id="long"),
     ],
@@ -133,6 +167,53 @@ def test_each_form_gives_the_same_packets_and_digest(content, keys):
 def test_what_is_wrong_or_ambiguous_is_named(content, keys, words):
     with pytest.raises(InputError, match=re.escape(words)):
         read(content, keys)
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "packets", "bits", "seconds"),
+    [
+        ("timestamp,size\n1700000000000,9\n1700000000100,1\n", {}, 2, 80, 0.2),
+        ("frame.time_delta,frame.len\n0,1\n0.02,2\n0.04,3\n", {}, 3, 48, 0.09),
+        ("Time,Length\n0,1\n" + "2,1\n" * 4, {"time_kind": "gap-to-next"}, 5, 40, 8),
+        ("Time,Length\n0,1\n" + "2,1\n" * 4, {"time_kind": "arrival"}, 5, 40, 2.5),
+        ("25\tfps\n90000\tbits\n20000\tbits\n22000\tbits\n", {}, 3, 132_000, 0.12),
+        ("# frame rate: 50\n900 bytes\n200 bytes\n", {}, 2, 8800, 0.04),
+        ("900\n200\n", {"video_fps": 12.5}, 2, 8800, 0.16),
+        ("No,Type,Size\n0,I,900\n1,B,200\n", {"video_fps": 10}, 2, 8800, 0.2),
+        ("900 B\n200 B\n", {"video_fps": 10, "size_unit": "bit"}, 2, 1100, 0.2),
+        ("time,throughput_mbps\n0,10\n0.5,10\n", {"size_column": "throughput_mbps"}, 200, 1e7, 1),
+        ("time,Rate (kB/s)\n0,10\n1,0\n3,20\n", {}, 500, 320_000, 4.5),
+        ("time,bytes_per_second\n0,1000\n1,1000\n", {"size_column": 2}, 400, 16_000, 2),
+        ("time,DL_bitrate\n0,8\n1,8\n", {"size_column": 2, "size_unit": "kbps"}, 400, 16_000, 2),
+    ],
+)
+def test_gaps_frame_rates_and_rates_give_their_load(content, keys, packets, bits, seconds):
+    _, size_bits, period_ns = read(content, keys | {"buffer_mbit": 1e-2}).attachments.traffic[0]
+    assert (len(size_bits), size_bits.sum()) == (packets, bits)
+    assert period_ns == pytest.approx(seconds * 1e9)
+
+
+@pytest.mark.parametrize(
+    ("text", "mean_mbps"),
+    [
+        ("0.0\t40.5\n0.5\t62.0\n1.0\t55.5\n", 158 / 3),
+        ("1 100\n2 100\n3 200\n4 100\n", 125),
+        ("1,100\n2,100\n3,200\n4,100\n", 125),
+        ("Timestamp;RSRP;Bandwidth [kbit/s]\n1700000000000;-90;500\n1700000001000;-91;1500\n", 1),
+        ("500\n1 000\n1 500\n2 000\n", 0.024),
+    ],
+)
+def test_a_capacity_file_has_its_mean_rate(text, mean_mbps):
+    Path("link").write_text(text)
+    file = read_capacity_trace(Path("link"))
+    assert file.bits / file.period_s / 1e6 == pytest.approx(mean_mbps)
+
+
+def test_a_capacity_trace_that_begins_after_the_run_is_blamed():
+    Path("link").write_text("60000\n60001\n")
+    warnings = " ".join(run_local({"backhaul.capacity_path": "link"}, frames=400)["warnings"])
+    assert "link begins at 60 s, after the run ends" in warnings
+    assert "capacity_mbps" not in warnings
 
 
 def test_the_decimal_mark_settles_what_the_numbers_leave_open():
@@ -159,11 +240,13 @@ def test_a_mahimahi_trace_is_read_as_saved_and_other_files_are_refused():
     path = Path("link")
     for text in ("0\n5\n5\n1200", "# LTE\r\nms\r\n0\r\n\r\n5.0;\r\n 5\r\n1.2e3\r\n"):
         path.write_bytes(text.encode("utf-16"))
-        assert list(read_capacity_trace(path)) == [0, 5, 5, 1200]
+        assert list(read_capacity_trace(path).trace.times_ms) == [0, 5, 5, 1200]
     refusals = {
         "0\n5\n4\n": "line 3: '4' is earlier",
         "0\n0.25\n": "line 2: '0.25' is not a whole number",
-        "0 4.5\n1 5.5\n": "line 1: '0 4.5' is not a number",
+        "0 4.5\n0 5.5\n": "column 1, line 2: '0' must be later",
+        "0 4.5 7\n1 5.5 7\n": "head the columns as in",
+        "time,rate\n0,4500\n1,5500\n": "the unit of column 'rate' is not clear",
         "time (s)\n1\n2\n": "line 1: 'time (s)' names another unit",
         "0\n0\n": "at least 1 ms",
     }

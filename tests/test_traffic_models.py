@@ -71,20 +71,52 @@ def test_a_trace_starts_at_zero_and_repeats_exactly(kind, column, times_ms, peri
 
 
 def test_the_delay_budget_counts_late_dropped_and_stuck_packets_as_missed():
-    """10,000 bits a frame serve these in 1, 2 and 5 frames; one overflows, and one never ends."""
+    """10,000 bits a frame serve these in 2, 3 and 6 frames; one overflows, and one never ends."""
     sizes = [10_000, 20_000, 50_000, 900_000, 400_000]
     starts_s = [0, 0.1, 0.2, 0.3, 0.9]
     rows = "".join(f"{at},{size}\n" for at, size in zip(starts_s, sizes, strict=True))
     Path("t.csv").write_text(f"time,bits\n{rows}")
     keys = {
         "traffic": {"model": "trace", "path": "t.csv", "buffer_mbit": 0.5, "repeat": False},
-        "traffic.delay_budget_ms": [10, 25],
+        "traffic.delay_budget_ms": [15, 30],
         "control": {"policy": "fixed", "stream_power_db": 60, "common_mbps": 0, "private_mbps": 2},
         "channel.error_variance": 0,
     }
     cells = run_local(keys | {"warmup_frames": 0}, frames=200)["cells"]
     assert [cell["within_delay_budget"] for cell in cells] == [2 / 5, 3 / 5]
-    assert dict(cells[0]["packet_delay_percentiles"])[100] == 25
+    assert dict(cells[0]["packet_delay_percentiles"])[100] == pytest.approx(30, rel=1e-3)
+
+
+@pytest.mark.parametrize("model", ["xr", "ftp3", "trace"])
+def test_a_packet_that_takes_one_frame_also_waits_for_that_frame_to_begin(model):
+    Path("t.csv").write_text("time_ms,bits\n0,1000\n101.25,1000\n202.5,1000\n303.75,1000\n")
+    keys = {
+        "traffic": {"model": model, "delay_budget_ms": 7.5, "path": "t.csv" * (model == "trace")},
+        "control": {"policy": "fixed", "stream_power_db": 150, "common_mbps": 0},
+        "control.private_mbps": 300,
+        "traffic.file_mbit": 0.01,
+        "channel.error_variance": 0,
+    }
+    cell = run_local(keys, frames=81 * 1000)["cells"][0]
+    # The trace's waits are 5, 3.75, 2.5 and 1.25 ms. The others' are about uniform.
+    assert cell["packet_delay_ms"]["mean"] == pytest.approx(
+        8.125 if model == "trace" else 7.5, 0.01
+    )
+    assert cell["within_delay_budget"] == pytest.approx(0.5, abs=0.03)
+    assert cell["misses_delay_budget"]
+
+
+@pytest.mark.parametrize("frame_ms", [5, 0.3])
+def test_a_link_has_the_capacity_of_its_rates_in_every_frame(frame_ms):
+    Path("rates").write_text("0 1.5\n0.007 0\n0.012 40\n0.018 0.25\n")
+    Path("link").write_text("1\n")
+    keys = {"backhaul.capacity_path": [["", "rates"], ["link", ""]], "network.frame_ms": frame_ms}
+    run_local(keys | {"log_every_frames": 1}, frames=200, out="run")
+    each_tenth_ms = np.tile(np.repeat([150, 0, 4000, 25], [70, 50, 60, 60]), 50)
+    step = round(10 * frame_ms)
+    offered = pcomimo.load("run").series["backhaul.traced_capacity_bits"]
+    assert np.array_equal(offered[:, 0, 1], each_tenth_ms.cumsum()[step - 1 :: step][:200])
+    assert offered[-1, 1, 0] == 12_000 * (round(200 * frame_ms) - 1)
 
 
 @pytest.mark.parametrize("frame_ms", [5, 0.3])

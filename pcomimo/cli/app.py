@@ -148,12 +148,15 @@ def resume(
 ) -> None:
     """Carry a run on from its last checkpoint, or extend a finished one."""
     from pcomimo.cli.summary_table import print_summary
-    from pcomimo.runs.folder import SUMMARY_FILE
+    from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE
+    from pcomimo.runs.verdicts import rejudged
+    from pcomimo.scenarios.loading import load_scenario
 
     work = partial(pcomimo.resume, folder, engine=engine, **_changes(None, frames))
     summary = _carry_out(work, folder, address=address, ports=ports, checkpoint_s=checkpoint_s)
+    scenario = load_scenario(folder / SCENARIO_FILE)
     try:
-        print_summary(summary, folder)
+        print_summary(rejudged(summary, scenario), folder)
     except (KeyError, TypeError, ValueError) as error:
         # A finished run's summary comes from its file, which may have been edited.
         raise InputError(

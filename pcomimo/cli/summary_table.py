@@ -9,7 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from pcomimo.runs.words import cell_rows, delay_with_drops
+from pcomimo.runs.words import cell_columns, delay_with_drops
 
 _LABEL_WIDTH = 28
 _CELL_WIDTH = 25
@@ -17,7 +17,7 @@ _CELL_WIDTH = 25
 
 def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
-    columns = [cell_rows(cell) for cell in summary["cells"]]
+    columns = cell_columns(summary["cells"])
     side_by_side = max((console.width - _LABEL_WIDTH) // _CELL_WIDTH, 1)
     # A stored summary may be older than this field.
     if optimum := summary.get("optimum"):

@@ -31,11 +31,10 @@ class Attachments(NamedTuple):
 
     @property
     def size_bytes(self) -> int:
-        arrays = [array for trace in self.traffic.values() for array in trace[:2]]
-        arrays += [trace.times_ms for trace in self.capacities]
-        channel_bytes = sum(a.nbytes for a in self.recording.arrays()) if self.recording else 0
-        policy_bytes = len(self.policy.frozen_class) if self.policy else 0
-        return channel_bytes + policy_bytes + sum(array.nbytes for array in arrays)
+        size_bytes = sum(array.nbytes for trace in self.traffic.values() for array in trace[:2])
+        size_bytes += sum(trace.times_ms.nbytes + trace.curve.nbytes for trace in self.capacities)
+        size_bytes += sum(a.nbytes for a in self.recording.arrays()) if self.recording else 0
+        return size_bytes + (len(self.policy.frozen_class) if self.policy else 0)
 
 
 NOTHING = Attachments()

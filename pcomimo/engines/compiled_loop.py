@@ -35,6 +35,7 @@ def run_frames(
     links: Records,
     switch_frames: Ints,
     opportunities_ms: Ints,
+    curves: Floats,
     sizes: Records,
     power_prices: Floats,
     bids: Floats | None,
@@ -65,7 +66,7 @@ def run_frames(
                 acting[0] = cell
                 bid(stations[cell], csit[row], beams, rows, bids)
                 acting[0] = _NOBODY
-        relay_states(links, switch_frames, opportunities_ms, sizes, heard, links_up, frame)
+        relay_states(links, switch_frames, opportunities_ms, curves, sizes, heard, links_up, frame)
         for cell in range(cells):
             acting[0] = cell
             streams[cell], block_bits[0, cell] = plan(
@@ -135,6 +136,7 @@ class CompiledLoop:
             backhaul.links,
             backhaul.switch_frames,
             backhaul.opportunities_ms,
+            backhaul.curves,
             backhaul.sizes,
             self._power_prices,
             np.zeros((cells, BID_NUMBERS)) if network.adaptive else None,

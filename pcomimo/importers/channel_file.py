@@ -1,6 +1,7 @@
 """A recorded channel: its variables found, checked, arranged and normalised."""
 
 import hashlib
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -10,18 +11,29 @@ import numpy as np
 from channel_server.fading import Channels, link_power
 from pco_core.errors import InputError
 from pco_core.kernel import Complexes, Floats
+from pco_core.limits import DEAD_SNR_DB
 from pco_core.mistakes import mistake, show
 from pco_core.nearest import suggestion
 from pco_core.scenario import ChannelKeys, NetworkKeys, Scenario
 from pco_core.slicing import resolved
 from pco_core.units import db_to_linear, linear_to_db
-from pcomimo.importers.array_files import ArrayFile, Variable, open_arrays
-from pcomimo.importers.axes import AXES, LAYOUTS, arrange, layout_choices, parse_axes
+from pcomimo.importers.array_files import ArrayFile, open_arrays
+from pcomimo.importers.axes import (
+    AXES,
+    LAYOUTS,
+    PART,
+    arrange,
+    layout_choices,
+    no_phase,
+    parse_axes,
+    single_paths,
+)
+from pcomimo.importers.variables import Variable
 
 _LARGEST_ENTRY = 1e15
 _USUAL_POWER_DB = 10
-_DEAD_SNR_DB = -30
 _MOST_LISTED = 20
+_SAMPLED_ENTRIES = 8
 _USUAL_CSIT = ChannelKeys.model_fields["csit_variable"].default
 
 
@@ -39,16 +51,21 @@ def _contents(file: ArrayFile) -> str:
 
 
 def _named(file: ArrayFile, key: str, name: str) -> Variable:
+    name = name if name in file.variables else name.strip("/").replace("/", ".")  # An HDF5 path.
     if name not in file.variables:
         advice = f"is not in the file, which {_contents(file)}{suggestion(name, file.variables)}"
         raise InputError(mistake(key, name, advice))
+    if whole := file.variables[name].part_of:
+        raise InputError(
+            mistake(key, name, f"is only one part; set {key} = {show(whole)} for both")
+        )
     return file.variables[name]
 
 
 def _csit_variable(file: ArrayFile, name: str) -> Variable | None:
     if name != _USUAL_CSIT or name in file.variables:
         return _named(file, "channel.csit_variable", name) if name else None
-    for like in (held for held in file.variables if held.lower().replace("_", "") == "hhat"):
+    for like in (held for held in file.variables if re.search(r"(?i)(^|\.)h_?hat$", held)):
         raise InputError(
             f'has {like}, and no h_hat: set channel.csit_variable = "{like}" to use it as the '
             'CSIT, or "" to leave it out'
@@ -59,21 +76,31 @@ def _csit_variable(file: ArrayFile, name: str) -> Variable | None:
 def _channel_variable(file: ArrayFile, name: str, csit: Variable | None) -> Variable:
     if name or "h" in file.variables:
         return _named(file, "channel.variable", name or "h")
-    arrays = [v for v in file.variables.values() if len(v.shape) > 2 and v is not csit]
+    arrays = [v for v in file.variables.values() if v is not csit and not v.part_of]
+    arrays = [v for v in arrays if len(v.shape) > 2] or (arrays if len(arrays) == 1 else [])
     if len(arrays) == 1:
         return arrays[0]
-    example = show(arrays[0].name if arrays else "NAME")
+    likely = [v for v in arrays if v.numeric and not v.real] or arrays
+    example = " or ".join(show(v.name) for v in likely[:_MOST_LISTED]) or '"NAME"'
     raise InputError(f"{_contents(file)}. Name the channel, as channel.variable = {example}")
 
 
 def _no_layout(file: ArrayFile, variable: Variable, network: NetworkKeys) -> str:
     lines = [f"{_contents(file)}. Say what the axes of {variable.name} are:"]
     lines += layout_choices(variable, network, file.suffix == ".mat")
+    if variable.real and len(lines) == 1:
+        return no_phase(variable)
     lines.append(
         f"channel.axes can be a layout ({', '.join(LAYOUTS)}), or list the axes in order: "
-        f"{', '.join(AXES)}, any name for a spare one, and ms*rx for two that are stacked"
+        f"{', '.join(AXES)}, any name for a spare one, and ms*rx for two that are stacked. "
+        "Those of a cell or struct array come first"
     )
     return "\n  ".join(lines)
+
+
+def _has_one_sign(values: Floats) -> bool:
+    """As powers and magnitudes have, and the parts of a complex channel do not."""
+    return bool((values > 0).any() != (values < 0).any())
 
 
 def _check_content(variable: Variable) -> None:
@@ -83,14 +110,12 @@ def _check_content(variable: Variable) -> None:
         )
     if not variable.numeric:
         raise InputError(f"{variable.name} is a {variable.content}; save a plain complex array")
+    sample = (slice(_SAMPLED_ENTRIES),) * len(variable.shape)
+    if variable.real and _has_one_sign(variable.read(sample)):
+        raise InputError(no_phase(variable))
 
 
 def _checked_entries(name: str, array: Complexes) -> Complexes:
-    if array.dtype.kind != "c":
-        raise InputError(
-            f"{name} is {array.dtype}, and must be complex: powers or magnitudes lack the phase. "
-            f"If the channel is real, save {name}.astype(complex), or in MATLAB complex({name})"
-        )
     sound = np.abs(array) <= _LARGEST_ENTRY
     if not sound.all():
         index = [int(axis) for axis in np.unravel_index(sound.argmin(), array.shape)]
@@ -114,20 +139,26 @@ def _read(file: ArrayFile, keys: ChannelKeys, network: NetworkKeys) -> Channels:
     try:
         plans = [arrange(v, groups, keys.index, network, file.suffix == ".mat") for v in variables]
     except InputError as error:
-        hint = "" if keys.axes else f"\nThe file {_no_layout(file, channel, network)}"
+        hint = (
+            "" if keys.axes or channel.real else f"\nThe file {_no_layout(file, channel, network)}"
+        )
         raise InputError(f"{error}{hint}") from None
-    frames = [plan.sizes["frame"] for plan in plans]
-    if csit and frames[0] != frames[1]:
+    arrays = [
+        _checked_entries(variable.name, plan.apply(variable.read(plan.pick)))
+        for variable, plan in zip(variables, plans, strict=True)
+    ]
+    for variable, array in zip(variables, arrays, strict=True):
+        if variable.real and _has_one_sign(array.real):
+            raise InputError(
+                f"{variable.name} has entries of one sign at index 0 of its {PART} axis, which "
+                "suggests magnitude and phase; save the complex channel"
+            )
+    if csit and len(arrays[0]) != len(arrays[1]):
         raise InputError(
-            f"{channel.name} has {frames[0]:,} frames and {csit.name} {frames[1]:,}; "
+            f"{channel.name} has {len(arrays[0]):,} frames and {csit.name} {len(arrays[1]):,}; "
             "they must be equal"
         )
-    return Channels(
-        *(
-            _checked_entries(variable.name, plan.apply(variable.read(plan.pick)))
-            for variable, plan in zip(variables, plans, strict=True)
-        )
-    )
+    return Channels(*arrays)
 
 
 def _normalised(recording: Channels, how: str | None) -> Channels:
@@ -167,11 +198,12 @@ def mean_snrs_db(scenario: Scenario, file: ChannelFile) -> list[float]:
     keys = scenario.channel
     # A whole file in our own format has always run, with a warning.
     foreign = keys.axes or file.recording.h_hat is None
-    if foreign and keys.normalise is None and max(snrs_db) < _DEAD_SNR_DB:
+    if foreign and keys.normalise is None and max(snrs_db) < DEAD_SNR_DB:
         raise InputError(
             f"channel.path = {keys.path}: the mean SNR would be {max(snrs_db):.1f} dB at best, and "
             'next to nothing would be sent. Set channel.normalise = "direct"; or give '
-            'power.budget_db as transmit power over noise; or accept it with "none"'
+            "power.budget_db as transmit power over noise, with backhaul.budget_mbps to suit; or "
+            'accept it with "none"'
         )
     return snrs_db
 
@@ -181,6 +213,11 @@ def channel_warnings(scenario: Scenario, file: ChannelFile) -> Iterator[str]:
         yield (
             f"The channel file has {frames:,} frames and the run {scenario.frames:,}, "
             "so the file wraps round and repeats."
+        )
+    for axis in single_paths(scenario.channel.index):
+        yield (
+            f"channel.index.{axis} plays one path alone. A flat channel is the sum of all: "
+            f'set channel.index.{axis} = "sum".'
         )
     power_db, *others = (linear_to_db(_direct_gains(scenario, p).mean()) for p in file.direct_power)
     if abs(power_db) > _USUAL_POWER_DB and scenario.channel.normalise is None:

@@ -9,7 +9,8 @@ from pcomimo.importers.table import Column
 
 _CLOCK = re.compile(
     r"(?P<date>.*?)[ T]*(?<![\d:])(?P<clock>\d{1,4}(:[0-5]\d){1,2})([.,](?P<fraction>\d+))?"
-    r"\s*(?P<half>[AP]M\b)?\s*(Z|(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d))?"
+    r"\s*(?P<half>[AP]M\b)?"
+    r"\s*(Z|(UTC|GMT)?(?P<sign>[+-])(?P<hours>\d\d?)(:?(?P<minutes>\d\d))?( [+-]\d\d(\d\d)?)?)?"
     r"\s*(?P<zone>[^\d:]*)",
     re.IGNORECASE,
 )
@@ -45,7 +46,9 @@ def _seconds_of_day(parts: re.Match[str]) -> Decimal:
     if parts["half"]:
         hours = hours % 12 + 12 * (parts["half"].upper() == "PM")
     if parts["sign"]:
-        minutes -= int(parts["sign"] + "1") * (60 * int(parts["hours"]) + int(parts["minutes"]))
+        minutes -= int(parts["sign"] + "1") * (
+            60 * int(parts["hours"]) + int(parts["minutes"] or 0)
+        )
     return _HOUR_S * hours + 60 * minutes + seconds + Decimal(f"0.{parts['fraction'] or 0}")
 
 
@@ -58,9 +61,11 @@ def read_clock_times(column: Column) -> list[Decimal]:
         short = parts["clock"].count(":") == 1
         if short and (not parts["fraction"] or parts["date"]):
             raise column.mistake(row, "could be in hours or in minutes; write HH:MM:SS")
-        if zone not in (None, parts["zone"]):
+        # With its offset, a row may be in any zone, as when summer time begins.
+        named_zone = "offset" if parts["sign"] else parts["zone"]
+        if zone not in (None, named_zone):
             raise column.mistake(row, "is in another time zone than the rows before it")
-        zone, time, turn_s = parts["zone"], _seconds_of_day(parts), _HOUR_S if short else _DAY_S
+        zone, time, turn_s = named_zone, _seconds_of_day(parts), _HOUR_S if short else _DAY_S
         # Without a date, a clock that falls back by over half its dial has gone round.
         if times and not parts["date"] and time + turns_s < times[-1] - turn_s // 2:
             turns_s += turn_s

@@ -1,8 +1,8 @@
-"""Recorded traffic: a table of times or gaps, and sizes."""
+"""Recorded traffic: a table of sizes with times, gaps or a frame rate, or of rates over time."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator
 from decimal import Decimal
-from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,70 +11,83 @@ import numpy as np
 from bs_agent.traffic import PacketTrace
 from pco_core import limits
 from pco_core.errors import InputError
-from pco_core.kernel import Ints
+from pco_core.kernel import Floats, Ints
 from pco_core.mistakes import mistake
 from pco_core.scenario import Scenario, TrafficKeys
-from pcomimo.importers.clock_times import is_clock, read_clock_times
-from pcomimo.importers.headings import BITS_PER_UNIT, NS_PER_UNIT, name_and_unit
+from pcomimo.importers.clock_times import is_clock
+from pcomimo.importers.headings import BITS_PER_UNIT, BPS_PER_UNIT, NS_PER_UNIT, names_a_rate
 from pcomimo.importers.numerals import decimal_mark, read_numbers
-from pcomimo.importers.table import Column, Wanted, read_columns
+from pcomimo.importers.rates import RATES, bits_so_far
+from pcomimo.importers.table import (
+    Column,
+    MissingColumn,
+    Wanted,
+    read_columns,
+    read_lines,
+    value_places,
+)
+from pcomimo.importers.times import (
+    DELTAS,
+    IF_GAPS,
+    OTHER_TIMES,
+    TIMES,
+    Times,
+    read_times,
+    unit_mistake,
+)
 
-_TIMES = ("Time", "Timestamp", "frame.time", "frame.time_relative", "frame.time_epoch")
 _SIZES = ("Length", "Size", "Bytes", "Bits", "frame.len")
-_LONGEST_NS, _LARGEST_BITS = 10**18, 10**12
+_LARGEST_BITS = 10**12
 _REORDERING_NS, _MOST_REORDERED_SHARE = 10**6, 0.1
 """Captures can hold a few packets slightly out of order. A column of gaps goes back far more."""
-_SPREADSHEET_DAYS, _MOST_DAYS = (36_526, 73_051), 31
-"""The years 2000 to 2099 as a spreadsheet counts days, and the longest that a trace then lasts."""
-_IF_GAPS = 'if the column holds gaps, set traffic.time_kind to "gap-to-next" or "gap-from-previous"'
+_FRAME_RATE = re.compile(
+    r"""(?ix) [\W_]* (?: (\d+(?:[.,]\d+)?) [\W_]* (?:fps|frames(?:/s|\ per\ second))
+    | (?:fps|frame[\ _]?rate) [\W_]* (\d+(?:[.,]\d+)?) (?:\W*(?:fps|hz))? ) [\W_]*"""
+)
+_MOST_TITLE_LINES = 20
 
 
 class Format(NamedTuple):
     """The keys that say how to read a cell's table."""
 
+    frame_ms: float
     path: str
     time_column: str | int
     size_column: str | int
     time_kind: str
     time_unit: str
     size_unit: str
+    video_fps: float
     decimal_mark: str
 
     @classmethod
-    def of(cls, traffic: TrafficKeys, cell: int) -> "Format":
-        return cls(*(getattr(traffic, key)[cell] for key in cls._fields))
+    def of(cls, traffic: TrafficKeys, cell: int, frame_ms: float) -> "Format":
+        return cls(frame_ms, *(getattr(traffic, key)[cell] for key in cls._fields[1:]))
 
 
 class TraceFile(NamedTuple):
     trace: PacketTrace
     reordered_rows: int
+    reading: str
+    """What was worked out from the table, in sentences."""
 
 
-def _scale(column: Column, what: str, given: str, usual: str, units: Mapping[str, int]) -> int:
-    unit = (name_and_unit(column.heading)[1] or usual) if given == "auto" else given
-    if unit in units:
-        return units[unit]
-    if unit in NS_PER_UNIT | BITS_PER_UNIT:
-        raise InputError(
-            f"{column.path}: {column.heading!r} does not hold {what}s; check traffic.{what}_column"
-        )
-    raise InputError(
-        f"{column.path}: the unit of {column.heading!r} is not clear; "
-        f"set traffic.{what}_unit to one of {', '.join(units)}"
-    )
-
-
-def _check_not_dates(column: Column, values: list[Decimal]) -> None:
-    first, last = values[0], values[-1]
-    dated = _SPREADSHEET_DAYS[0] <= first < _SPREADSHEET_DAYS[1] and last - first < _MOST_DAYS
-    if dated and not name_and_unit(column.heading)[1]:
-        cause = "could be in seconds, or a spreadsheet's date"
-        raise column.mistake(0, f'{cause}; set traffic.time_unit to "s" or "day"')
+def _size_unit(column: Column, given: str) -> str:
+    unit = column.unit if given == "auto" else given
+    if not unit and not names_a_rate(column.heading):
+        return "byte"
+    if given == "auto" and unit in BITS_PER_UNIT and names_a_rate(column.heading):
+        unit = ""  # As rate_mbit: a size, or a rate with its second left out?
+    if unit in BITS_PER_UNIT or unit in BPS_PER_UNIT:
+        return unit
+    units = ", ".join([*BITS_PER_UNIT, *(name for name in BPS_PER_UNIT if "/" not in name)])
+    wrong = unit in NS_PER_UNIT
+    remedy = "check traffic.size_column" if wrong else f"set traffic.size_unit to one of {units}"
+    raise unit_mistake(column._replace(unit=unit), "size", remedy)
 
 
 def _sizes_bits(column: Column, mark: str, unit: str) -> Ints:
-    scale = _scale(column, "size", unit, "byte", BITS_PER_UNIT)
-    sizes = read_numbers(column, mark)
+    scale, sizes = BITS_PER_UNIT[unit], read_numbers(column, mark)
     for row, size in enumerate(sizes):
         if not 0 <= size * scale <= _LARGEST_BITS:
             raise column.mistake(row, f"is not a size from 0 to {_LARGEST_BITS:.0e} bits")
@@ -84,52 +97,108 @@ def _sizes_bits(column: Column, mark: str, unit: str) -> Ints:
     return np.array([round(size * scale) for size in sizes], np.int64)
 
 
-def _from_zero(column: Column, values: list[Decimal], kind: str) -> tuple[list[Decimal], Decimal]:
-    """The rows' times, and the gap from the last round to the first, if the table has it."""
-    if kind == "arrival":
-        return [value - values[0] for value in values], Decimal(0)
-    for row in (row for row, gap in enumerate(values) if gap < 0):
-        raise column.mistake(row, "is a negative gap")
-    gaps, closing = (values[:-1], values[-1]) if kind == "gap-to-next" else (values[1:], values[0])
-    return list(accumulate(gaps, initial=Decimal(0))), closing
-
-
 def _reordered_rows(column: Column, time_ns: Ints) -> int:
     behind_ns = np.maximum.accumulate(time_ns) - time_ns
     count = int(np.count_nonzero(behind_ns))
     allowed_ns = _REORDERING_NS if count <= _MOST_REORDERED_SHARE * len(time_ns) else 0
     for row in np.flatnonzero(behind_ns > allowed_ns)[:1]:
-        raise column.mistake(row, f"is earlier than a row before it; sort the rows, or {_IF_GAPS}")
+        raise column.mistake(row, f"is earlier than a row before it; sort the rows, or {IF_GAPS}")
     return count
 
 
-def read_packet_trace(keys: Format) -> TraceFile:
-    wanted = (
-        Wanted("traffic.time_column", keys.time_column, _TIMES),
-        Wanted("traffic.size_column", keys.size_column, _SIZES),
-    )
-    times, sizes = read_columns(Path(keys.path), wanted)
-    mark, clock = keys.decimal_mark, is_clock(times)
-    if mark == "auto":
-        mark = decimal_mark([sizes] if clock else [times, sizes], "set traffic.decimal_mark")
-    values = read_clock_times(times) if clock else read_numbers(times, mark)
-    if not clock and (keys.time_unit, keys.time_kind) == ("auto", "arrival"):
-        _check_not_dates(times, values)
-    scale = _scale(times, "time", "s" if clock else keys.time_unit, "s", NS_PER_UNIT)
-    size_bits = _sizes_bits(sizes, mark, keys.size_unit)
-
-    offsets, closing = _from_zero(times, values, keys.time_kind)
-    for row in (row for row, at in enumerate(offsets) if (abs(at) + closing) * scale > _LONGEST_NS):
-        raise times.mistake(row, "makes the trace last over 30 years; check traffic.time_unit")
-    time_ns = np.array([round(offset * scale) for offset in offsets], np.int64)
-    reordered, span_ns = _reordered_rows(times, time_ns), int(time_ns.max())
-    closing_ns = round(closing * scale) or span_ns // max(len(time_ns) - 1, 1)
-    order = np.argsort(time_ns, kind="stable")
+def _trace(path: str, times: Times, size_bits: Ints) -> PacketTrace:
+    order = np.argsort(times.time_ns, kind="stable")
     order = order[size_bits[order] > 0]
     if not len(order):
-        raise InputError(f"{keys.path}: every size is zero")
-    trace = PacketTrace(np.maximum(time_ns[order], 0), size_bits[order], span_ns + closing_ns)
-    return TraceFile(trace, reordered)
+        raise InputError(f"{path}: every size is zero")
+    return PacketTrace(np.maximum(times.time_ns[order], 0), size_bits[order], times.period_ns)
+
+
+def _as_packets(keys: Format, curve: Floats) -> PacketTrace:
+    """A steady flow, as one packet in the middle of each frame."""
+    period_ns = int(curve[-1, 0])
+    frames = max(round(period_ns / (keys.frame_ms * 1e6)), 1)
+    if frames > limits.MAX_RATE_FRAMES:
+        raise InputError(
+            f"{keys.path}: its rates cover {period_ns / 1e9:,.6g} s, and the limit is "
+            f"{limits.MAX_RATE_FRAMES:,} frames; check traffic.time_unit, or keep fewer rows"
+        )
+    edges_ns = np.linspace(0, period_ns, frames + 1)
+    size_bits = np.diff(np.interp(edges_ns, *curve.T).round()).astype(np.int64)
+    middles_ns = ((edges_ns[:-1] + edges_ns[1:]) / 2).astype(np.int64)
+    return _trace(keys.path, Times(middles_ns, period_ns, ""), size_bits)
+
+
+def _sizes_wanted(keys: Format) -> Wanted:
+    hints = "size|len|byte|bit|bps|rate|put$"
+    return Wanted("traffic.size_column", keys.size_column, _SIZES, RATES, hints)
+
+
+def _timed(keys: Format, lines: list[str]) -> TraceFile:
+    wanted_times = Wanted(
+        *("traffic.time_column", keys.time_column, TIMES, (*OTHER_TIMES, *DELTAS), "time|gap|iat"),
+        otherwise="For sizes without times, set traffic.video_fps.",
+        is_time=True,
+    )
+    column, sizes = read_columns(Path(keys.path), lines, (wanted_times, _sizes_wanted(keys)))
+    mark = keys.decimal_mark
+    if mark == "auto":
+        numbers = [sizes] if is_clock(column) else [column, sizes]
+        mark = decimal_mark(numbers, "set traffic.decimal_mark")
+    remedy = f"set traffic.time_unit to one of {', '.join(NS_PER_UNIT)}"
+    if column.unit in BITS_PER_UNIT | BPS_PER_UNIT:
+        remedy = "check traffic.time_column"
+    times = read_times(column, mark, keys.time_unit, keys.time_kind, remedy)
+    unit = _size_unit(sizes, keys.size_unit)
+    if unit in BPS_PER_UNIT:
+        trace = _as_packets(keys, bits_so_far(times, column, sizes, mark, unit))
+        return TraceFile(trace, 0, f"{times.reading} Its rates arrive as one packet a frame.")
+    size_bits, reordered = _sizes_bits(sizes, mark, unit), _reordered_rows(column, times.time_ns)
+    return TraceFile(_trace(keys.path, times, size_bits), reordered, times.reading)
+
+
+def _untimed(keys: Format, lines: list[str], fps: Decimal) -> TraceFile:
+    path, wanted = Path(keys.path), _sizes_wanted(keys)
+    try:
+        (sizes,) = read_columns(path, lines, [wanted])
+    except MissingColumn:
+        places = value_places(lines)
+        if keys.size_column or len(places) != 1:
+            raise
+        (sizes,) = read_columns(path, lines, [wanted._replace(given=places[0] + 1)])
+    mark, unit = keys.decimal_mark, _size_unit(sizes, keys.size_unit)
+    if unit in BPS_PER_UNIT:
+        raise InputError(f"{path}: column {sizes.label} holds rates, which need a column of times")
+    if mark == "auto":
+        mark = decimal_mark([sizes], "set traffic.decimal_mark")
+    *time_ns, period_ns = (round(row * 10**9 / fps) for row in range(len(sizes.cells) + 1))
+    times = Times(
+        np.array(time_ns, np.int64), period_ns, f" It has {fps.normalize():f} rows a second."
+    )
+    return TraceFile(_trace(keys.path, times, _sizes_bits(sizes, mark, unit)), 0, times.reading)
+
+
+def read_packet_trace(keys: Format) -> TraceFile:
+    lines, stated_fps = read_lines(Path(keys.path)), Decimal(0)
+    for index, line in enumerate(lines[:_MOST_TITLE_LINES]):
+        if found := _FRAME_RATE.fullmatch(line):
+            stated_fps, lines[index] = Decimal((found[1] or found[2]).replace(",", ".")), ""
+    if keys.video_fps:
+        if keys.time_column:
+            raise InputError(
+                mistake(
+                    "traffic.video_fps",
+                    keys.video_fps,
+                    "is for a table without traffic.time_column; keep one",
+                )
+            )
+        return _untimed(keys, lines, Decimal(str(keys.video_fps)))
+    try:
+        return _timed(keys, lines)
+    except MissingColumn as missing:
+        if keys.time_column or not stated_fps or "traffic.time_column" not in missing.keys:
+            raise
+    return _untimed(keys, lines, stated_fps)
 
 
 def check_load(scenario: Scenario, cell: int, trace: PacketTrace) -> None:
@@ -139,7 +208,7 @@ def check_load(scenario: Scenario, cell: int, trace: PacketTrace) -> None:
     if traffic.repeat[cell] and not trace.period_ns:
         raise InputError(
             f"{path}: every row has the same time, so it cannot repeat; "
-            f"set traffic.repeat = false, or {_IF_GAPS}"
+            f"set traffic.repeat = false, or {IF_GAPS}"
         )
     frame_ns = scenario.network.frame_ms * 1e6
     passes_per_frame = frame_ns / trace.period_ns if traffic.repeat[cell] else 0
@@ -158,12 +227,13 @@ def check_load(scenario: Scenario, cell: int, trace: PacketTrace) -> None:
         raise InputError(mistake("traffic.buffer_mbit", traffic.buffer_mbit[cell], advice))
 
 
-def trace_note(path: str, trace: PacketTrace) -> str:
+def trace_note(path: str, file: TraceFile) -> str:
+    trace = file.trace
     bits, seconds = sum(trace.size_bits.tolist()), trace.period_ns / 1e9
     rate = f", or {bits / seconds / 1e6:.4g} Mbit/s" if seconds else ""
     return (
         f"Traffic: {Path(path).name} has {len(trace.size_bits):,} packets and {bits // 8:,} bytes "
-        f"in {seconds:,.6g} s{rate}."
+        f"in {seconds:,.6g} s{rate}.{file.reading}"
     )
 
 

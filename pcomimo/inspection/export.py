@@ -1,6 +1,5 @@
 """`pcomimo export`: a run's arrays as CSV or .mat."""
 
-import csv
 import io
 import math
 import re
@@ -12,7 +11,7 @@ import numpy as np
 
 from pco_core.errors import InputError
 from pcomimo.inspection.results import Arrays, load
-from pcomimo.runs.files import write_whole
+from pcomimo.runs.files import csv_text, write_whole
 from pcomimo.runs.folder import SCENARIO_FILE
 from pcomimo.scenarios.loading import load_scenario
 from pcomimo.scenarios.writing import resolved_toml
@@ -26,9 +25,8 @@ def _columns(arrays: Arrays) -> Iterator[tuple[str, list[Any]]]:
 
 
 def _csv(arrays: Arrays) -> str:
-    text, (names, columns) = io.StringIO(), zip(*_columns(arrays), strict=True)
-    csv.writer(text, lineterminator="\n").writerows([names, *zip(*columns, strict=True)])
-    return text.getvalue()
+    names, columns = zip(*_columns(arrays), strict=True)
+    return csv_text([names]) + csv_text(zip(*columns, strict=True), str)
 
 
 def _structs(arrays: Arrays) -> dict[str, Any]:

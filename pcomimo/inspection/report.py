@@ -2,6 +2,7 @@
 
 from base64 import b64encode
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ from pcomimo.inspection.results import Results, load
 from pcomimo.runs.files import write_whole
 from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE
 from pcomimo.runs.logs import Filter, read_logs
-from pcomimo.runs.words import cell_rows, number
+from pcomimo.runs.verdicts import FLAGS, rejudged
+from pcomimo.runs.words import cell_columns, flag_words, number
 from pcomimo.scenarios.loading import load_scenario
 from pcomimo.scenarios.writing import resolved_toml
 
@@ -41,6 +43,17 @@ tr > :first-child { text-align: left; }
 pre { background: #f6f6f6; padding: 1rem; white-space: pre-wrap; columns: 18rem; font-size: 13px; }
 </style>"""
 _MOST_EVENTS = 20
+_IF_CLEAR = {
+    "starved": "No cell is starved.",
+    "overloaded": "Stable: no cell is overloaded.",
+    "over_power_budget": "Every power budget is kept.",
+    "over_backhaul_budget": "Every backhaul budget is kept.",
+}
+_IF_RAISED = {
+    "misses_delay_budget": "Misses its delay budget",
+    "over_power_budget": "Over the power budget",
+    "over_backhaul_budget": "Over the backhaul budget",
+}
 
 
 def _tag(name: str, text: object, css: str = "") -> str:
@@ -60,17 +73,14 @@ def _verdicts(results: Results) -> Iterator[str]:
         yield _tag("p", "No verdict: the run has no summary past its warm-up.", "verdict open")
         return
     saturated = set(results.scenario["traffic"]["model"]) == {"full-buffer"}
-    for flag, good, bad in (
-        ("overloaded", "Stable: no cell is overloaded.", "Overloaded"),
-        ("over_power_budget", "Every power budget is kept.", "Over the power budget"),
-        ("over_backhaul_budget", "Every backhaul budget is kept.", "Over the backhaul budget"),
-    ):
+    for flag in FLAGS:
+        bad = _IF_RAISED.get(flag, flag_words(flag).capitalize())
         if cells := [f"cell {k}" for k, cell in enumerate(results.summary["cells"]) if cell[flag]]:
             yield _tag("p", f"{bad}: {', '.join(cells)}.", "verdict bad")
         elif flag == "overloaded" and saturated:
             yield _tag("p", "Stability does not apply: every buffer is kept full.", "verdict open")
-        else:
-            yield _tag("p", good, "verdict good")
+        elif flag in _IF_CLEAR:
+            yield _tag("p", _IF_CLEAR[flag], "verdict good")
 
 
 def _remarks(folder: Path, results: Results) -> Iterator[str]:
@@ -96,7 +106,7 @@ def _link_row(results: Results, summary: Mapping[str, Any], link: Mapping[str, i
 
 
 def _figures(results: Results, summary: Mapping[str, Any]) -> Iterator[str]:
-    columns = [cell_rows(cell) for cell in summary["cells"]]
+    columns = cell_columns(summary["cells"])
     yield _tag("h2", "Cells")
     yield _tag("p", f"After a warm-up of {summary['warmup_frames']:,} frames.", "quiet")
     yield _table(
@@ -148,6 +158,9 @@ def write_report(folder: Path, out: Path | None) -> Path:
     if path.exists() and not _is_ours(path):
         raise InputError(f"{path}: is not a report, and is never overwritten; name a new file")
     try:
+        if results.summary:
+            scenario = load_scenario(folder / SCENARIO_FILE)
+            results = replace(results, summary=rejudged(results.summary, scenario))
         page = "\n".join(_page(folder, results))
     except (LookupError, TypeError) as error:
         raise InputError(

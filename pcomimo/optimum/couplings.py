@@ -35,7 +35,9 @@ def _design(
 ) -> None:
     cells, slot_count, _ = shares.shape
     for cell in range(cells):
-        design_beams(layouts[0], phase, cell, csit, heard, heard[cell], beams[cell], arrivals, rows)
+        design_beams(
+            layouts[0], phase, cell, csit, heard, heard[cell], False, beams[cell], arrivals, rows
+        )
         for slot in range(slot_count):
             for bs in range(cells):
                 shares[cell, slot, bs] = power_share(beams[cell], slot, bs, csit.shape[3])

@@ -13,7 +13,8 @@ from pcomimo.engines.job import Checkpoint, Timing
 from pcomimo.runs.files import check_format, read_whole, write_whole, writing
 from pcomimo.runs.inputs import Fingerprints
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
+"""Each agent restores itself from its state in any format so far."""
 CHECKPOINT_FOLDER = "checkpoints"
 
 

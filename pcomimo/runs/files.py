@@ -5,13 +5,17 @@ import fcntl
 import io
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from pco_core.errors import InputError, RunError
 from pco_core.mistakes import show
+
+# Some locales split a line at semicolons or tabs, whatever its quotes, and so begin a cell there.
+_FORMULA = re.compile(r'(^|[;\t])(?=[\s"]*[-=+@＝＋－＠])')
 
 
 def check_format(path: Path, found: Any, known: int) -> None:
@@ -124,9 +128,18 @@ def cell_text(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else show(value)
 
 
+def _csv_cell(value: Any) -> str:
+    """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
+    text = cell_text(value)
+    return text if isinstance(value, int | float) else _FORMULA.sub(r"\1'", text)
+
+
+def csv_text(rows: Iterable[Iterable[Any]], cell: Callable[[Any], Any] = _csv_cell) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
+    return text.getvalue()
+
+
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    text, columns = io.StringIO(), list(dict.fromkeys(name for row in rows for name in row))
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows([cell_text(row.get(name)) for name in columns] for row in rows)
-    write_whole(path, text.getvalue())
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    write_whole(path, csv_text([columns, *([row.get(name) for name in columns] for row in rows)]))

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from backhaul.agent import CapacityTrace
 from pco_core.scenario import Scenario
 from pcomimo.engines.attachments import NOTHING, Attachments
 from pcomimo.importers import capacity_trace, channel_file, packet_trace
 from pcomimo.optimum.problem import Problem, pose
 from pcomimo.plugins.code import PolicyCode
 from pcomimo.plugins.loading import load_policy
+from pcomimo.scenarios.backhaul_budget import default_budget_warnings
 from pcomimo.scenarios.idle_keys import idle_key_warnings
 
 _CHANNEL_FILE_KEYS = {"path", "variable", "csit_variable", "axes", "index", "normalise"}
@@ -83,6 +83,11 @@ class InputReader:
             inputs.attach({"policy_sha256": policy.sha256}, policy=policy)
         if scenario.channel.model == "file":
             self._add_channel(inputs)
+        snrs_db = inputs.mean_snrs_db or [
+            power_db + scenario.channel.gain_db[cell][cell]
+            for cell, power_db in enumerate(scenario.power.budget_db)
+        ]
+        inputs.warnings += default_budget_warnings(scenario, snrs_db)
         self._add_traffic(inputs)
         self.add_capacities(inputs)
         recording = inputs.attachments.recording
@@ -106,10 +111,10 @@ class InputReader:
     def _add_traffic(self, inputs: Inputs) -> None:
         scenario, traffic, traces = inputs.scenario, inputs.scenario.traffic, {}
         for cell in (cell for cell, model in enumerate(traffic.model) if model == "trace"):
-            file = self._packets(packet_trace.Format.of(traffic, cell))
+            file = self._packets(packet_trace.Format.of(traffic, cell, scenario.network.frame_ms))
             packet_trace.check_load(scenario, cell, file.trace)
             traces[cell] = file.trace
-            inputs.notes.append(packet_trace.trace_note(traffic.path[cell], file.trace))
+            inputs.notes.append(packet_trace.trace_note(traffic.path[cell], file))
             inputs.warnings += packet_trace.trace_warnings(scenario, cell, file)
         sha256 = _sha256(part for trace in traces.values() for part in trace)
         inputs.attach({"traffic_sha256": sha256}, traffic=traces)
@@ -119,17 +124,14 @@ class InputReader:
         for sender, receiver in permutations(range(scenario.network.cells), 2):
             if path := scenario.backhaul.capacity_path[sender][receiver]:
                 links[path].append((sender, receiver))
-        traces = tuple(CapacityTrace(self._capacity(Path(path)), links[path]) for path in links)
-        run_ms = scenario.frames * scenario.network.frame_ms
-        for path, (times_ms, _) in zip(links, traces, strict=True):
-            inputs.notes.append(capacity_trace.capacity_note(path, times_ms))
-            if times_ms[-1] < run_ms:
-                inputs.warnings.append(
-                    f"{Path(path).name} lasts {times_ms[-1] / 1e3:,.6g} s and the run "
-                    f"{run_ms / 1e3:,.6g} s, so it wraps round and repeats."
-                )
+        run_s, traces = scenario.frames * scenario.network.frame_ms / 1e3, []
+        for path, own_links in links.items():
+            file = self._capacity(Path(path))
+            traces.append(file.trace._replace(links=own_links))
+            inputs.notes.append(capacity_trace.capacity_note(path, file))
+            inputs.warnings += capacity_trace.capacity_warnings(path, file, run_s)
         sha256 = _sha256(part for trace in traces for part in trace)
-        inputs.attach({"capacity_sha256": sha256}, capacities=traces)
+        inputs.attach({"capacity_sha256": sha256}, capacities=tuple(traces))
 
 
 def check_inputs(scenario: Scenario, policy: PolicyCode | None = None) -> Inputs:

@@ -15,7 +15,7 @@ from pcomimo.runs.execution import Options, execute
 from pcomimo.runs.folder import RUN_SUBFOLDERS, RunFolder, new_folder
 from pcomimo.runs.frame_span import traced_span
 from pcomimo.runs.inputs import Inputs, check_inputs
-from pcomimo.scenarios.loading import Source, load_scenario, with_shortcuts
+from pcomimo.scenarios.loading import Source, load_scenario, source_warnings, with_shortcuts
 from pcomimo.scenarios.writing import resolved_toml
 
 
@@ -73,6 +73,7 @@ def run(
     options.check(settings)
     code = load_policy(settings.control.policy, policy) if settings.control.plugged_in else None
     inputs = check_inputs(settings, code)
+    inputs.warnings[:0] = source_warnings(scenario)
     if out is None:
         return execute(inputs, options)
     path, origin = Path(out).absolute(), origin_of(inputs, options)

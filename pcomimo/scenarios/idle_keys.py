@@ -42,6 +42,8 @@ def idle_key_warnings(scenario: Scenario, csit_in_file: bool) -> list[str]:
         models = str(field.description).partition(":")[0].split(", ")
         if models[0] not in _CHOSEN_BY or _values(scenario, key) == _values(defaults, key):
             continue
+        if key == "traffic.time_kind" and _values(scenario, key) == {"arrival"}:
+            continue  # Files from earlier releases have this as their default.
         chooser = _CHOSEN_BY[models[0]]
         if chooser == "channel.error" and csit_in_file:
             warnings.append(f"{key} {_OWN_CSIT}")

@@ -141,6 +141,12 @@ def _read(source: Source) -> dict[str, Any]:
     return flat_keys(read_toml(path), path.parent)
 
 
+def source_warnings(source: Source) -> list[str]:
+    if isinstance(source, Mapping) or source in PRESETS or _read(source).keys() - {"format"}:
+        return []
+    return [f"{Path(source).name} sets no key, so the preset paper is run in its place."]
+
+
 def with_shortcuts(overrides: Mapping[str, Any], shortcuts: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(overrides)
     for key, value in shortcuts.items():
@@ -159,6 +165,9 @@ def given_keys(source: Source, overrides: Mapping[str, Any] | None = None) -> di
     if changes.get("phy.scheme", given.get("phy.scheme")) != given.get("phy.scheme"):
         # A stored split would otherwise run under the new scheme's name.
         given = {key: value for key, value in given.items() if key not in SPLIT_KEYS}
+    stored_target = given.get("traffic.on_time_target")
+    if changes.keys() & {"traffic.delay_budget_ms", "traffic.model"} and stored_target == 0:
+        del given["traffic.on_time_target"]  # A new budget is meant to be judged.
     if changes.get("channel.model", "file") != "file":
         given.pop("channel.path", None)
     if "trace" not in str(changes.get("traffic.model", "trace")):

@@ -52,10 +52,14 @@ def log_scale(axes: Axes, name: str) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
+def is_unserved(row: Row) -> bool:
+    return bool(row["overloaded"] or row.get("starved"))
+
+
 def draw_curves(
     axes: Axes, curves: Curves, column: str, styles: Mapping[str, Any], scale: float = 1
 ) -> None:
-    """Bars are the 95% intervals, and the markers of overloaded points are hollow."""
+    """Bars are the 95% intervals, and the markers of overloaded or starved points are hollow."""
     # Where curves coincide, the first is on top.
     for layer, (name, points) in enumerate(reversed(list(curves.items()))):
         look, places = styles[name] | {"zorder": 2 + layer / 100}, [place for place, _ in points]
@@ -65,7 +69,7 @@ def draw_curves(
         )
         axes.errorbar(places, values, bars, **look | {"marker": ""}, linewidth=1.4, capsize=2)
         for value, (place, row) in zip(values, points, strict=True):
-            face = "white" if row["overloaded"] else look["color"]
+            face = "white" if is_unserved(row) else look["color"]
             axes.plot(place, value, **look, markerfacecolor=face)
 
 
@@ -89,7 +93,7 @@ def add_legend(figure: Figure, styles: Mapping[str, Any], overload: bool, title:
     handles = [Line2D([], [], **look, label=name) for name, look in styles.items() if name]
     if overload:
         hollow: dict[str, Any] = {"marker": "o", "markerfacecolor": "white", "linestyle": ""}
-        handles.append(Line2D([], [], color="0.3", **hollow, label="Hollow: overloaded"))
+        handles.append(Line2D([], [], color="0.3", **hollow, label="Hollow: overloaded or starved"))
     if not handles:
         return
     longest = max(len(str(handle.get_label())) for handle in handles)

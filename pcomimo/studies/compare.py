@@ -9,7 +9,7 @@ from typing import Any
 from pco_core.errors import InputError
 from pcomimo.engines.venue import checked_venue
 from pcomimo.runs.files import check_format, write_csv, write_whole
-from pcomimo.scenarios.loading import Source, flat_keys, given_keys, read_toml
+from pcomimo.scenarios.loading import Source, flat_keys, given_keys, read_toml, source_warnings
 from pcomimo.studies.estimates import Row, interval, over_cells
 from pcomimo.studies.grid import checked_grid
 from pcomimo.studies.point_rows import input_warnings, point_row, run_rows
@@ -36,16 +36,19 @@ def _contestants(given: dict[str, Any], grid: dict[str, list[Any]], seeds: int) 
             yield point._replace(values=names)
 
 
-def _delays_ms(point: Point, store: Store) -> list[float | None]:
-    summaries = (store.summaries.get(run.identity) for run in point.runs)
-    return [over_cells(summary, "delay_ms") if summary else None for summary in summaries]
+def _by_seed(point: Point, store: Store, name: str) -> Iterator[float | None]:
+    for run in point.runs:
+        yield over_cells(store.summary_of(run), name) if run.identity in store.summaries else None
 
 
 def _against(first: Point, point: Point, store: Store) -> Row:
     """Taken seed by seed, so that the luck which both met drops out."""
-    pairs = zip(_delays_ms(point, store), _delays_ms(first, store), strict=True)
-    mean, half_width = interval([own / base - 1 if own and base else None for own, base in pairs])
-    return {"delay_change": mean, "delay_change_ci95": half_width}
+    row: Row = {}
+    for column, name in (("delay_change", "delay_ms"), ("goodput_change", "goodput_mbps")):
+        pairs = zip(_by_seed(point, store, name), _by_seed(first, store, name), strict=True)
+        changes = [own / base - 1 if own is not None and base else None for own, base in pairs]
+        row[column], row[f"{column}_ci95"] = interval(changes)
+    return row
 
 
 def _mark_folder(path: Path) -> None:
@@ -72,7 +75,7 @@ def compare(
         store = Store(folder)
         if folder:
             _mark_folder(folder / _OWN_FILE)
-        for warning in input_warnings(points):
+        for warning in [*source_warnings(scenario), *input_warnings(points)]:
             print(warning, file=sys.stderr)
         failures = run_missing(seed_by_seed(points), store, address, progress=True)
         rows = [point_row(p, store, failures) | _against(points[0], p, store) for p in points]

@@ -1,12 +1,15 @@
 """From the summaries of a point's seeds to its row: means, with 95% confidence intervals."""
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from statistics import fmean, stdev
 from typing import Any
 
 from scipy.special import stdtrit
 
-from pcomimo.runs.words import FLAGS
+from pcomimo.runs.verdicts import FLAGS, named_cells
+from pcomimo.runs.words import flag_words
 
 Row = dict[str, Any]
 
@@ -23,6 +26,9 @@ _FIGURES = {
     "within_delay_budget": ("within_delay_budget",),
 }
 """Each column, and where a cell's summary has it."""
+_DELAYS = tuple(name for name in _FIGURES if "delay" in name)
+CAVEATS = ("full_buffer", "delays_omit_waiting", "waiting_packets", "oldest_waiting_ms")
+"""What a reader must know of a cell's delays."""
 
 
 def cell_figures(cell: Mapping[str, Any]) -> Row:
@@ -33,10 +39,22 @@ def cell_figures(cell: Mapping[str, Any]) -> Row:
     }
 
 
+def _by_cell(summary: Mapping[str, Any], name: str) -> dict[int, float | None]:
+    """A cell with no traffic has no delay, and is left out. A starved one must not be.
+
+    Nor does a full buffer's delay, which is only its size, belong in a mean with real ones.
+    """
+    cells = dict(enumerate(summary["cells"]))
+    if name in _DELAYS:
+        cells = {index: cell for index, cell in cells.items() if not cell["full_buffer"]} or cells
+    values = {index: cell_figures(cell)[name] for index, cell in cells.items()}
+    return {
+        k: value for k, value in values.items() if value is not None or cells[k]["arrived_bits"]
+    }
+
+
 def over_cells(summary: Mapping[str, Any], name: str) -> float | None:
-    """A cell with no traffic has no delay, and is left out. A starved one must not be."""
-    pairs = [(cell_figures(cell)[name], cell["arrived_bits"]) for cell in summary["cells"]]
-    values = [value for value, arrived_bits in pairs if value is not None or arrived_bits]
+    values: list[Any] = list(_by_cell(summary, name).values())
     return fmean(values) if values and None not in values else None
 
 
@@ -51,10 +69,40 @@ def interval(values: Sequence[Any]) -> tuple[float | None, float | None]:
     )
 
 
+def _worst(summaries: Sequence[Mapping[str, Any]], name: str, sign: int) -> tuple[Any, Any]:
+    """The cell with the worst mean over the seeds, and that mean. None is worse than any value."""
+    seeds = defaultdict(list)
+    for summary in summaries:
+        for index, value in _by_cell(summary, name).items():
+            if summary["cells"][index]["arrived_bits"]:
+                seeds[index].append(value)
+    means = {index: interval(values)[0] for index, values in seeds.items()}
+    return max(
+        means.items(),
+        key=lambda item: math.inf if item[1] is None else sign * item[1],
+        default=(None, None),
+    )
+
+
+def _flags(summaries: Sequence[Mapping[str, Any]]) -> Row:
+    numbered = [pair for summary in summaries for pair in enumerate(summary["cells"])]
+    if not numbered:
+        return dict.fromkeys((*FLAGS, *CAVEATS, "verdict"))
+    raised = {flag: sorted({index for index, cell in numbered if cell[flag]}) for flag in FLAGS}
+    words = [f"{flag_words(flag)}: {named_cells(cells)}" for flag, cells in raised.items() if cells]
+    cells = [cell for _, cell in numbered]
+    row: Row = {flag: bool(indices) for flag, indices in raised.items()}
+    row["full_buffer"] = all(cell["full_buffer"] for cell in cells)
+    for name in CAVEATS[1:]:
+        row[name] = max((cell[name] for cell in cells if cell.get(name) is not None), default=None)
+    return row | {"verdict": "; ".join(words) or "ok"}
+
+
 def estimate(summaries: Sequence[Mapping[str, Any]]) -> Row:
     # Cells share a channel and interfere, so only the seeds are independent samples.
     row: Row = {"seeds": len(summaries)}
     for name in _FIGURES:
         row[name], row[f"{name}_ci95"] = interval([over_cells(run, name) for run in summaries])
-    cells = [cell for summary in summaries for cell in summary["cells"]]
-    return row | {flag: any(cell[flag] for cell in cells) if cells else None for flag in FLAGS}
+    row["worst_delay_cell"], row["worst_delay_ms"] = _worst(summaries, "delay_ms", 1)
+    row["worst_goodput_cell"], row["worst_goodput_mbps"] = _worst(summaries, "goodput_mbps", -1)
+    return row | _flags(summaries)

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from pcomimo.runs.words import FLAGS
-from pcomimo.studies.estimates import Row, cell_figures, estimate
+from pcomimo.runs.verdicts import FLAGS
+from pcomimo.studies.estimates import CAVEATS, Row, cell_figures, estimate
 from pcomimo.studies.store import Store
 from pcomimo.studies.sweep_plan import Point
 
@@ -11,20 +11,20 @@ from pcomimo.studies.sweep_plan import Point
 def point_row(point: Point, store: Store, failures: Mapping[str, str]) -> Row:
     identities = [run.identity for run in point.runs]
     error = point.error or next((failures[name] for name in identities if name in failures), None)
-    summaries = [store.summaries[name] for name in identities if name not in failures]
+    summaries = [store.summary_of(run) for run in point.runs if run.identity not in failures]
     return point.values | estimate(summaries) | {"error": error}
 
 
 def run_rows(points: Sequence[Point], store: Store) -> Iterator[Row]:
     for point in points:
         for run in point.runs:
-            summary = store.summaries.get(run.identity, {"cells": []})
+            summary = store.summary_of(run) if run.identity in store.summaries else {"cells": []}
             for index, cell in enumerate(summary["cells"]):
                 yield (
                     point.values
                     | {"seed": run.inputs.scenario.seed, "cell": index}
                     | cell_figures(cell)
-                    | {flag: cell[flag] for flag in FLAGS}
+                    | {name: cell.get(name) for name in (*FLAGS, *CAVEATS)}
                     | {"version": summary["version"], "digest": summary["digest"]}
                 )
 

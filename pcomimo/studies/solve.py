@@ -9,7 +9,7 @@ from pcomimo.optimum.problem import pose
 from pcomimo.runs.files import write_csv, write_json
 from pcomimo.runs.folder import new_folder
 from pcomimo.runs.progress import Progress
-from pcomimo.scenarios.loading import Source, given_keys, load_scenario
+from pcomimo.scenarios.loading import Source, given_keys, load_scenario, source_warnings
 from pcomimo.scenarios.writing import resolved_toml
 
 SOLUTION_FORMAT = 1
@@ -26,6 +26,8 @@ def solve_into(out: Path, source: Source, overrides: Mapping[str, Any]) -> dict[
         from pcomimo.optimum.cache import solution_of
 
         with Progress(1, shown=True) as display:
+            for warning in source_warnings(source):
+                display.say(warning)
             report, potential, _ = solution_of(problem, display.announce)
         stamp = {"format": SOLUTION_FORMAT, "version": __version__}
         write_json(folder / "solution.json", stamp | report)

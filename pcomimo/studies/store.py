@@ -13,6 +13,7 @@ from pco_core.resolve import resolve
 from pco_core.scenario import Scenario
 from pcomimo.runs.files import check_format, locked, make_folder, write_whole
 from pcomimo.runs.inputs import Fingerprints, Inputs
+from pcomimo.runs.verdicts import rejudged
 from pcomimo.scenarios.loading import PATH_KEYS
 from pcomimo.scenarios.writing import resolved_toml
 
@@ -32,9 +33,10 @@ def _hash(text: str) -> str:
 
 
 def _identity(scenario: Scenario, fingerprints: Fingerprints) -> str:
-    # A file is known by its content, wherever it lies.
-    paths = {section: {name} for section, name in (key.split(".") for key in PATH_KEYS)}
-    keys = scenario.model_dump(exclude=paths)
+    # A file is known by what was read from it, wherever it lies. A target only judges the figures.
+    left_out = {section: {name} for section, name in (key.split(".") for key in PATH_KEYS)}
+    left_out["traffic"] |= {"time_kind", "on_time_target"}
+    keys = scenario.model_dump(exclude=left_out)
     return _hash(repr(keys) + "".join(fingerprints))
 
 
@@ -69,6 +71,9 @@ class Store:
         # Resolved afresh, so that a release with more keys still knows the run.
         scenario = resolve(tomllib.loads(record["scenario"]))
         self.summaries[_identity(scenario, Fingerprints.stored_in(record))] = record["summary"]
+
+    def summary_of(self, run: Run) -> dict[str, Any]:
+        return rejudged(self.summaries[run.identity], run.inputs.scenario)
 
     def keep(self, run: Run, summary: dict[str, Any]) -> None:
         self.summaries[run.identity] = summary

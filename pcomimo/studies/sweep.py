@@ -10,7 +10,7 @@ from typing import Any
 from pco_core.mistakes import show
 from pcomimo.engines.venue import checked_venue
 from pcomimo.runs.files import write_csv, write_whole
-from pcomimo.scenarios.loading import Source, flat_keys, given_keys, with_shortcuts
+from pcomimo.scenarios.loading import Source, flat_keys, given_keys, source_warnings, with_shortcuts
 from pcomimo.studies.estimates import Row
 from pcomimo.studies.grid import checked_grid
 from pcomimo.studies.point_rows import input_warnings, point_row, run_rows
@@ -81,7 +81,7 @@ def sweep(
         store = Store(folder)
         if folder:
             write_whole(folder / PLAN_FILE, plan.toml())
-        for warning in input_warnings(points):
+        for warning in [*source_warnings(scenario or {}), *input_warnings(points)]:
             print(warning, file=sys.stderr)
         for point in points:
             if point.error:

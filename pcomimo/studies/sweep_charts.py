@@ -67,6 +67,9 @@ def draw_sweep(folder: Path, grid: Mapping[str, list[Any]], rows: Sequence[Row])
             bottom.set_xlim(-0.5, len(x_values) - 0.5)
         elif len(x_values) <= 12 and all(type(value) is int for value in x_values):
             bottom.set_xticks(x_values)
-        figure.suptitle("Means over cells and seeds, with 95% intervals", fontsize=10)
-        charts.add_legend(figure, styles, any(row["overloaded"] for row in rows), title)
+        caption = "Means over cells and seeds, with 95% intervals"
+        if name == "delay" and any(row["full_buffer"] for row in rows):
+            caption += "\nA full buffer's delay is only its size over the goodput: see goodput.png"
+        figure.suptitle(caption, fontsize=10)
+        charts.add_legend(figure, styles, any(map(charts.is_unserved, rows)), title)
         charts.save(figure, folder / f"{name}.png")

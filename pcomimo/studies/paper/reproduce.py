@@ -45,9 +45,7 @@ def reproduce_into(out: Path, effort: Effort, address: str | None) -> list[dict[
                 f"{len(failures)} runs failed, the first because {next(iter(failures.values()))}. "
                 "The others are kept: run the command again to try these"
             )
-        results = {
-            place: [store.summaries[run.identity] for run in seeds] for place, seeds in runs.items()
-        }
+        results = {place: [store.summary_of(run) for run in seeds] for place, seeds in runs.items()}
         found = {}
         for reading in READINGS:
             watched = runs[Place("convergence", reading, PROPOSED, "final")][0]
