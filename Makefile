@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run test test-quick lint bench
 
 run: .venv/installed
 	$(BIN)/pcomimo run $(ARGS)
@@ -9,6 +9,9 @@ run: .venv/installed
 test: .venv/installed-dev
 	@$(BIN)/python -m compileall -q $(dir $(wildcard */__init__.py))
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+test-quick:
+	@$(MAKE) --no-print-directory test ARGS='-m "not ray and not slow" $(ARGS)'
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

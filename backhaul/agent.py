@@ -3,16 +3,15 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import compress, permutations
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from backhaul.links import LINK, METER, SIZES, grant_blocks, relay_states
+from backhaul.links import LINK, METER, SIZES, Fabric, Relay, grant_blocks, relay_states
 from backhaul.outages import switch_frames
 from pco_core.codec import FLOAT_BYTES, Codec
-from pco_core.kernel import Floats, Ints, Records, bind, from_plain
+from pco_core.kernel import Records, bind, from_plain
 from pco_core.messages import (
-    BID_NUMBERS,
     DataDelivery,
     DataShare,
     Message,
@@ -20,17 +19,10 @@ from pco_core.messages import (
     StateShare,
 )
 from pco_core.randomness import generator
+from pco_core.recordings import CapacityTrace
 from pco_core.slices import BackhaulSlice, Network
 
 _POWER_BYTES = np.dtype(float).itemsize
-
-
-class CapacityTrace(NamedTuple):
-    times_ms: Ints
-    """When 1,500 bytes may pass. The last is also the period."""
-    links: list[tuple[int, int]]
-    curve: Floats = np.zeros((0, 2))
-    """In place of those times, for rates: [point, (time in ns, bits by then)] over one period."""
 
 
 def _encoded_sizes(network: Network) -> Records:
@@ -40,7 +32,7 @@ def _encoded_sizes(network: Network) -> Records:
     sizes[0].frame_ms = network.frame_ms
     state_share = StateShare(0, 0, np.zeros((cells, rx, tx), complex).tobytes(), 0.0)
     csit_bytes = len(encode(state_share)) - FLOAT_BYTES
-    bid = np.zeros(BID_NUMBERS * network.adaptive).tobytes()
+    bid = np.zeros(network.bid_numbers).tobytes()
     sizes[0].state_share_bytes = len(encode(state_share._replace(bid=bid)))
     sizes[0].multiplier_bytes = sizes[0].state_share_bytes - csit_bytes
     for streams in range(rx + 1):
@@ -72,36 +64,40 @@ class Backhaul:
         for link in permutations(range(cells), 2):
             self.links["next_switch"][link] = len(switches)
             switches += switch_frames(settings.outages, *link)
-        self.switch_frames = np.array(switches, np.int64)
-        self.opportunities_ms, self.curves = np.zeros(0, np.int64), np.zeros((0, 2))
+        opportunities_ms, curves = np.zeros(0, np.int64), np.zeros((0, 2))
         for times_ms, links, curve in traces:
-            start = len(self.curves if len(curve) else self.opportunities_ms)
-            self.opportunities_ms = np.concatenate([self.opportunities_ms, times_ms])
-            self.curves = np.concatenate([self.curves, curve])
+            start = len(curves if len(curve) else opportunities_ms)
+            opportunities_ms = np.concatenate([opportunities_ms, times_ms])
+            curves = np.concatenate([curves, curve])
             for link in links:
                 self.links["has_curve"][link] = len(curve) > 0
                 self.links["trace_start"][link] = start
                 self.links["trace_end"][link] = start + len(times_ms) + len(curve)
-        self.sizes = _encoded_sizes(settings.network)
+        sizes = _encoded_sizes(settings.network)
+        self.fabric = Fabric(self.links, np.array(switches), opportunities_ms, curves, sizes)
+        self.relay = relay = Relay(
+            heard=np.zeros((cells, cells), bool),
+            links_up=np.zeros(cells, bool),
+            streams=np.zeros(cells, np.int64),
+            block_bits=np.zeros(cells, np.int64),
+            granted=np.zeros(cells, bool),
+            lost=np.zeros(cells, bool),
+        )
         self._shares: list[Any] = [None] * cells
         self._waiting = cells
-        self._heard = np.zeros((cells, cells), bool)
-        self._links_up, self._granted, self._lost = np.zeros((3, cells), bool)
-        self._streams = np.zeros(cells, np.int64)
-        self._block_bits = np.zeros(cells, np.int64)
-        self._state_views = [row.data for row in self._heard], self._links_up.data
-        block_arrays = self._streams, self._block_bits, self._granted, self._lost
-        self._block_views = [array.data for array in block_arrays]
+        self._state_views = [row.data for row in relay.heard], relay.links_up.data
+        self._block_views = [array.data for array in relay[2:]]
 
     @cached_property
     def _relay_states(self) -> Callable[[int], None]:
-        arrays = self.links, self.switch_frames, self.opportunities_ms, self.curves, self.sizes
-        return bind(relay_states, *arrays, self._heard, self._links_up, rest=(0,))
+        return bind(relay_states, self.fabric, self.relay, rest=(0,))
 
     @cached_property
     def _grant_blocks(self) -> Callable[[int], None]:
-        arrays = self.links, self.sizes, self._streams, self._block_bits, self._granted, self._lost
-        return bind(grant_blocks, *arrays, rest=(0,))
+        return bind(grant_blocks, self.fabric, self.relay, rest=(0,))
+
+    def load_kernels(self) -> None:
+        _ = self._relay_states, self._grant_blocks
 
     def handle(self, message: StateShare | DataShare) -> Sequence[Message]:
         self._shares[message.cell] = message

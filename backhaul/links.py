@@ -1,11 +1,10 @@
 """What crosses each directed link in a frame: control bytes first, then the common block."""
 
 import math
-
-import numpy as np
+from typing import NamedTuple, TypeAlias
 
 from pco_core.codec import extra_integer_bytes
-from pco_core.cycles import events_before
+from pco_core.cycles import count_up_to, events_before
 from pco_core.kernel import Flags, Floats, Ints, Record, Records, kernel, record_type
 from pco_core.limits import MAX_MS_ANTENNAS
 from pco_core.randomness import uniform_draw
@@ -40,6 +39,7 @@ LINK = record_type(
     loss_key="u8",
     meter=METER,
 )
+Link: TypeAlias = Record
 SIZES = record_type(
     frame_ms="f8",
     # Encoded sizes when the frame number and the block size are zero.
@@ -50,8 +50,31 @@ SIZES = record_type(
 _STATE_SHARE, _DATA_SHARE = range(2)
 
 
+class Fabric(NamedTuple):
+    """The links, and what sets their capacity."""
+
+    links: Records
+    """[sender, receiver]."""
+    switch_frames: Ints
+    opportunities_ms: Ints
+    curves: Floats
+    sizes: Records
+
+
+class Relay(NamedTuple):
+    """One frame's requests and answers, each by its sending station."""
+
+    heard: Flags
+    """[receiver, sender]: whether a `StateShare` arrived."""
+    links_up: Flags
+    streams: Ints
+    block_bits: Ints
+    granted: Flags
+    lost: Flags
+
+
 @kernel
-def _follow_trace(link: Record, opportunities_ms: Ints, frame: int, frame_ms: float) -> None:
+def _follow_trace(link: Link, opportunities_ms: Ints, frame: int, frame_ms: float) -> None:
     times_ms = opportunities_ms[link.trace_start : link.trace_end]
     # The small step back keeps a product such as 3.0000000000000004 at its whole millisecond.
     start_ms, end_ms = math.ceil(frame * frame_ms - 1e-6), math.ceil((frame + 1) * frame_ms - 1e-6)
@@ -65,14 +88,14 @@ def _follow_trace(link: Record, opportunities_ms: Ints, frame: int, frame_ms: fl
 @kernel
 def _bits_by(curve: Floats, time_ns: float) -> int:
     passes, rest_ns = divmod(time_ns, curve[-1, 0])
-    point = min(np.searchsorted(curve[:, 0], rest_ns, side="right"), len(curve) - 1)
+    point = min(count_up_to(curve[:, 0], rest_ns), len(curve) - 1)
     bits_per_ns = (curve[point, 1] - curve[point - 1, 1]) / (curve[point, 0] - curve[point - 1, 0])
     bits = curve[point - 1, 1] + bits_per_ns * (rest_ns - curve[point - 1, 0])
     return int(passes * curve[-1, 1] + bits + 0.5)
 
 
 @kernel
-def _follow_curve(link: Record, curves: Floats, frame: int, frame_ms: float) -> None:
+def _follow_curve(link: Link, curves: Floats, frame: int, frame_ms: float) -> None:
     curve, frame_ns = curves[link.trace_start : link.trace_end], frame_ms * 1e6
     bits = _bits_by(curve, (frame + 1) * frame_ns) - _bits_by(curve, frame * frame_ns)
     link.capacity_bits = max(bits, 0)
@@ -80,7 +103,7 @@ def _follow_curve(link: Record, curves: Floats, frame: int, frame_ms: float) -> 
 
 
 @kernel
-def _open_frame(link: Record, switch_frames: Ints, frame: int) -> None:
+def _open_frame(link: Link, switch_frames: Ints, frame: int) -> None:
     while switch_frames[link.next_switch] <= frame:
         link.down = not link.down
         link.next_switch += 1
@@ -89,7 +112,7 @@ def _open_frame(link: Record, switch_frames: Ints, frame: int) -> None:
 
 
 @kernel
-def _carry(link: Record, bits: int, frame: int, message: int) -> bool:
+def _carry(link: Link, bits: int, frame: int, message: int) -> bool:
     """Whether a message arrives. One that is lost has still used the link."""
     link.room_bits -= bits
     meter = link.meter
@@ -99,17 +122,10 @@ def _carry(link: Record, bits: int, frame: int, message: int) -> bool:
 
 
 @kernel
-def relay_states(
-    links: Records,
-    switch_frames: Ints,
-    opportunities_ms: Ints,
-    curves: Floats,
-    sizes: Records,
-    heard: Flags,
-    links_up: Flags,
-    frame: int,
-) -> None:
-    """Step 3: open the frame, and set `heard[receiver, sender]` for each share that arrives."""
+def relay_states(fabric: Fabric, relay: Relay, frame: int) -> None:
+    """Step 3: open the frame, and say which shares arrive."""
+    links, switch_frames, opportunities_ms, curves, sizes = fabric
+    heard, links_up = relay.heard, relay.links_up
     bits = 8 * (sizes[0].state_share_bytes + extra_integer_bytes(frame))
     for sender in range(len(links)):
         links_up[sender] = True
@@ -134,16 +150,9 @@ def relay_states(
 
 
 @kernel
-def grant_blocks(
-    links: Records,
-    sizes: Records,
-    streams: Ints,
-    block_bits: Ints,
-    granted: Flags,
-    lost: Flags,
-    frame: int,
-) -> None:
+def grant_blocks(fabric: Fabric, relay: Relay, frame: int) -> None:
     """Step 5: send each block that fits, whole, on every link; grant it if none loses it."""
+    links, sizes, (_, _, streams, block_bits, granted, lost) = fabric.links, fabric.sizes, relay
     for sender in range(len(links)):
         bits = block_bits[sender]
         beam_bits = 8 * (

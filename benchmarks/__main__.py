@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 BENCHMARKS = (
-    *("speed", "scaling", "command_line"),
+    *("speed", "scaling", "command_line", "beside_release"),
     *("operating_points", "weak_spots", "optimum", "adaptive", "adaptive_grid"),
 )
 

@@ -6,8 +6,8 @@ import time
 import ray
 
 from pco_core.messages import ROUTES, frame_steps
-from pcomimo.engines.linked_loop import peers
-from pcomimo.engines.switchboard import Switchboard
+from pcomimo.engines.links.connector import Connector
+from pcomimo.engines.links.message_loop import peers
 
 EMPTY_MESSAGE = bytes(200)
 
@@ -19,11 +19,11 @@ class EmptyActor:
 
     def listen(self, name: str, key: bytes) -> tuple[str, int]:
         self.name = name
-        self.switchboard = Switchboard(name, "127.0.0.1", key, 1024)
-        return self.switchboard.address
+        self.connector = Connector(name, "127.0.0.1", key, 1024)
+        return self.connector.address
 
     def connect(self, cells: int, addresses: dict[str, tuple[str, int]]) -> None:
-        links = self.switchboard.connect(peers(self.name, cells), addresses)
+        links = self.connector.connect(peers(self.name, cells), addresses)
         self.script = [
             (
                 step.sender == self.name,

@@ -8,9 +8,9 @@ from typing import Any
 
 import pcomimo
 from benchmarks.tables import print_table
-from bs_agent.cost import drop_cost_per_bit
+from bs_agent.pricing.cost import drop_cost_per_bit
 from pco_core.units import mbps_to_bits_per_frame
-from pcomimo.optimum.problem import policy_of, pose
+from pcomimo.optimum.problem import pose
 from pcomimo.scenarios.loading import load_scenario
 from pcomimo.studies.estimates import interval
 
@@ -38,7 +38,7 @@ def _cost(summary: Mapping[str, Any], keys: Mapping[str, Any]) -> float:
         dropped_mbps = cell["drop_fraction"] * cell["offered_mbps"]
         dropped_bits = mbps_to_bits_per_frame(dropped_mbps, problem.network.frame_ms)
         total += 1e6 * cell["mean_queue_mbit"] / station.buffer_bits
-        total += dropped_bits * drop_cost_per_bit(station, policy_of(station).cost)
+        total += dropped_bits * drop_cost_per_bit(station)
     return total
 
 

@@ -11,7 +11,7 @@ from benchmarks.empty_frames import EmptyCluster
 from benchmarks.numpy_phy import physical_layer
 from benchmarks.tables import at_least, at_most, print_table
 from pco_core.kernel import Floats
-from pcomimo.engines.ray_runtime import ray_runtime
+from pcomimo.engines.ray.runtime import ray_runtime
 
 ROUNDS = 9
 NUMPY_BATCH_FRAMES = 10_000

@@ -1,8 +1,10 @@
 """What a policy is shown in a frame, and what it decides."""
 
+from typing import TypeAlias
+
 from pco_core.kernel import Record, kernel, record_type
-from pco_core.layout import COMMON
 from pco_core.limits import MAX_MS_ANTENNAS
+from pco_core.stream_slots import COMMON
 
 STREAMS = record_type(
     common_end="i8",
@@ -11,11 +13,13 @@ STREAMS = record_type(
     gain=("f8", MAX_MS_ANTENNAS),  # σ, predicted by taking the CSIT as exact
     price=("f8", MAX_MS_ANTENNAS),  # Σ_n α_n·γ_n: a unit of power, over all who radiate it
 )
+Streams: TypeAlias = Record
 ACTION = record_type(power=("f8", MAX_MS_ANTENNAS), bits=("i8", 2))
+Action: TypeAlias = Record
 
 
 @kernel
-def class_slots(streams: Record, stream_class: int) -> tuple[int, int]:
+def class_slots(streams: Streams, stream_class: int) -> tuple[int, int]:
     """The first slot of a class, and the one past its last."""
     if stream_class == COMMON:
         return 0, streams.common_end
@@ -23,7 +27,7 @@ def class_slots(streams: Record, stream_class: int) -> tuple[int, int]:
 
 
 @kernel
-def silence(streams: Record, action: Record, stream_class: int) -> None:
+def silence(streams: Streams, action: Action, stream_class: int) -> None:
     first, end = class_slots(streams, stream_class)
     for slot in range(first, end):
         action.power[slot] = 0.0

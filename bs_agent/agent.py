@@ -6,30 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from bs_agent import baselines, fixed
-from bs_agent.adaptive import policy as adaptive
-from bs_agent.board import Board
-from bs_agent.figures import packet_figures, span_figures
-from bs_agent.learned import policy as learned
-from bs_agent.learned.table import ENTRY, TABLE_SIZE
-from bs_agent.packets import PacketLedger
-from bs_agent.queue import BATCH_FRAMES
-from bs_agent.station import (
-    ADAPTIVE,
-    BASELINE,
-    FIXED,
-    LEARNED,
-    ORDERED,
-    PLUGIN,
-    STATION,
-    bid,
-    finish,
-    plan,
-    transmit,
-)
-from bs_agent.traffic import PacketTrace, draw_packets
+from bs_agent.buffers import MessageBuffers, new_arrays
+from bs_agent.flows.figures import packet_figures, span_figures
+from bs_agent.flows.packets import PacketLedger
+from bs_agent.flows.queue import BATCH_FRAMES
+from bs_agent.flows.traffic import draw_packets
+from bs_agent.policies.table import POLICIES
+from bs_agent.state import STATION, Station
+from bs_agent.station import steps_for, transmit
 from pco_core.kernel import bind, from_plain, to_plain
-from pco_core.layout import set_layout
 from pco_core.messages import (
     Csit,
     DataDelivery,
@@ -40,15 +25,8 @@ from pco_core.messages import (
     StateShare,
     Transmission,
 )
-from pco_core.slices import (
-    AdaptiveSlice,
-    BaselineSlice,
-    FixedSlice,
-    LearnedSlice,
-    OptimalSlice,
-    PluginSlice,
-    StationSlice,
-)
+from pco_core.recordings import PacketTrace
+from pco_core.slices import StationSlice
 from pco_core.tally import difference
 from pco_core.units import ratio
 
@@ -56,10 +34,12 @@ from pco_core.units import ratio
 class BaseStation:
     def __init__(self, settings: StationSlice, trace: PacketTrace | None = None) -> None:
         self._settings, self._trace = settings, trace
-        self._cell = settings.cell
-        self.state = np.zeros(1, STATION)
-        self.entries = np.zeros(TABLE_SIZE, ENTRY)
-        """The learned action table."""
+        self._cell, self.policy = settings.cell, POLICIES[settings.policy]
+        self.state, self.policy_state = (
+            np.zeros(1, STATION),
+            np.zeros(1, self.policy.member("STATE")),
+        )
+        self.shares, self.beamformer, self.radio = new_arrays(settings.network)
         self._set_up(self.state[0])
         self._reported = to_plain(self.state[0].totals)
         self._ledger = PacketLedger(
@@ -67,8 +47,7 @@ class BaseStation:
         )
         self._open_batch(0)
         self.catch_up()
-
-        self._board = Board(settings.network)
+        self._offered_streams = 0
         self._handlers: dict[type, Callable[[Any], Sequence[Message]]] = {
             Csit: self._share_state,
             StateDelivery: self._share_data,
@@ -76,10 +55,10 @@ class BaseStation:
             Feedback: self._finish,
         }
 
-    def _set_up(self, station: Any) -> None:
+    def _set_up(self, station: Station) -> None:
         settings = self._settings
-        set_layout(station.layout, settings.network)
-        station.cell = settings.cell
+        station.cell, station.cells = settings.cell, settings.network.cells
+        station.aligned = settings.network.aligned
         station.warmup_frames = settings.network.warmup_frames
         station.buffer_bits = settings.buffer_bits
         station.threshold_bits = settings.threshold_bits
@@ -87,73 +66,66 @@ class BaseStation:
         station.full_buffer = settings.traffic.full_buffer
         if station.full_buffer:
             station.queue_bits = settings.buffer_bits
-        match policy := settings.policy:
-            case LearnedSlice():
-                station.policy = LEARNED
-                learned.set_up(station.learner, station.allocator, settings, policy)
-            case AdaptiveSlice():
-                station.policy = ADAPTIVE
-                adaptive.set_up(station.adapter, station.allocator, settings, policy)
-            case BaselineSlice():
-                station.policy = BASELINE
-                baselines.set_up(station.baseline, station.allocator, settings, policy)
-            case OptimalSlice():
-                station.policy = ORDERED
-            case PluginSlice():
-                station.policy = PLUGIN
-            case FixedSlice():
-                station.policy = FIXED
-                fixed.set_up(station.fixed, policy)
+        self.policy.member("set_up")(station, self.policy_state[0], settings)
 
-    # Bound at first use, as the compiled loop moves `state` and `entries` and never needs these.
+    # Bound at first use, as the compiled loop moves the arrays and seldom needs these.
     @cached_property
-    def _bid(self) -> Callable[[], None]:
-        return bind(bid, self.state, *self._board.for_bidding)
+    def _buffers(self) -> MessageBuffers:
+        return MessageBuffers(self._cell, self.shares, self.beamformer, self.radio)
+
+    @cached_property
+    def _open_frame(self) -> Callable[[], None]:
+        arrays = self.state, self.policy_state, self.shares, self.beamformer
+        return bind(steps_for(self.policy).open_frame, *arrays)
 
     @cached_property
     def _plan(self) -> Callable[[bool], tuple[int, int]]:
-        return bind(plan, self.state, self.entries, *self._board.for_planning, rest=(False,))
+        arrays = self.state, self.policy_state, self.shares, self.beamformer, self.radio
+        return bind(steps_for(self.policy).plan, *arrays, rest=(False,))
 
     @cached_property
-    def _weigh_antennas(self) -> Callable[[bool], tuple[int, int]]:
-        return bind(transmit, self.state, *self._board.for_transmitting, rest=(False,))
+    def _weigh_antennas(self) -> Callable[[bool, bool], tuple[int, int]]:
+        return bind(transmit, self.state, self.beamformer.beams, self.radio, rest=(False, False))
 
     @cached_property
     def _take_feedback(self) -> Callable[..., float]:
-        return bind(finish, self.state, self.entries, rest=(False,) * 4)
+        return bind(
+            steps_for(self.policy).finish, self.state, self.policy_state, rest=((False,) * 4,)
+        )
+
+    def load_kernels(self) -> None:
+        steps = ["_plan", "_open_frame", "_weigh_antennas", "_take_feedback"]
+        # Stations that start together compile these from both ends.
+        for name in steps[:: -1 if self._cell % 2 else 1]:
+            getattr(self, name)
 
     def handle(self, message: Csit | StateDelivery | DataDelivery | Feedback) -> Sequence[Message]:
         return self._handlers[type(message)](message)
 
     def _share_state(self, message: Csit) -> tuple[StateShare]:
-        share = StateShare(message.frame, self._cell, message.csit, self.power_price)
-        self._board.post_state(share)
-        if self._settings.network.adaptive:
-            self._bid()
-            return (share._replace(bid=self._board.bid(self._cell)),)
-        return (share,)
+        self._buffers.put_csit(message.csit)
+        self._open_frame()
+        bid = self._buffers.own_bid()
+        return (StateShare(message.frame, self._cell, message.csit, self.power_price, bid),)
 
     def _share_data(self, message: StateDelivery) -> tuple[DataShare]:
-        board = self._board
-        for share in message.shares:
-            board.post_state(share)
-        streams, bits = self._decide(message.links_up)
-        return (DataShare(message.frame, self._cell, bits, *board.block(self._cell, streams)),)
+        self._buffers.put_shares(message.shares)
+        self._offered_streams, bits = self._decide(message.links_up)
+        block = self._buffers.own_block(self._offered_streams)
+        return (DataShare(message.frame, self._cell, bits, *block),)
 
     def _decide(self, links_up: bool) -> tuple[int, int]:
-        """Fill the board's beams and powers; return the common streams and bits to share."""
+        """Fill the beams and powers; return the common streams and bits to share."""
         return self._plan(links_up)
 
     def _transmit(self, message: DataDelivery) -> tuple[Transmission]:
-        board, cell = self._board, self._cell
-        board.post_blocks(cell, message.granted, message.blocks)
-        common_bits, private_bits = self._weigh_antennas(message.lost)
-        sent = Transmission(message.frame, cell, common_bits, private_bits, *board.radiated(cell))
-        board.clear()
-        return (sent,)
+        self._buffers.put_blocks(message.blocks)
+        bits = self._weigh_antennas(message.granted, message.lost)
+        radiated = self._buffers.radiated()
+        return (Transmission(message.frame, self._cell, *bits, *radiated, self._offered_streams),)
 
     def _finish(self, message: Feedback) -> tuple[()]:
-        self.power_price = self._take_feedback(*message[2:])
+        self.power_price = self._take_feedback(message[2:])
         if (message.frame + 1) % BATCH_FRAMES == 0:
             self.catch_up()
         return ()
@@ -161,7 +133,7 @@ class BaseStation:
     def catch_up(self) -> None:
         """Follow frames that ran on `state` directly. They must not pass the end of a batch."""
         # By name, not by attribute, for which NumPy first walks the whole nested type.
-        self.power_price = float(self.state["allocator"]["prices"]["power"][0])
+        self.power_price = float(self.state["power_price"][0])
         if self.state["frame"][0] == (self._batch + 1) * BATCH_FRAMES:
             self._ledger = self._ledger_now()
             self._open_batch(self._batch + 1)
@@ -182,20 +154,13 @@ class BaseStation:
         )
 
     def report(self) -> dict[str, Any]:
-        totals, policy = to_plain(self.state["totals"][0]), self._settings.policy
+        totals = to_plain(self.state["totals"][0])
         recent, self._reported = difference(totals, self._reported), totals
-        record: dict[str, Any] = {"queue_bits": int(self.state["queue_bits"][0])}
-        record |= span_figures(recent, self._settings.network.frame_ms)
-        if isinstance(policy, LearnedSlice | AdaptiveSlice | BaselineSlice):
-            record["power_price"] = self.power_price
-            record["backhaul_price"] = self.state["allocator"]["prices"]["backhaul"].item()
-        if isinstance(policy, LearnedSlice):
-            record["potential"] = self.state["learner"]["potential"]["value"][0].tolist()
-        elif isinstance(policy, AdaptiveSlice):
-            record |= adaptive.report(self.state["adapter"][0])
-        elif isinstance(policy, BaselineSlice) and policy.error_target is not None:
-            record["gain_offset_db"] = baselines.offsets_db(self.state["baseline"][0])
-        return record
+        return {
+            "queue_bits": int(self.state["queue_bits"][0]),
+            **span_figures(recent, self._settings.network.frame_ms),
+            **self.policy.member("report")(self.policy_state[0]),
+        }
 
     def results(self) -> dict[str, Any]:
         station, frame_ms = self.state[0], self._settings.network.frame_ms
@@ -222,15 +187,16 @@ class BaseStation:
     def snapshot(self) -> dict[str, Any]:
         return {
             "station": to_plain(self.state[0]),
-            "entries": [to_plain(entry) for entry in self.entries],
+            "policy": to_plain(self.policy_state[0]),
+            "power_prices": self.shares.power_prices.tolist(),
             "ledger": self._ledger.to_plain(),
             "reported": self._reported,
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         from_plain(self.state[0], snapshot["station"])
-        for entry, plain in zip(self.entries, snapshot["entries"], strict=True):
-            from_plain(entry, plain)
+        from_plain(self.policy_state[0], snapshot["policy"])
+        self.shares.power_prices[:] = snapshot["power_prices"]
         self._ledger = self._ledger.restored(snapshot["ledger"])
         self._reported |= snapshot["reported"]
         self._open_batch(snapshot["station"]["frame"] // BATCH_FRAMES)

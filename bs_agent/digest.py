@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pco_core.kernel import Record, kernel
+from bs_agent.state import Station
+from pco_core.kernel import kernel
 
 _SHIFT = np.uint64(29)
 _ODD_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
@@ -17,7 +18,7 @@ def _absorb(digest: np.uint64, word: np.uint64) -> np.uint64:
 
 
 @kernel
-def absorb_frame(station: Record, feedback: int) -> None:
+def absorb_frame(station: Station, feedback: int) -> None:
     action = station.action
     digest = station.digest
     for count in (station.queue_bits, action.bits[0], action.bits[1], feedback + 16):

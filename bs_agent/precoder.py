@@ -9,9 +9,10 @@ are also made to arrive orthogonal to some *taken* directions: those of the stre
 
 import numpy as np
 
-from pco_core.kernel import Complexes, Flags, Floats, Record, inlined, kernel
-from pco_core.layout import slots
-from pco_core.linalg import abs2, eigenmodes
+from bs_agent.state import Beamformer, Shares, Station
+from pco_core.kernel import Complexes, Flags, Floats, Ints, inlined, kernel, thin
+from pco_core.linalg import abs2, decorrelate, eigenmodes, energy
+from pco_core.stream_slots import slots
 
 NOBODY, EVERYBODY = 0, -1
 
@@ -89,13 +90,11 @@ def keep_beam(
 
 
 @kernel
-def _take_private_directions(
-    layout: Record, frame: int, cell: int, arrivals: Complexes, rows: Complexes
-) -> int:
+def _take_private_directions(split: Ints, cell: int, arrivals: Complexes, rows: Complexes) -> int:
     """Those of the cell's own private streams and all that leak; return how many."""
     taken = 0
-    for other in range(layout.cells):
-        common_end, nulled_end, end = slots(layout, frame, other)
+    for other in range(len(split)):
+        common_end, nulled_end, end = slots(split, other)
         for slot in range(common_end if other == cell else nulled_end, end):
             for rx in range(arrivals.shape[2]):
                 take_direction(rows, taken, rx, arrivals[other, slot, rx])
@@ -116,12 +115,12 @@ def _reaches_others(csit: Complexes, bs: int) -> bool:
 
 @kernel
 def design_beams(
-    layout: Record,
-    frame: int,
+    split: Ints,
     cell: int,
     csit: Complexes,
     heard: Flags,
     common_usable: bool,
+    align: bool,
     align_common: bool,
     beams: Complexes,
     arrivals: Complexes,
@@ -140,13 +139,13 @@ def design_beams(
         common = group == 2 * cells
         other, leaking = (cell, False) if common else (group // 2, group % 2 == 1)
         own = other == cell
-        common_end, nulled_end, end = slots(layout, frame, other)
+        common_end, nulled_end, end = slots(split, other)
         first_slot = 0 if common else nulled_end if leaking else common_end
         end_slot = common_end if common else end if leaking else nulled_end
         if first_slot == end_slot or not (own or nulled_end < end):
             continue
         # With nothing to null, every kind of beam would take the same eigenmode.
-        aligned = layout.aligned or (common_end < nulled_end and not _reaches_others(csit, other))
+        aligned = align or (common_end < nulled_end and not _reaches_others(csit, other))
         if not (own or leaking or aligned):
             continue
         for slot in range(first_slot, end_slot):
@@ -157,7 +156,7 @@ def design_beams(
 
         taken = 0
         if common and (aligned or align_common):
-            taken = _take_private_directions(layout, frame, cell, arrivals, rows)
+            taken = _take_private_directions(split, cell, arrivals, rows)
         elif leaking and aligned:
             taken = nulled_end - common_end
         first_bs, end_bs = (0, cells) if common else (other, other + 1)
@@ -190,3 +189,24 @@ def beam_price(beams: Complexes, slot: int, power_prices: Floats, tx_antennas: i
     for bs in range(beams.shape[1] // tx_antennas):
         price += power_prices[bs] * power_share(beams, slot, bs, tx_antennas)
     return price
+
+
+@thin
+def beams_on_the_split(station: Station, shares: Shares, beamformer: Beamformer) -> None:
+    """Design the beams of the scenario's split, and fill `station.streams` with what they offer."""
+    splits, beams, arrivals, rows = beamformer
+    cell, streams, csit = station.cell, station.streams, shares.csit
+    split, usable = splits[station.frame % len(splits)], streams.common_usable
+    streams.common_end, _, streams.end = slots(split, cell)
+    # Dominant beams that arrive along each other would carry nothing, so they are aligned instead.
+    for attempt in range(2):
+        align = station.aligned, attempt == 1
+        design_beams(split, cell, csit, shares.heard, usable, *align, beams, arrivals, rows)
+        separable = True
+        for slot in range(streams.end):
+            streams.gain[slot] = decorrelate(split, cell, slot, arrivals, rows)
+            streams.price[slot] = beam_price(beams, slot, shares.power_prices, csit.shape[3])
+            if streams.gain[slot] == 0 and slot < streams.common_end:
+                separable = separable and energy(arrivals[cell], slot, arrivals.shape[2]) == 0
+        if separable or station.aligned:
+            break

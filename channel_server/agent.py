@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from channel_server.fading import Channels, Fading, link_power
+from channel_server.fading import Fading, link_power
 from channel_server.propagation import propagate
 from pco_core.kernel import Complexes, bind, byte_view
 from pco_core.messages import Csit, Reception, Transmission
+from pco_core.recordings import Channels
 from pco_core.slices import ChannelSlice
 from pco_core.units import ratio
 
@@ -36,6 +37,9 @@ class Channel:
     @cached_property
     def _propagate(self) -> Callable[[Complexes, int], None]:
         return bind(propagate, self._weights, self._arrivals, rest=(self._batch.h, 0))
+
+    def load_kernels(self) -> None:
+        _ = self._propagate
 
     def _hold(self, batch_index: int) -> None:
         self._batch_index, self._batch = batch_index, self._fading.batch(batch_index)

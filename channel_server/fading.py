@@ -8,22 +8,12 @@ import numpy as np
 from channel_server.clarke import ClarkeFading
 from pco_core.kernel import Complexes, Floats
 from pco_core.randomness import generator
+from pco_core.recordings import Channels
 from pco_core.slices import ChannelSlice
 
 # A batch seeds its own generator, so changing these changes every run's random numbers.
 _BATCH_ENTRIES = 2**15
 _MAX_BATCH_FRAMES = 1024
-
-
-class Channels(NamedTuple):
-    """Both [frame, ms, bs, rx, tx]."""
-
-    h: Complexes
-    h_hat: Complexes | None = None
-    """A recording without one leaves it to the error model."""
-
-    def arrays(self) -> list[Complexes]:
-        return [array for array in self if array is not None]
 
 
 class Batch(NamedTuple):

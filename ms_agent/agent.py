@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ms_agent.receiver import MOBILE, receive
+from ms_agent.receiver import MOBILE, Receiver, receive
 from pco_core.kernel import bind, byte_view, from_plain, to_plain
-from pco_core.layout import CLASS_NAMES, set_layout
 from pco_core.messages import Feedback, Reception
 from pco_core.slices import MobileSlice
+from pco_core.stream_slots import CLASS_NAMES, split_cycle
 from pco_core.tally import difference
 from pco_core.units import ratio
 
@@ -20,24 +20,32 @@ class Mobile:
         network = settings.network
         self.state = np.zeros(1, MOBILE)
         mobile = self.state[0]
-        set_layout(mobile.layout, network)
-        if network.adaptive:
-            # Each frame brings its own split, in which nothing leaks.
-            mobile.told_split, mobile.layout.rotate = True, False
-            mobile.layout.nullable = network.ms_antennas
+        mobile.told_split = network.chosen_streams
         mobile.cell = settings.cell
         mobile.bits_per_rate = network.bits_per_rate
         mobile.near_window = 2 / settings.sharpness
         self._reported = to_plain(mobile.totals)
         cells, antennas = network.cells, network.ms_antennas
-        self._arrivals = np.zeros((cells, antennas, antennas), complex)
-        self._powers = np.zeros((cells, antennas))
-        self._rows = np.zeros((antennas, antennas), complex)
-        self._inputs = byte_view(self._arrivals), byte_view(self._powers)
+        # A split that is told in each frame has no leaking streams.
+        told = np.full((1, cells, 3), antennas)
+        self.receiver = Receiver(
+            arrivals=np.zeros((cells, antennas, antennas), complex),
+            powers=np.zeros((cells, antennas)),
+            splits=told if network.chosen_streams else split_cycle(network),
+            rows=np.zeros((antennas, antennas), complex),
+        )
+
+    # Bound at first use, as the compiled loop moves the arrays and seldom needs these.
+    @cached_property
+    def _inputs(self) -> tuple[memoryview, memoryview]:
+        return byte_view(self.receiver.arrivals), byte_view(self.receiver.powers)
 
     @cached_property
     def _receive(self) -> Callable[[int, int, int], tuple[bool, bool, bool, bool]]:
-        return bind(receive, self.state, self._arrivals, self._powers, self._rows, rest=(0, 0, 0))
+        return bind(receive, self.state, self.receiver, rest=(0, 0, 0))
+
+    def load_kernels(self) -> None:
+        _ = self._receive
 
     def handle(self, message: Reception) -> tuple[Feedback]:
         arrivals, powers = self._inputs

@@ -1,9 +1,21 @@
 """What a mobile makes of one frame."""
 
-from pco_core.kernel import Complexes, Floats, Record, Records, inlined, kernel, record_type
-from pco_core.layout import COMMON, LAYOUT, PRIVATE, slots
+from typing import NamedTuple, TypeAlias
+
+from pco_core.kernel import (
+    Complexes,
+    Floats,
+    Ints,
+    Record,
+    Records,
+    inlined,
+    kernel,
+    record_type,
+    thin,
+)
 from pco_core.limits import MAX_MS_ANTENNAS
 from pco_core.linalg import abs2, decorrelate, spectral_efficiency
+from pco_core.stream_slots import COMMON, PRIVATE, slots
 
 TOTALS = record_type(
     blocks=("i8", 2),
@@ -12,7 +24,6 @@ TOTALS = record_type(
     capacity=("f8", 2),
 )
 MOBILE = record_type(
-    layout=LAYOUT,
     told_split="?",
     cell="i8",
     frame="i8",
@@ -23,6 +34,19 @@ MOBILE = record_type(
     capacity=("f8", MAX_MS_ANTENNAS),
     totals=TOTALS,
 )
+MobileState: TypeAlias = Record
+
+
+class Receiver(NamedTuple):
+    """A `Reception`'s arrays, and what the mobile needs to work on them."""
+
+    arrivals: Complexes
+    """[cell, slot, rx]."""
+    powers: Floats
+    """[cell, slot]."""
+    splits: Ints
+    rows: Complexes
+    """[N, N] scratch."""
 
 
 @inlined
@@ -39,12 +63,17 @@ def sinr(gain: float, power: float, interference: float) -> float:
     return gain * power / (1.0 + interference)
 
 
-@kernel
+@thin
 def _measure(
-    mobile: Record, slot: int, arrivals: Complexes, powers: Floats, rows: Complexes
+    mobile: MobileState,
+    split: Ints,
+    slot: int,
+    arrivals: Complexes,
+    powers: Floats,
+    rows: Complexes,
 ) -> None:
     """One stream's capacity, log2(1 + σ·P / (1 + I)), with residual interference taken as noise."""
-    gain = decorrelate(mobile.layout, mobile.frame, mobile.cell, slot, arrivals, rows)
+    gain = decorrelate(split, mobile.cell, slot, arrivals, rows)
     cells, streams, _ = arrivals.shape
     interference = 0.0
     for other in range(cells):
@@ -58,7 +87,7 @@ def _measure(
 
 
 @kernel
-def _judge(mobile: Record, stream_class: int, bits: int, capacity: float) -> tuple[bool, bool]:
+def _judge(mobile: MobileState, stream_class: int, bits: int, capacity: float) -> tuple[bool, bool]:
     """Whether a block is acknowledged, and whether its rate is near the capacity."""
     if bits == 0:
         return False, False
@@ -75,23 +104,21 @@ def _judge(mobile: Record, stream_class: int, bits: int, capacity: float) -> tup
 @kernel
 def receive(
     state: Records,
-    arrivals: Complexes,
-    powers: Floats,
-    rows: Complexes,
+    receiver: Receiver,
     common_bits: int,
     private_bits: int,
     common_streams: int,
 ) -> tuple[bool, bool, bool, bool]:
-    """Step 8: the four feedback bits for a `Reception`. `rows` is [N, N] scratch."""
-    mobile = state[0]
+    """Step 8: the four feedback bits for a `Reception`."""
+    mobile, (arrivals, powers, splits, rows) = state[0], receiver
+    split = splits[mobile.frame % len(splits)]
     if mobile.told_split:
         # A slot without a beam has no gain, and takes none from the others.
-        mobile.layout.common[mobile.cell] = common_streams
-        mobile.layout.private[mobile.cell] = len(rows) - common_streams
-    common_end, _, end = slots(mobile.layout, mobile.frame, mobile.cell)
+        split[mobile.cell, 0] = common_streams
+    common_end, _, end = slots(split, mobile.cell)
     common_capacity = private_capacity = 0.0
     for slot in range(end):
-        _measure(mobile, slot, arrivals, powers, rows)
+        _measure(mobile, split, slot, arrivals, powers, rows)
         if slot < common_end:
             common_capacity += mobile.capacity[slot]
         else:

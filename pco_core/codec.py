@@ -7,7 +7,6 @@ import msgpack
 
 from pco_core.kernel import kernel
 from pco_core.messages import (
-    BID_NUMBERS,
     ROUTES,
     DataDelivery,
     DataShare,
@@ -41,7 +40,7 @@ def extra_integer_bytes(value: int) -> int:
 def largest_message_bytes(network: Network) -> int:
     """A bound on any message. The largest is a delivery of every cell's channel, or beams."""
     cells, rx = network.cells, network.ms_antennas
-    share_bytes = 16 * cells * rx * network.bs_antennas + 8 * (rx + BID_NUMBERS)
+    share_bytes = 16 * cells * rx * network.bs_antennas + 8 * (rx + network.bid_numbers)
     return cells * (share_bytes + 64) + 256
 
 

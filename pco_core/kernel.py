@@ -1,13 +1,11 @@
 """The one way that arithmetic is compiled, and the types that kernels take."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import partial
-from typing import Any, TypeAlias, TypeVar, cast
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial, update_wrapper
+from types import FunctionType
+from typing import Any, ClassVar, TypeAlias, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core.types.misc import unliteral
 from numpy.typing import NDArray
 
 Complexes: TypeAlias = NDArray[np.complex128]
@@ -15,25 +13,68 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 Record: TypeAlias = Any
-"""One element of a structured array. Kernels receive it by reference."""
+"""One element of a structured array. Kernels receive it by reference.
+
+Each kind of record has its own name for this, beside its fields.
+"""
 Records: TypeAlias = NDArray[Any]
 """A structured array. Python passes a record as an array of one, which is far cheaper."""
-
-KERNELS: list[Any] = []
-"""Every kernel defined so far, so that an engine can attach a disk cache to them."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def _compile(function: _Function, inline: bool) -> _Function:
-    options = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    compiled = numba.njit(forceinline=inline, **options)(function)
-    # Numba would compile a callee afresh for each constant that it is passed.
-    template = getattr(compiled, "get_call_template", None)
-    if template:
-        compiled.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
-    KERNELS.append(compiled)
-    return cast(_Function, compiled)
+def _copy(function: Any, suffix: str, replaced: Mapping[str, Any]) -> Any:
+    """Under another name, by which Numba tells compiled code and cache files apart."""
+    names = function.__globals__ | dict(replaced) if replaced else function.__globals__
+    copy = FunctionType(function.__code__, names, function.__name__, function.__defaults__)
+    copy.__qualname__, copy.__doc__ = f"{function.__qualname__}_{suffix}", function.__doc__
+    return copy
+
+
+class Kernel:
+    """A function that Numba compiles when it is first needed. Until then Numba is not imported."""
+
+    prepare: ClassVar[Callable[[Any], None]] = staticmethod(lambda dispatcher: None)
+    """Called on each new dispatcher. An engine sets it, to keep the compiled code on disk."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        update_wrapper(self, function)
+        # Numba looks for these two names.
+        self.py_func, self.targetoptions = function, options
+
+    @staticmethod
+    def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+        import numba
+        from numba.core.types.misc import unliteral
+
+        options |= {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+        dispatcher: Any = numba.njit(**options)(function)
+        # Numba would compile a callee afresh for each constant that it is passed.
+        template = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+        Kernel.prepare(dispatcher)
+        return dispatcher
+
+    @cached_property
+    def _callee(self) -> Any:
+        """For other kernels. A wrapper for Python would take longer to compile than most do."""
+        return self._dispatcher(self.py_func, no_cpython_wrapper=True, **self.targetoptions)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._callee._numba_type_
+
+    @cached_property
+    def entry(self) -> Any:
+        """For Python."""
+        from numba import config
+
+        if config.DISABLE_JIT:
+            return self.py_func
+        return self._dispatcher(_copy(self.py_func, "entry", {}))
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.entry(*arguments)
 
 
 def kernel(function: _Function) -> _Function:
@@ -43,7 +84,7 @@ def kernel(function: _Function) -> _Function:
     fast-math it rounds the same way whether Python calls it or another kernel inlines it, which
     keeps the engines bit-identical.
     """
-    return _compile(function, inline=False)
+    return cast(_Function, Kernel(function))
 
 
 def inlined(function: _Function) -> _Function:
@@ -52,7 +93,21 @@ def inlined(function: _Function) -> _Function:
     A call passes an array as a dozen words, which costs more than a loop over two antennas. Each
     copy lengthens the compile, so this is for the innermost kernels only.
     """
-    return _compile(function, inline=True)
+    return cast(_Function, Kernel(function, forceinline=True))
+
+
+def thin(function: _Function) -> _Function:
+    """A kernel that mostly calls others, and whose source is pasted into its callers.
+
+    Compiled by itself, it would have all that it calls optimised once more.
+    """
+    return cast(_Function, Kernel(function, inline="always"))
+
+
+def specialised(template: _Function, name: str, callees: Mapping[str, Any]) -> _Function:
+    """A copy of a kernel that calls `callees` in place of the kernels with those names."""
+    original = cast(Kernel, template)
+    return cast(_Function, Kernel(_copy(original.py_func, name, callees), **original.targetoptions))
 
 
 def uncompiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -60,25 +115,16 @@ def uncompiled(function: Callable[..., Any]) -> Callable[..., Any]:
     return getattr(function, "py_func", function)
 
 
-@contextmanager
-def numba_setting(name: str, value: Any) -> Iterator[None]:
-    """Change one of Numba's settings for the block only: the caller may use Numba too."""
-    before = getattr(numba.config, name)
-    setattr(numba.config, name, value)
-    try:
-        yield
-    finally:
-        setattr(numba.config, name, before)
-
-
 def bind(function: Any, *arrays: Any, rest: tuple[Any, ...] = ()) -> Callable[..., Any]:
     """A kernel with its first arguments fixed, which then takes values of the types in `rest`.
 
     This skips Numba's look-up by type, which costs an actor more than most kernels do.
     """
-    if not numba.config.DISABLE_JIT:
-        function = function.compile(tuple(map(numba.typeof, arrays + rest)))
-    return partial(function, *arrays)
+    import numba
+
+    if numba.config.DISABLE_JIT:
+        return partial(function, *arrays)
+    return partial(function.entry.compile(tuple(map(numba.typeof, arrays + rest))), *arrays)
 
 
 def record_type(**fields: Any) -> np.dtype[Any]:
@@ -91,22 +137,26 @@ def byte_view(array: NDArray[Any]) -> memoryview:
     return array.data.cast("B")
 
 
-def to_plain(record: Record) -> dict[str, Any]:
-    """A copy of a record as nested dicts, lists and numbers."""
-    fields = {name: record[name] for name in record.dtype.names}
-    return {
-        name: to_plain(field) if isinstance(field, np.void) else field.tolist()
-        for name, field in fields.items()
-    }
+def to_plain(record: Record) -> Any:
+    """A copy of a record, or of an array of them, as nested dicts, lists and numbers."""
+    if not record.dtype.names:
+        return record.tolist()
+    if record.ndim:
+        return [to_plain(item) for item in record]
+    return {name: to_plain(record[name]) for name in record.dtype.names}
 
 
-def from_plain(record: Record, plain: dict[str, Any]) -> None:
+def from_plain(record: Record, plain: Any) -> None:
     """Overwrite a record with what `to_plain` gave.
 
     A field that was added since then keeps its value, so that older checkpoints still open.
     """
+    if record.ndim:
+        for item, plain_item in zip(record, plain, strict=True):
+            from_plain(item, plain_item)
+        return
     for name in filter(plain.__contains__, record.dtype.names):
-        if record.dtype[name].names:
+        if record.dtype[name].base.names:
             from_plain(record[name], plain[name])
         else:
             record[name] = plain[name]

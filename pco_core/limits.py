@@ -1,4 +1,4 @@
-"""Stated limits. The first two also size the agents' state records."""
+"""Stated limits. That on a mobile's antennas also sizes the agents' state records."""
 
 MAX_CELLS = 64
 MAX_MS_ANTENNAS = 16

@@ -5,8 +5,8 @@ A matrix is the leading rows, and the leading `width` columns, of a larger scrat
 
 import math
 
-from pco_core.kernel import Complexes, Record, inlined, kernel
-from pco_core.layout import slots
+from pco_core.kernel import Complexes, Ints, inlined, kernel
+from pco_core.stream_slots import slots
 
 NEGLIGIBLE = 1e-20
 """A vector with less than this share of the energy it is compared with is rounding noise."""
@@ -127,8 +127,7 @@ def eigenmodes(rows: Complexes, nulls: int, own: int, wanted: int, width: int) -
 
 @inlined
 def _zero_force(
-    layout: Record,
-    frame: int,
+    split: Ints,
     cell: int,
     slot: int,
     arrivals: Complexes,
@@ -137,8 +136,8 @@ def _zero_force(
 ) -> float:
     count = 0
     floor = 0.0
-    for other in range(layout.cells):
-        _, nulled_end, end = slots(layout, frame, other)
+    for other in range(len(split)):
+        _, nulled_end, end = slots(split, other)
         for other_slot in range(0 if other == cell else nulled_end, end):
             if other != cell or other_slot != slot:
                 for rx in range(width):
@@ -156,9 +155,7 @@ def _zero_force(
 
 
 @kernel
-def decorrelate(
-    layout: Record, frame: int, cell: int, slot: int, arrivals: Complexes, rows: Complexes
-) -> float:
+def decorrelate(split: Ints, cell: int, slot: int, arrivals: Complexes, rows: Complexes) -> float:
     """Zero-force one stream against its cell's others and every leaking stream; return its gain.
 
     `arrivals` is [cell, slot, rx]: how each unit beam reaches this cell's mobile. The unit
@@ -167,8 +164,8 @@ def decorrelate(
     width = arrivals.shape[2]
     if width == 2:
         # The same code, but with the usual size known the compiler unrolls its loops.
-        return _zero_force(layout, frame, cell, slot, arrivals, rows, 2)
-    return _zero_force(layout, frame, cell, slot, arrivals, rows, width)
+        return _zero_force(split, cell, slot, arrivals, rows, 2)
+    return _zero_force(split, cell, slot, arrivals, rows, width)
 
 
 @kernel

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 ComplexBytes: TypeAlias = bytes
 FloatBytes: TypeAlias = bytes
-BID_NUMBERS = 4
 
 
 class Csit(NamedTuple):
@@ -29,7 +28,7 @@ class StateShare(NamedTuple):
     power_price: float
     """γ_P."""
     bid: FloatBytes = b""
-    """`adaptive` only: [BID_NUMBERS]. An empty one is not sent."""
+    """A few numbers, from a policy that bids. An empty one is not sent."""
 
 
 class StateDelivery(NamedTuple):
@@ -72,7 +71,7 @@ class Transmission(NamedTuple):
     powers: FloatBytes
     """Of this cell's streams, [N]."""
     common_streams: int = 0
-    """As many as it offered to the backhaul. Under `adaptive`, the other slots are private."""
+    """As many as it offered to the backhaul. With chosen streams, the rest are private."""
 
 
 class Reception(NamedTuple):
@@ -150,6 +149,9 @@ class ProtocolError(Exception):
 
 class Agent(Protocol):
     """One party to the protocol. It does no I/O."""
+
+    def load_kernels(self) -> None:
+        """Compile or load what `handle` needs, so that the first frame does not wait for it."""
 
     def handle(self, message: Any) -> Sequence[Message]:
         """Take one message and return those that follow from it."""

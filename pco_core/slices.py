@@ -1,6 +1,7 @@
 """The part of a scenario that each agent is given, in linear units, bits and frames."""
 
 from dataclasses import dataclass
+from typing import Any
 
 XR_PICTURES_PER_S = 60
 
@@ -16,8 +17,10 @@ class Network:
     private_streams: tuple[int, ...]
     rotate: bool
     aligned: bool
-    adaptive: bool
-    """Whether the stations bid for the air, and choose their streams in each frame."""
+    bid_numbers: int
+    """How many a station sends beside its multiplier."""
+    chosen_streams: bool
+    """Whether a station chooses its streams in each frame, and tells its mobile."""
     frame_ms: float
     bits_per_rate: float
     """W·τ: the bits that 1 bit/s/Hz carries in a frame."""
@@ -40,67 +43,6 @@ class TrafficSlice:
 
 
 @dataclass(frozen=True)
-class FixedSlice:
-    stream_power: float
-    common_bits: int
-    private_bits: int
-
-
-@dataclass(frozen=True)
-class PricingSlice:
-    stream_power_cap: float
-    price_step: float
-    power_price: float | None
-    backhaul_price: float
-
-
-@dataclass(frozen=True)
-class CostSlice:
-    weight: float
-    threshold: bool
-    drop_price: float
-
-
-@dataclass(frozen=True)
-class LearnedSlice:
-    pricing: PricingSlice
-    cost: CostSlice
-    sharpness: float
-
-
-@dataclass(frozen=True)
-class AdaptiveSlice:
-    pricing: PricingSlice
-    cost: CostSlice
-    sharpness: float
-    without: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class BaselineSlice:
-    pricing: PricingSlice
-    error_target: float | None
-    """None takes the CSIT as perfect, and ignores the queue."""
-    queue_weighted: bool
-
-
-@dataclass(frozen=True)
-class OptimalSlice:
-    cost: CostSlice
-    stream_power_cap: float
-
-
-@dataclass(frozen=True)
-class PluginSlice:
-    name: str
-    sharpness: float
-    random_key: tuple[int, ...]
-
-
-PolicySlice = FixedSlice | BaselineSlice | LearnedSlice | AdaptiveSlice | OptimalSlice | PluginSlice
-
-
-@dataclass(frozen=True)
 class StationSlice:
     """Nothing here tells the channel law or the CSIT error, and the policy never sees `traffic`."""
 
@@ -112,7 +54,11 @@ class StationSlice:
     circuit_power: float
     backhaul_budget_bits: float
     traffic: TrafficSlice
-    policy: PolicySlice
+    policy: str
+    """Its name in the table of policies."""
+    control: dict[str, Any]
+    """This cell's values of the scenario's `control` keys, in the keys' own units."""
+    policy_key: tuple[int, ...]
 
 
 @dataclass(frozen=True)

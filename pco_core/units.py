@@ -2,6 +2,8 @@
 
 import math
 
+from pco_core.limits import MAX_RUN_BITS
+
 
 def db_to_linear(value_db: float) -> float:
     return float(10 ** (value_db / 10))
@@ -22,6 +24,11 @@ def mbps_to_bits_per_frame(rate_mbps: float, frame_ms: float) -> float:
 def whole_bits(bits: float) -> int:
     """Round down, but not for a product such as 20499.999999999996."""
     return int(round(bits, 3))
+
+
+def frame_bits(rate_mbps: float, frame_ms: float) -> int:
+    """The whole bits of a frame at a rate, which may be infinite."""
+    return whole_bits(min(mbps_to_bits_per_frame(rate_mbps, frame_ms), MAX_RUN_BITS))
 
 
 def bits_to_mbps(bits: float, frames: int, frame_ms: float) -> float:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any, get_origin, get_type_hints
 
 from pco_core.messages import (
-    BID_NUMBERS,
     ROUTES,
     Csit,
     DataDelivery,
@@ -36,7 +35,7 @@ def message_checks(network: Network) -> dict[type, Check]:
     beam_bytes = _COMPLEX_BYTES * cells * network.bs_antennas
     link_bytes, power_bytes = beam_bytes * slots, _REAL_BYTES * slots
     arrival_bytes = _COMPLEX_BYTES * cells * slots * slots
-    bid_bytes = _REAL_BYTES * BID_NUMBERS * network.adaptive
+    bid_bytes = _REAL_BYTES * network.bid_numbers
     block_sizes = {(beam_bytes * streams, _REAL_BYTES * streams) for streams in range(slots + 1)}
 
     def relays(kind: type) -> Check:

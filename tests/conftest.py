@@ -4,9 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from pcomimo.engines.launch import launch
-from pcomimo.engines.venue import Venue
-from tests.support import job_for
+from pcomimo.engines import kernel_cache
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -14,9 +12,14 @@ settings.load_profile("seeded")
 # The first compiles for itself while another process fills the shared cache. The rest are the
 # longest, and would otherwise leave a core idle at the end.
 EARLY = ["kernel_cache", "engines", "lifecycle", "docs", "cluster", "recovery", "message_flow"]
+RAY_FIXTURES = {"private_ray", "two_cpu_ray"}
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    for item in items:
+        if RAY_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.ray)
     places = {f"test_{name}": place for place, name in enumerate(EARLY)}
     items.sort(key=lambda item: places.get(item.path.stem, len(places)))
 
@@ -25,14 +28,13 @@ def pytest_collection_modifyitems(items):
 def compiled_kernels(request):
     """Compile once, into the checkout, for this process and all that it starts."""
     os.environ["PCOMIMO_CACHE_DIR"] = str(Path(request.config.rootpath, ".pytest_cache", "kernels"))
-    with launch(job_for({"frames": 1}, traced=range(1)), Venue("local")):
-        pass
+    kernel_cache.install()
 
 
 @pytest.fixture(scope="module")
 def private_ray():
     """One Ray, on loopback, for all of a module's runs."""
-    from pcomimo.engines.ray_runtime import ray_runtime
+    from pcomimo.engines.ray.runtime import ray_runtime
 
     with ray_runtime(None, 8, lambda _: None):
         yield
@@ -41,7 +43,7 @@ def private_ray():
 @pytest.fixture(scope="module")
 def two_cpu_ray():
     """For tasks, which would otherwise start eight workers."""
-    from pcomimo.engines.ray_runtime import ray_runtime
+    from pcomimo.engines.ray.runtime import ray_runtime
 
     with ray_runtime(None, 2, lambda _: None):
         yield

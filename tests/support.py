@@ -14,11 +14,11 @@ import psutil
 from typer.testing import CliRunner
 
 import pcomimo
-from channel_server.fading import Channels
+from pco_core.recordings import Channels
 from pcomimo.cli.app import app
 from pcomimo.engines.attachments import Attachments
 from pcomimo.engines.launch import make_job
-from pcomimo.engines.local import LocalEngine
+from pcomimo.engines.local.engine import LocalEngine
 from pcomimo.scenarios.loading import load_scenario
 
 ROOT = Path(__file__).parents[1]

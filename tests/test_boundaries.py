@@ -1,12 +1,14 @@
 """Who may import what."""
 
 import ast
+import pickle
 import subprocess
 import sys
 
 import pytest
 
-from tests.support import ROOT
+from bs_agent.policies.table import POLICIES
+from tests.support import ROOT, job_for
 
 AGENTS = ["bs_agent", "ms_agent", "channel_server", "backhaul"]
 INPUT_AND_OUTPUT = {"ray", "socket", "os", "sys", "io", "pathlib", "time", "logging", "pickle"}
@@ -32,8 +34,66 @@ def test_an_agent_knows_only_the_core_and_does_no_io(package):
     assert not used & ({*AGENTS, "pcomimo", "open", "print"} | INPUT_AND_OUTPUT) - {package}
 
 
-def test_an_actor_does_not_load_the_command_line():
-    script = "import sys, pcomimo.engines.actor; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", script], text=True, timeout=60).split()
-    assert "bs_agent" in loaded
-    assert not {"typer", "rich", "pydantic", "matplotlib"} & set(loaded)
+def sources(*folders):
+    paths = (path for folder in folders for path in (ROOT / folder).rglob("*.py"))
+    return {str(path.relative_to(ROOT)): path.read_text(encoding="utf-8") for path in paths}
+
+
+def imports_in(text):
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    ("folder", "forbidden"),
+    [
+        ("bs_agent/flows", ("bs_agent.policies", "bs_agent.pricing")),
+        ("bs_agent/pricing", ("bs_agent.policies",)),
+        ("pcomimo/engines", ("pcomimo.runs", "pcomimo.studies", "pcomimo.cli", "pcomimo.optimum")),
+        ("pcomimo/engines/local", ("ray", "pcomimo.engines.ray", "pcomimo.engines.links")),
+        ("pcomimo/engines/links", ("ray", "pcomimo.engines.ray", "pcomimo.engines.local", *AGENTS)),
+        ("pcomimo/engines/ray", ("pcomimo.engines.local", *AGENTS)),
+        ("pcomimo/scenarios", ("pcomimo.engines", "pcomimo.runs")),
+    ],
+)
+def test_a_layer_imports_nothing_above_or_beside_it(folder, forbidden):
+    for path, text in sources(folder).items():
+        assert not [name for name in imports_in(text) if name.startswith(forbidden)], path
+
+
+def test_only_its_own_module_and_the_table_name_a_policy():
+    modules = {f"bs_agent.policies.{policy.code_name}" for policy in POLICIES.values()}
+    for path, text in sources("pco_core", *AGENTS, "pcomimo/engines").items():
+        if not path.startswith("bs_agent/policies"):
+            assert not [name for name in imports_in(text) if name.startswith(tuple(modules))], path
+            assert not [name for name in POLICIES if f'"{name}"' in text], path
+
+
+ACTOR = """
+import pickle, sys
+from pcomimo.engines import kernel_cache
+from pcomimo.engines.ray.actor import AgentActor
+job = pickle.load(sys.stdin.buffer)
+AgentActor(job)
+kernel_cache.install()
+job.build(*job.slices).load_kernels()
+print(*sys.modules)
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "package"), [*zip(["bs-0", "ms-0", "channel", "backhaul"], AGENTS, strict=True)]
+)
+def test_an_actor_loads_its_own_role_and_policy_alone(name, package):
+    job = job_for({"control.policy": "olla"}).share_of(name)
+    job.build(name).load_kernels()  # Compiling imports more than loading does.
+    command = [sys.executable, "-c", ACTOR]
+    loaded = set(
+        subprocess.check_output(command, input=pickle.dumps(job), timeout=60).decode().split()
+    )
+    assert {agent for agent in AGENTS if f"{agent}.agent" in loaded} == {package}
+    assert not {"typer", "rich", "pydantic", "matplotlib", "scipy"} & loaded
+    assert not {"bs_agent.policies.learned", "bs_agent.policies.adaptive"} & loaded

@@ -6,8 +6,8 @@ import tomllib
 
 import pytest
 
-from pco_core.resolve import resolve
-from pco_core.scenario import KEYS
+from pcomimo.scenarios.keys import KEYS
+from pcomimo.scenarios.resolve import resolve
 from pcomimo.studies.estimates import estimate
 from tests.support import ROOT, printed, read_log, run_local
 

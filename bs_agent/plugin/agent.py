@@ -9,16 +9,16 @@ import numpy as np
 from bs_agent.agent import BaseStation
 from bs_agent.plugin.answers import BadAnswer, checked_decision, checked_price, checked_report
 from bs_agent.plugin.interface import Code, Observation, Outcome, Station
-from bs_agent.traffic import PacketTrace
 from pco_core.errors import RunError, raised_words
-from pco_core.layout import COMMON, PRIVATE
 from pco_core.messages import Csit, Feedback, StateShare, agent_name
 from pco_core.randomness import generator
-from pco_core.slices import PluginSlice, StationSlice
+from pco_core.recordings import PacketTrace
+from pco_core.slices import StationSlice
+from pco_core.stream_slots import COMMON, PRIVATE
 from pco_core.units import whole_bits
 
 
-def _station(settings: StationSlice, plugin: PluginSlice) -> Station:
+def _station(settings: StationSlice) -> Station:
     network = settings.network
     return Station(
         cell=settings.cell,
@@ -31,18 +31,17 @@ def _station(settings: StationSlice, plugin: PluginSlice) -> Station:
         power_budget=settings.power_budget,
         circuit_power=settings.circuit_power,
         backhaul_budget_bits=settings.backhaul_budget_bits,
-        near_window=2 / plugin.sharpness,
-        random=generator(plugin.random_key),
+        near_window=2 / settings.control["sharpness"],
+        random=generator(settings.policy_key),
     )
 
 
 class PluginStation(BaseStation):
     def __init__(self, settings: StationSlice, trace: PacketTrace | None, code: Code) -> None:
         super().__init__(settings, trace)
-        assert isinstance(settings.policy, PluginSlice)
-        self._code, self._name, self._frame = code, settings.policy.name, 0
+        self._code, self._name, self._frame = code, settings.control["policy"], 0
         with self._blamed():
-            self._policy = code.load()(_station(settings, settings.policy))
+            self._policy = code.load()(_station(settings))
         self._frozen()  # Better to fail now than at the first checkpoint.
 
     @contextmanager
@@ -58,14 +57,15 @@ class PluginStation(BaseStation):
         self._frame = message.frame
         with self._blamed():
             self.power_price = checked_price(getattr(self._policy, "power_price", 0))
+        self.state["power_price"] = self.power_price
         return super()._share_state(message)
 
     def _observation(self) -> Observation:
-        board, streams, network = self._board, self.state["streams"][0], self._settings.network
+        shares, streams, network = self.shares, self.state["streams"][0], self._settings.network
         count = int(streams["end"])
-        # The board keeps a missed share's last value, which must not pass for this frame's.
-        csit = np.where(board.heard[:, None, None, None], board.csit, 0)
-        beams = board.beams[self._cell, :count].reshape(count, network.cells, network.bs_antennas)
+        # A missed share's last value is still there, and must not pass for this frame's.
+        csit = np.where(shares.heard[:, None, None, None], shares.csit, 0)
+        beams = self.beamformer.beams[:count].reshape(count, network.cells, network.bs_antennas)
         return Observation(
             frame=self._frame,
             queue_bits=int(self.state["queue_bits"][0]),
@@ -75,8 +75,8 @@ class PluginStation(BaseStation):
             prices=streams["price"][:count].copy(),
             beams=beams.copy(),
             csit=csit.swapaxes(0, 1),
-            heard=board.heard.copy(),
-            power_prices=self.state["power_prices"][0, : network.cells].copy(),
+            heard=shares.heard.copy(),
+            power_prices=shares.power_prices.copy(),
         )
 
     def _decide(self, links_up: bool) -> tuple[int, int]:
@@ -91,7 +91,7 @@ class PluginStation(BaseStation):
             rates[PRIVATE] = 0
         bits = [whole_bits(rate * self._settings.network.bits_per_rate) for rate in rates.tolist()]
         action = self.state["action"][0]
-        action["power"][:count] = self._board.powers[self._cell, :count] = powers
+        action["power"][:count] = self.radio.powers[self._cell, :count] = powers
         action["bits"] = bits
         return offered_streams, bits[COMMON]
 

@@ -14,6 +14,7 @@ import typer
 from typer import Argument, Option
 
 import pcomimo
+from bs_agent.policies.table import PLUG_IN, POLICIES
 from pco_core.errors import InputError, RunError
 from pco_core.limits import CHECKPOINT_S
 from pcomimo.cli import inspect_commands
@@ -54,6 +55,7 @@ def _options(
     pass
 
 
+_POLICY_NAMES = ", ".join(name for name in POLICIES if name != PLUG_IN)
 _COMPARED = "learned,olla,max-weight,adaptive"
 
 
@@ -94,8 +96,7 @@ def run(
         str | None,
         Option(
             metavar="NAME",
-            help="learned, adaptive, channel-aware, olla, max-weight, optimal, fixed, "
-            "or your own as FILE.py:Class.",
+            help=f"{_POLICY_NAMES}, or your own as FILE.py:Class.",
         ),
     ] = None,
     settings: Settings = None,
@@ -260,8 +261,8 @@ def dof(
     ms_antennas: Annotated[int, Option(metavar="N", help="Antennas at a mobile.")] = 2,
 ) -> None:
     """List the feasible splits, with their degrees of freedom and backhaul cost."""
-    from pco_core.resolve import resolve
     from pcomimo.cli.study_tables import print_splits
+    from pcomimo.scenarios.resolve import resolve
 
     network = {"cells": cells, "bs_antennas": bs_antennas, "ms_antennas": ms_antennas}
     print_splits(resolve({"network": network}).network)

@@ -50,7 +50,7 @@ def trace(
 ) -> None:
     """Show a frame's messages, and what became of each block."""
     from pcomimo.cli.trace_lines import mermaid_lines, text_lines
-    from pcomimo.engines.job import Voice
+    from pcomimo.engines.job import Notifier
     from pcomimo.inspection.tracing import traced_frames
 
     def say(line: str) -> None:
@@ -58,7 +58,7 @@ def trace(
 
     if mermaid and as_json:
         raise InputError("--mermaid and --json are both given; keep one")
-    frames = traced_frames(folder, frame, Voice(say, say))
+    frames = traced_frames(folder, frame, Notifier(say, say))
     lines = mermaid_lines if mermaid else text_lines
     for line in map(json.dumps, frames) if as_json else lines(frames):
         print(line)

@@ -10,10 +10,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from pco_core.scenario import NetworkKeys
 from pco_core.splits import nullable_streams
 from pcomimo.runs.files import cell_text
-from pcomimo.runs.words import delay_with_drops, number, percent
+from pcomimo.runs.formatting import delay_with_drops, number, percent
+from pcomimo.scenarios.keys import NetworkKeys
 from pcomimo.studies.dof import feasible_splits, is_efficient, lists_every_split
 
 _MOST_ROWS = 60

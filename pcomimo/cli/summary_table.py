@@ -9,7 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from pcomimo.runs.words import cell_columns, delay_with_drops
+from pcomimo.runs.formatting import cell_columns, delay_with_drops
 
 _LABEL_WIDTH = 28
 _CELL_WIDTH = 25

@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from backhaul.agent import CapacityTrace
-from bs_agent.traffic import PacketTrace
-from channel_server.fading import Channels
+from pco_core.recordings import CapacityTrace, Channels, PacketTrace
 from pco_core.slices import BackhaulSlice, ChannelSlice, Slice, StationSlice
 from pcomimo.plugins.code import PolicyCode
 

@@ -2,20 +2,15 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
-from backhaul.agent import Backhaul
-from bs_agent.agent import BaseStation
-from bs_agent.plugin.agent import PluginStation
-from channel_server.agent import Channel
-from ms_agent.agent import Mobile
+from bs_agent.policies.table import POLICIES
 from pco_core.errors import RunError
 from pco_core.limits import CHECKPOINT_S
 from pco_core.messages import Agent
 from pco_core.slices import BackhaulSlice, ChannelSlice, MobileSlice, Network, Slice, StationSlice
 from pcomimo.engines.attachments import NOTHING, Attachments
-from pcomimo.engines.orders import NO_ORDERS, Orders
 
 
 class Timing(NamedTuple):
@@ -48,7 +43,8 @@ class Job:
     realtime: bool = False
     traced_frames: range = range(0)
     """Frames whose messages are kept."""
-    orders: Orders = NO_ORDERS
+    orders: Any = None
+    """What a centralised policy plays from."""
     start: Checkpoint = BEGINNING
     checkpoint_s: float = CHECKPOINT_S
 
@@ -65,18 +61,42 @@ class Job:
             agent.restore(self.start.snapshots[name])
         return agent
 
+    def share_of(self, name: str) -> "Job":
+        """What one agent's actor may know. Its snapshot comes with each start."""
+        settings = self.slices[name]
+        attachments = self.attachments.share_of(settings)
+        return replace(self, slices={name: settings}, attachments=attachments, start=BEGINNING)
+
+    def kernel_set(self, name: str) -> str:
+        """Names the code by which an agent takes its messages."""
+        settings = self.slices[name]
+        if isinstance(settings, StationSlice):
+            return f"bs-{POLICIES[settings.policy].code_name}"
+        return name.partition("-")[0]
+
     def _new_agent(self, name: str) -> Agent:
+        # An actor imports its own role alone.
         attached = self.attachments
         match settings := self.slices[name]:
             case StationSlice() if attached.policy:
+                from bs_agent.plugin.agent import PluginStation
+
                 return PluginStation(settings, attached.traffic.get(settings.cell), attached.policy)
             case StationSlice():
+                from bs_agent.agent import BaseStation
+
                 return BaseStation(settings, attached.traffic.get(settings.cell))
             case MobileSlice():
+                from ms_agent.agent import Mobile
+
                 return Mobile(settings)
             case ChannelSlice():
+                from channel_server.agent import Channel
+
                 return Channel(settings, attached.recording)
             case BackhaulSlice():
+                from backhaul.agent import Backhaul
+
                 return Backhaul(settings, attached.capacities)
 
 
@@ -127,7 +147,7 @@ class Stretch:
     """Why the run goes back to `frames_done`."""
 
 
-class Voice(NamedTuple):
+class Notifier(NamedTuple):
     """How an engine speaks to the user."""
 
     announce: Callable[[str], None] = lambda stage: None

@@ -8,30 +8,33 @@ import fcntl
 import os
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from pickle import UnpicklingError
-
-import numba
-from numba.core.caching import NullCache
+from typing import Any
 
 from pco_core.errors import RunError
-from pco_core.kernel import KERNELS, numba_setting
-from pcomimo.engines.release import AGENT_SOURCES, source_digest
+from pco_core.kernel import Kernel
+from pcomimo.engines.release import AGENT_SOURCES, ROOT, source_digest
 
-_SOURCES = (
-    *AGENT_SOURCES,
-    "pcomimo/engines/compiled_loop.py",
-    "pcomimo/engines/orders.py",
-    "pcomimo/optimum/*.py",
-)
+COMPILING = "Compiling the kernels. This happens once for each policy, and takes about 20 seconds."
+
+_SOURCES = (*AGENT_SOURCES, "pcomimo/engines/local/compiled_loop.py", "pcomimo/optimum/*.py")
+_SETTINGS = ("NUMBA_BOUNDSCHECK", "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
+_JIT_IS_OFF = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
+_loaded: set[str] = set()
 
 
 def _fingerprint() -> str:
-    # Numba does not tell code with bounds checks from code without.
-    return source_digest(_SOURCES, f"{sys.version} {numba.__version__} {numba.config.BOUNDSCHECK}")
+    """All that Numba's own keys hold, so that a marker never vouches for code that is missing."""
+    from llvmlite import binding
+
+    processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    settings = [os.environ.get(name) for name in _SETTINGS]
+    return source_digest(_SOURCES, repr((sys.version, version("numba"), processor, settings, ROOT)))
 
 
 def _candidates() -> list[Path]:
@@ -57,42 +60,82 @@ def cache_folder() -> Path | None:
     return None
 
 
-def _attach(folder: Path) -> None:
-    """Give every kernel that has been imported its cache."""
-    with numba_setting("CACHE_DIR", str(folder)):
-        for function in KERNELS:
-            if isinstance(function._cache, NullCache):
-                function.enable_caching()
+@contextmanager
+def _numba_setting(name: str, value: Any) -> Iterator[None]:
+    """For the block only: the caller may use Numba too."""
+    from numba import config
 
-
-def holds(kernel_set: str) -> bool:
-    """Whether this set of kernels can run without being compiled."""
-    folder = cache_folder()
-    return bool(numba.config.DISABLE_JIT or (folder and (folder / f"{kernel_set}.ready").exists()))
+    before = getattr(config, name)
+    setattr(config, name, value)
+    try:
+        yield
+    finally:
+        setattr(config, name, before)
 
 
 @contextmanager
-def filling(kernel_set: str) -> Iterator[None]:
-    """Kernels first called in the block come from the cache, or go into it.
+def _only_compiler(folder: Path | None, function: Any) -> Iterator[None]:
+    """One process compiles a kernel while the others wait, and then load it.
 
-    One process compiles while the others wait. That saves their work, and Numba's index can name
-    the wrong code if two write it at once.
+    A caller's lock is always taken before its callee's, so no two processes wait for each other.
     """
-    folder = cache_folder()
-    if folder is None or numba.config.DISABLE_JIT:
+    if folder is None:
         yield
         return
-    _attach(folder)
     try:
-        with open(folder / "lock", "w") as lock:
-            if not holds(kernel_set):
-                fcntl.flock(lock, fcntl.LOCK_EX)
-            if holds(kernel_set):
-                fcntl.flock(lock, fcntl.LOCK_UN)
+        with open(folder / f"{function.__module__}.{function.__qualname__}.lock", "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
             yield
-            (folder / f"{kernel_set}.ready").touch()
     except (OSError, EOFError, UnpicklingError) as error:
         raise RunError(
             f"cannot use the compiled kernels in {folder} ({error}): delete that folder, "
             "or set PCOMIMO_CACHE_DIR to another"
         ) from error
+
+
+def _keep_on_disk(dispatcher: Any) -> None:
+    from numba.core.compiler_lock import global_compiler_lock
+
+    folder, compile_for = cache_folder(), dispatcher.compile
+    if folder:
+        with _numba_setting("CACHE_DIR", str(folder)):
+            dispatcher.enable_caching()
+        # Numba would first import its whole compiler, and SciPy. Finished code needs neither.
+        dispatcher._cache.load_overload = dispatcher._cache._load_overload
+
+    def compile_once(signature: Any) -> Any:
+        # Most loops run over a few antennas, where vector code costs more to enter than it saves.
+        with (
+            global_compiler_lock,
+            _only_compiler(folder, dispatcher.py_func),
+            _numba_setting("LOOP_VECTORIZE", 0),
+        ):
+            return compile_for(signature)
+
+    dispatcher.compile = compile_once
+
+
+def install() -> None:
+    """From now on, each kernel comes from the cache or goes into it."""
+    Kernel.prepare = staticmethod(_keep_on_disk)
+
+
+def holds(kernel_set: str) -> bool:
+    """Whether this set of kernels can run without being compiled."""
+    if _JIT_IS_OFF or kernel_set in _loaded:
+        return True
+    folder = cache_folder()
+    return bool(folder and (folder / f"{kernel_set}.ready").exists())
+
+
+@contextmanager
+def loading(kernel_set: str, announce: Callable[[str], None] = lambda _: None) -> Iterator[None]:
+    """A block that loads a set of kernels. If it has to compile them, the user is told."""
+    install()
+    if not holds(kernel_set):
+        announce(COMPILING)
+    yield
+    if kernel_set not in _loaded and not _JIT_IS_OFF and (folder := cache_folder()):
+        with suppress(OSError):
+            (folder / f"{kernel_set}.ready").touch()
+    _loaded.add(kernel_set)

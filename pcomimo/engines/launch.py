@@ -1,19 +1,16 @@
 """From a scenario to an engine that is ready to run."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 
-from pco_core.resolve import resolve
-from pco_core.scenario import Scenario
-from pco_core.slicing import resolved, slice_scenario
 from pcomimo.engines.attachments import NOTHING, Attachments
-from pcomimo.engines.job import Engine, Job, Voice
-from pcomimo.engines.local import LocalEngine
-from pcomimo.engines.rehearsal import rehearse
-from pcomimo.engines.venue import Venue
+from pcomimo.engines.deployment import Deployment
+from pcomimo.engines.job import Engine, Job, Notifier
+from pcomimo.engines.ray.precompile import compiling_ahead
+from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.slicing import resolved, slice_scenario
 
-_SILENT = Voice()
+_SILENT = Notifier()
 
 
 def make_job(scenario: Scenario, attachments: Attachments = NOTHING) -> Job:
@@ -21,44 +18,23 @@ def make_job(scenario: Scenario, attachments: Attachments = NOTHING) -> Job:
     return Job(slice_scenario(scenario), scenario.frames, every, attachments)
 
 
-def _rehearsal(adaptive: bool) -> Job:
-    control = {"policy": "adaptive" if adaptive else "learned"}
-    # Aged CSIT is the one other setting with a kernel of its own.
-    return make_job(resolve({"frames": 1, "channel": {"error": "aged"}, "control": control}))
-
-
-def load_kernels(announce: Callable[[str], None], adaptive: bool = False) -> None:
-    """Those of the `local` engine's loop."""
-    rehearse(_rehearsal(adaptive), announce)
-
-
-def _by_message(adaptive: bool) -> Job:
-    return replace(_rehearsal(adaptive), traced_frames=range(1))
-
-
-def load_message_kernels(announce: Callable[[str], None], adaptive: bool) -> None:
-    """Those by which an agent takes a message."""
-    rehearse(_by_message(adaptive), announce)
-
-
 @contextmanager
-def launch(job: Job, venue: Venue, voice: Voice = _SILENT) -> Iterator[Engine]:
-    if venue.engine == "local":
-        if not job.attachments.policy:
-            load_kernels(voice.announce, job.network.adaptive)
-        if job.traced_frames or job.attachments.policy:
-            load_message_kernels(voice.announce, job.network.adaptive)
-        yield LocalEngine(job)
+def launch(job: Job, deployment: Deployment, notifier: Notifier = _SILENT) -> Iterator[Engine]:
+    # Each engine is imported here, since Ray's import takes longer than a short local run.
+    if deployment.engine == "local":
+        from pcomimo.engines.local.engine import LocalEngine
+
+        yield LocalEngine(job, notifier.announce)
         return
 
-    # Importing Ray takes longer than a short local run.
-    from pcomimo.engines.cluster import RayEngine
-    from pcomimo.engines.crew import Crew
-    from pcomimo.engines.ray_runtime import ray_runtime
+    with nullcontext() if deployment.address else compiling_ahead(job, notifier):
+        from pcomimo.engines.ray.engine import RayEngine
+        from pcomimo.engines.ray.runtime import ray_runtime
+        from pcomimo.engines.ray.supervisor import Supervisor
 
-    with ray_runtime(venue.address, len(job.slices), voice.announce):
-        crew = Crew(job, _by_message(job.network.adaptive), venue.ports, voice)
-        try:
-            yield RayEngine(job, crew)
-        finally:
-            crew.dismiss(job.slices)
+        with ray_runtime(deployment.address, len(job.slices), notifier.announce):
+            supervisor = Supervisor(job, deployment.ports, notifier)
+            try:
+                yield RayEngine(job, supervisor)
+            finally:
+                supervisor.stop_actors(job.slices)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pcomimo import __version__
 
-_ROOT = Path(__file__).resolve().parents[2]
+ROOT = Path(__file__).resolve().parents[2]
 PACKAGES = ("pco_core", "bs_agent", "ms_agent", "channel_server", "backhaul", "pcomimo")
 AGENT_SOURCES = tuple(f"{package}/**/*.py" for package in PACKAGES if package != "pcomimo")
 
@@ -17,7 +17,7 @@ AGENT_SOURCES = tuple(f"{package}/**/*.py" for package in PACKAGES if package !=
 def source_digest(patterns: Iterable[str], salt: str = "") -> str:
     digest = hashlib.sha256(salt.encode())
     for pattern in patterns:
-        for path in sorted(_ROOT.glob(pattern)):
+        for path in sorted(ROOT.glob(pattern)):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 

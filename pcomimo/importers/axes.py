@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pco_core.errors import InputError
-from pco_core.mistakes import mistake, show
-from pco_core.nearest import suggestion
-from pco_core.scenario import NetworkKeys
 from pcomimo.importers.variables import Pick, Variable, from_parts
+from pcomimo.scenarios.keys import NetworkKeys
+from pcomimo.scenarios.mistakes import mistake, show
+from pcomimo.scenarios.nearest import suggestion
 
 AXES = ("frame", "ms", "bs", "rx", "tx")
 LAYOUTS = {

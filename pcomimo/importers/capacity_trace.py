@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from backhaul.agent import CapacityTrace
 from backhaul.links import OPPORTUNITY_BITS
 from pco_core.errors import InputError
 from pco_core.kernel import Ints
+from pco_core.recordings import CapacityTrace
 from pcomimo.importers.clock_times import is_clock
 from pcomimo.importers.headings import BPS_PER_UNIT, name_and_unit
 from pcomimo.importers.numerals import decimal_mark, read_numbers

@@ -8,14 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from channel_server.fading import Channels, link_power
+from channel_server.fading import link_power
 from pco_core.errors import InputError
 from pco_core.kernel import Complexes, Floats
 from pco_core.limits import DEAD_SNR_DB
-from pco_core.mistakes import mistake, show
-from pco_core.nearest import suggestion
-from pco_core.scenario import ChannelKeys, NetworkKeys, Scenario
-from pco_core.slicing import resolved
+from pco_core.recordings import Channels
 from pco_core.units import db_to_linear, linear_to_db
 from pcomimo.importers.array_files import ArrayFile, open_arrays
 from pcomimo.importers.axes import (
@@ -29,6 +26,10 @@ from pcomimo.importers.axes import (
     single_paths,
 )
 from pcomimo.importers.variables import Variable
+from pcomimo.scenarios.keys import ChannelKeys, NetworkKeys, Scenario
+from pcomimo.scenarios.mistakes import mistake, show
+from pcomimo.scenarios.nearest import suggestion
+from pcomimo.scenarios.slicing import resolved
 
 _LARGEST_ENTRY = 1e15
 _USUAL_POWER_DB = 10

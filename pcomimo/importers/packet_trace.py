@@ -8,12 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bs_agent.traffic import PacketTrace
 from pco_core import limits
 from pco_core.errors import InputError
 from pco_core.kernel import Floats, Ints
-from pco_core.mistakes import mistake
-from pco_core.scenario import Scenario, TrafficKeys
+from pco_core.recordings import PacketTrace
 from pcomimo.importers.clock_times import is_clock
 from pcomimo.importers.headings import BITS_PER_UNIT, BPS_PER_UNIT, NS_PER_UNIT, names_a_rate
 from pcomimo.importers.numerals import decimal_mark, read_numbers
@@ -35,6 +33,8 @@ from pcomimo.importers.times import (
     read_times,
     unit_mistake,
 )
+from pcomimo.scenarios.keys import Scenario, TrafficKeys
+from pcomimo.scenarios.mistakes import mistake
 
 _SIZES = ("Length", "Size", "Bytes", "Bits", "frame.len")
 _LARGEST_BITS = 10**12

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from pco_core.errors import InputError
 from pco_core.limits import MAX_TABLE_BYTES, MAX_TABLE_LINES
-from pco_core.mistakes import show
 from pcomimo.importers.headings import (
     KNOWN_UNITS,
     NS_PER_UNIT,
@@ -18,6 +17,7 @@ from pcomimo.importers.headings import (
     plain_name,
     unit_alone,
 )
+from pcomimo.scenarios.mistakes import show
 from pcomimo.scenarios.text import read_text
 
 _SEPARATORS = "\t;,| "

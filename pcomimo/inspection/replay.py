@@ -7,15 +7,15 @@ from pathlib import Path
 from pco_core.codec import Codec
 from pco_core.errors import RunError
 from pco_core.messages import ROUTES, Message
-from pco_core.scenario import Scenario
-from pcomimo.engines.job import BEGINNING, Voice
+from pcomimo.engines.deployment import Deployment
+from pcomimo.engines.job import BEGINNING, Notifier
 from pcomimo.engines.launch import launch
-from pcomimo.engines.venue import Venue
 from pcomimo.runs.checkpoints import Checkpoints
 from pcomimo.runs.execution import solved_job
 from pcomimo.runs.logs import Record, read_logs
 from pcomimo.runs.reopening import check_same_keys, same_inputs
 from pcomimo.runs.trace_file import recorded_messages
+from pcomimo.scenarios.keys import Scenario
 
 _STEPS = list(ROUTES)
 _CHECKED_FIELDS = ("queue_bits", "power_price")
@@ -45,16 +45,16 @@ def _logged_states(path: Path, start: int, end: int) -> dict[tuple[str, int], Re
     return states
 
 
-def _replayed(path: Path, scenario: Scenario, span: range, voice: Voice) -> Iterator[bytes]:
+def _replayed(path: Path, scenario: Scenario, span: range, notifier: Notifier) -> Iterator[bytes]:
     checkpoints = Checkpoints(path)
-    _, origin = checkpoints.read_latest(voice.say) or (None, None)
+    _, origin = checkpoints.read_latest(notifier.say) or (None, None)
     start, _ = checkpoints.read_latest(lambda _: None, up_to_frame=span.start) or (BEGINNING, None)
-    job, _ = solved_job(same_inputs(path, scenario, origin), voice.announce)
+    job, _ = solved_job(same_inputs(path, scenario, origin), notifier.announce)
     logged = _logged_states(path, start.frame, span.stop)
     end = max([span.stop, *(frame for _, frame in logged)])
-    voice.say(f"Replaying from frame {start.frame:,}.")
+    notifier.say(f"Replaying from frame {start.frame:,}.")
     job = replace(job, start=start, frames=end, traced_frames=span)
-    with launch(job, Venue("local"), voice) as engine:
+    with launch(job, Deployment("local"), notifier) as engine:
         for stretch in engine.stretches():
             yield from (delivery.raw for delivery in stretch.deliveries)
             for actor, frame, _, state in stretch.reports:
@@ -67,10 +67,10 @@ def _replayed(path: Path, scenario: Scenario, span: range, voice: Voice) -> Iter
                     )
 
 
-def messages_of(path: Path, scenario: Scenario, span: range, voice: Voice) -> Frames:
+def messages_of(path: Path, scenario: Scenario, span: range, notifier: Notifier) -> Frames:
     frames = _by_frame(recorded_messages(path), span)
     if any(len(messages) < len(_STEPS) * scenario.network.cells for messages in frames.values()):
-        return _by_frame(_replayed(path, scenario, span, voice), span)
+        return _by_frame(_replayed(path, scenario, span, notifier), span)
     if latest := Checkpoints(path).read_latest(lambda _: None):
         check_same_keys(path, scenario, latest[1])
     return frames

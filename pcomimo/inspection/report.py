@@ -13,9 +13,9 @@ from pcomimo.inspection.report_charts import Chart, draw_charts
 from pcomimo.inspection.results import Results, load
 from pcomimo.runs.files import write_whole
 from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE
+from pcomimo.runs.formatting import cell_columns, flag_words, number
 from pcomimo.runs.logs import Filter, read_logs
 from pcomimo.runs.verdicts import FLAGS, rejudged
-from pcomimo.runs.words import cell_columns, flag_words, number
 from pcomimo.scenarios.loading import load_scenario
 from pcomimo.scenarios.writing import resolved_toml
 

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bs_agent.potential import grid_bits
+from bs_agent.pricing.potential import grid_bits
 from pco_core.kernel import Floats
 from pco_core.units import bits_to_mbps, db_to_linear
 from pcomimo.inspection.results import Results

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pcomimo.engines.job import Voice
-from pcomimo.engines.launch import load_message_kernels, make_job
-from pcomimo.inspection.fates import Examiner
+from pcomimo.engines import kernel_cache
+from pcomimo.engines.job import Notifier
+from pcomimo.engines.launch import make_job
+from pcomimo.inspection.block_outcomes import BlockOutcomes
 from pcomimo.inspection.message_values import describe
 from pcomimo.inspection.replay import messages_of
 from pcomimo.runs.folder import SCENARIO_FILE
@@ -16,18 +17,18 @@ from pcomimo.runs.reopening import run_folder
 from pcomimo.scenarios.loading import load_scenario
 
 
-def traced_frames(folder: Path, frames: str, voice: Voice) -> Iterator[dict[str, Any]]:
+def traced_frames(folder: Path, frames: str, notifier: Notifier) -> Iterator[dict[str, Any]]:
     path = run_folder(folder)
     scenario = load_scenario(path / SCENARIO_FILE)
-    by_frame = messages_of(path, scenario, traced_span("frame", frames, scenario.frames), voice)
+    by_frame = messages_of(path, scenario, traced_span("frame", frames, scenario.frames), notifier)
     inputs = Inputs(scenario, None)
     InputReader().add_capacities(inputs)
     job = make_job(scenario, inputs.attachments)
-    load_message_kernels(voice.announce, job.network.adaptive)
-    examiner = Examiner(job)
+    kernel_cache.install()
+    outcomes = BlockOutcomes(job)
     for frame, messages in by_frame.items():
         yield {
             "frame": frame,
             "messages": [describe(message, job.network) for message in messages],
-            "blocks": examiner.fates(messages),
+            "blocks": outcomes.of(messages),
         }

@@ -7,7 +7,7 @@ import numpy as np
 
 from pco_core.errors import RunError
 from pco_core.kernel import Floats, Ints
-from pco_core.layout import COMMON
+from pco_core.stream_slots import COMMON
 from pcomimo.optimum.menu import Menu
 from pcomimo.optimum.problem import Problem
 from pcomimo.optimum.queues import Queues

@@ -14,12 +14,11 @@ from typing import Any
 import numpy as np
 
 from bs_agent.action import ACTION
-from pco_core.resolve import resolve
+from bs_agent.policies.optimal import Orders
 from pcomimo.engines import kernel_cache
-from pcomimo.engines.launch import load_kernels
-from pcomimo.engines.orders import Orders
 from pcomimo.optimum.problem import Problem, pose
 from pcomimo.optimum.solver import Solution, find_optimum
+from pcomimo.scenarios.resolve import resolve
 
 _TINY = {
     "channel": {"states": 1},
@@ -28,10 +27,15 @@ _TINY = {
 }
 
 
+def load_solver_kernels(announce: Callable[[str], None] = lambda _: None) -> None:
+    """By a tiny problem, so that the time of a solution holds no compiling."""
+    with kernel_cache.loading("solver", announce):
+        _solve_tiny()
+
+
 @cache
-def load_solver_kernels() -> None:
-    with kernel_cache.filling("solver"):
-        find_optimum(pose(resolve(_TINY)), tolerance=0.1)
+def _solve_tiny() -> None:
+    find_optimum(pose(resolve(_TINY)), tolerance=0.1)
 
 
 def _read(path: Path) -> Solution | None:
@@ -55,9 +59,8 @@ def solution_of(problem: Problem, announce: Callable[[str], None] = lambda _: No
                 fcntl.flock(stack.enter_context(open(folder / f"{name}.lock", "w")), fcntl.LOCK_EX)
             if solution := _read(folder / f"{name}.npz"):
                 return solution
-        load_kernels(announce)
         announce("Solving for the optimum")
-        load_solver_kernels()
+        load_solver_kernels(announce)
         solution = find_optimum(problem)
         if folder:
             arrays: dict[str, Any] = {

@@ -7,9 +7,9 @@ import numpy as np
 from bs_agent.precoder import design_beams, power_share, scratch_rows
 from channel_server.propagation import propagate
 from ms_agent.receiver import leak_gain
-from pco_core.kernel import Complexes, Flags, Floats, Records, kernel
-from pco_core.layout import slots
+from pco_core.kernel import Complexes, Flags, Floats, Ints, kernel
 from pco_core.linalg import decorrelate
+from pco_core.stream_slots import slots
 from pcomimo.optimum.channel_states import ChannelState
 
 
@@ -24,8 +24,8 @@ class Couplings(NamedTuple):
 
 @kernel
 def _design(
-    layouts: Records,
-    phase: int,
+    split: Ints,
+    aligned: bool,
     csit: Complexes,
     heard: Flags,
     beams: Complexes,
@@ -35,9 +35,7 @@ def _design(
 ) -> None:
     cells, slot_count, _ = shares.shape
     for cell in range(cells):
-        design_beams(
-            layouts[0], phase, cell, csit, heard, heard[cell], False, beams[cell], arrivals, rows
-        )
+        design_beams(split, cell, csit, heard, True, aligned, False, beams[cell], arrivals, rows)
         for slot in range(slot_count):
             for bs in range(cells):
                 shares[cell, slot, bs] = power_share(beams[cell], slot, bs, csit.shape[3])
@@ -45,8 +43,7 @@ def _design(
 
 @kernel
 def _measure(
-    layouts: Records,
-    phase: int,
+    split: Ints,
     h: Complexes,
     weights: Complexes,
     gain: Floats,
@@ -54,15 +51,12 @@ def _measure(
     arrivals: Complexes,
     rows: Complexes,
 ) -> None:
-    layout = layouts[0]
     cells, slot_count, _ = gain.shape
     for sample in range(len(h)):
         propagate(weights, arrivals, h, sample)
         for cell in range(cells):
-            for slot in range(slots(layout, phase, cell)[2]):
-                gain[cell, slot, sample] = decorrelate(
-                    layout, phase, cell, slot, arrivals[cell], rows
-                )
+            for slot in range(slots(split, cell)[2]):
+                gain[cell, slot, sample] = decorrelate(split, cell, slot, arrivals[cell], rows)
                 for other in range(cells):
                     for other_slot in range(slot_count):
                         leak[cell, slot, other, other_slot, sample] = leak_gain(
@@ -70,15 +64,14 @@ def _measure(
                         )
 
 
-def couplings(layouts: Records, phase: int, state: ChannelState) -> Couplings:
-    """`layouts` holds one layout, and `phase` is a frame number that sets a rotating split."""
+def couplings(split: Ints, aligned: bool, state: ChannelState) -> Couplings:
     samples, cells, _, rx, tx = state.h.shape
     beams, shares = np.zeros((cells, rx, cells * tx), complex), np.zeros((cells, rx, cells))
     arrivals = np.zeros((cells, cells, rx, rx), complex)
     rows = scratch_rows(cells, rx, tx)
     csit = state.h_hat.swapaxes(0, 1).copy()
-    _design(layouts, phase, csit, np.ones(cells, bool), beams, shares, arrivals[0], rows)
+    _design(split, aligned, csit, np.ones(cells, bool), beams, shares, arrivals[0], rows)
     weights = beams.reshape(cells, rx, cells, tx).transpose(2, 0, 1, 3).copy()
     gain, leak = np.zeros((cells, rx, samples)), np.zeros((cells, rx, cells, rx, samples))
-    _measure(layouts, phase, state.h.copy(), weights, gain, leak, arrivals, rows)
+    _measure(split, state.h.copy(), weights, gain, leak, arrivals, rows)
     return Couplings(gain, leak, shares)

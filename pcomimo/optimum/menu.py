@@ -13,13 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bs_agent.action import consumed_power
+from bs_agent.pricing.allocator import stream_power_cap
 from ms_agent.receiver import sinr
 from pco_core.kernel import Floats, Ints, kernel, uncompiled
-from pco_core.layout import COMMON, LAYOUT, set_layout, slots
 from pco_core.linalg import spectral_efficiency
+from pco_core.stream_slots import COMMON, split_cycle
 from pcomimo.optimum.channel_states import channel_states
 from pcomimo.optimum.couplings import Couplings, couplings
-from pcomimo.optimum.problem import Problem, policy_of
+from pcomimo.optimum.problem import Problem
 
 ERROR_RATES = np.array([0, 0.01, 0.025, 0.05, 0.08, 0.12, 0.17, 0.23, 0.3, 0.4, 0.55, 0.75])
 """A block is offered at the largest size that fails at most this often."""
@@ -85,14 +86,14 @@ def _list_offers(
                 count += 1
 
 
-def _streams(problem: Problem, layout: np.record, phase: int) -> list[_Stream]:
+def _streams(problem: Problem, split: Ints) -> list[_Stream]:
     count = sum(problem.network.common_streams + problem.network.private_streams)
     streams: list[_Stream] = []
     for station in problem.stations:
-        cap = policy_of(station).stream_power_cap
+        cap = stream_power_cap(station)
         lowest = min(_LOWEST_POWER_SHARE * station.power_budget, cap / 10)
         levels = np.append(0, np.geomspace(lowest, cap, problem.power_levels))
-        common_end, _, end = uncompiled(slots)(layout, phase, station.cell)
+        common_end, _, end = split[station.cell]
         for slot in range(end):
             powers = levels.reshape(-1, *(1,) * (count - len(streams)))
             streams.append(_Stream(station.cell, slot, int(slot >= common_end), powers))
@@ -140,9 +141,8 @@ def _sorted(growth: Floats, chances: Floats) -> tuple[Floats, Floats]:
 
 def make_menu(problem: Problem) -> Menu:
     network, size = problem.network, problem.size()
-    layouts = np.zeros(1, LAYOUT)
-    set_layout(layouts[0], network)
-    by_phase = [_streams(problem, layouts[0], phase) for phase in range(problem.phases)]
+    splits = split_cycle(network)
+    by_phase = [_streams(problem, split) for split in splits]
     blocks = [list(_blocks(problem, streams)) for streams in by_phase]
     grid = (problem.power_levels + 1,) * len(by_phase[0])
 
@@ -168,7 +168,7 @@ def make_menu(problem: Problem) -> Menu:
         for own, _, row_numbers in blocks[phase]:
             menu.rows[phase, :, own[0].cell, own[0].stream_class] = by_choice(row_numbers)
         for index, state in enumerate(channel_states(problem), phase * problem.csit_states):
-            coupled = couplings(layouts, phase, state)
+            coupled = couplings(splits[phase], network.aligned, state)
             radiated = np.tensordot(menu.powers[phase], coupled.shares)
             menu.consumed[index] = uncompiled(consumed_power)(radiated, circuit_power)
             for own, rows, _ in blocks[phase]:

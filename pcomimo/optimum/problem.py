@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import permutations
 
-from bs_agent.cost import typical_block_bits
+from bs_agent.pricing.cost import typical_block_bits
 from pco_core import limits
 from pco_core.errors import InputError
-from pco_core.mistakes import mistake
-from pco_core.scenario import Scenario
-from pco_core.slices import BackhaulSlice, ChannelSlice, Network, OptimalSlice, StationSlice
-from pco_core.slicing import slice_scenario
+from pco_core.slices import BackhaulSlice, ChannelSlice, Network, StationSlice
+from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.slicing import slice_scenario
 
 _USUAL_QUEUE_LEVELS = 49
 _LEVELS_PER_PACKET = 8
@@ -60,11 +60,6 @@ class Problem:
 def between_stations(matrix: Sequence[Sequence[float]]) -> list[float]:
     """The entries that stand for a backhaul link."""
     return [matrix[sender][receiver] for sender, receiver in permutations(range(len(matrix)), 2)]
-
-
-def policy_of(station: StationSlice) -> OptimalSlice:
-    assert isinstance(station.policy, OptimalSlice)
-    return station.policy
 
 
 def _packets_per_buffer(scenario: Scenario) -> float:
@@ -153,7 +148,9 @@ def pose(scenario: Scenario) -> Problem:
     network = replace(channel.network, warmup_frames=0)
     problem = Problem(
         stations=tuple(
-            replace(part, network=network, traffic=replace(part.traffic, random_key=()))
+            replace(
+                part, network=network, policy_key=(), traffic=replace(part.traffic, random_key=())
+            )
             for part in slices.values()
             if isinstance(part, StationSlice)
         ),

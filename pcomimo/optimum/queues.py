@@ -13,10 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from bs_agent.cost import drop_cost_per_bit, holding_cost
+from bs_agent.pricing.cost import drop_cost_per_bit, holding_cost
 from pco_core.kernel import Floats
 from pco_core.slices import StationSlice
-from pcomimo.optimum.problem import policy_of
 
 
 class Queues:
@@ -41,9 +40,8 @@ class Queues:
         self.cost = np.zeros(len(states))
         """Of a frame in each queue state, summed over the cells."""
         for cell, station in enumerate(stations):
-            cost = policy_of(station).cost
-            held = holding_cost(station, cost, middles * self.step_bits[cell])
-            dropped = drop_cost_per_bit(station, cost) * self.dropped_bits[:, cell]
+            held = holding_cost(station, middles * self.step_bits[cell])
+            dropped = drop_cost_per_bit(station) * self.dropped_bits[:, cell]
             self.cost += held[level[:, cell]] + dropped
 
         # W = E[V after a packet] obeys W = (1 − p)·V(above) + p·W(above). With W as further

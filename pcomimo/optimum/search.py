@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pco_core.kernel import Floats, Ints, inlined, kernel
-from pco_core.layout import COMMON, PRIVATE
+from pco_core.stream_slots import COMMON, PRIVATE
 from pcomimo.optimum.menu import NO_BLOCK, Menu
 
 

@@ -8,20 +8,20 @@ from scipy.ndimage import zoom
 
 from backhaul.agent import control_bits
 from bs_agent.action import ACTION
-from bs_agent.cost import drain_cost_per_bit
+from bs_agent.policies.optimal import Orders
+from bs_agent.pricing.cost import drain_cost_per_bit
 from pco_core.errors import InputError
 from pco_core.kernel import Floats
-from pco_core.layout import COMMON
-from pco_core.mistakes import mistake
+from pco_core.stream_slots import COMMON
 from pco_core.units import bits_to_mbps
-from pcomimo.engines.orders import Orders
 from pcomimo.optimum.bellman import Bellman, priced_cost
 from pcomimo.optimum.channel_states import link_estimates
 from pcomimo.optimum.dual import Optimum, budgets, meet_budgets
 from pcomimo.optimum.menu import Menu, make_menu
-from pcomimo.optimum.problem import Problem, between_stations, policy_of
+from pcomimo.optimum.problem import Problem, between_stations
 from pcomimo.optimum.queues import Queues
 from pcomimo.optimum.search import Prices
+from pcomimo.scenarios.mistakes import mistake
 
 TOLERANCE = 1e-4
 """The largest share of the cost by which it may exceed its lower bound."""
@@ -37,7 +37,7 @@ class Solution(NamedTuple):
 
 def _first_guess(problem: Problem, queues: Queues) -> tuple[Floats, Prices]:
     """V as if every bit waited for a whole buffer to drain, and prices to match."""
-    worth = np.array([drain_cost_per_bit(s, policy_of(s).cost) for s in problem.stations])
+    worth = np.array([drain_cost_per_bit(s) for s in problem.stations])
     power_budget = np.array([station.power_budget for station in problem.stations])
     power_price = worth * problem.network.bits_per_rate / (1 + power_budget)
     return queues.queue_bits @ worth, Prices(power_price, np.zeros(len(worth)))

@@ -12,11 +12,11 @@ from typing import Any
 import cloudpickle
 
 from pco_core.errors import InputError, raised_words
-from pco_core.mistakes import mistake
-from pco_core.nearest import suggestion
-from pco_core.scenario import PASSED_CLASS
 from pcomimo.engines.release import PACKAGES
 from pcomimo.plugins.code import PolicyCode
+from pcomimo.scenarios.keys import PASSED_CLASS
+from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.nearest import suggestion
 
 _MODULE_NAME = "pcomimo_plugin"
 _INSTALL_FOLDERS = {"site-packages", "dist-packages"}

@@ -12,9 +12,9 @@ import msgpack
 from pcomimo.engines.job import Checkpoint, Timing
 from pcomimo.runs.files import check_format, read_whole, write_whole, writing
 from pcomimo.runs.inputs import Fingerprints
+from pcomimo.runs.migrations import migrated
 
 CHECKPOINT_FORMAT = 2
-"""Each agent restores itself from its state in any format so far."""
 CHECKPOINT_FOLDER = "checkpoints"
 
 
@@ -46,7 +46,8 @@ def _read(path: Path) -> tuple[Checkpoint, Origin]:
         check_format(path, version, CHECKPOINT_FORMAT)
     if content.pop("checksum", None) != _checksum(content):
         raise _Damaged("is corrupt: its checksum is wrong")
-    checkpoint = Checkpoint(content["frame"], Timing(**content["timing"]), content["agents"], {})
+    snapshots = migrated(content["agents"], version)
+    checkpoint = Checkpoint(content["frame"], Timing(**content["timing"]), snapshots, {})
     return checkpoint, Origin(
         content["scenario"], Fingerprints.stored_in(content), content["realtime"]
     )

@@ -8,31 +8,31 @@ from typing import Any, NamedTuple
 
 from pco_core.errors import InputError, RunError
 from pco_core.limits import CHECKPOINT_S
-from pco_core.mistakes import mistake
-from pco_core.scenario import Scenario
-from pcomimo.engines.job import BEGINNING, Checkpoint, Engine, Job, Voice
+from pcomimo.engines.deployment import Deployment
+from pcomimo.engines.job import BEGINNING, Checkpoint, Engine, Job, Notifier
 from pcomimo.engines.launch import launch, make_job
-from pcomimo.engines.venue import Venue
 from pcomimo.runs.folder import RunFolder
 from pcomimo.runs.inputs import Inputs
 from pcomimo.runs.progress import Progress
 from pcomimo.runs.signals import StopSignals
 from pcomimo.runs.summary import summarise
+from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.mistakes import mistake
 
 
 class Options(NamedTuple):
     """How a run is carried out. None of it changes the results."""
 
-    venue: Venue
+    deployment: Deployment
     realtime: bool = False
     progress: bool = False
     checkpoint_s: float = CHECKPOINT_S
     traced_frames: range = range(0)
 
     def check(self, scenario: Scenario) -> None:
-        if scenario.control.policy == "optimal" and self.venue.engine != "local":
+        if scenario.control.traits.centralised and self.deployment.engine != "local":
             advice = "is centralised, and needs the local engine: add --engine local"
-            raise InputError(mistake("control.policy", "optimal", advice))
+            raise InputError(mistake("control.policy", scenario.control.policy, advice))
         if not (isinstance(self.checkpoint_s, int | float) and self.checkpoint_s > 0):
             raise InputError(mistake("checkpoint_s", self.checkpoint_s, "must be a number over 0"))
 
@@ -86,11 +86,11 @@ def execute(
                 checkpoint_s=options.checkpoint_s,
                 traced_frames=options.traced_frames,
             )
-            voice = Voice(display.announce, display.say)
-            engine = stack.enter_context(launch(job, options.venue, voice))
+            notifier = Notifier(display.announce, display.say)
+            engine = stack.enter_context(launch(job, options.deployment, notifier))
             with signals.calling(engine.stop):
                 if last := _follow(engine, folder, display):
-                    how = options.venue.engine, options.realtime
+                    how = options.deployment.engine, options.realtime
                     summary = summarise(inputs, last, *how, optimum)
                 if folder and summary:
                     folder.finish(summary)

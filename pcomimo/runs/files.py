@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from pco_core.errors import InputError, RunError
-from pco_core.mistakes import show
+from pcomimo.scenarios.mistakes import show
 
 # Some locales split a line at semicolons or tabs, whatever its quotes, and so begin a cell there.
 _FORMULA = re.compile(r'(^|[;\t])(?=[\s"]*[-=+@＝＋－＠])')

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from pco_core.errors import InputError
 from pco_core.limits import MAX_FRAMES, MAX_TRACED_FRAMES
-from pco_core.mistakes import mistake
+from pcomimo.scenarios.mistakes import mistake
 
 _FRAME = r"\s*(\d{1,12}(?:[eE]\d)?)?\s*"
 

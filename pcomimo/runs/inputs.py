@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pco_core.scenario import Scenario
 from pcomimo.engines.attachments import NOTHING, Attachments
 from pcomimo.importers import capacity_trace, channel_file, packet_trace
 from pcomimo.optimum.problem import Problem, pose
@@ -19,6 +18,7 @@ from pcomimo.plugins.code import PolicyCode
 from pcomimo.plugins.loading import load_policy
 from pcomimo.scenarios.backhaul_budget import default_budget_warnings
 from pcomimo.scenarios.idle_keys import idle_key_warnings
+from pcomimo.scenarios.keys import Scenario
 
 _CHANNEL_FILE_KEYS = {"path", "variable", "csit_variable", "axes", "index", "normalise"}
 

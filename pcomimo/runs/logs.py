@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from pco_core.errors import InputError
 from pco_core.limits import MAX_FRAMES
-from pco_core.mistakes import mistake
-from pco_core.nearest import suggestion
 from pcomimo.runs.files import check_format
+from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.nearest import suggestion
 
 Record = dict[str, Any]
 

@@ -5,7 +5,7 @@ from typing import Self
 from rich import progress
 from rich.console import Console
 
-from pcomimo.engines.rehearsal import COMPILING
+from pcomimo.engines.kernel_cache import COMPILING
 
 
 class Progress:
@@ -26,7 +26,7 @@ class Progress:
             refresh_per_second=4,
         )
         self._task = self._bar.add_task("Starting", total=total, start=False)
-        self._tenths = 0
+        self._tenths, self._compiling = 0, False
 
     def __enter__(self) -> Self:
         if self._live:
@@ -41,6 +41,9 @@ class Progress:
         self._console.print(line)
 
     def announce(self, stage: str) -> None:
+        if stage == COMPILING and self._compiling:
+            return
+        self._compiling |= stage == COMPILING
         # Even a quiet run explains its one long pause.
         if stage == COMPILING or (self._shown and not self._live):
             self.say(stage)

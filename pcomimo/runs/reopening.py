@@ -6,14 +6,14 @@ from operator import attrgetter
 from pathlib import Path
 
 from pco_core.errors import InputError
-from pco_core.mistakes import mistake
-from pco_core.resolve import resolve
-from pco_core.scenario import KEYS, Scenario
 from pcomimo.runs.checkpoints import Origin
 from pcomimo.runs.folder import SCENARIO_FILE, is_run_folder
 from pcomimo.runs.inputs import Inputs, check_inputs
 from pcomimo.runs.policy_copy import read_policy
+from pcomimo.scenarios.keys import KEYS, Scenario
 from pcomimo.scenarios.loading import PATH_KEYS
+from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.resolve import resolve
 
 _FREE_KEYS = ("frames", *PATH_KEYS)
 """A run may be given another length, and its files may be moved."""

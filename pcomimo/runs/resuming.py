@@ -9,10 +9,8 @@ from typing import Any
 
 from pco_core.errors import InputError
 from pco_core.limits import CHECKPOINT_S
-from pco_core.mistakes import mistake
-from pco_core.scenario import Scenario
+from pcomimo.engines.deployment import checked_deployment
 from pcomimo.engines.job import BEGINNING
-from pcomimo.engines.venue import checked_venue
 from pcomimo.runs.checkpoints import Checkpoints
 from pcomimo.runs.execution import Options, execute
 from pcomimo.runs.files import check_format, locked
@@ -21,7 +19,9 @@ from pcomimo.runs.logs import read_logs
 from pcomimo.runs.reopening import run_folder, same_inputs
 from pcomimo.runs.runner import origin_of
 from pcomimo.runs.summary import SUMMARY_FORMAT
+from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.loading import load_scenario, with_shortcuts
+from pcomimo.scenarios.mistakes import mistake
 
 
 def _say(line: str) -> None:
@@ -40,7 +40,7 @@ def _whole_summary(path: Path, frames: int) -> dict[str, Any] | None:
 
 
 def _last_engine(path: Path, scenario: Scenario) -> str:
-    engines = ["local" if scenario.control.policy == "optimal" else "ray"]
+    engines = ["local" if scenario.control.traits.centralised else "ray"]
     with suppress(InputError):
         for record in read_logs(path, "channel"):
             engines += [record["engine"]] if "engine" in record else []
@@ -75,7 +75,7 @@ def resume(
     with locked(path, "run"):
         scenario = load_scenario(path / SCENARIO_FILE, with_shortcuts({}, {"frames": frames}))
         engine = engine or ("ray" if address or ports else _last_engine(path, scenario))
-        options = Options(checked_venue(engine, address, ports), False, progress, checkpoint_s)
+        options = Options(checked_deployment(engine, address, ports), False, progress, checkpoint_s)
         options.check(scenario)
         checkpoints = Checkpoints(path)
         start, before = checkpoints.read_latest(_say) or (BEGINNING, None)

@@ -7,8 +7,7 @@ from typing import Any
 
 from pco_core.errors import InputError
 from pco_core.limits import CHECKPOINT_S
-from pco_core.mistakes import mistake
-from pcomimo.engines.venue import checked_venue
+from pcomimo.engines.deployment import checked_deployment
 from pcomimo.plugins.loading import load_policy, name_of
 from pcomimo.runs.checkpoints import Origin
 from pcomimo.runs.execution import Options, execute
@@ -16,6 +15,7 @@ from pcomimo.runs.folder import RUN_SUBFOLDERS, RunFolder, new_folder
 from pcomimo.runs.frame_span import traced_span
 from pcomimo.runs.inputs import Inputs, check_inputs
 from pcomimo.scenarios.loading import Source, load_scenario, source_warnings, with_shortcuts
+from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.writing import resolved_toml
 
 
@@ -65,11 +65,11 @@ def run(
     shortcuts = {"network.cells": cells, "frames": frames, "seed": seed}
     shortcuts["control.policy"] = name_of(policy)
     settings = load_scenario(scenario, with_shortcuts(overrides or {}, shortcuts))
-    venue = checked_venue(engine, address, ports)
+    deployment = checked_deployment(engine, address, ports)
     if trace is not None and out is None:
         raise InputError(mistake("trace", trace, "needs out, a folder to keep the messages in"))
     traced = range(0) if trace is None else traced_span("trace", trace, settings.frames)
-    options = Options(venue, bool(realtime), progress, checkpoint_s, traced)
+    options = Options(deployment, bool(realtime), progress, checkpoint_s, traced)
     options.check(settings)
     code = load_policy(settings.control.policy, policy) if settings.control.plugged_in else None
     inputs = check_inputs(settings, code)

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pco_core.messages import agent_name
-from pco_core.scenario import Scenario
-from pco_core.slicing import resolved
 from pco_core.units import db_to_linear
 from pcomimo import __version__
 from pcomimo.engines.job import Checkpoint
 from pcomimo.runs.inputs import Inputs
 from pcomimo.runs.verdicts import cell_warnings, judged
+from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.slicing import resolved
 
 SUMMARY_FORMAT = 1
 

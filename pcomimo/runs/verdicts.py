@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from pco_core.limits import DEAD_SNR_DB
-from pco_core.scenario import Scenario
-from pco_core.slicing import resolved
+from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.slicing import resolved
 
 Cell = Mapping[str, Any]
 

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from pco_core.mistakes import show
-from pco_core.resolve import papers_backhaul_mbps
-from pco_core.scenario import Scenario
-from pco_core.slicing import resolved
+from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.mistakes import show
+from pcomimo.scenarios.resolve import papers_backhaul_mbps
+from pcomimo.scenarios.slicing import resolved
 
 _TELLING_GAIN_DB = 3
 

@@ -2,9 +2,9 @@
 
 from operator import attrgetter
 
-from pco_core.mistakes import show
-from pco_core.resolve import resolve
-from pco_core.scenario import KEYS, POLICIES, Scenario
+from pcomimo.scenarios.keys import KEYS, POLICIES, Scenario
+from pcomimo.scenarios.mistakes import show
+from pcomimo.scenarios.resolve import resolve
 
 _CHOSEN_BY = (
     {
@@ -28,12 +28,13 @@ def _values(scenario: Scenario, key: str) -> set[object]:
     return set(value) if isinstance(value, tuple) else {value}
 
 
-def _adaptive_warnings(scenario: Scenario) -> list[str]:
+def _split_warnings(scenario: Scenario) -> list[str]:
     usual = resolve({"network": scenario.network.model_dump()}).phy
     same_split = scenario.phy.model_copy(update={"precoder": usual.precoder}) == usual
     if same_split or "stream-choice" in scenario.control.without:
         return []
-    return ["The split (phy.scheme and its streams) has no effect: adaptive chooses its own."]
+    policy = scenario.control.policy
+    return [f"The split (phy.scheme and its streams) has no effect: {policy} chooses its own."]
 
 
 def idle_key_warnings(scenario: Scenario, csit_in_file: bool) -> list[str]:
@@ -52,8 +53,8 @@ def idle_key_warnings(scenario: Scenario, csit_in_file: bool) -> list[str]:
             warnings.append(f"{key} has no effect: it is read only with {chooser} = {readers}.")
     if csit_in_file and scenario.channel.error != defaults.channel.error:
         warnings.append(f"channel.error {_OWN_CSIT}")
-    if scenario.control.policy == "adaptive":
-        warnings += _adaptive_warnings(scenario)
+    if scenario.control.traits.chooses_streams:
+        warnings += _split_warnings(scenario)
     for outage in scenario.backhaul.outages:
         if outage.start_frame >= scenario.frames:
             warnings.append(

@@ -9,10 +9,10 @@ from typing import Any
 
 from pco_core.errors import InputError
 from pco_core.limits import MAX_SCENARIO_FILE_BYTES
-from pco_core.mistakes import mistake
-from pco_core.nearest import suggestion
-from pco_core.resolve import resolve
-from pco_core.scenario import KEYS, SECTIONS, Scenario
+from pcomimo.scenarios.keys import KEYS, SECTIONS, Scenario
+from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.nearest import suggestion
+from pcomimo.scenarios.resolve import resolve
 from pcomimo.scenarios.text import read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any]

@@ -4,9 +4,9 @@ from typing import Any, get_args
 
 import tomli_w
 
-from pco_core.mistakes import show
-from pco_core.resolve import resolve
-from pco_core.scenario import KEYS, SECTIONS, Scenario
+from pcomimo.scenarios.keys import KEYS, SECTIONS, Scenario
+from pcomimo.scenarios.mistakes import show
+from pcomimo.scenarios.resolve import resolve
 
 _PREAMBLE = """\
 # A pcomimo scenario. Run it with: pcomimo run FILE.toml

@@ -6,8 +6,9 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from bs_agent.policies.table import POLICIES
 from pco_core.errors import InputError
-from pcomimo.engines.venue import checked_venue
+from pcomimo.engines.deployment import checked_deployment
 from pcomimo.runs.files import check_format, write_csv, write_whole
 from pcomimo.scenarios.loading import Source, flat_keys, given_keys, read_toml, source_warnings
 from pcomimo.studies.estimates import Row, interval, over_cells
@@ -23,13 +24,14 @@ _POLICY = "control.policy"
 
 def _contestants(given: dict[str, Any], grid: dict[str, list[Any]], seeds: int) -> Iterator[Point]:
     for policy in grid[_POLICY]:
-        # `adaptive` chooses its own streams and beams, so one row stands for every scheme.
-        own = ({} if policy == "adaptive" else grid) | {_POLICY: [policy]}
+        # For a policy that chooses its own streams and beams, one row stands for every scheme.
+        free = policy in POLICIES and POLICIES[policy].chooses_streams
+        own = ({} if free else grid) | {_POLICY: [policy]}
         for point in plan_points(Plan(given, own, seeds)):
             if point.error:
                 raise InputError(point.error)
             phy = point.runs[0].inputs.scenario.phy
-            layer = ("", "") if policy == "adaptive" else (phy.scheme, phy.precoder)
+            layer = ("", "") if free else (phy.scheme, phy.precoder)
             names = dict(
                 zip((_POLICY, "phy.scheme", "phy.precoder"), (policy, *layer), strict=True)
             )
@@ -66,7 +68,7 @@ def compare(
     out: Path | None,
 ) -> list[Row]:
     """A row for each policy, with each scheme and precoder in `vary`."""
-    checked_venue("ray", address)
+    checked_deployment("ray", address)
     grid, changes = checked_grid(vary), flat_keys(overrides)
     check_not_varied(changes, grid)
     points = list(_contestants(given_keys(scenario, changes), grid, seeds))

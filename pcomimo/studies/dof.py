@@ -4,8 +4,8 @@ import math
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
-from pco_core.scenario import KEYS, NetworkKeys
 from pco_core.splits import Split, antennas_needed, default_split, nullable_streams
+from pcomimo.scenarios.keys import KEYS, NetworkKeys
 from pcomimo.scenarios.writing import choices
 
 _MOST_SPLITS_TRIED = 300

@@ -8,8 +8,8 @@ from typing import Any
 
 from scipy.special import stdtrit
 
+from pcomimo.runs.formatting import flag_words
 from pcomimo.runs.verdicts import FLAGS, named_cells
-from pcomimo.runs.words import flag_words
 
 Row = dict[str, Any]
 

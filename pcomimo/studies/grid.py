@@ -7,9 +7,9 @@ from typing import Any
 
 from pco_core.errors import InputError
 from pco_core.limits import MAX_SWEEP_RUNS
-from pco_core.mistakes import mistake, unknown_key
-from pco_core.scenario import KEYS
+from pcomimo.scenarios.keys import KEYS
 from pcomimo.scenarios.loading import INDEX_PREFIX, flat_keys, parse_value
+from pcomimo.scenarios.mistakes import mistake, unknown_key
 
 _NUMBER = r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*"
 

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pco_core.errors import InputError
-from pco_core.resolve import resolve
-from pco_core.scenario import Scenario
 from pcomimo.runs.files import check_format, locked, make_folder, write_whole
 from pcomimo.runs.inputs import Fingerprints, Inputs
 from pcomimo.runs.verdicts import rejudged
+from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.loading import PATH_KEYS
+from pcomimo.scenarios.resolve import resolve
 from pcomimo.scenarios.writing import resolved_toml
 
 STUDY_FORMAT = 1

@@ -7,10 +7,10 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from pco_core.mistakes import show
-from pcomimo.engines.venue import checked_venue
+from pcomimo.engines.deployment import checked_deployment
 from pcomimo.runs.files import write_csv, write_whole
 from pcomimo.scenarios.loading import Source, flat_keys, given_keys, source_warnings, with_shortcuts
+from pcomimo.scenarios.mistakes import show
 from pcomimo.studies.estimates import Row
 from pcomimo.studies.grid import checked_grid
 from pcomimo.studies.point_rows import input_warnings, point_row, run_rows
@@ -62,7 +62,7 @@ def sweep(
         InputError: Something given is wrong at every point. Nothing was started or written.
         RunError: Ray could not start, or the folder could not be written.
     """
-    checked_venue("ray", address)
+    checked_deployment("ray", address)
     folder = None if out is None else Path(out).absolute()
     stored = folder and read_plan(folder)
     fallback = stored or Plan({}, {}, DEFAULT_SEEDS)

@@ -7,10 +7,12 @@ from itertools import islice
 from typing import Any
 
 from pco_core.errors import InputError, RunError
+from pcomimo.engines import kernel_cache
 from pcomimo.engines.attachments import NOTHING, Attachments
-from pcomimo.engines.launch import load_kernels
+from pcomimo.engines.deployment import Deployment
+from pcomimo.engines.launch import make_job
+from pcomimo.engines.local.engine import loop_kernel_set
 from pcomimo.engines.release import mismatch, release
-from pcomimo.engines.venue import Venue
 from pcomimo.runs.execution import Options, execute
 from pcomimo.runs.inputs import Fingerprints, Inputs
 from pcomimo.runs.progress import Progress
@@ -28,7 +30,7 @@ def _attempt(inputs: Inputs, attachments: Attachments, drivers_code: str) -> Out
     if release().code != drivers_code:
         return f"its node {mismatch(release().code, drivers_code)}"
     try:
-        return execute(replace(inputs, attachments=attachments), Options(Venue("local")))
+        return execute(replace(inputs, attachments=attachments), Options(Deployment("local")))
     except (InputError, RunError) as error:
         return str(error)
 
@@ -37,7 +39,7 @@ def _outcomes(runs: Iterable[Run]) -> Generator[tuple[Run, Outcome], None, None]
     """As they finish. Ray tries a run again if its worker or its node dies."""
     import ray
 
-    from pcomimo.engines.calls import reason
+    from pcomimo.engines.ray.calls import reason
 
     task: Any = ray.remote(num_cpus=1, max_retries=2)(_attempt)
     unsent = iter(runs)
@@ -80,12 +82,15 @@ def run_missing(
             return {}
 
         # Importing Ray takes longer than redrawing a finished study.
-        from pcomimo.engines.nodes import fit_nodes, live_nodes
-        from pcomimo.engines.ray_runtime import ray_runtime, warn_without_cpus
+        from pcomimo.engines.ray.nodes import fit_nodes, live_nodes
+        from pcomimo.engines.ray.runtime import ray_runtime, warn_without_cpus
 
-        if address is None:
-            for adaptive in {run.inputs.scenario.control.policy == "adaptive" for run in missing}:
-                load_kernels(display.announce, adaptive)
+        kinds = {run.inputs.scenario.control.policy: run.inputs.scenario for run in missing}
+        jobs = [
+            make_job(scenario) for scenario in kinds.values() if not scenario.control.plugged_in
+        ]
+        if address is None and not all(kernel_cache.holds(loop_kernel_set(job)) for job in jobs):
+            display.announce(kernel_cache.COMPILING)
         with ray_runtime(address, None, display.announce), closing(_outcomes(missing)) as outcomes:
             fit_nodes(live_nodes(), display.say)
             warn_without_cpus(display.say)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from pcomimo.runs.words import number, percent
+from pcomimo.runs.formatting import number, percent
 from pcomimo.studies.estimates import Row
 from pcomimo.studies.paper.experiments import (
     ADAPTIVE,

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from bs_agent.agent import BaseStation
-from bs_agent.potential import grid_bits
+from bs_agent.pricing.potential import grid_bits
 from channel_server.agent import Channel
 from pco_core.messages import Csit, DataShare, StateDelivery, StateShare
-from pco_core.scenario import Scenario
 from pco_core.units import mbit_to_bits
+from pcomimo.engines.deployment import Deployment
 from pcomimo.engines.job import Job
 from pcomimo.engines.launch import launch, make_job
-from pcomimo.engines.local import LocalEngine
-from pcomimo.engines.venue import Venue
+from pcomimo.engines.local.engine import LocalEngine
+from pcomimo.scenarios.keys import Scenario
 from pcomimo.studies.estimates import Row
 from pcomimo.studies.paper.experiments import EARLY_FRAME
 
@@ -50,7 +50,7 @@ def trace_learning(scenario: Scenario) -> list[Row]:
     level_bits = grid_bits(mbit_to_bits(scenario.traffic.buffer_mbit[0]))
     looks = np.geomspace(10, scenario.frames, _LOOKS).round().astype(int).tolist()
     # Tracing a frame loads the kernels by which an agent takes messages.
-    with launch(replace(job, traced_frames=range(1)), Venue("local")) as engine:
+    with launch(replace(job, traced_frames=range(1)), Deployment("local")) as engine:
         # Questions go to a copy, so that asking does not change what the station learns.
         copy, rows = job.build("bs-0"), []
         assert isinstance(engine, LocalEngine)

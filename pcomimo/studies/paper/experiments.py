@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from pco_core.scenario import KEYS, NetworkKeys
 from pco_core.units import db_to_linear
 from pcomimo.runs.inputs import check_inputs
+from pcomimo.scenarios.keys import KEYS, NetworkKeys
 from pcomimo.scenarios.loading import PRESETS, load_scenario
 from pcomimo.studies.dof import scheme_splits
 from pcomimo.studies.store import Run

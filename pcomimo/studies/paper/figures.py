@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from pcomimo.runs.files import cell_text, write_csv
-from pcomimo.runs.words import number, percent
+from pcomimo.runs.formatting import number, percent
 from pcomimo.studies import charts
 from pcomimo.studies.estimates import Row
 from pcomimo.studies.paper.experiments import (

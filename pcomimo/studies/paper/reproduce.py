@@ -4,7 +4,7 @@ from itertools import zip_longest
 from pathlib import Path
 
 from pco_core.errors import InputError, RunError
-from pcomimo.engines.venue import checked_venue
+from pcomimo.engines.deployment import checked_deployment
 from pcomimo.runs.files import check_format, write_csv, write_whole
 from pcomimo.scenarios.loading import read_toml
 from pcomimo.studies.paper.claims import CLAIMS
@@ -33,7 +33,7 @@ def _mark_folder(path: Path, effort: Effort) -> None:
 
 def reproduce_into(out: Path, effort: Effort, address: str | None) -> list[dict[str, str]]:
     """Return a row for each claim, with its verdict under each reading."""
-    checked_venue("ray", address)
+    checked_deployment("ray", address)
     folder, runs = out.absolute(), plan_runs(effort)
     with claimed(folder, _OWN_FILE):
         store = Store(folder)

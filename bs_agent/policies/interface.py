@@ -1,0 +1,43 @@
+"""What a policy's module holds. One that leaves out a step gets the one here.
+
+`state` is the policy's own record, of the type `STATE`. It is checkpointed as it is.
+"""
+
+from typing import Any
+
+from bs_agent.state import Beamformer, Outcome, Shares, Station
+from pco_core.kernel import Complexes, Record, Records, record_type, thin
+from pco_core.slices import StationSlice
+
+STATE = record_type(unused="?")
+
+
+def set_up(station: Station, state: Record, settings: StationSlice) -> None:
+    """Before the first frame. The policy's keys are in `settings.control`."""
+
+
+@thin
+def bid(station: Station, state: Record, shares: Shares, beamformer: Beamformer) -> None:
+    """Step 2: write the station's own row of `shares.bids`. Only its own CSIT has come."""
+
+
+@thin
+def decide(station: Station, state: Record, shares: Shares, beamformer: Beamformer) -> None:
+    """Step 4: fill `beamformer.beams`, `station.streams` and `station.action`."""
+
+
+@thin
+def learn(station: Station, state: Record, outcome: Outcome) -> None:
+    """After step 8, when the queue has been updated. It may move `station.power_price`."""
+
+
+def report(state: Record) -> dict[str, Any]:
+    """Fields for the station's log."""
+    return {}
+
+
+@thin
+def coordinate(
+    orders: Any, frame: int, csit: Complexes, stations: Records, states: Records
+) -> None:
+    """For a centralised policy, before each frame. It sees all stations, and the whole CSIT."""

@@ -1,0 +1,1 @@
+"""What policies share: cost, potential function, multipliers and water-filling."""

@@ -1,0 +1,1 @@
+"""The direct links on which actors exchange a frame's messages."""

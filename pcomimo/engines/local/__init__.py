@@ -1,0 +1,1 @@
+"""The `local` engine: every agent in one process."""

@@ -1,0 +1,1 @@
+"""The `ray` engine: an actor for each agent."""

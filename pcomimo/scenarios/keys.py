@@ -1,0 +1,384 @@
+"""Every scenario key, with its default (the `paper` preset), its range and its meaning.
+
+Keys that take one value or a list are validated with the cell count as context, and held as a
+tuple with one entry for each cell. None marks a default that `resolve` derives.
+"""
+
+import math
+import re
+from functools import cache
+from typing import Annotated, Any, Literal, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+from bs_agent.policies import table
+from pco_core import limits
+from pcomimo.scenarios.nearest import suggestion
+
+SCENARIO_FORMAT = 1
+POLICIES = tuple(name for name in table.POLICIES if name != table.PLUG_IN)
+PASSED_CLASS = "<class>"
+"""Stands for the file of a plug-in that was passed from Python."""
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool | str) or value != value:
+        raise ValueError("must be a number")
+    return value
+
+
+def _finite(value: Any) -> Any:
+    if _number(value) in (math.inf, -math.inf):
+        raise ValueError("must be a finite number")
+    return value
+
+
+def _per_cell(value: Any, info: ValidationInfo) -> Any:
+    cells = (info.context or {})["cells"]
+    if not isinstance(value, list | tuple):
+        return (value,) * cells
+    if len(value) != cells:
+        raise ValueError(f"must be one value, or a list of {cells}: one for each cell")
+    return value
+
+
+def _per_link(value: Any, info: ValidationInfo) -> Any:
+    cells = (info.context or {})["cells"]
+    if not isinstance(value, list | tuple):
+        return ((value,) * cells,) * cells
+    if len(value) != cells or any(
+        not isinstance(r, list | tuple) or len(r) != cells for r in value
+    ):
+        axes = "[ms][bs]" if info.field_name == "gain_db" else "[from][to]"
+        raise ValueError(f"must be one value, or {cells} lists of {cells}, as {axes}")
+    return value
+
+
+def _outages(value: Any) -> Any:
+    example = "[{from = 0, to = 1, start_frame = 1000, end_frame = 2000}]"
+    names = {field.alias or name for name, field in Outage.model_fields.items()}
+    outages = [value] if isinstance(value, dict) else value
+    if not isinstance(outages, list | tuple) or not all(isinstance(o, dict) for o in outages):
+        raise ValueError(f"must be a list of tables, such as {example}")
+    if len(outages) > limits.MAX_OUTAGES:
+        raise ValueError(f"must list at most {limits.MAX_OUTAGES:,} outages")
+    for outage in outages:
+        for name in outage.keys() - names:
+            raise ValueError(f"an outage has no key {name}; write it as in {example}")
+        if "start_frame" not in outage:
+            raise ValueError(f"an outage needs a start_frame, as in {example}")
+    return outages
+
+
+def _policy(value: Any) -> Any:
+    text = value if isinstance(value, str) else ""
+    if text in POLICIES or re.fullmatch(rf"(?s)(.+\.py|{PASSED_CLASS}):\w+", text):
+        return value
+    names = f"must be one of {', '.join(POLICIES)}, or a plug-in as FILE.py:Class"
+    raise ValueError(names + suggestion(text, POLICIES))
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _axes(value: Any) -> Any:
+    listed = isinstance(value, list | tuple) and all(isinstance(name, str) for name in value)
+    return ", ".join(value) if listed else value
+
+
+def _index(value: Any) -> Any:
+    if not isinstance(value, dict):
+        raise ValueError("must be a table, such as {subcarrier = 0}")
+    return {str(axis).lower(): _entries(entries) for axis, entries in value.items()}
+
+
+def _entries(value: Any) -> Any:
+    if value == "sum":
+        return value
+    entries = _as_list(value)
+    whole = all(type(entry) in (int, float) and entry >= 0 and entry % 1 == 0 for entry in entries)
+    if not (entries and whole and len(set(entries)) == len(entries)):
+        raise ValueError('each must be a whole number from 0, a list of different ones, or "sum"')
+    return int(entries[0]) if len(entries) == 1 else tuple(map(int, entries))
+
+
+def _column(value: Any) -> Any:
+    if not (isinstance(value, str) or (type(value) is int and value >= 1)):
+        raise ValueError("must be a heading in quotes, or a number from 1")
+    return value
+
+
+def _between(low: float, high: float) -> Any:
+    return Field(ge=low, le=high)
+
+
+def _key(default: Any, meaning: str) -> Any:
+    return Field(default, description=meaning, validate_default=True)
+
+
+_Value = TypeVar("_Value")
+PerCell = Annotated[tuple[_Value, ...], BeforeValidator(_per_cell)]
+PerLink = Annotated[tuple[tuple[_Value, ...], ...], BeforeValidator(_per_link)]
+Whole = Annotated[int, BeforeValidator(_finite)]
+Real = Annotated[float, BeforeValidator(_finite)]
+Unbounded = Annotated[float, BeforeValidator(_number)]
+
+Seed = Annotated[Whole, _between(0, 2**63 - 1)]
+Frames = Annotated[Whole, _between(1, limits.MAX_FRAMES)]
+Streams = Annotated[Whole, _between(0, limits.MAX_MS_ANTENNAS)]
+Share = Annotated[Real, _between(0, 1)]
+PowerDb = Annotated[Real, _between(-50, 200)]
+Mbit = Annotated[Real, _between(1e-6, 1e6)]
+Mbps = Annotated[Real, _between(0, 1e9)]
+Column = Annotated[str | int, BeforeValidator(_column)]
+SizeUnit = Literal[
+    "auto", "bit", "byte", "kbit", "kbyte", "mbit", "mbyte", "bps", "kbps", "mbps", "gbps"
+]
+MbpsOrUnlimited = Annotated[Unbounded, Field(ge=0)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, defer_build=True, serialize_by_alias=True
+    )
+
+
+class NetworkKeys(Section):
+    cells: Annotated[Whole, _between(2, limits.MAX_CELLS)] = _key(
+        2, "K: cells, each with one base station and one mobile"
+    )
+    bs_antennas: Annotated[Whole, _between(1, limits.MAX_BS_ANTENNAS)] = _key(
+        3, "M: antennas at a base station, at least as many as at a mobile"
+    )
+    ms_antennas: Annotated[Whole, _between(1, limits.MAX_MS_ANTENNAS)] = _key(
+        2, "N: antennas at a mobile"
+    )
+    bandwidth_mhz: Annotated[Real, _between(1e-3, 1e5)] = _key(10, "W: bandwidth")
+    frame_ms: Annotated[Real, _between(1e-3, 1e4)] = _key(5, "tau: length of a frame")
+
+
+class PhyKeys(Section):
+    scheme: Literal["pco", "full", "coordinated", "unidirectional"] = _key(
+        "pco", "Sets the default split into common and private streams"
+    )
+    precoder: Literal["dominant", "aligned"] = _key(
+        "dominant", "Beams on the strongest eigenmodes, or also arriving orthogonal to each other"
+    )
+    common_streams: PerCell[Streams] | None = _key(None, "Overrides the scheme's common streams")
+    private_streams: PerCell[Streams] | None = _key(None, "Overrides the scheme's private streams")
+    rotate: Annotated[bool, Field(strict=True)] | None = _key(
+        None, "Pass the split on by one cell each frame; on for coordinated's own split"
+    )
+
+
+class ChannelKeys(Section):
+    model: Literal["finite", "rayleigh", "file"] = _key(
+        "finite", "Fading law; the default becomes rayleigh when the error is aged"
+    )
+    states: Annotated[Whole, _between(1, 10**6)] = _key(
+        20, "finite: matrices in each link's codebook"
+    )
+    codebook_seed: Seed = _key(1, "finite: seed of the codebooks, apart from the run's seed")
+    path: str | None = _key(None, "file: an .npz, .npy, .mat or HDF5 file")
+    variable: str = _key("", "file: the channel's name in it; by default h, or its only array")
+    csit_variable: str = _key("h_hat", "file: the CSIT's name; without one, the error makes it")
+    axes: Annotated[str, BeforeValidator(_axes)] = _key(
+        "", "file: a layout such as sionna or matlab, or a list such as 'frame, ms*rx, bs*tx'"
+    )
+    index: Annotated[dict[str, Any], BeforeValidator(_index)] = _key(
+        {}, "file: what to take of an axis, from 0, as {subcarrier = 3, ms = [0, 4], path = 'sum'}"
+    )
+    normalise: Literal["none", "direct", "each-link"] | None = _key(
+        None, "file: scale the direct links together, or each link, to a mean power of 1"
+    )
+    gain_db: PerLink[Annotated[Real, _between(-300, 200)]] = _key(
+        0, "Power gain of each link: one value, or a matrix [ms][bs]"
+    )
+    error: Literal["gaussian", "mismatch", "aged"] = _key(
+        "gaussian", "CSIT error; a channel file may bring its own"
+    )
+    error_variance: Share = _key(0.0225, "gaussian: variance of the error; 0 is perfect CSIT")
+    mismatch_probability: Share = _key(0.15, "mismatch: chance that a link reports another state")
+    doppler_hz: Annotated[Real, _between(0, 1e5)] = _key(7, "aged: largest Doppler shift")
+    csit_age_frames: Annotated[Whole, _between(0, 10**6)] = _key(1, "aged: age of the CSIT")
+
+
+class TrafficKeys(Section):
+    model: PerCell[Literal["poisson", "full-buffer", "ftp3", "xr", "trace"]] = _key(
+        "poisson", "Traffic source"
+    )
+    packets_per_s: PerCell[Annotated[Real, Field(ge=0)]] = _key(6, "poisson: arrival rate")
+    mean_packet_mbit: PerCell[Mbit] = _key(5, "poisson: mean of the exponential packet size")
+    buffer_mbit: PerCell[Mbit] = _key(54, "Size of the queue; bits beyond it are dropped")
+    delay_budget_ms: PerCell[Annotated[Real, _between(0, 1e9)]] | None = _key(
+        None, "The share of packets within this delay is reported; 10 for xr, and otherwise 100"
+    )
+    on_time_target: PerCell[Share] | None = _key(
+        None,
+        "A cell with a smaller share within its delay budget is flagged; 0.99 for xr or "
+        "a budget that is set, and otherwise 0",
+    )
+    files_per_s: PerCell[Annotated[Real, Field(ge=0)]] = _key(5, "ftp3: arrival rate")
+    file_mbit: PerCell[Mbit] = _key(4, "ftp3: size of every file; 4 is 0.5 MB")
+    rate_mbps: PerCell[Annotated[Real, _between(1e-3, 1e6)]] = _key(30, "xr: mean rate")
+    path: PerCell[str] = _key("", "trace: a table of times and sizes, or of rates")
+    repeat: PerCell[Annotated[bool, Field(strict=True)]] = _key(
+        True, "trace: start again at its end"
+    )
+    time_column: PerCell[Column] = _key("", "trace: a heading or a number from 1; by default Time")
+    size_column: PerCell[Column] = _key("", "trace: likewise; by default Length")
+    time_kind: PerCell[Literal["auto", "arrival", "gap-to-next", "gap-from-previous"]] = _key(
+        "auto", "trace: what the time column holds; auto takes arrival, unless it looks like gaps"
+    )
+    time_unit: PerCell[Literal["auto", "day", "s", "ms", "us", "ns"]] = _key(
+        "auto", "trace: auto takes the table's unit, or a Unix time's, or else s"
+    )
+    size_unit: PerCell[SizeUnit] = _key(
+        "auto", "trace: auto takes the table's unit, or else byte; the last four are rates"
+    )
+    video_fps: PerCell[Annotated[Real, _between(0, 1e6)]] = _key(
+        0, "trace: rows a second, for a table of sizes without times"
+    )
+    decimal_mark: PerCell[Literal["auto", ".", ","]] = _key(
+        "auto", "trace: needed only if the numbers leave it open"
+    )
+
+
+class PowerKeys(Section):
+    budget_db: PerCell[PowerDb] = _key(12, "Budget for a station's mean power, over the noise")
+    circuit_db: PerCell[Annotated[Unbounded, Field(le=200)]] = _key(
+        -10, "Power that a station uses whenever it radiates; -inf for none"
+    )
+
+
+class Outage(Section):
+    sender: Annotated[Whole, Field(ge=0)] | None = Field(None, alias="from")
+    receiver: Annotated[Whole, Field(ge=0)] | None = Field(None, alias="to")
+    start_frame: Annotated[Whole, _between(0, limits.MAX_FRAMES)]
+    end_frame: Frames | None = None
+
+
+class BackhaulKeys(Section):
+    budget_mbps: PerCell[MbpsOrUnlimited] | None = _key(
+        None, "Budget for a station's mean common rate, or inf; 1.1 W log2(1 + power budget)"
+    )
+    capacity_mbps: PerLink[MbpsOrUnlimited] = _key(
+        1000, "Hard limit of each directed link, or inf: one value, or a matrix [from][to]"
+    )
+    capacity_path: PerLink[str] = _key(
+        "", "Rates over time or a mahimahi trace, for capacity_mbps: one file, or [from][to]"
+    )
+    loss_probability: PerLink[Share] = _key(
+        0, "Chance that a link loses a message: one value, or a matrix [from][to]"
+    )
+    outages: Annotated[tuple[Outage, ...], BeforeValidator(_outages)] = _key(
+        [], "When links are down, as [{from = 0, to = 1, start_frame = 1000, end_frame = 2000}]"
+    )
+
+
+_PRICED = "learned, adaptive, channel-aware, olla, max-weight"
+Ingredient = Literal[
+    "stream-choice", "idle-cells", "turns", "interference-price", "back-off", "potential"
+]
+
+
+class ControlKeys(Section):
+    policy: Annotated[str, BeforeValidator(_policy)] = _key(
+        "learned", f"What sets power and rate ({', '.join(POLICIES)}, FILE.py:Class)"
+    )
+    weight: PerCell[Annotated[Real, _between(1e-6, 1e6)]] = _key(
+        1, "learned, adaptive, optimal: beta, the weight of a cell's cost"
+    )
+    cost: PerCell[Literal["queue", "threshold"]] = _key(
+        "queue",
+        "learned, adaptive, optimal: minimise the mean queue, or the chance of reaching "
+        "threshold_mbit",
+    )
+    threshold_mbit: PerCell[Mbit] | None = _key(None, "Queue threshold; half the buffer")
+    drop_price: PerCell[Annotated[Real, _between(0, 1e6)]] = _key(
+        3,
+        "learned, adaptive, optimal: a dropped bit costs as much as waiting for this many buffers "
+        "to drain",
+    )
+    sharpness: Annotated[Real, _between(0.1, 1000)] = _key(
+        4, "eta, per bit/s/Hz: a rate within 2/eta of the capacity is near the limit"
+    )
+    power_cap_factor: PerCell[Annotated[Real, _between(1e-3, 1e6)]] = _key(
+        10, f"{_PRICED}, optimal: cap on one stream's power, as a multiple of the budget"
+    )
+    price_step: Annotated[Real, _between(0, 0.1)] = _key(
+        0.002, f"{_PRICED}: first step of both multipliers; 0 holds them fixed"
+    )
+    power_price: PerCell[Annotated[Real, _between(1e-30, 1e30)]] | None = _key(
+        None, f"{_PRICED}: first power multiplier; by default, about what spends the budget"
+    )
+    backhaul_price: PerCell[Annotated[Real, _between(0, 1e30)]] = _key(
+        0, f"{_PRICED}: first backhaul multiplier"
+    )
+    without: Annotated[tuple[Ingredient, ...], BeforeValidator(_as_list)] = _key(
+        [], "adaptive: ingredients to leave out, to see what they gain"
+    )
+    block_error_target: PerCell[Annotated[Real, _between(1e-4, 0.9)]] = _key(
+        0.1, "olla, max-weight: the share of blocks that the outer loop lets fail"
+    )
+    queue_levels: Annotated[Whole, _between(limits.MIN_QUEUE_LEVELS, 10**6)] | None = _key(
+        None, "optimal: levels of each queue; 49, or 8 for each mean packet that the buffer holds"
+    )
+    power_levels: Annotated[Whole, _between(3, 1000)] = _key(
+        11, "optimal: powers of a stream besides zero, from a tenth of the budget to the cap"
+    )
+    error_samples: Annotated[Whole, _between(16, 10**6)] = _key(
+        512, "optimal: draws of a gaussian CSIT error in each channel state"
+    )
+    stream_power_db: PerCell[PowerDb] = _key(8, "fixed: power of every stream")
+    common_mbps: PerCell[Mbps] = _key(15, "fixed: rate of the common block")
+    private_mbps: PerCell[Mbps] = _key(5, "fixed: rate of the private block")
+
+    @property
+    def plugged_in(self) -> bool:
+        return self.policy not in POLICIES
+
+    @property
+    def traits(self) -> table.Policy:
+        return table.POLICIES[table.PLUG_IN if self.plugged_in else self.policy]
+
+
+class Scenario(Section):
+    format: Whole = _key(SCENARIO_FORMAT, "Version of the scenario format")
+    seed: Seed = _key(1, "Seed of the fading and the traffic")
+    frames: Frames = _key(10000, "Length of the run")
+    warmup_frames: Annotated[Whole, Field(ge=0)] | None = _key(
+        None, "Frames left out of the figures; a fifth of the run"
+    )
+    log_every_frames: Frames | None = _key(
+        None, "Frames between log records; a hundredth of the run, from 10 to 10000"
+    )
+    network: NetworkKeys = _key({}, "")
+    phy: PhyKeys = _key({}, "")
+    channel: ChannelKeys = _key({}, "")
+    traffic: TrafficKeys = _key({}, "")
+    power: PowerKeys = _key({}, "")
+    backhaul: BackhaulKeys = _key({}, "")
+    control: ControlKeys = _key({}, "")
+
+
+SECTIONS: dict[str, type[Section]] = {
+    name: field.annotation
+    for name, field in Scenario.model_fields.items()
+    if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
+}
+KEYS = {name: field for name, field in Scenario.model_fields.items() if name not in SECTIONS} | {
+    f"{section}.{name}": field
+    for section, keys in SECTIONS.items()
+    for name, field in keys.model_fields.items()
+}
+"""Every key by its dotted name."""
+
+
+@cache
+def is_per_cell(key: str) -> bool:
+    def marked(part: Any) -> bool:
+        return getattr(part, "func", None) is _per_cell or any(map(marked, get_args(part)))
+
+    return any(map(marked, [KEYS[key].annotation, *KEYS[key].metadata]))

@@ -1,0 +1,206 @@
+"""From the keys that a user gave to a checked scenario with every default filled in."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from pco_core import limits
+from pco_core.errors import InputError
+from pco_core.splits import antennas_needed, default_split, nullable_streams
+from pco_core.units import db_to_linear
+from pcomimo.scenarios.keys import SCENARIO_FORMAT, NetworkKeys, Scenario
+from pcomimo.scenarios.mistakes import describe, mistake, show
+from pcomimo.scenarios.slicing import packet_law
+
+_USUAL_BUDGET_MS = 100
+_ON_TIME_TARGET = 0.99
+"""3GPP's, for XR."""
+
+
+def resolve(given: Mapping[str, Any]) -> Scenario:
+    version = given.get("format", SCENARIO_FORMAT)
+    if version != SCENARIO_FORMAT:
+        advice = f"this pcomimo reads format {SCENARIO_FORMAT}; a later one needs an upgrade"
+        raise InputError(mistake("format", version, advice))
+    try:
+        network = NetworkKeys.model_validate(given.get("network", {}))
+    except ValidationError as error:
+        raise InputError("\n".join(describe(error, "network"))) from None
+    _refuse(_network_mistakes(network))
+    context = {"cells": network.cells}
+    try:
+        scenario = Scenario.model_validate(given, context=context)
+    except ValidationError as error:
+        raise InputError("\n".join(describe(error))) from None
+    scenario = Scenario.model_validate(_with_defaults(scenario), context=context)
+    checks = _run_mistakes, _split_mistakes, _channel_mistakes, _outage_mistakes, _traffic_mistakes
+    _refuse(line for check in checks for line in check(scenario))
+    return scenario
+
+
+def _refuse(mistakes: Iterable[str]) -> None:
+    if lines := list(dict.fromkeys(mistakes)):
+        raise InputError("\n".join(lines))
+
+
+def papers_backhaul_mbps(network: NetworkKeys, snr_db: float) -> float:
+    return 1.1 * network.bandwidth_mhz * math.log2(1 + db_to_linear(snr_db))
+
+
+def _on_time_targets(scenario: Scenario) -> Iterator[float]:
+    budgets_ms = scenario.traffic.delay_budget_ms
+    # A run's own file from before this key has every default written out, the budget's too.
+    derived = scenario.log_every_frames, scenario.phy.rotate, scenario.control.threshold_mbit
+    default_ms = _USUAL_BUDGET_MS if None not in derived else None
+    for cell, model in enumerate(scenario.traffic.model):
+        chosen = budgets_ms is not None and budgets_ms[cell] != default_ms
+        yield _ON_TIME_TARGET if chosen or model == "xr" else 0
+
+
+def _with_defaults(scenario: Scenario) -> dict[str, Any]:
+    network, phy = scenario.network, scenario.phy
+    common, private = default_split(
+        phy.scheme, network.cells, network.bs_antennas, network.ms_antennas
+    )
+    own_split = phy.common_streams is None and phy.private_streams is None
+    keys = scenario.model_dump(exclude_none=True)
+    keys.setdefault("warmup_frames", scenario.frames // 5)
+    keys.setdefault("log_every_frames", min(max(scenario.frames // 100, 10), 10_000))
+    keys["phy"].setdefault("common_streams", common)
+    keys["phy"].setdefault("private_streams", private)
+    keys["phy"].setdefault("rotate", phy.scheme == "coordinated" and own_split)
+    if scenario.channel.error == "aged" and "model" not in scenario.channel.model_fields_set:
+        keys["channel"]["model"] = "rayleigh"
+    keys["backhaul"].setdefault(
+        "budget_mbps",
+        [papers_backhaul_mbps(network, budget_db) for budget_db in scenario.power.budget_db],
+    )
+    budgets_ms = [10 if model == "xr" else _USUAL_BUDGET_MS for model in scenario.traffic.model]
+    keys["traffic"].setdefault("delay_budget_ms", budgets_ms)
+    keys["traffic"].setdefault("on_time_target", list(_on_time_targets(scenario)))
+    halves = [max(buffer / 2, 1e-6) for buffer in scenario.traffic.buffer_mbit]
+    keys["control"].setdefault("threshold_mbit", halves)
+    return keys
+
+
+def _channel_entries(network: NetworkKeys) -> int:
+    return network.cells**2 * network.bs_antennas * network.ms_antennas
+
+
+def _network_mistakes(network: NetworkKeys) -> Iterator[str]:
+    if network.bs_antennas < network.ms_antennas:
+        advice = f"must be at least network.ms_antennas, which is {network.ms_antennas}"
+        yield mistake("network.bs_antennas", network.bs_antennas, advice)
+    if _channel_entries(network) > limits.MAX_CHANNEL_ENTRIES:
+        advice = (
+            f"cells * cells * bs_antennas * ms_antennas is {_channel_entries(network):,}, "
+            f"and must be at most {limits.MAX_CHANNEL_ENTRIES:,}"
+        )
+        yield mistake("network.cells", network.cells, advice)
+    if network.bandwidth_mhz * network.frame_ms * 1e3 < 1:
+        advice = f"a frame of {network.frame_ms} ms must hold at least one symbol"
+        yield mistake("network.bandwidth_mhz", network.bandwidth_mhz, advice)
+
+
+def _run_mistakes(scenario: Scenario) -> Iterator[str]:
+    if (scenario.warmup_frames or 0) >= scenario.frames:
+        advice = f"must be less than frames, which is {scenario.frames}"
+        yield mistake("warmup_frames", scenario.warmup_frames, advice)
+
+
+def _split_mistakes(scenario: Scenario) -> Iterator[str]:
+    network, phy = scenario.network, scenario.phy
+    size = network.cells, network.bs_antennas, network.ms_antennas
+    if phy.scheme == "unidirectional" and network.cells != 2:
+        yield mistake("phy.scheme", phy.scheme, f"needs 2 cells, not {network.cells}; try pco")
+        return
+    common, private = phy.common_streams or (), phy.private_streams or ()
+    needed = antennas_needed(common, private, nullable_streams(*size))
+    if max(needed) > network.ms_antennas:
+        fault = (
+            f"mobile {needed.index(max(needed))} would have to separate {max(needed)} streams (its "
+            f"own and those that leak from other cells) with {network.ms_antennas} antennas"
+        )
+    elif max(needed) == 0:
+        fault = "no cell has a stream"
+    else:
+        return
+    fitting_common, fitting_private = default_split(phy.scheme, *size)
+    yield (
+        f"phy.common_streams = {show(common)}, phy.private_streams = {show(private)}: {fault}. "
+        f"A split that fits: common_streams = {show(fitting_common)}, "
+        f"private_streams = {show(fitting_private)}"
+    )
+
+
+def _channel_mistakes(scenario: Scenario) -> Iterator[str]:
+    channel = scenario.channel
+    if channel.model == "file" and channel.path is None:
+        yield mistake("channel.model", "file", "needs channel.path, an .npz, .npy, .mat or .h5")
+    if channel.model != "file" and channel.path is not None:
+        yield mistake("channel.path", channel.path, 'is read only with channel.model = "file"')
+    needed_model = {"mismatch": "finite", "aged": "rayleigh"}.get(channel.error, channel.model)
+    if channel.model not in (needed_model, "file"):
+        advice = f"needs channel.model = {show(needed_model)}, not {show(channel.model)}"
+        yield mistake("channel.error", channel.error, advice)
+    if channel.error == "mismatch" and channel.model == "finite" and channel.states < 2:
+        yield mistake("channel.states", channel.states, "must be at least 2 for mismatch error")
+    most_states = limits.MAX_CODEBOOK_ENTRIES // _channel_entries(scenario.network)
+    if channel.model == "finite" and channel.states > most_states:
+        advice = f"must be at most {most_states:,} in a network of this size"
+        yield mistake("channel.states", channel.states, advice)
+
+
+def _outage_mistakes(scenario: Scenario) -> Iterator[str]:
+    cells = scenario.network.cells
+    for outage in scenario.backhaul.outages:
+        if max(outage.sender or 0, outage.receiver or 0) >= cells:
+            advice = f"from and to must be stations, which are 0 to {cells - 1}"
+        elif outage.sender is not None and outage.sender == outage.receiver:
+            advice = "from and to must differ: a station has no link to itself"
+        elif outage.end_frame is not None and outage.end_frame <= outage.start_frame:
+            advice = "end_frame, the first frame with the link up again, must be after start_frame"
+        else:
+            continue
+        yield mistake("backhaul.outages", [outage.model_dump(exclude_none=True)], advice)
+
+
+def _traffic_mistakes(scenario: Scenario) -> Iterator[str]:
+    traffic = scenario.traffic
+    if any(traffic.path) and "trace" not in traffic.model:
+        path = max(traffic.path)
+        yield mistake("traffic.path", path, 'is read only with traffic.model = "trace"')
+    for cell, threshold_mbit in enumerate(scenario.control.threshold_mbit or ()):
+        if threshold_mbit > traffic.buffer_mbit[cell]:
+            advice = f"must be at most traffic.buffer_mbit, which is {traffic.buffer_mbit[cell]}"
+            yield mistake("control.threshold_mbit", threshold_mbit, advice)
+        if traffic.model[cell] != "trace":
+            yield from _load_mistakes(scenario, cell)
+        elif not traffic.path[cell]:
+            yield mistake(
+                "traffic.model", "trace", "needs traffic.path, a table of times and sizes"
+            )
+
+
+def _load_mistakes(scenario: Scenario, cell: int) -> Iterator[str]:
+    traffic, frame_s = scenario.traffic, scenario.network.frame_ms / 1e3
+    model, buffer_mbit = traffic.model[cell], traffic.buffer_mbit[cell]
+    rate, packet_mbit = packet_law(traffic, cell)
+    frame_mbit = buffer_mbit if model == "full-buffer" else rate * frame_s * packet_mbit
+    if frame_mbit * 1e6 * scenario.frames > limits.MAX_RUN_BITS:
+        most_frames = int(limits.MAX_RUN_BITS / (frame_mbit * 1e6))
+        advice = f"must be at most {most_frames:,}, or this traffic overflows the bit counters"
+        yield mistake("frames", scenario.frames, advice)
+    if model == "full-buffer":
+        return
+    if rate * frame_s > limits.MAX_PACKETS_PER_FRAME:
+        advice = (
+            f"must be at most {limits.MAX_PACKETS_PER_FRAME / frame_s:,.12g}, "
+            f"which is {limits.MAX_PACKETS_PER_FRAME:,} packets a frame"
+        )
+        yield mistake(f"traffic.{'files' if model == 'ftp3' else 'packets'}_per_s", rate, advice)
+    if buffer_mbit > limits.MAX_QUEUED_PACKETS * packet_mbit:
+        advice = f"must hold at most {limits.MAX_QUEUED_PACKETS:,} packets of the mean size"
+        yield mistake("traffic.buffer_mbit", buffer_mbit, advice)

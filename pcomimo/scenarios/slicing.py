@@ -1,0 +1,153 @@
+"""Cut a resolved scenario into what each agent may know."""
+
+from typing import Any, TypeVar
+
+from bs_agent.policies.table import PLUG_IN
+from pco_core.limits import MAX_FRAMES
+from pco_core.messages import agent_name
+from pco_core.randomness import (
+    CHANNEL_STREAM,
+    LOSS_STREAM,
+    POLICY_STREAM,
+    TRAFFIC_STREAM,
+    stream_key,
+)
+from pco_core.slices import (
+    XR_PICTURES_PER_S,
+    BackhaulSlice,
+    ChannelSlice,
+    MobileSlice,
+    Network,
+    OutageSlice,
+    Slice,
+    StationSlice,
+    TrafficSlice,
+)
+from pco_core.units import (
+    db_to_linear,
+    frame_bits,
+    mbit_to_bits,
+    mbps_to_bits_per_frame,
+)
+from pcomimo.scenarios.keys import PASSED_CLASS, Scenario, TrafficKeys, is_per_cell
+
+_Value = TypeVar("_Value")
+
+
+def resolved(value: _Value | None) -> _Value:
+    """The value of a key whose default `pcomimo.scenarios.resolve` derives."""
+    assert value is not None, "the scenario has not been resolved"
+    return value
+
+
+def slice_scenario(scenario: Scenario) -> dict[str, Slice]:
+    """Each agent's slice, by its name."""
+    keys = scenario.network
+    network = Network(
+        cells=keys.cells,
+        bs_antennas=keys.bs_antennas,
+        ms_antennas=keys.ms_antennas,
+        common_streams=resolved(scenario.phy.common_streams),
+        private_streams=resolved(scenario.phy.private_streams),
+        rotate=resolved(scenario.phy.rotate),
+        aligned=scenario.phy.precoder == "aligned",
+        bid_numbers=scenario.control.traits.bid_numbers,
+        chosen_streams=scenario.control.traits.chooses_streams,
+        frame_ms=keys.frame_ms,
+        bits_per_rate=mbps_to_bits_per_frame(keys.bandwidth_mhz, keys.frame_ms),
+        warmup_frames=resolved(scenario.warmup_frames),
+    )
+    slices: dict[str, Slice] = {}
+    for cell in range(keys.cells):
+        slices[agent_name("bs", cell)] = _station(scenario, network, cell)
+    for cell in range(keys.cells):
+        slices[agent_name("ms", cell)] = MobileSlice(network, cell, scenario.control.sharpness)
+    slices["channel"] = _channel(scenario, network)
+    slices["backhaul"] = _backhaul(scenario, network)
+    return slices
+
+
+def _control(scenario: Scenario, cell: int) -> dict[str, Any]:
+    keys = {
+        name: value[cell] if value and is_per_cell(f"control.{name}") else value
+        for name, value in scenario.control
+    }
+    # A plug-in is known by its file and class, wherever that lies.
+    name = scenario.control.policy.rpartition("/")[2].removeprefix(f"{PASSED_CLASS}:")
+    return keys | {"policy": name}
+
+
+def packet_law(traffic: TrafficKeys, cell: int) -> tuple[float, float]:
+    """Packets a second, and their mean size in Mbit. Only a trace and a full buffer have none."""
+    match traffic.model[cell]:
+        case "ftp3":
+            return traffic.files_per_s[cell], traffic.file_mbit[cell]
+        case "xr":
+            return XR_PICTURES_PER_S, traffic.rate_mbps[cell] / XR_PICTURES_PER_S
+    return traffic.packets_per_s[cell], traffic.mean_packet_mbit[cell]
+
+
+def _traffic(scenario: Scenario, cell: int) -> TrafficSlice:
+    traffic, frame_ms = scenario.traffic, scenario.network.frame_ms
+    packets_per_s, packet_mbit = packet_law(traffic, cell)
+    return TrafficSlice(
+        model=traffic.model[cell],
+        packets_per_frame=packets_per_s * frame_ms / 1e3,
+        mean_packet_bits=max(packet_mbit * 1e6, 1),
+        random_key=stream_key(scenario.seed, TRAFFIC_STREAM, cell),
+        frame_ms=frame_ms,
+        repeat=traffic.repeat[cell],
+        delay_budget_frames=resolved(traffic.delay_budget_ms)[cell] / frame_ms + 1e-9,
+    )
+
+
+def _station(scenario: Scenario, network: Network, cell: int) -> StationSlice:
+    traffic, control = scenario.traffic, scenario.control
+    budget_mbps = resolved(scenario.backhaul.budget_mbps)[cell]
+    return StationSlice(
+        network=network,
+        cell=cell,
+        buffer_bits=mbit_to_bits(traffic.buffer_mbit[cell]),
+        threshold_bits=mbit_to_bits(resolved(control.threshold_mbit)[cell]),
+        power_budget=db_to_linear(scenario.power.budget_db[cell]),
+        circuit_power=db_to_linear(scenario.power.circuit_db[cell]),
+        backhaul_budget_bits=mbps_to_bits_per_frame(budget_mbps, network.frame_ms),
+        traffic=_traffic(scenario, cell),
+        policy=PLUG_IN if control.plugged_in else control.policy,
+        control=_control(scenario, cell),
+        policy_key=stream_key(scenario.seed, POLICY_STREAM, cell),
+    )
+
+
+def _channel(scenario: Scenario, network: Network) -> ChannelSlice:
+    channel = scenario.channel
+    return ChannelSlice(
+        network=network,
+        model=channel.model,
+        error=channel.error,
+        link_gain=tuple(tuple(map(db_to_linear, row)) for row in channel.gain_db),
+        states=channel.states,
+        codebook_seed=channel.codebook_seed,
+        error_variance=channel.error_variance,
+        mismatch_probability=channel.mismatch_probability,
+        doppler_cycles_per_frame=channel.doppler_hz * network.frame_ms / 1e3,
+        csit_age_frames=channel.csit_age_frames,
+        random_key=stream_key(scenario.seed, CHANNEL_STREAM),
+    )
+
+
+def _backhaul(scenario: Scenario, network: Network) -> BackhaulSlice:
+    backhaul = scenario.backhaul
+    return BackhaulSlice(
+        network=network,
+        capacity_bits=tuple(
+            tuple(frame_bits(rate_mbps, network.frame_ms) for rate_mbps in row)
+            for row in backhaul.capacity_mbps
+        ),
+        loss_probability=backhaul.loss_probability,
+        outages=tuple(
+            OutageSlice(item.sender, item.receiver, item.start_frame, item.end_frame or MAX_FRAMES)
+            for item in backhaul.outages
+        ),
+        random_key=stream_key(scenario.seed, LOSS_STREAM),
+    )
