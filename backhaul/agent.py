@@ -2,51 +2,62 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import compress, permutations
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from backhaul.links import LINK, METER, SIZES, Fabric, Relay, grant_blocks, relay_states
 from backhaul.outages import switch_frames
-from pco_core.codec import FLOAT_BYTES, Codec
-from pco_core.kernel import Records, bind, from_plain
-from pco_core.messages import (
-    DataDelivery,
-    DataShare,
-    Message,
-    StateDelivery,
-    StateShare,
-)
+from pco_core.codec import Codec
+from pco_core.kernel import bind, from_plain
+from pco_core.limits import MAX_FRAMES, MAX_RUN_BITS
+from pco_core.messages import DataDelivery, DataShare, Message, StateDelivery, StateShare
 from pco_core.randomness import generator
 from pco_core.recordings import CapacityTrace
 from pco_core.slices import BackhaulSlice, Network
 
-_POWER_BYTES = np.dtype(float).itemsize
+_POWER_BYTES, _ENTRY_BYTES = np.dtype(float).itemsize, np.dtype(complex).itemsize
 
-
-def _encoded_sizes(network: Network) -> Records:
-    cells, tx, rx = network.cells, network.bs_antennas, network.ms_antennas
-    encode = Codec().encode
-    sizes = np.zeros(1, SIZES)
-    sizes[0].frame_ms = network.frame_ms
-    state_share = StateShare(0, 0, np.zeros((cells, rx, tx), complex).tobytes(), 0.0)
-    csit_bytes = len(encode(state_share)) - FLOAT_BYTES
-    bid = np.zeros(network.bid_numbers).tobytes()
-    sizes[0].state_share_bytes = len(encode(state_share._replace(bid=bid)))
-    sizes[0].multiplier_bytes = sizes[0].state_share_bytes - csit_bytes
-    for streams in range(rx + 1):
-        beams, powers = np.zeros((streams, cells * tx), complex), np.zeros(streams)
-        data_share = DataShare(0, 0, 0, beams.tobytes(), powers.tobytes())
-        sizes[0].data_share_bytes[streams] = len(encode(data_share))
-    return sizes
+Places = dict[tuple[int, int], tuple[int, int]]
+"""By a link's sender and receiver, its index in the array of links."""
 
 
 def control_bits(network: Network) -> int:
-    """The most control traffic that a link carries in a frame."""
-    sizes = _encoded_sizes(network)[0]
-    # Two frame numbers and a block size, each of up to 8 bytes more than a zero.
-    return 8 * int(sizes.state_share_bytes + sizes.data_share_bytes.max() + 3 * 8)
+    """The most control traffic that a link of the paper's network carries in a frame."""
+    arrays = bytes(_ENTRY_BYTES * network.cells * network.ms_antennas * network.bs_antennas)
+    block = DataShare(
+        MAX_FRAMES, 0, MAX_RUN_BITS, arrays, bytes(_POWER_BYTES * network.ms_antennas)
+    )
+    encode = Codec().encode
+    return 8 * (len(encode(StateShare(MAX_FRAMES, 0, arrays, 0.0))) + len(encode(block)))
+
+
+def _new_fabric(settings: BackhaulSlice, traces: Sequence[CapacityTrace], places: Places) -> Fabric:
+    network, sets = settings.network, settings.network.neighbourhoods
+    links, switches = np.zeros((network.cells, sets.most_neighbours), LINK), list[int]()
+    links["receiver"] = -1
+    keys = generator(settings.random_key).integers(2**64, size=[network.cells] * 2, dtype=np.uint64)
+    for (sender, receiver), at in places.items():
+        link = links[at]
+        link["receiver"], link["loss_key"] = receiver, keys[sender, receiver]
+        link["capacity_bits"] = settings.capacity_bits[sender][receiver]
+        link["loss_probability"] = settings.loss_probability[sender][receiver]
+        link["next_switch"] = len(switches)
+        switches += switch_frames(settings.outages, sender, receiver)
+    opportunities_ms, curves = np.zeros(0, np.int64), np.zeros((0, 2))
+    for times_ms, pairs, curve in traces:
+        start = len(curves if len(curve) else opportunities_ms)
+        opportunities_ms = np.concatenate([opportunities_ms, times_ms])
+        curves = np.concatenate([curves, curve])
+        for link in (links[places[pair]] for pair in pairs if pair in places):
+            link["has_curve"], link["trace_start"] = len(curve) > 0, start
+            link["trace_end"] = start + len(times_ms) + len(curve)
+    beam_bytes, bid_bytes = _ENTRY_BYTES * network.bs_antennas, _POWER_BYTES * network.bid_numbers
+    sizes = network.frame_ms, beam_bytes * network.ms_antennas, beam_bytes, bid_bytes, sets.named
+    return Fabric(
+        links, np.array(switches, np.int64), opportunities_ms, curves, np.array([sizes], SIZES)
+    )
 
 
 class Backhaul:
@@ -54,39 +65,28 @@ class Backhaul:
 
     def __init__(self, settings: BackhaulSlice, traces: Sequence[CapacityTrace] = ()) -> None:
         self._cells = cells = settings.network.cells
-        self.links = np.zeros((cells, cells), LINK)
-        """[sender, receiver]."""
-        self.links["capacity_bits"] = settings.capacity_bits
-        self.links["loss_probability"] = settings.loss_probability
-        random = generator(settings.random_key)
-        self.links["loss_key"] = random.integers(2**64, size=(cells, cells), dtype=np.uint64)
-        switches: list[int] = []
-        for link in permutations(range(cells), 2):
-            self.links["next_switch"][link] = len(switches)
-            switches += switch_frames(settings.outages, *link)
-        opportunities_ms, curves = np.zeros(0, np.int64), np.zeros((0, 2))
-        for times_ms, links, curve in traces:
-            start = len(curves if len(curve) else opportunities_ms)
-            opportunities_ms = np.concatenate([opportunities_ms, times_ms])
-            curves = np.concatenate([curves, curve])
-            for link in links:
-                self.links["has_curve"][link] = len(curve) > 0
-                self.links["trace_start"][link] = start
-                self.links["trace_end"][link] = start + len(times_ms) + len(curve)
-        sizes = _encoded_sizes(settings.network)
-        self.fabric = Fabric(self.links, np.array(switches), opportunities_ms, curves, sizes)
+        sets = settings.network.neighbourhoods
+        self.places = {(k, peer): (k, sets.neighbours[k].index(peer)) for k, peer in sets.links()}
+        self.fabric = _new_fabric(settings, traces, self.places)
+        self.links = self.fabric.links
         self.relay = relay = Relay(
-            heard=np.zeros((cells, cells), bool),
+            heard=np.zeros(self.links.shape, bool),
+            cells=np.array([*map(len, sets.neighbours)]),
             links_up=np.zeros(cells, bool),
             streams=np.zeros(cells, np.int64),
             block_bits=np.zeros(cells, np.int64),
             granted=np.zeros(cells, bool),
             lost=np.zeros(cells, bool),
         )
+        self._incoming = [
+            [self.places[peer, cell] for peer in near if peer != cell]
+            for cell, near in enumerate(sets.neighbours)
+        ]
         self._shares: list[Any] = [None] * cells
         self._waiting = cells
-        self._state_views = [row.data for row in relay.heard], relay.links_up.data
-        self._block_views = [array.data for array in relay[2:]]
+        self._views: Any = SimpleNamespace(
+            **{name: part.data for name, part in relay._asdict().items()}
+        )
 
     @cached_property
     def _relay_states(self) -> Callable[[int], None]:
@@ -111,35 +111,31 @@ class Backhaul:
 
     def _deliver_states(self, frame: int) -> list[StateDelivery]:
         self._relay_states(frame)
-        heard, links_up = self._state_views
-        deliveries = []
-        for cell in range(self._cells):
-            shares = tuple(compress(self._shares, heard[cell]))
-            deliveries.append(StateDelivery(frame, cell, bool(links_up[cell]), shares))
+        relay, shares, deliveries = self._views, self._shares, []
+        for cell, incoming in enumerate(self._incoming):
+            heard = tuple([shares[at[0]] for at in incoming if relay.heard[at]])
+            deliveries.append(StateDelivery(frame, cell, relay.links_up[cell], heard))
         return deliveries
 
     def _deliver_blocks(self, frame: int) -> list[DataDelivery]:
-        streams, block_bits, granted, lost = self._block_views
-        for share in self._shares:
-            streams[share.cell] = len(share.powers) // _POWER_BYTES
-            block_bits[share.cell] = share.common_bits
+        relay, shares, deliveries = self._views, self._shares, []
+        for share in shares:
+            relay.streams[share.cell] = len(share.powers) // _POWER_BYTES
+            relay.block_bits[share.cell] = share.common_bits
         self._grant_blocks(frame)
-        deliveries = []
-        for cell in range(self._cells):
-            others = granted.tolist()
-            others[cell] = False
-            blocks = tuple(compress(self._shares, others))
-            fate = bool(granted[cell]), bool(lost[cell])
-            deliveries.append(DataDelivery(frame, cell, *fate, blocks))
+        for cell, incoming in enumerate(self._incoming):
+            blocks = tuple([shares[sender] for sender, _ in incoming if relay.granted[sender]])
+            deliveries.append(
+                DataDelivery(frame, cell, relay.granted[cell], relay.lost[cell], blocks)
+            )
         return deliveries
 
     def report(self) -> dict[str, Any]:
-        meters = self.links["meter"].tolist()
+        meters, names = self.links["meter"].tolist(), ("from", "to", *(METER.names or ()))
         return {
             "links": [
-                {"from": sender, "to": receiver}
-                | dict(zip(METER.names or (), meters[sender][receiver], strict=True))
-                for sender, receiver in permutations(range(self._cells), 2)
+                dict(zip(names, (*pair, *meters[sender][place]), strict=True))
+                for pair, (sender, place) in self.places.items()
             ]
         }
 
@@ -151,4 +147,4 @@ class Backhaul:
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         for meter in snapshot["links"]:
-            from_plain(self.links[meter["from"], meter["to"]].meter, meter)
+            from_plain(self.links[self.places[meter["from"], meter["to"]]].meter, meter)

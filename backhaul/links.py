@@ -3,10 +3,9 @@
 import math
 from typing import NamedTuple, TypeAlias
 
-from pco_core.codec import extra_integer_bytes
+from pco_core.codec import FLOAT_BYTES, blob_bytes, extra_integer_bytes, head_bytes
 from pco_core.cycles import count_up_to, events_before
 from pco_core.kernel import Flags, Floats, Ints, Record, Records, kernel, record_type
-from pco_core.limits import MAX_MS_ANTENNAS
 from pco_core.randomness import uniform_draw
 
 OPPORTUNITY_BITS = 8 * 1500
@@ -28,6 +27,7 @@ METER = record_type(
     traced_capacity_bits="i8",
 )
 LINK = record_type(
+    receiver="i8",  # −1 where there is no link
     capacity_bits="i8",
     room_bits="i8",  # what is left of this frame's capacity
     down="?",
@@ -40,13 +40,9 @@ LINK = record_type(
     meter=METER,
 )
 Link: TypeAlias = Record
-SIZES = record_type(
-    frame_ms="f8",
-    # Encoded sizes when the frame number and the block size are zero.
-    state_share_bytes="i8",
-    multiplier_bytes="i8",  # the part of that which is the multiplier and any bid
-    data_share_bytes=("i8", MAX_MS_ANTENNAS + 1),  # by the number of common streams
-)
+SIZES = record_type(frame_ms="f8", row_bytes="i8", beam_bytes="i8", bid_bytes="i8", named="?")
+"""Of one link's CSIT, of one station's part of a beam, and of a bid."""
+Sizes: TypeAlias = Record
 _STATE_SHARE, _DATA_SHARE = range(2)
 
 
@@ -54,7 +50,7 @@ class Fabric(NamedTuple):
     """The links, and what sets their capacity."""
 
     links: Records
-    """[sender, receiver]."""
+    """[sender, the receiver's place among its neighbours]."""
     switch_frames: Ints
     opportunities_ms: Ints
     curves: Floats
@@ -65,7 +61,9 @@ class Relay(NamedTuple):
     """One frame's requests and answers, each by its sending station."""
 
     heard: Flags
-    """[receiver, sender]: whether a `StateShare` arrived."""
+    """For each link, whether the `StateShare` arrived."""
+    cells: Ints
+    """Those that its CSIT and its beams cover."""
     links_up: Flags
     streams: Ints
     block_bits: Ints
@@ -122,59 +120,71 @@ def _carry(link: Link, bits: int, frame: int, message: int) -> bool:
 
 
 @kernel
+def state_share_bits(sizes: Sizes, frame: int, cell: int, rows: int) -> tuple[int, int]:
+    """As it is encoded: the multiplier and any bid, and all the rest."""
+    bid_bytes = blob_bytes(sizes.bid_bytes) if sizes.bid_bytes or sizes.named else 0
+    name_bytes = blob_bytes(2 * (2 + rows)) if sizes.named else 0
+    rest_bytes = head_bytes(frame, cell) + blob_bytes(rows * sizes.row_bytes) + name_bytes
+    return 8 * (FLOAT_BYTES + bid_bytes), 8 * rest_bytes
+
+
+@kernel
+def data_share_bits(
+    sizes: Sizes, frame: int, cell: int, bits: int, streams: int, cells: int
+) -> int:
+    arrays_bytes = blob_bytes(streams * cells * sizes.beam_bytes) + blob_bytes(8 * streams)
+    return 8 * (head_bytes(frame, cell) + 1 + extra_integer_bytes(bits) + arrays_bytes)
+
+
+@kernel
 def relay_states(fabric: Fabric, relay: Relay, frame: int) -> None:
     """Step 3: open the frame, and say which shares arrive."""
     links, switch_frames, opportunities_ms, curves, sizes = fabric
-    heard, links_up = relay.heard, relay.links_up
-    bits = 8 * (sizes[0].state_share_bytes + extra_integer_bytes(frame))
     for sender in range(len(links)):
-        links_up[sender] = True
-        for receiver in range(len(links)):
-            link = links[sender, receiver]
-            heard[receiver, sender] = False
-            if receiver == sender:
+        relay.links_up[sender] = True
+        multiplier_bits, csit_bits = state_share_bits(sizes[0], frame, sender, relay.cells[sender])
+        for place in range(links.shape[1]):
+            link = links[sender, place]
+            relay.heard[sender, place] = False
+            if link.receiver < 0:
                 continue
             if link.has_curve:
                 _follow_curve(link, curves, frame, sizes[0].frame_ms)
             elif link.trace_end:
                 _follow_trace(link, opportunities_ms, frame, sizes[0].frame_ms)
             _open_frame(link, switch_frames, frame)
-            if bits > link.room_bits:
-                links_up[sender] = False
+            if multiplier_bits + csit_bits > link.room_bits:
+                relay.links_up[sender] = False
                 link.meter.refused_shares += 1
                 continue
-            heard[receiver, sender] = _carry(link, bits, frame, _STATE_SHARE)
-            link.meter.lost_shares += not heard[receiver, sender]
-            link.meter.multiplier_bits += 8 * sizes[0].multiplier_bytes
-            link.meter.csit_bits += bits - 8 * sizes[0].multiplier_bytes
+            heard = _carry(link, multiplier_bits + csit_bits, frame, _STATE_SHARE)
+            relay.heard[sender, place] = heard
+            link.meter.lost_shares += not heard
+            link.meter.multiplier_bits += multiplier_bits
+            link.meter.csit_bits += csit_bits
 
 
 @kernel
 def grant_blocks(fabric: Fabric, relay: Relay, frame: int) -> None:
     """Step 5: send each block that fits, whole, on every link; grant it if none loses it."""
-    links, sizes, (_, _, streams, block_bits, granted, lost) = fabric.links, fabric.sizes, relay
+    links, sizes = fabric.links, fabric.sizes[0]
     for sender in range(len(links)):
-        bits = block_bits[sender]
-        beam_bits = 8 * (
-            sizes[0].data_share_bytes[streams[sender]]
-            + extra_integer_bytes(frame)
-            + extra_integer_bytes(bits)
-        )
-        fits = streams[sender] > 0
-        for receiver in range(len(links)):
-            if receiver != sender and beam_bits + bits > links[sender, receiver].room_bits:
-                fits = False
-        lost[sender] = False
-        for receiver in range(len(links)):
-            link = links[sender, receiver]
-            if receiver != sender and fits:
+        bits, streams = relay.block_bits[sender], relay.streams[sender]
+        beam_bits = data_share_bits(sizes, frame, sender, bits, streams, relay.cells[sender])
+        fits, lost = streams > 0, False
+        for place in range(links.shape[1]):
+            link = links[sender, place]
+            fits = fits and (link.receiver < 0 or beam_bits + bits <= link.room_bits)
+        for place in range(links.shape[1]):
+            link = links[sender, place]
+            if link.receiver >= 0 and fits:
                 link.meter.beam_bits += beam_bits
                 link.meter.data_bits += bits
                 if not _carry(link, beam_bits + bits, frame, _DATA_SHARE):
-                    lost[sender] = True
+                    lost = True
                     link.meter.lost_blocks += bits > 0
                     link.meter.lost_bits += bits
-            elif receiver != sender and bits > 0:
+            elif link.receiver >= 0 and bits > 0:
                 link.meter.refused_blocks += 1
                 link.meter.refused_bits += bits
-        granted[sender] = fits and not lost[sender]
+        relay.granted[sender], relay.lost[sender] = fits and not lost, lost

@@ -1,18 +1,21 @@
 """A base station as a party to the protocol."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bs_agent.buffers import MessageBuffers, new_arrays
-from bs_agent.flows.figures import packet_figures, span_figures
+from bs_agent.buffers import MessageBuffers, new_arrays, new_coverage
+from bs_agent.flows.figures import cell_figures, packet_figures, traffic_figures
 from bs_agent.flows.packets import PacketLedger
-from bs_agent.flows.queue import BATCH_FRAMES
-from bs_agent.flows.traffic import draw_packets
+from bs_agent.flows.queue import BATCH_FRAMES, FLOW_TOTALS
+from bs_agent.flows.schedulers import SCHEDULERS
+from bs_agent.flows.sources import Sources
 from bs_agent.policies.table import POLICIES
-from bs_agent.state import STATION, Station
+from bs_agent.state import FIRST_ROW, STATION, Shares
 from bs_agent.station import steps_for, transmit
 from pco_core.kernel import bind, from_plain, to_plain
 from pco_core.messages import (
@@ -30,22 +33,26 @@ from pco_core.slices import StationSlice
 from pco_core.tally import difference
 from pco_core.units import ratio
 
+_FIRST_SIR = 10
+"""A guess that stands until a mobile's first report."""
+_BIT_COUNTS = ("arrived_bits", "delivered_bits", "dropped_bits")
+
 
 class BaseStation:
     def __init__(self, settings: StationSlice, trace: PacketTrace | None = None) -> None:
-        self._settings, self._trace = settings, trace
+        self._settings = settings
         self._cell, self.policy = settings.cell, POLICIES[settings.policy]
         self.state, self.policy_state = (
             np.zeros(1, STATION),
             np.zeros(1, self.policy.member("STATE")),
         )
-        self.shares, self.beamformer, self.radio = new_arrays(settings.network)
+        self.coverage, self.log = new_coverage(settings)
+        self.shares, self.beamformer, self.radio = new_arrays(settings)
+        self._mobiles = settings.network.neighbourhoods.mobiles(settings.cell)
         self._set_up(self.state[0])
-        self._reported = to_plain(self.state[0].totals)
-        self._ledger = PacketLedger(
-            settings.network.warmup_frames, settings.traffic.delay_budget_frames
-        )
-        self._open_batch(0)
+        self._reported = self._totals("totals")
+        self._sources = Sources(settings, trace)
+        self._sources.open_batch(self.log, 0)
         self.catch_up()
         self._offered_streams = 0
         self._handlers: dict[type, Callable[[Any], Sequence[Message]]] = {
@@ -55,43 +62,64 @@ class BaseStation:
             Feedback: self._finish,
         }
 
-    def _set_up(self, station: Station) -> None:
-        settings = self._settings
-        station.cell, station.cells = settings.cell, settings.network.cells
-        station.aligned = settings.network.aligned
-        station.warmup_frames = settings.network.warmup_frames
-        station.buffer_bits = settings.buffer_bits
-        station.threshold_bits = settings.threshold_bits
-        station.circuit_power = settings.circuit_power
-        station.full_buffer = settings.traffic.full_buffer
-        if station.full_buffer:
-            station.queue_bits = settings.buffer_bits
+    def _set_up(self, station: Any) -> None:
+        settings, network = self._settings, self._settings.network
+        sets, count = network.neighbourhoods, len(self._mobiles)
+        near, listeners = sets.neighbours[self._cell], sets.listeners[self._cell]
+        station.place, station.cells = near.index(self._cell), len(near)
+        station.mobiles, station.first_mobile = count, self._mobiles.start
+        station.listeners = len(listeners)
+        station.first_listener = first = bisect_left(listeners, self._mobiles.start)
+        station.names_ahead = sets.named and len(sets.clusters[self._cell]) > 1
+        station.scheduler = SCHEDULERS.index(settings.control["scheduler"])
+        station.aligned, station.max_rate = network.aligned, network.max_rate
+        station.peak_power, station.circuit_power = settings.peak_power, settings.circuit_power
+        has_peak = math.isfinite(settings.peak_power)
+        station.full_power = settings.peak_power if has_peak else settings.power_budget
+        station.warmup_frames = network.warmup_frames
+
+        self.coverage.flows["interference"] = 1
+        flows = self.coverage.flows[:count]
+        flows["buffer_bits"] = settings.buffer_bits // max(count, 1)
+        flows["threshold_bits"] = settings.threshold_bits // max(count, 1)
+        flows["mean_gain"] = settings.listener_gains[first : first + count]
+        flows["mean_bits"] = flows["gain_factor"] = 1
+        if sets.has_outside:
+            flows["interference"] += flows["mean_gain"] * station.full_power / _FIRST_SIR
+        if settings.traffic.full_buffer:
+            flows["full_buffer"], flows["queue_bits"] = True, flows["buffer_bits"]
+        station.backlog_bits = flows["queue_bits"].sum()
         self.policy.member("set_up")(station, self.policy_state[0], settings)
 
     # Bound at first use, as the compiled loop moves the arrays and seldom needs these.
     @cached_property
     def _buffers(self) -> MessageBuffers:
-        return MessageBuffers(self._cell, self.shares, self.beamformer, self.radio)
+        arrays = self.coverage, self.shares, self.beamformer, self.radio
+        return MessageBuffers(self._settings, *arrays)
+
+    @cached_property
+    def _arrays(self) -> tuple[Any, ...]:
+        near = self.state["cells"][0]
+        parts: list[Any] = [part[:near] for part in self.shares]
+        shares = Shares(*parts)
+        return self.state, self.policy_state, self.coverage, shares, self.beamformer
 
     @cached_property
     def _open_frame(self) -> Callable[[], None]:
-        arrays = self.state, self.policy_state, self.shares, self.beamformer
-        return bind(steps_for(self.policy).open_frame, *arrays)
+        return bind(steps_for(self.policy).open_frame, *self._arrays)
 
     @cached_property
     def _plan(self) -> Callable[[bool], tuple[int, int]]:
-        arrays = self.state, self.policy_state, self.shares, self.beamformer, self.radio
-        return bind(steps_for(self.policy).plan, *arrays, rest=(False,))
+        return bind(steps_for(self.policy).plan, *self._arrays, self.radio, rest=(False,))
 
     @cached_property
-    def _weigh_antennas(self) -> Callable[[bool, bool], tuple[int, int]]:
+    def _weigh_antennas(self) -> Callable[[bool, bool], tuple[int, int, int]]:
         return bind(transmit, self.state, self.beamformer.beams, self.radio, rest=(False, False))
 
     @cached_property
     def _take_feedback(self) -> Callable[..., float]:
-        return bind(
-            steps_for(self.policy).finish, self.state, self.policy_state, rest=((False,) * 4,)
-        )
+        arrays = self.state, self.policy_state, self.coverage.flows, self.log
+        return bind(steps_for(self.policy).finish, *arrays, rest=((*[False] * 4, 0.0),))
 
     def load_kernels(self) -> None:
         steps = ["_plan", "_open_frame", "_weigh_antennas", "_take_feedback"]
@@ -105,8 +133,7 @@ class BaseStation:
     def _share_state(self, message: Csit) -> tuple[StateShare]:
         self._buffers.put_csit(message.csit)
         self._open_frame()
-        bid = self._buffers.own_bid()
-        return (StateShare(message.frame, self._cell, message.csit, self.power_price, bid),)
+        return (self._buffers.own_share(message.frame, self._cell, self.power_price),)
 
     def _share_data(self, message: StateDelivery) -> tuple[DataShare]:
         self._buffers.put_shares(message.shares)
@@ -120,9 +147,9 @@ class BaseStation:
 
     def _transmit(self, message: DataDelivery) -> tuple[Transmission]:
         self._buffers.put_blocks(message.blocks)
-        bits = self._weigh_antennas(message.granted, message.lost)
-        radiated = self._buffers.radiated()
-        return (Transmission(message.frame, self._cell, *bits, *radiated, self._offered_streams),)
+        common_bits, private_bits, mobile = self._weigh_antennas(message.granted, message.lost)
+        sent = common_bits, private_bits, *self._buffers.radiated(), self._offered_streams, mobile
+        return (Transmission(message.frame, self._cell, *sent),)
 
     def _finish(self, message: Feedback) -> tuple[()]:
         self.power_price = self._take_feedback(message[2:])
@@ -134,70 +161,82 @@ class BaseStation:
         """Follow frames that ran on `state` directly. They must not pass the end of a batch."""
         # By name, not by attribute, for which NumPy first walks the whole nested type.
         self.power_price = float(self.state["power_price"][0])
-        if self.state["frame"][0] == (self._batch + 1) * BATCH_FRAMES:
-            self._ledger = self._ledger_now()
-            self._open_batch(self._batch + 1)
+        self._sources.catch_up(self.log, int(self.state["frame"][0]))
 
-    def _open_batch(self, batch: int) -> None:
-        self._batch = batch
-        self._packets = draw_packets(self._settings.traffic, batch, self._trace)
-        self.state[0].log.offered_bits[:] = self._packets.bits_per_frame()
-
-    def _ledger_now(self) -> PacketLedger:
-        station, first_frame = self.state[0], self._batch * BATCH_FRAMES
-        frames = station.frame - first_frame
-        return self._ledger.after(
-            first_frame,
-            self._packets,
-            station.log.admitted_bits[:frames],
-            station.log.delivered_bits[:frames],
-        )
+    def _totals(self, which: str) -> dict[str, Any]:
+        """The station's own, with its mobiles' summed."""
+        flows = self.coverage.flows[which]
+        sums = {name: sum(flows[name].tolist()) for name in FLOW_TOTALS.names or ()}
+        return {**to_plain(self.state[which][0]), **sums}
 
     def report(self) -> dict[str, Any]:
-        totals = to_plain(self.state["totals"][0])
+        totals, count = self._totals("totals"), len(self._mobiles)
         recent, self._reported = difference(totals, self._reported), totals
+        record = {"queue_bits": int(self.state["backlog_bits"][0])}
+        record |= cell_figures(recent, count, self._settings.network.frame_ms)
+        if self._settings.network.neighbourhoods.named:
+            record["busy_mobiles"] = int(np.count_nonzero(self.coverage.flows["queue_bits"]))
+        return {**record, **self.policy.member("report")(self.policy_state[0])}
+
+    def _mobile_results(self, flow: Any, ledger: PacketLedger, start: str) -> dict[str, Any]:
+        station, frame_ms = self.state[0], self._settings.network.frame_ms
+        totals, frames = to_plain(flow.totals), int(station.frame - station[start].frames)
+        counts = {name: totals[name] for name in _BIT_COUNTS}
+        counts["arrived_bits"] += int(flow.buffer_bits * flow.full_buffer)
+        figures = packet_figures([ledger], frame_ms, int(station.frame))
+        del figures["packet_delay_percentiles"], figures["estimated_packet_delays"]
         return {
-            "queue_bits": int(self.state["queue_bits"][0]),
-            **span_figures(recent, self._settings.network.frame_ms),
-            **self.policy.member("report")(self.policy_state[0]),
+            "cell": self._cell,
+            **counts,
+            "queued_bits": int(flow.queue_bits),
+            **traffic_figures(difference(totals, to_plain(flow[start])), frames, frame_ms),
+            **figures,
+            "longest_stall_ms": int(flow.stall.longest_frames) * frame_ms,
         }
 
     def results(self) -> dict[str, Any]:
+        """The cell's figures, its `mobiles`', and their `ledgers` for those of the network."""
         station, frame_ms = self.state[0], self._settings.network.frame_ms
-        totals = to_plain(station.totals)
-        warm = station.frame >= station.warmup_frames
-        uncounted = to_plain(station.warmup_totals) if warm else totals
-        span = difference(totals, uncounted)
-        first_queue_bits = self._settings.buffer_bits if station.full_buffer else 0
+        start = "warmup_totals" if station.frame >= station.warmup_frames else "totals"
+        span = difference(self._totals("totals"), self._totals(start))
+        ledgers = self._sources.ledgers(self.log, int(station.frame))
+        pairs = zip(self.coverage.flows, ledgers, strict=False)
+        mobiles = [self._mobile_results(flow, ledger, start) for flow, ledger in pairs]
+        sending_frames = span["price_limited_frames"] + span["flat_out_frames"]
         return {
-            "arrived_bits": first_queue_bits + totals["arrived_bits"],
-            "delivered_bits": totals["delivered_bits"],
-            "dropped_bits": totals["dropped_bits"],
-            "queued_bits": int(station.queue_bits),
-            **span_figures(span, frame_ms),
-            **packet_figures(self._ledger_now(), frame_ms, int(station.frame)),
-            "longest_stall_ms": int(station.longest_stall_frames) * frame_ms,
-            "price_limited_fraction": ratio(
-                span["price_limited_frames"], span["price_limited_frames"] + span["flat_out_frames"]
-            ),
+            **{name: sum(own[name] for own in mobiles) for name in (*_BIT_COUNTS, "queued_bits")},
+            **cell_figures(span, len(mobiles), frame_ms),
+            **packet_figures(ledgers, frame_ms, int(station.frame)),
+            "peak_power": float(station.most_radiated),
+            "longest_stall_ms": int(station.stall.longest_frames) * frame_ms,
+            "price_limited_fraction": ratio(span["price_limited_frames"], sending_frames),
             "backhaul_priced_fraction": ratio(span["backhaul_priced_frames"], span["frames"]),
             "digest": f"{station.digest:016x}",
+            "mobiles": mobiles,
+            "ledgers": [ledger.to_plain() for ledger in ledgers],
         }
 
     def snapshot(self) -> dict[str, Any]:
+        near = self.state["cells"][0]
         return {
             "station": to_plain(self.state[0]),
             "policy": to_plain(self.policy_state[0]),
-            "power_prices": self.shares.power_prices.tolist(),
-            "ledger": self._ledger.to_plain(),
+            "flows": to_plain(self.coverage.flows[: len(self._mobiles)]),
+            "power_prices": self.shares.power_prices[:near].tolist(),
+            "bids": self.shares.bids[:near].tolist(),
+            "named": self.shares.mobiles[:near, :FIRST_ROW].tolist(),
+            **self._sources.snapshot(self.log, int(self.state["frame"][0])),
             "reported": self._reported,
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
+        near = self.state["cells"][0]
         from_plain(self.state[0], snapshot["station"])
         from_plain(self.policy_state[0], snapshot["policy"])
-        self.shares.power_prices[:] = snapshot["power_prices"]
-        self._ledger = self._ledger.restored(snapshot["ledger"])
+        from_plain(self.coverage.flows[: len(self._mobiles)], snapshot["flows"])
+        self.shares.power_prices[:near] = snapshot["power_prices"]
+        self.shares.bids[:near] = snapshot["bids"]
+        self.shares.mobiles[:near, :FIRST_ROW] = snapshot["named"]
+        self._sources.restore(self.log, snapshot["station"]["frame"], snapshot)
         self._reported |= snapshot["reported"]
-        self._open_batch(snapshot["station"]["frame"] // BATCH_FRAMES)
         self.catch_up()

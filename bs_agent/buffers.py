@@ -4,25 +4,47 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from bs_agent.flows.queue import BATCH_FRAMES, FLOW
 from bs_agent.precoder import scratch_rows
-from bs_agent.state import Beamformer, Radio, Shares
+from bs_agent.state import FIRST_ROW, LISTENER, Beamformer, Coverage, Radio, Shares, TrafficLog
 from pco_core.kernel import byte_view
 from pco_core.messages import DataShare, StateShare
-from pco_core.slices import Network
+from pco_core.neighbourhoods import NO_MOBILE
+from pco_core.slices import StationSlice
 from pco_core.stream_slots import split_cycle
 
 
-def new_arrays(network: Network) -> tuple[Shares, Beamformer, Radio]:
-    cells, tx, rx = network.cells, network.bs_antennas, network.ms_antennas
+def new_coverage(settings: StationSlice) -> tuple[Coverage, TrafficLog]:
+    """Here and below, arrays have room for the network's largest neighbourhood or cell."""
+    network, sets = settings.network, settings.network.neighbourhoods
+    near, heard_by = sets.neighbours[settings.cell], list(sets.listeners[settings.cell])
+    listeners = np.zeros(sets.most_listeners, LISTENER)
+    used = listeners[: len(heard_by)]
+    used["mobile"], used["mean_gain"] = heard_by, settings.listener_gains
+    used["owner"] = np.searchsorted(near, sets.cell_of[heard_by])
+    estimates = np.zeros((len(listeners), network.ms_antennas, network.bs_antennas), complex)
+    flows = np.zeros(max(sets.mobile_counts), FLOW)
+    shapes = (BATCH_FRAMES, len(flows)), BATCH_FRAMES, BATCH_FRAMES
+    log = TrafficLog(*(np.zeros(shape, np.int64) for shape in shapes))
+    return Coverage(flows, listeners, estimates), log
+
+
+def new_arrays(settings: StationSlice) -> tuple[Shares, Beamformer, Radio]:
+    network, sets = settings.network, settings.network.neighbourhoods
+    cells, tx, rx = sets.most_neighbours, network.bs_antennas, network.ms_antennas
+    mobiles = np.full((cells, FIRST_ROW + cells), NO_MOBILE, np.int16)
+    for place, cell in enumerate(sets.neighbours[settings.cell]):
+        mobiles[place, :FIRST_ROW] = min(sets.mobiles(cell), default=NO_MOBILE)
     return (
         Shares(
             heard=np.zeros(cells, bool),
             csit=np.zeros((cells, cells, rx, tx), complex),
             power_prices=np.zeros(cells),
             bids=np.zeros((cells, network.bid_numbers)),
+            mobiles=mobiles,
         ),
         Beamformer(
-            splits=split_cycle(network),
+            splits=split_cycle(network, settings.cell),
             beams=np.zeros((rx, cells * tx), complex),
             arrivals=np.zeros((cells, rx, rx), complex),
             rows=scratch_rows(cells, rx, tx),
@@ -38,48 +60,67 @@ def new_arrays(network: Network) -> tuple[Shares, Beamformer, Radio]:
 class MessageBuffers:
     """It copies through memory views, which is several times faster than through NumPy."""
 
-    def __init__(self, cell: int, shares: Shares, beamformer: Beamformer, radio: Radio) -> None:
-        self._cell, self._own_bid = cell, shares.bids[cell]
-        self._csit_of = [byte_view(row) for row in shares.csit]
-        self._bids_of = [byte_view(row) for row in shares.bids if len(row)]
+    def __init__(
+        self,
+        settings: StationSlice,
+        coverage: Coverage,
+        shares: Shares,
+        beamformer: Beamformer,
+        radio: Radio,
+    ) -> None:
+        sets = settings.network.neighbourhoods
+        near = sets.neighbours[settings.cell]
+        self._places = {cell: place for place, cell in enumerate(near)}
+        self._place, rows = self._places[settings.cell], len(near) * (len(near) > 1)
+        self._estimates = byte_view(coverage.estimates[: len(sets.listeners[settings.cell])])
+        self._csit_of = [byte_view(row[:rows]) for row in shares.csit]
+        self._bids_of = [byte_view(row) for row in shares.bids]
+        names = (FIRST_ROW + rows) * sets.named
+        self._mobiles_of = [byte_view(row[:names]) for row in shares.mobiles]
         self._power_prices, self._heard = shares.power_prices.data, shares.heard.data
-        self._beams, self._weights = byte_view(beamformer.beams), byte_view(radio.weights)
+        width = len(near) * settings.network.bs_antennas
+        self._beams = [byte_view(beam[:width]) for beam in beamformer.beams]
+        self._weights = byte_view(radio.weights[: len(near)])
         self._weights_of = [[byte_view(slot) for slot in row] for row in radio.weights]
         self._powers_of = [byte_view(row) for row in radio.powers]
-        self._common_streams = radio.common_streams.data
-        self._beam_bytes, self._power_bytes = beamformer.beams[0].nbytes, radio.powers.itemsize
+        self._common_streams, self._power_bytes = radio.common_streams.data, radio.powers.itemsize
 
     def put_csit(self, csit: bytes) -> None:
-        self._csit_of[self._cell][:] = csit
+        self._estimates[:] = csit
 
-    def own_bid(self) -> bytes:
-        return bytes(self._own_bid.tobytes())
+    def own_share(self, frame: int, cell: int, power_price: float) -> StateShare:
+        place = self._place
+        csit, bid, mobiles = self._csit_of[place], self._bids_of[place], self._mobiles_of[place]
+        return StateShare(
+            frame, cell, csit.tobytes(), power_price, bid.tobytes(), mobiles.tobytes()
+        )
 
     def put_shares(self, shares: Iterable[StateShare]) -> None:
-        for _, cell, csit, power_price, bid in shares:
-            if bid:
-                self._bids_of[cell][:] = bid
-            self._csit_of[cell][:] = csit
-            self._power_prices[cell] = power_price  # type: ignore[call-overload]
-            self._heard[cell] = True
+        for _, cell, csit, power_price, bid, mobiles in shares:
+            place = self._places[cell]
+            self._csit_of[place][:], self._bids_of[place][:] = csit, bid
+            self._mobiles_of[place][:] = mobiles
+            self._power_prices[place] = power_price  # type: ignore[call-overload]
+            self._heard[place] = True
 
     def own_block(self, streams: int) -> tuple[bytes, bytes]:
         """The beams and powers of the cell's first streams."""
-        return (
-            self._beams[: streams * self._beam_bytes].tobytes(),
-            self._powers_of[self._cell][: streams * self._power_bytes].tobytes(),
-        )
+        powers = self._powers_of[self._place][: streams * self._power_bytes]
+        return b"".join(self._beams[:streams]), powers.tobytes()
 
     def put_blocks(self, blocks: Iterable[DataShare]) -> None:
         """Of each beam, a station keeps the part on its own antennas."""
         size = len(self._weights_of[0][0])
         for _, cell, _, beams, powers in blocks:
-            starts = range(self._cell * size, len(beams), self._beam_bytes)
-            for weights, start in zip(self._weights_of[cell], starts, strict=False):
+            place, starts = (
+                self._places[cell],
+                range(self._place * size, len(beams), len(self._beams[0])),
+            )
+            for weights, start in zip(self._weights_of[place], starts, strict=False):
                 weights[:] = beams[start : start + size]
-            self._powers_of[cell][: len(powers)] = powers
-            self._common_streams[cell] = len(starts)
+            self._powers_of[place][: len(powers)] = powers
+            self._common_streams[place] = len(starts)
 
     def radiated(self) -> tuple[bytes, bytes]:
         """The station's antenna weights, and its own streams' powers."""
-        return self._weights.tobytes(), self._powers_of[self._cell].tobytes()
+        return self._weights.tobytes(), self._powers_of[self._place].tobytes()

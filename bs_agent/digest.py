@@ -21,7 +21,8 @@ def _absorb(digest: np.uint64, word: np.uint64) -> np.uint64:
 def absorb_frame(station: Station, feedback: int) -> None:
     action = station.action
     digest = station.digest
-    for count in (station.queue_bits, action.bits[0], action.bits[1], feedback + 16):
+    outcome = feedback + 16 + 32 * station.served
+    for count in (station.queue_bits, action.bits[0], action.bits[1], outcome):
         digest = _absorb(digest, np.uint64(count))
     for slot in range(station.streams.end):
         digest = _absorb(digest, np.float64(action.power[slot]).view(np.uint64))

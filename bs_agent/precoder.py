@@ -12,7 +12,7 @@ import numpy as np
 from bs_agent.state import Beamformer, Shares, Station
 from pco_core.kernel import Complexes, Flags, Floats, Ints, inlined, kernel, thin
 from pco_core.linalg import abs2, decorrelate, eigenmodes, energy
-from pco_core.stream_slots import slots
+from pco_core.stream_slots import slots, split_at
 
 NOBODY, EVERYBODY = 0, -1
 
@@ -42,7 +42,7 @@ def steer(
 
     They are nulled at a set of other mobiles, and avoid the first `taken` directions.
     """
-    _, cells, rx_antennas, tx_antennas = csit.shape
+    cells, _, rx_antennas, tx_antennas = csit.shape
     for index in range(taken):
         for bs in range(first_bs, end_bs):
             for tx in range(tx_antennas):
@@ -104,7 +104,7 @@ def _take_private_directions(split: Ints, cell: int, arrivals: Complexes, rows: 
 
 @kernel
 def _reaches_others(csit: Complexes, bs: int) -> bool:
-    _, cells, rx_antennas, tx_antennas = csit.shape
+    cells, _, rx_antennas, tx_antennas = csit.shape
     for ms in range(cells):
         for rx in range(rx_antennas):
             for tx in range(tx_antennas):
@@ -186,7 +186,7 @@ def power_share(beams: Complexes, slot: int, bs: int, tx_antennas: int) -> float
 def beam_price(beams: Complexes, slot: int, power_prices: Floats, tx_antennas: int) -> float:
     """Σ_n α_n·γ_n: a unit of a beam's power, over all who radiate it."""
     price = 0.0
-    for bs in range(beams.shape[1] // tx_antennas):
+    for bs in range(len(power_prices)):
         price += power_prices[bs] * power_share(beams, slot, bs, tx_antennas)
     return price
 
@@ -195,8 +195,8 @@ def beam_price(beams: Complexes, slot: int, power_prices: Floats, tx_antennas: i
 def beams_on_the_split(station: Station, shares: Shares, beamformer: Beamformer) -> None:
     """Design the beams of the scenario's split, and fill `station.streams` with what they offer."""
     splits, beams, arrivals, rows = beamformer
-    cell, streams, csit = station.cell, station.streams, shares.csit
-    split, usable = splits[station.frame % len(splits)], streams.common_usable
+    cell, streams, csit = station.place, station.streams, shares.csit
+    split, usable = split_at(splits, station.frame, station.cells), streams.common_usable
     streams.common_end, _, streams.end = slots(split, cell)
     # Dominant beams that arrive along each other would carry nothing, so they are aligned instead.
     for attempt in range(2):
@@ -204,7 +204,8 @@ def beams_on_the_split(station: Station, shares: Shares, beamformer: Beamformer)
         design_beams(split, cell, csit, shares.heard, usable, *align, beams, arrivals, rows)
         separable = True
         for slot in range(streams.end):
-            streams.gain[slot] = decorrelate(split, cell, slot, arrivals, rows)
+            gain = decorrelate(split, cell, slot, arrivals, rows)
+            streams.gain[slot] = gain / station.interference
             streams.price[slot] = beam_price(beams, slot, shares.power_prices, csit.shape[3])
             if streams.gain[slot] == 0 and slot < streams.common_end:
                 separable = separable and energy(arrivals[cell], slot, arrivals.shape[2]) == 0

@@ -2,29 +2,56 @@
 
 from typing import NamedTuple, TypeAlias
 
-from bs_agent.action import ACTION, STREAMS
-from bs_agent.flows.queue import QUEUE_LOG, TOTALS
-from pco_core.kernel import Complexes, Flags, Floats, Ints, Record, record_type
+import numpy as np
+from numpy.typing import NDArray
 
+from bs_agent.action import ACTION, STREAMS
+from bs_agent.flows.queue import STALL
+from pco_core.kernel import Complexes, Flags, Floats, Ints, Record, Records, inlined, record_type
+
+TOTALS = record_type(
+    frames="i8",
+    power="f8",
+    backhaul_bits="i8",
+    blocks=("i8", 2),
+    block_errors=("i8", 2),
+    refused_blocks="i8",
+    lost_blocks="i8",
+    fallback_frames="i8",
+    # Frames with a block: those that a lower price would have made larger, and the others.
+    price_limited_frames="i8",
+    flat_out_frames="i8",
+    backhaul_priced_frames="i8",
+)
 STATION = record_type(
-    cell="i8",
-    cells="i8",
+    place="i8",  # among its neighbours
+    cells="i8",  # its neighbours and itself
+    mobiles="i8",
+    first_mobile="i8",
+    listeners="i8",
+    first_listener="i8",  # where its own mobiles are among those
+    names_ahead="?",  # so that its cluster can share the right CSIT in time
+    scheduler="i8",
     aligned="?",
-    frame="i8",
-    warmup_frames="i8",
-    buffer_bits="i8",
-    threshold_bits="i8",
-    full_buffer="?",
+    max_rate="f8",
+    full_power="f8",  # the peak, or without one the budget
+    peak_power="f8",
     circuit_power="f8",
+    warmup_frames="i8",
+    frame="i8",
     power_price="f8",  # γ_P, as it will next be shared
-    queue_bits="i8",
-    stall_frames="i8",  # in a row after the warm-up, with data queued and none delivered
-    longest_stall_frames="i8",
+    backlog_bits="i8",  # of all its mobiles
+    next_served="i8",
+    last_block_bits="i8",
+    most_radiated="f8",
     digest="u8",
+    stall=STALL,
     totals=TOTALS,
     warmup_totals=TOTALS,
-    log=QUEUE_LOG,
     # This frame.
+    served="i8",  # the mobile's index in the cell
+    queue_bits="i8",  # that mobile's
+    interference="f8",  # likewise, with the noise
     streams=STREAMS,
     action=ACTION,
     offered_common_bits="i8",  # to the backhaul
@@ -33,12 +60,36 @@ STATION = record_type(
     consumed_power="f8",
 )
 Station: TypeAlias = Record
+LISTENER = record_type(mobile="i8", owner="i8", mean_gain="f8")
+"""A mobile that measures the station. `owner` is the place of that mobile's own station."""
+Listener: TypeAlias = Record
+NOW, NEXT, FIRST_ROW = range(3)
+"""Columns of `Shares.mobiles`."""
+
+
+class Coverage(NamedTuple):
+    """The mobiles that a station knows."""
+
+    flows: Records
+    """Its own."""
+    listeners: Records
+    estimates: Complexes
+    """[listener, rx, tx]: this frame's `Csit`."""
+
+
+class TrafficLog(NamedTuple):
+    """The frames of a batch."""
+
+    arrival_bits: Ints
+    """[frame, mobile]: offered, and once a frame has passed, admitted."""
+    served: Ints
+    delivered_bits: Ints
 
 
 class Shares(NamedTuple):
-    """The stations' `StateShare`s, this one's too, each in its sender's row.
+    """The neighbours' `StateShare`s, this station's too, each at its sender's place.
 
-    A row that was not heard in this frame is stale.
+    One that was not heard in this frame is stale.
     """
 
     heard: Flags
@@ -47,6 +98,8 @@ class Shares(NamedTuple):
     power_prices: Floats
     bids: Floats
     """[bs, number]."""
+    mobiles: NDArray[np.int16]
+    """[bs, column]: its mobile in this frame and in the next, and those of its rows of `csit`."""
 
 
 class Beamformer(NamedTuple):
@@ -76,7 +129,14 @@ class Outcome(NamedTuple):
 
     queue_bits: int
     """The queue that the action was chosen for."""
+    backlog_bits: int
     acknowledged: tuple[bool, bool]
     near: tuple[bool, bool]
     offered_bits: int
-    """By the traffic source, admitted or not."""
+    """By all the cell's sources, admitted or not."""
+
+
+@inlined
+def named_mobile(shares: Shares, place: int) -> int:
+    """The one that a neighbour serves in this frame: as it has just said, or as it last did."""
+    return shares.mobiles[place, NOW if shares.heard[place] else NEXT]  # type: ignore[no-any-return]

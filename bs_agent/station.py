@@ -1,37 +1,114 @@
 """A base station's steps in a frame. Each is compiled for the policy in use, and names none."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
 from bs_agent.action import consumed_power, silence
 from bs_agent.digest import absorb_frame
-from bs_agent.flows.queue import serve_and_admit
+from bs_agent.flows.queue import BATCH_FRAMES, note_stall, serve_and_admit, take_report
+from bs_agent.flows.schedulers import next_to_serve
 from bs_agent.policies.interface import bid, decide, learn
 from bs_agent.policies.table import Policy
-from bs_agent.state import Beamformer, Outcome, Radio, Shares
-from pco_core.kernel import Complexes, Records, kernel, specialised, thin
-from pco_core.linalg import energy
+from bs_agent.state import (
+    FIRST_ROW,
+    NEXT,
+    NOW,
+    Beamformer,
+    Coverage,
+    Listener,
+    Outcome,
+    Radio,
+    Shares,
+    Station,
+    TrafficLog,
+    named_mobile,
+)
+from pco_core.kernel import Complexes, Records, inlined, kernel, specialised, thin
+from pco_core.linalg import copy_matrix, energy
+from pco_core.neighbourhoods import NO_MOBILE
 from pco_core.stream_slots import COMMON, PRIVATE
+
+_WRONG_ROWS = -2
+
+
+@inlined
+def forget_shares(station: Station, shares: Shares) -> None:
+    for place in range(station.cells):
+        shares.heard[place] = place == station.place
+
+
+@inlined
+def is_needed(station: Station, flows: Records, listener: Listener, shares: Shares) -> bool:
+    """Whether the station's next step may read a listener's CSIT. An engine need draw no other."""
+    if listener.owner == station.place:
+        # Its own next choice is among those with data, or else is the one that it last named.
+        index = listener.mobile - station.first_mobile
+        named = index == station.served or index == station.next_served
+        return named or flows[index].queue_bits > 0  # type: ignore[no-any-return]
+    return listener.mobile == named_mobile(shares, listener.owner)  # type: ignore[no-any-return]
+
+
+@inlined
+def _gather_csit(station: Station, coverage: Coverage, shares: Shares) -> None:
+    """The station's own share: a row for each neighbour's mobile."""
+    for index in range(station.listeners):
+        listener = coverage.listeners[index]
+        if listener.mobile == named_mobile(shares, listener.owner):
+            copy_matrix(coverage.estimates[index], shares.csit[station.place, listener.owner])
+            shares.mobiles[station.place, FIRST_ROW + listener.owner] = listener.mobile
+
+
+@inlined
+def _choose_mobile(station: Station, coverage: Coverage, shares: Shares) -> None:
+    if station.names_ahead:
+        station.served = station.next_served
+    if station.mobiles > 1:
+        station.next_served = next_to_serve(station, coverage, station.names_ahead)
+    if not station.names_ahead:
+        station.served = station.next_served
+    flow = coverage.flows[station.served]
+    station.queue_bits, station.interference = flow.queue_bits, flow.interference
+    if station.mobiles:
+        shares.mobiles[station.place, NOW] = station.first_mobile + station.served
+        shares.mobiles[station.place, NEXT] = station.first_mobile + station.next_served
 
 
 @thin
-def open_frame(stations: Records, states: Records, shares: Shares, beamformer: Beamformer) -> None:
-    """Step 2: complete the station's own share, whose CSIT has come.
+def open_frame(
+    stations: Records, states: Records, coverage: Coverage, shares: Shares, beamformer: Beamformer
+) -> None:
+    """Step 2: choose a mobile, and make the station's own share.
 
     Here and below, `stations` and `states` are arrays of one: this station's, and its policy's.
     """
     station = stations[0]
-    for cell in range(station.cells):
-        shares.heard[cell] = cell == station.cell
-    shares.power_prices[station.cell] = station.power_price
-    bid(station, states[0], shares, beamformer)
+    forget_shares(station, shares)
+    shares.power_prices[station.place] = station.power_price
+    _choose_mobile(station, coverage, shares)
+    _gather_csit(station, coverage, shares)
+    bid(station, states[0], coverage, shares, beamformer)
+
+
+@kernel
+def _check_names(station: Station, coverage: Coverage, shares: Shares) -> None:
+    """A station that missed a neighbour's last share may have sent CSIT for the wrong mobile."""
+    for bs in range(station.cells):
+        for place in range(station.cells):
+            wrong = shares.mobiles[bs, FIRST_ROW + place] != named_mobile(shares, place)
+            if wrong and bs != station.place and shares.heard[bs]:
+                shares.mobiles[bs, FIRST_ROW] = _WRONG_ROWS
+    _gather_csit(station, coverage, shares)
+    for bs in range(station.cells):
+        shares.heard[bs] &= shares.mobiles[bs, FIRST_ROW] != _WRONG_ROWS
 
 
 @thin
 def plan(
     stations: Records,
     states: Records,
+    coverage: Coverage,
     shares: Shares,
     beamformer: Beamformer,
     radio: Radio,
@@ -40,24 +117,41 @@ def plan(
     """Step 4: choose beams, powers and blocks, and return the common streams and bits to share."""
     station = stations[0]
     streams = station.streams
+    if station.names_ahead:
+        _check_names(station, coverage, shares)
     streams.common_usable = links_up
-    for cell in range(station.cells):
-        streams.common_usable &= shares.heard[cell]
-        radio.common_streams[cell] = 0
+    for place in range(station.cells):
+        streams.common_usable &= shares.heard[place]
+        radio.common_streams[place] = 0
     station.totals.fallback_frames += not streams.common_usable
-    decide(station, states[0], shares, beamformer)
+    decide(station, states[0], coverage, shares, beamformer)
     for slot in range(radio.powers.shape[1]):
-        radio.powers[station.cell, slot] = station.action.power[slot] if slot < streams.end else 0.0
+        radio.powers[station.place, slot] = (
+            station.action.power[slot] if slot < streams.end else 0.0
+        )
     return streams.common_end if streams.common_usable else 0, station.action.bits[COMMON]
+
+
+@inlined
+def _keep_to_the_peak(station: Station, weights: Complexes, radiated: float) -> float:
+    """The amplifier scales down all that it is asked for. Return what it radiates."""
+    if radiated <= station.peak_power:
+        return radiated
+    scale = math.sqrt(station.peak_power / radiated)
+    for place in range(station.cells):
+        for slot in range(weights.shape[1]):
+            for tx in range(weights.shape[2]):
+                weights[place, slot, tx] *= scale
+    return station.peak_power  # type: ignore[no-any-return]
 
 
 @kernel
 def transmit(
     stations: Records, beams: Complexes, radio: Radio, granted: bool, lost: bool
-) -> tuple[int, int]:
-    """Step 6: complete `radio`, which has the other cells' granted blocks; return its blocks."""
+) -> tuple[int, int, int]:
+    """Step 6: complete `radio`, which has the others' blocks; return the own blocks and mobile."""
     station = stations[0]
-    cell, streams, action = station.cell, station.streams, station.action
+    own_place, streams, action = station.place, station.streams, station.action
     station.offered_common_bits, station.fitted = action.bits[COMMON], granted or lost
     station.backhaul_bits = action.bits[COMMON] if station.fitted else 0
     if not granted:
@@ -65,36 +159,91 @@ def transmit(
         station.totals.lost_blocks += action.bits[COMMON] > 0 and lost
         silence(streams, action, COMMON)
         for slot in range(streams.common_end):
-            radio.powers[cell, slot] = 0.0
+            radio.powers[own_place, slot] = 0.0
 
     _, slot_count, tx_antennas = radio.weights.shape
     radiated, first_own = 0.0, 0 if granted else streams.common_end
-    for other in range(station.cells):
-        own = other == cell
+    for place in range(station.cells):
+        own = place == own_place
         for slot in range(slot_count):
-            sent = first_own <= slot < streams.end if own else slot < radio.common_streams[other]
+            sent = first_own <= slot < streams.end if own else slot < radio.common_streams[place]
             for tx in range(tx_antennas):
                 if not sent:
-                    radio.weights[other, slot, tx] = 0
+                    radio.weights[place, slot, tx] = 0
                 elif own:
-                    radio.weights[other, slot, tx] = beams[slot, cell * tx_antennas + tx]
+                    radio.weights[place, slot, tx] = beams[slot, own_place * tx_antennas + tx]
             if sent:
-                share = energy(radio.weights[other], slot, tx_antennas)
-                radiated += radio.powers[other, slot] * share
+                share = energy(radio.weights[place], slot, tx_antennas)
+                radiated += radio.powers[place, slot] * share
+    radiated = _keep_to_the_peak(station, radio.weights, radiated)
+    station.most_radiated = max(station.most_radiated, radiated)
     station.consumed_power = consumed_power(radiated, station.circuit_power)
-    return action.bits[COMMON], action.bits[PRIVATE]
+    busy = station.queue_bits > 0 or action.bits[COMMON] + action.bits[PRIVATE] > 0
+    mobile = station.first_mobile + station.served if busy and station.mobiles else NO_MOBILE
+    return action.bits[COMMON], action.bits[PRIVATE], mobile
+
+
+@inlined
+def _count_blocks(station: Station, acknowledged: tuple[bool, bool]) -> int:
+    """Return the bits that were delivered."""
+    totals, acknowledged_bits = station.totals, 0
+    totals.frames += 1
+    totals.power += station.consumed_power
+    totals.backhaul_bits += station.backhaul_bits
+    for stream_class in range(2):
+        bits = station.action.bits[stream_class]
+        totals.blocks[stream_class] += bits > 0
+        if acknowledged[stream_class]:
+            acknowledged_bits += bits
+        else:
+            totals.block_errors[stream_class] += bits > 0
+    if station.queue_bits > acknowledged_bits > 0:
+        station.last_block_bits = acknowledged_bits
+    return min(station.queue_bits, acknowledged_bits)
+
+
+@kernel
+def _update_queues(
+    station: Station, flows: Records, log: TrafficLog, acknowledged: tuple[bool, bool]
+) -> int:
+    """Return the bits that the sources had to offer."""
+    row, counted = station.frame % BATCH_FRAMES, station.frame >= station.warmup_frames
+    delivered_bits, offered_bits = _count_blocks(station, acknowledged), 0
+    note_stall(station.stall, counted and station.backlog_bits > 0 and delivered_bits == 0)
+    log.served[row], log.delivered_bits[row] = station.served, delivered_bits
+    station.backlog_bits = 0
+    for index in range(station.mobiles):
+        flow, own_bits = flows[index], delivered_bits if index == station.served else 0
+        # A full-buffer source could fill any queue, and the potential function has to see it so.
+        arriving_bits = flow.buffer_bits if flow.full_buffer else log.arrival_bits[row, index]
+        log.arrival_bits[row, index] = serve_and_admit(flow, own_bits, arriving_bits, counted)
+        offered_bits += arriving_bits
+        station.backlog_bits += flow.queue_bits
+        if station.frame + 1 == station.warmup_frames:
+            flow.warmup_totals = flow.totals
+    station.queue_bits = flows[station.served].queue_bits
+    return offered_bits
 
 
 @thin
-def finish(stations: Records, states: Records, feedback: tuple[bool, bool, bool, bool]) -> float:
-    """After step 8: update the queue and learn; return the power price to share next."""
+def finish(
+    stations: Records,
+    states: Records,
+    flows: Records,
+    log: TrafficLog,
+    feedback: tuple[bool, bool, bool, bool, float],
+) -> float:
+    """After step 8: update the queues and learn; return the power price to share next."""
     station = stations[0]
-    common_ack, common_near, private_ack, private_near = feedback
+    common_ack, common_near, private_ack, private_near, interference = feedback
     absorb_frame(station, common_ack + 2 * common_near + 4 * private_ack + 8 * private_near)
-    queue_bits = station.queue_bits
+    queue_bits, backlog_bits = station.queue_bits, station.backlog_bits
     acknowledged, near = (common_ack, private_ack), (common_near, private_near)
-    offered_bits = serve_and_admit(station, acknowledged)
-    learn(station, states[0], Outcome(queue_bits, acknowledged, near, offered_bits))
+    if interference > 0:
+        take_report(flows[station.served], interference)
+    offered_bits = _update_queues(station, flows, log, acknowledged)
+    outcome = Outcome(queue_bits, backlog_bits, acknowledged, near, offered_bits)
+    learn(station, states[0], flows, outcome)
     station.frame += 1
     if station.frame == station.warmup_frames:
         station.warmup_totals = station.totals

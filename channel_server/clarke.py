@@ -6,7 +6,7 @@ number alone, so that old CSIT is the same function at an earlier frame.
 
 import numpy as np
 
-from pco_core.kernel import Complexes, kernel
+from pco_core.kernel import Complexes, Floats, kernel
 
 WAVES = 32
 
@@ -21,14 +21,18 @@ def sum_waves(phasors: Complexes, turns: Complexes, samples: Complexes) -> None:
                 phasors[wave, entry] *= turns[wave, entry]
 
 
+def doppler_cycles(random: np.random.Generator, waves: int, entries: int, most: float) -> Floats:
+    """[wave, entry], in cycles a frame."""
+    # Evenly spaced angles give the Bessel correlation within one run. Each entry has its own
+    # offset, and so its own frequencies, which keeps entries uncorrelated. Offsets near
+    # the middle keep the Doppler spectrum symmetric.
+    offsets = random.uniform(0.25, 0.75, entries)
+    return np.asarray(most * np.cos(np.pi * (np.arange(waves)[:, None] + offsets) / waves))
+
+
 class ClarkeFading:
     def __init__(self, random: np.random.Generator, entries: int, cycles_per_frame: float) -> None:
-        # Evenly spaced angles give the Bessel correlation within one run. Each entry has its own
-        # offset, and so its own frequencies, which keeps entries uncorrelated. Offsets near
-        # the middle keep the Doppler spectrum symmetric.
-        offsets = random.uniform(0.25, 0.75, entries)
-        angles = np.pi * (np.arange(WAVES)[:, None] + offsets) / WAVES
-        self._cycles = cycles_per_frame * np.cos(angles)
+        self._cycles = doppler_cycles(random, WAVES, entries, cycles_per_frame)
         self._phases = random.random((WAVES, entries))
 
     def sample(self, first_frame: int, frames: int) -> Complexes:

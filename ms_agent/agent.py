@@ -1,4 +1,4 @@
-"""A mobile as a party to the protocol."""
+"""A cell's mobiles as one party to the protocol. One of them is served in a frame."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -9,6 +9,7 @@ import numpy as np
 from ms_agent.receiver import MOBILE, Receiver, receive
 from pco_core.kernel import bind, byte_view, from_plain, to_plain
 from pco_core.messages import Feedback, Reception
+from pco_core.neighbourhoods import NO_MOBILE
 from pco_core.slices import MobileSlice
 from pco_core.stream_slots import CLASS_NAMES, split_cycle
 from pco_core.tally import difference
@@ -21,36 +22,44 @@ class Mobile:
         self.state = np.zeros(1, MOBILE)
         mobile = self.state[0]
         mobile.told_split = network.chosen_streams
-        mobile.cell = settings.cell
+        sets = network.neighbourhoods
+        cluster = sets.clusters[settings.cell]
+        mobile.place, mobile.cells = cluster.index(settings.cell), len(cluster)
+        mobile.mmse, mobile.max_rate = network.mmse, network.max_rate
+        mobile.has_outside = sets.has_outside
         mobile.bits_per_rate = network.bits_per_rate
         mobile.near_window = 2 / settings.sharpness
         self._reported = to_plain(mobile.totals)
-        cells, antennas = network.cells, network.ms_antennas
+        cells, antennas = sets.largest_cluster, network.ms_antennas
         # A split that is told in each frame has no leaking streams.
         told = np.full((1, cells, 3), antennas)
         self.receiver = Receiver(
             arrivals=np.zeros((cells, antennas, antennas), complex),
             powers=np.zeros((cells, antennas)),
-            splits=told if network.chosen_streams else split_cycle(network),
-            rows=np.zeros((antennas, antennas), complex),
+            outside=np.zeros((antennas, antennas), complex),
+            splits=told if network.chosen_streams else split_cycle(network, settings.cell),
+            rows=np.zeros((antennas + 1, antennas), complex),
         )
 
     # Bound at first use, as the compiled loop moves the arrays and seldom needs these.
     @cached_property
-    def _inputs(self) -> tuple[memoryview, memoryview]:
-        return byte_view(self.receiver.arrivals), byte_view(self.receiver.powers)
+    def _inputs(self) -> list[memoryview]:
+        mobile, (arrivals, powers, outside, _, _) = self.state[0], self.receiver
+        outside = outside if mobile.has_outside else outside[:0]
+        return [*map(byte_view, (arrivals[: mobile.cells], powers[: mobile.cells], outside))]
 
     @cached_property
-    def _receive(self) -> Callable[[int, int, int], tuple[bool, bool, bool, bool]]:
-        return bind(receive, self.state, self.receiver, rest=(0, 0, 0))
+    def _receive(self) -> Callable[[int, int, int, bool], tuple[bool, bool, bool, bool, float]]:
+        return bind(receive, self.state, self.receiver, rest=(0, 0, 0, False))
 
     def load_kernels(self) -> None:
         _ = self._receive
 
     def handle(self, message: Reception) -> tuple[Feedback]:
-        arrivals, powers = self._inputs
-        frame, cell, common_bits, private_bits, arrivals[:], powers[:], streams = message
-        return (Feedback(frame, cell, *self._receive(common_bits, private_bits, streams)),)
+        arrivals, powers, outside = self._inputs
+        frame, cell, common_bits, private_bits, arrivals[:], powers[:], streams = message[:7]
+        outside[:], served = message.outside, message.mobile != NO_MOBILE
+        return (Feedback(frame, cell, *self._receive(common_bits, private_bits, streams, served)),)
 
     def report(self) -> dict[str, Any]:
         totals = to_plain(self.state["totals"][0])

@@ -1,5 +1,6 @@
 """What a mobile makes of one frame."""
 
+import math
 from typing import NamedTuple, TypeAlias
 
 from pco_core.kernel import (
@@ -14,8 +15,16 @@ from pco_core.kernel import (
     thin,
 )
 from pco_core.limits import MAX_MS_ANTENNAS
-from pco_core.linalg import abs2, decorrelate, spectral_efficiency
-from pco_core.stream_slots import COMMON, PRIVATE, slots
+from pco_core.linalg import (
+    abs2,
+    add_outer,
+    cholesky,
+    decorrelate,
+    energy,
+    spectral_efficiency,
+    whiten,
+)
+from pco_core.stream_slots import COMMON, PRIVATE, slots, split_at
 
 TOTALS = record_type(
     blocks=("i8", 2),
@@ -25,7 +34,11 @@ TOTALS = record_type(
 )
 MOBILE = record_type(
     told_split="?",
-    cell="i8",
+    mmse="?",
+    has_outside="?",
+    place="i8",  # in its cluster
+    cells="i8",
+    max_rate="f8",
     frame="i8",
     bits_per_rate="f8",
     near_window="f8",  # 2/η, in bit/s/Hz
@@ -44,9 +57,11 @@ class Receiver(NamedTuple):
     """[cell, slot, rx]."""
     powers: Floats
     """[cell, slot]."""
+    outside: Complexes
+    """The covariance of the other clusters' interference, as a lower triangle."""
     splits: Ints
     rows: Complexes
-    """[N, N] scratch."""
+    """[N + 1, N] scratch."""
 
 
 @inlined
@@ -63,27 +78,57 @@ def sinr(gain: float, power: float, interference: float) -> float:
     return gain * power / (1.0 + interference)
 
 
+@inlined
+def _outside_leak(rows: Complexes, outside: Complexes) -> float:
+    """uᴴ·R·u, for the decorrelator u in `rows[0]`."""
+    leak = 0.0
+    for row in range(len(outside)):
+        for column in range(row + 1):
+            term = (rows[0, row].conjugate() * outside[row, column] * rows[0, column]).real
+            leak += term if row == column else 2 * term
+    return max(leak, 0.0)
+
+
 @thin
-def _measure(
-    mobile: MobileState,
-    split: Ints,
-    slot: int,
-    arrivals: Complexes,
-    powers: Floats,
-    rows: Complexes,
-) -> None:
-    """One stream's capacity, log2(1 + σ·P / (1 + I)), with residual interference taken as noise."""
-    gain = decorrelate(split, mobile.cell, slot, arrivals, rows)
-    cells, streams, _ = arrivals.shape
-    interference = 0.0
-    for other in range(cells):
-        for other_slot in range(streams):
-            if other != mobile.cell and powers[other, other_slot] > 0:
+def _zero_forcing_sinr(mobile: MobileState, split: Ints, slot: int, receiver: Receiver) -> float:
+    """σ·P / (1 + I), with residual interference taken as noise."""
+    arrivals, powers, outside, _, rows = receiver
+    gain = decorrelate(split, mobile.place, slot, arrivals, rows)
+    interference = _outside_leak(rows, outside) if mobile.has_outside else 0.0
+    for other in range(mobile.cells):
+        for other_slot in range(arrivals.shape[1]):
+            if other != mobile.place and powers[other, other_slot] > 0:
                 leak = leak_gain(rows, arrivals, other, other_slot)
                 interference += powers[other, other_slot] * leak
     mobile.gain[slot] = gain
     mobile.interference[slot] = interference
-    mobile.capacity[slot] = spectral_efficiency(sinr(gain, powers[mobile.cell, slot], interference))
+    return sinr(gain, powers[mobile.place, slot], interference)
+
+
+@inlined
+def _noise_and_outside(outside: Complexes, rows: Complexes) -> None:
+    for row in range(len(outside)):
+        for column in range(row + 1):
+            rows[row, column] = outside[row, column] + (row == column)
+
+
+@kernel
+def _mmse_sinr(mobile: MobileState, slot: int, receiver: Receiver) -> float:
+    """P·hᴴ·R⁻¹·h, where R is the covariance of the noise and of every other stream."""
+    arrivals, powers, outside, _, rows = receiver
+    antennas, power = len(outside), powers[mobile.place, slot]
+    if power == 0:
+        return 0.0
+    _noise_and_outside(outside, rows)
+    for other in range(mobile.cells):
+        for other_slot in range(antennas):
+            if powers[other, other_slot] > 0 and (other != mobile.place or other_slot != slot):
+                add_outer(rows, powers[other, other_slot], arrivals[other, other_slot], antennas)
+    cholesky(rows, antennas)
+    for rx in range(antennas):
+        rows[antennas, rx] = arrivals[mobile.place, slot, rx]
+    whiten(rows, rows, antennas, antennas)
+    return power * energy(rows, antennas, antennas)  # type: ignore[no-any-return]
 
 
 @kernel
@@ -108,22 +153,30 @@ def receive(
     common_bits: int,
     private_bits: int,
     common_streams: int,
-) -> tuple[bool, bool, bool, bool]:
-    """Step 8: the four feedback bits for a `Reception`."""
-    mobile, (arrivals, powers, splits, rows) = state[0], receiver
-    split = splits[mobile.frame % len(splits)]
+    served: bool,
+) -> tuple[bool, bool, bool, bool, float]:
+    """Step 8: the four feedback bits for a `Reception`, and the interference that it met."""
+    mobile, (_, _, outside, splits, rows) = state[0], receiver
+    split = split_at(splits, mobile.frame, mobile.cells)
     if mobile.told_split:
         # A slot without a beam has no gain, and takes none from the others.
-        split[mobile.cell, 0] = common_streams
-    common_end, _, end = slots(split, mobile.cell)
-    common_capacity = private_capacity = 0.0
+        split[mobile.place, 0] = common_streams
+    common_end, _, end = slots(split, mobile.place)
+    common_capacity = private_capacity = interference = 0.0
     for slot in range(end):
-        _measure(mobile, split, slot, arrivals, powers, rows)
+        if mobile.mmse:
+            stream_sinr = _mmse_sinr(mobile, slot, receiver)
+        else:
+            stream_sinr = _zero_forcing_sinr(mobile, split, slot, receiver)
+        mobile.capacity[slot] = min(spectral_efficiency(stream_sinr), mobile.max_rate)
         if slot < common_end:
             common_capacity += mobile.capacity[slot]
         else:
             private_capacity += mobile.capacity[slot]
+    if mobile.has_outside and served:
+        _noise_and_outside(outside, rows)
+        interference = math.exp(cholesky(rows, len(outside)) / len(outside))
     mobile.frame += 1
     common_ack, common_near = _judge(mobile, COMMON, common_bits, common_capacity)
     private_ack, private_near = _judge(mobile, PRIVATE, private_bits, private_capacity)
-    return common_ack, common_near, private_ack, private_near
+    return common_ack, common_near, private_ack, private_near, interference

@@ -1,5 +1,6 @@
 """The msgpack form of a message: an array of its step number and then its fields."""
 
+from itertools import starmap
 from operator import methodcaller
 from typing import Any
 
@@ -10,6 +11,7 @@ from pco_core.messages import (
     ROUTES,
     DataDelivery,
     DataShare,
+    Feedback,
     Message,
     ProtocolError,
     StateDelivery,
@@ -20,9 +22,16 @@ from pco_core.slices import Network
 FLOAT_BYTES = 9
 
 _STEP = {kind: step for step, kind in enumerate(ROUTES, 1)}
-_RELAYED: dict[type, Any] = {StateDelivery: StateShare._make, DataDelivery: DataShare._make}
+_RELAYED: dict[type, Any] = {StateDelivery: StateShare, DataDelivery: DataShare}
 """A delivery's last field holds other messages, which need no step number."""
 _READERS = {step: (kind, len(kind._fields), _RELAYED.get(kind)) for kind, step in _STEP.items()}
+_LEAST_FIELDS = {
+    kind: len(kind._fields) - len(kind._field_defaults)
+    for kind in (StateShare, DataShare, Feedback)
+}
+"""Empty fields after these are not sent, so that a link is not metered for what it never uses."""
+_HEAD_BYTES = 4
+"""The array's header, the step, and a frame and a cell of zero."""
 
 
 @kernel
@@ -37,11 +46,23 @@ def extra_integer_bytes(value: int) -> int:
     return 4 if value < 2**32 else 8
 
 
+@kernel
+def blob_bytes(size: int) -> int:
+    """What msgpack takes for so many raw bytes."""
+    return size + (2 if size < 2**8 else 3 if size < 2**16 else 5)
+
+
+@kernel
+def head_bytes(frame: int, cell: int) -> int:
+    return _HEAD_BYTES + extra_integer_bytes(frame) + extra_integer_bytes(cell)
+
+
 def largest_message_bytes(network: Network) -> int:
-    """A bound on any message. The largest is a delivery of every cell's channel, or beams."""
-    cells, rx = network.cells, network.ms_antennas
-    share_bytes = 16 * cells * rx * network.bs_antennas + 8 * (rx + network.bid_numbers)
-    return cells * (share_bytes + 64) + 256
+    """A bound on any message. The largest is a CSIT, or a delivery of every neighbour's."""
+    near, rx = network.neighbourhoods.most_neighbours, network.ms_antennas
+    link_bytes = 16 * rx * network.bs_antennas
+    share_bytes = near * (link_bytes + 16) + 8 * (rx + network.bid_numbers)
+    return max(near * (share_bytes + 64), network.neighbourhoods.most_listeners * link_bytes) + 256
 
 
 class Codec:
@@ -52,21 +73,18 @@ class Codec:
         self._pack = msgpack.Packer(default=methodcaller("item")).pack
 
     def encode(self, message: Message) -> bytes:
-        if type(message) is StateShare and not message.bid:
-            # The backhaul meters this size, and a policy that does not bid must not pay for it.
-            return self._pack((_STEP[StateShare], *message[:-1]))  # type: ignore[no-any-return]
-        return self._pack((_STEP[type(message)], *message))  # type: ignore[no-any-return]
+        fields: tuple[Any, ...] = message
+        if least := _LEAST_FIELDS.get(type(message)):
+            while len(fields) > least and not fields[-1]:
+                fields = fields[:-1]
+        return self._pack((_STEP[type(message)], *fields))  # type: ignore[no-any-return]
 
     def decode(self, raw: bytes) -> Message:
         try:
             fields = msgpack.unpackb(raw)
-            kind, count, make_relayed = _READERS[fields.pop(0)]
-            if kind is StateShare and len(fields) == count - 1:
-                fields.append(b"")
-            if len(fields) != count:
-                raise ValueError(f"{kind.__name__} has {count} fields, not {len(fields)}")
-            if make_relayed:
-                fields[-1] = tuple(map(make_relayed, fields[-1]))
-            return tuple.__new__(kind, fields)
+            kind, count, relayed = _READERS[fields.pop(0)]
+            if relayed:
+                fields[-1] = tuple(starmap(relayed, fields[-1]))
+            return tuple.__new__(kind, fields) if len(fields) == count else kind(*fields)
         except (ValueError, TypeError, LookupError, AttributeError) as error:
             raise ProtocolError(f"malformed message of {len(raw)} bytes: {error!r}") from error

@@ -134,7 +134,7 @@ def record_type(**fields: Any) -> np.dtype[Any]:
 
 def byte_view(array: NDArray[Any]) -> memoryview:
     """An array's own memory. Messages are copied in and out through it, faster than by NumPy."""
-    return array.data.cast("B")
+    return array.data.cast("B") if array.size else memoryview(bytearray())
 
 
 def to_plain(record: Record) -> Any:

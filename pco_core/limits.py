@@ -1,10 +1,13 @@
 """Stated limits. That on a mobile's antennas also sizes the agents' state records."""
 
-MAX_CELLS = 64
+MAX_CELLS = 512
+MAX_CLUSTER_CELLS = 64
+MAX_MOBILES = 20_000
+MAX_MOBILES_PER_CELL = 200
 MAX_MS_ANTENNAS = 16
 MAX_BS_ANTENNAS = 256
 MAX_CHANNEL_ENTRIES = 2**18
-"""K·K·N·M, the complex numbers in one frame's channel."""
+"""K·K·N·M, the complex numbers in one frame's channel, or in one cluster's."""
 MAX_CODEBOOK_ENTRIES = 2**26
 MAX_FRAMES = 10**10
 MAX_PACKETS_PER_FRAME = 1000

@@ -172,3 +172,44 @@ def decorrelate(split: Ints, cell: int, slot: int, arrivals: Complexes, rows: Co
 def spectral_efficiency(sinr: float) -> float:
     """Shannon's log2(1 + SINR), in bit/s/Hz."""
     return math.log2(1.0 + sinr)
+
+
+@kernel
+def cholesky(matrix: Complexes, size: int) -> float:
+    """Replace a positive definite matrix's lower triangle by L of L·Lᴴ; return ln det."""
+    log_determinant = 0.0
+    for column in range(size):
+        pivot = matrix[column, column].real
+        pivot = max(pivot - energy(matrix, column, column), NEGLIGIBLE * pivot)
+        log_determinant += math.log(pivot)
+        root = math.sqrt(pivot)
+        matrix[column, column] = root
+        for row in range(column + 1, size):
+            rest = matrix[row, column] - _inner(matrix, column, row, column)
+            matrix[row, column] = rest * (1.0 / root)
+    return log_determinant
+
+
+@inlined
+def whiten(factor: Complexes, vectors: Complexes, row: int, size: int) -> None:
+    """Replace a row x by L⁻¹·x, where `factor` holds L."""
+    for index in range(size):
+        rest = vectors[row, index]
+        for column in range(index):
+            rest -= factor[index, column] * vectors[row, column]
+        vectors[row, index] = rest * (1.0 / factor[index, index].real)
+
+
+@inlined
+def add_outer(matrix: Complexes, weight: float, vector: Complexes, size: int) -> None:
+    """Add weight·x·xᴴ to the lower triangle."""
+    for row in range(size):
+        for column in range(row + 1):
+            matrix[row, column] += weight * vector[row] * vector[column].conjugate()
+
+
+@inlined
+def copy_matrix(source: Complexes, target: Complexes) -> None:
+    for row in range(len(source)):
+        for column in range(source.shape[1]):
+            target[row, column] = source[row, column]

@@ -1,7 +1,8 @@
 """The frame protocol: eight messages, in the order in which they are sent.
 
-`cell` is the cell of the base station or mobile at either end. Shapes use K cells, M antennas at a
-base station and N at a mobile; a cell has N stream slots, of which unused ones are zero.
+`cell` is the cell of the base station or mobile at either end. Shapes use M antennas at a base
+station and N at a mobile; a cell has N stream slots, of which unused ones are zero. K counts a
+station's neighbours and itself, in the order of their cells: in the paper's network, all cells.
 
 Arrays are held as their raw bytes, in C order, so that a message is frozen all through and costs
 little to encode. `numpy.frombuffer(message.csit, complex)` reads one.
@@ -10,25 +11,32 @@ little to encode. `numpy.frombuffer(message.csit, complex)` reads one.
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
+from pco_core.neighbourhoods import NO_MOBILE
+
 ComplexBytes: TypeAlias = bytes
 FloatBytes: TypeAlias = bytes
+ShortBytes: TypeAlias = bytes
+"""Of 16-bit integers."""
 
 
 class Csit(NamedTuple):
     frame: int
     cell: int
     csit: ComplexBytes
-    """Ĥ from this station's antennas to every mobile, [K, N, M]."""
+    """Ĥ from this station's antennas to each mobile that measures it, [mobiles, N, M]."""
 
 
 class StateShare(NamedTuple):
     frame: int
     cell: int
     csit: ComplexBytes
+    """Ĥ to the mobile that each neighbour has named, [K, N, M]. Empty without neighbours."""
     power_price: float
     """γ_P."""
     bid: FloatBytes = b""
     """A few numbers, from a policy that bids. An empty one is not sent."""
+    mobiles: ShortBytes = b""
+    """Unless each cell has one: this frame's mobile, the next frame's, and each row of Ĥ's."""
 
 
 class StateDelivery(NamedTuple):
@@ -72,6 +80,8 @@ class Transmission(NamedTuple):
     """Of this cell's streams, [N]."""
     common_streams: int = 0
     """As many as it offered to the backhaul. With chosen streams, the rest are private."""
+    mobile: int = NO_MOBILE
+    """The one that is served, if it has data queued."""
 
 
 class Reception(NamedTuple):
@@ -80,10 +90,13 @@ class Reception(NamedTuple):
     common_bits: int
     private_bits: int
     arrivals: ComplexBytes
-    """The true effective channel of every cell's unit beams, [K, N slots, N antennas]."""
+    """The true effective channel of the cluster's unit beams, [K, N slots, N antennas]."""
     powers: FloatBytes
-    """Of every stream, [K, N]."""
+    """Of those streams, [K, N]."""
     common_streams: int = 0
+    outside: ComplexBytes = b""
+    """The covariance of what comes from other clusters, if any: a lower triangle in [N, N]."""
+    mobile: int = NO_MOBILE
 
 
 class Feedback(NamedTuple):
@@ -95,6 +108,8 @@ class Feedback(NamedTuple):
     common_near: bool
     private_ack: bool
     private_near: bool
+    interference: float = 0.0
+    """From other clusters, plus noise: the N-th root of their determinant. 0 if not measured."""
 
 
 Message = (

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from pco_core.kernel import kernel
+from pco_core.kernel import inlined, kernel
 
 CHANNEL_STREAM = 0
 TRAFFIC_STREAM = 1
 LOSS_STREAM = 2
 POLICY_STREAM = 3
+LAYOUT_STREAM = 4
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 # The published constants of the SplitMix64 generator.
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
@@ -33,10 +34,21 @@ def evenly_spread(frame: int) -> float:
     return phase - math.floor(phase)
 
 
-@kernel
-def uniform_draw(key: np.uint64, index: int) -> float:
-    """In [0, 1): any draw of a key's sequence, with no need for those before it."""
+@inlined
+def random_word(key: np.uint64, index: int) -> np.uint64:
+    """Any 64 bits of a key's sequence, with no need for those before them."""
     word = key + np.uint64(index + 1) * _STRIDE
     word = (word ^ (word >> np.uint64(30))) * _MULTIPLIERS[0]
     word = (word ^ (word >> np.uint64(27))) * _MULTIPLIERS[1]
-    return float((word ^ (word >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
+    return word ^ (word >> np.uint64(31))
+
+
+@inlined
+def as_uniform(word: np.uint64) -> float:
+    """In [0, 1), from the top 53 bits."""
+    return float(np.int64(word >> np.uint64(11))) / 2.0**53
+
+
+@kernel
+def uniform_draw(key: np.uint64, index: int) -> float:
+    return as_uniform(random_word(key, index))

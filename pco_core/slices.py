@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from pco_core.kernel import Flags, Floats
+from pco_core.neighbourhoods import Neighbourhoods
+
 XR_PICTURES_PER_S = 60
 
 
@@ -13,6 +16,10 @@ class Network:
     cells: int
     bs_antennas: int
     ms_antennas: int
+    neighbourhoods: Neighbourhoods
+    mmse: bool
+    max_rate: float
+    """Of a stream, in bit/s/Hz."""
     common_streams: tuple[int, ...]
     private_streams: tuple[int, ...]
     rotate: bool
@@ -36,6 +43,8 @@ class TrafficSlice:
     frame_ms: float
     repeat: bool
     delay_budget_frames: float
+    staggered: bool
+    """Whether XR pictures start at a random phase, so that mobiles are not in step."""
 
     @property
     def full_buffer(self) -> bool:
@@ -49,11 +58,18 @@ class StationSlice:
     network: Network
     cell: int
     buffer_bits: int
+    """Of all its mobiles together, as is the next."""
     threshold_bits: int
+    listener_gains: tuple[float, ...]
+    """The mean gain to each mobile that measures this station."""
+    typical_gain: float
+    """Over noise and interference. It sets only the scale of costs."""
     power_budget: float
+    peak_power: float
     circuit_power: float
     backhaul_budget_bits: float
     traffic: TrafficSlice
+    """Of each of its mobiles."""
     policy: str
     """Its name in the table of policies."""
     control: dict[str, Any]
@@ -69,12 +85,21 @@ class MobileSlice:
 
 
 @dataclass(frozen=True)
+class DrawnLinks:
+    gains: Floats
+    """Mean power gains, [mobile, bs]."""
+    faded: Flags
+    """The links that fade. The others add their mean interference."""
+
+
+@dataclass(frozen=True)
 class ChannelSlice:
     network: Network
     model: str
     error: str
     link_gain: tuple[tuple[float, ...], ...]
-    """Linear power gain, [ms][bs]."""
+    """Linear power gain, [ms][bs], unless the links are drawn."""
+    drawn: "DrawnLinks | None"
     states: int
     codebook_seed: int
     error_variance: float

@@ -21,6 +21,8 @@ def antennas_needed(common: Sequence[int], private: Sequence[int], nullable: int
 
 
 def default_split(scheme: str, cells: int, bs_antennas: int, ms_antennas: int) -> Split:
+    if cells == 1:
+        return (0,), (ms_antennas,)
     nulled = min(nullable_streams(cells, bs_antennas, ms_antennas), ms_antennas)
     spare = ms_antennas - nulled
     match scheme:

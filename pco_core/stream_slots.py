@@ -6,7 +6,7 @@ A frame's `split` is [cell, 3]: where each cell's slots of those three kinds end
 
 import numpy as np
 
-from pco_core.kernel import Ints, inlined
+from pco_core.kernel import Ints, inlined, thin
 from pco_core.slices import Network
 from pco_core.splits import nullable_streams
 
@@ -15,13 +15,24 @@ COMMON, PRIVATE = 0, 1
 CLASS_NAMES = ("common", "private")
 
 
-def split_cycle(network: Network) -> Ints:
-    """[phase, cell, 3]. A split that rotates has a phase for each cell, and others have one."""
-    nullable = nullable_streams(network.cells, network.bs_antennas, network.ms_antennas)
-    common, private = np.array([network.common_streams, network.private_streams])
+def split_cycle(network: Network, cell: int) -> Ints:
+    """Of a cell's cluster, as [phase, place, 3], with room for the largest cluster.
+
+    A split that rotates has a phase for each of its cells, and others have one.
+    """
+    cluster, most = network.neighbourhoods.clusters[cell], network.neighbourhoods.largest_cluster
+    nullable = nullable_streams(len(cluster), network.bs_antennas, network.ms_antennas)
+    common, private = np.array([network.common_streams, network.private_streams])[:, cluster]
     split = np.column_stack([common, common + np.minimum(private, nullable), common + private])
-    phases = range(network.cells if network.rotate else 1)
-    return np.array([np.roll(split, -phase, axis=0) for phase in phases], np.int64)
+    cycle = np.zeros((most if network.rotate else 1, most, 3), np.int64)
+    for phase, rows in enumerate(cycle):
+        rows[: len(cluster)] = np.roll(split, -phase, axis=0)
+    return cycle
+
+
+@thin
+def split_at(cycle: Ints, frame: int, cells: int) -> Ints:
+    return cycle[frame % min(len(cycle), cells), :cells]
 
 
 @inlined

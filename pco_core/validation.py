@@ -15,63 +15,78 @@ from pco_core.messages import (
     StateShare,
     Transmission,
 )
+from pco_core.neighbourhoods import NO_MOBILE
 from pco_core.slices import Network
 
 Check = Callable[[Any], bool]
 
-_REAL_BYTES, _COMPLEX_BYTES = 8, 16
+_SHORT_BYTES, _REAL_BYTES, _COMPLEX_BYTES = 2, 8, 16
 _FIELD_TYPES = {
     kind: [get_origin(hint) or hint for hint in get_type_hints(kind).values()] for kind in ROUTES
 }
 
 
-def _typed(kind: Any, has_sizes: Check) -> Check:
-    types = _FIELD_TYPES[kind]
-    return lambda message: [*map(type, message)] == types and has_sizes(message)
+def _typed(kind: Any, has_sizes: list[Check]) -> Check:
+    types, cells = _FIELD_TYPES[kind], len(has_sizes)
+    return lambda m: [*map(type, m)] == types and 0 <= m.cell < cells and has_sizes[m.cell](m)
 
 
-def message_checks(network: Network) -> dict[type, Check]:
-    cells, slots = network.cells, network.ms_antennas
-    beam_bytes = _COMPLEX_BYTES * cells * network.bs_antennas
-    link_bytes, power_bytes = beam_bytes * slots, _REAL_BYTES * slots
-    arrival_bytes = _COMPLEX_BYTES * cells * slots * slots
-    bid_bytes = _REAL_BYTES * network.bid_numbers
+def _cell_checks(network: Network, cell: int, checks: dict[type, Check]) -> dict[type, Check]:
+    sets, slots = network.neighbourhoods, network.ms_antennas
+    near, cluster = sets.neighbours[cell], len(sets.clusters[cell])
+    beam_bytes = _COMPLEX_BYTES * len(near) * network.bs_antennas
+    row_bytes, power_bytes = _COMPLEX_BYTES * slots * network.bs_antennas, _REAL_BYTES * slots
+    square_bytes = _COMPLEX_BYTES * slots * slots
+    shared_rows = len(near) * (len(near) > 1)
+    share_sizes = shared_rows * row_bytes, _REAL_BYTES * network.bid_numbers
+    name_bytes = _SHORT_BYTES * (2 + shared_rows) * sets.named
     block_sizes = {(beam_bytes * streams, _REAL_BYTES * streams) for streams in range(slots + 1)}
+    peers, served = set(near) - {cell}, {NO_MOBILE, *sets.mobiles(cell)}
 
     def relays(kind: type) -> Check:
         def check(delivery: Any) -> bool:
             last_cell = -1
             for share in delivery[-1]:
-                if not (checks[kind](share) and last_cell < share.cell < cells):
+                if not (checks[kind](share) and last_cell < share.cell and share.cell in peers):
                     return False
-                if share.cell == delivery.cell or share.frame != delivery.frame:
+                if share.frame != delivery.frame:
                     return False
                 last_cell = share.cell
             return True
 
         return check
 
-    sizes: dict[type, Check] = {
-        Csit: lambda m: len(m.csit) == link_bytes,
+    return {
+        Csit: lambda m: len(m.csit) == row_bytes * len(sets.listeners[cell]),
         StateShare: lambda m: (
-            len(m.csit) == link_bytes and len(m.bid) == bid_bytes and 0 <= m.power_price < math.inf
+            (len(m.csit), len(m.bid)) == share_sizes
+            and len(m.mobiles) == name_bytes
+            and 0 <= m.power_price < math.inf
         ),
         StateDelivery: relays(StateShare),
         DataShare: lambda m: (len(m.beams), len(m.powers)) in block_sizes and m.common_bits >= 0,
         DataDelivery: relays(DataShare),
         Transmission: lambda m: (
-            len(m.weights) == link_bytes
+            len(m.weights) == row_bytes * len(near)
             and len(m.powers) == power_bytes
             and m.common_bits >= 0 <= m.private_bits
             and 0 <= m.common_streams <= slots
+            and m.mobile in served
         ),
         Reception: lambda m: (
-            len(m.arrivals) == arrival_bytes
-            and len(m.powers) == cells * power_bytes
+            len(m.arrivals) == cluster * square_bytes
+            and len(m.powers) == cluster * power_bytes
             and m.common_bits >= 0 <= m.private_bits
             and 0 <= m.common_streams <= slots
+            and len(m.outside) == square_bytes * sets.has_outside
         ),
-        Feedback: bool,
+        Feedback: lambda m: 0 <= m.interference < math.inf,
     }
-    checks = {kind: _typed(kind, has_sizes) for kind, has_sizes in sizes.items()}
+
+
+def message_checks(network: Network) -> dict[type, Check]:
+    checks: dict[type, Check] = {}
+    by_cell = [_cell_checks(network, cell, checks) for cell in range(network.cells)]
+    for kind in ROUTES:
+        checks[kind] = _typed(kind, [own[kind] for own in by_cell])
     return checks

@@ -42,7 +42,9 @@ def offers(capacity, chances):
 
 def channel_actions(scenario, keys):
     """For each channel state, [action, (goodput, power, common bits), cell]."""
-    budget, circuit = (10 ** (np.array(db) / 10) for db in dict(scenario.power).values())
+    budget, circuit = (
+        10 ** (np.array(db) / 10) for db in (scenario.power.budget_db, scenario.power.circuit_db)
+    )
     levels = [
         np.append(0, p * np.geomspace(0.1, 10, scenario.control.power_levels)) for p in budget
     ]

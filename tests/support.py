@@ -19,6 +19,7 @@ from pcomimo.cli.app import app
 from pcomimo.engines.attachments import Attachments
 from pcomimo.engines.launch import make_job
 from pcomimo.engines.local.engine import LocalEngine
+from pcomimo.layout.building import build_geometry
 from pcomimo.scenarios.loading import load_scenario
 
 ROOT = Path(__file__).parents[1]
@@ -29,7 +30,10 @@ def job_for(keys, traced=range(0), recording=None):
     if recording is not None:
         keys = keys | {"channel.model": "file", "channel.path": "given.npz"}
         recording = Channels(*recording)
-    return replace(make_job(load_scenario(keys), Attachments(recording)), traced_frames=traced)
+    scenario = load_scenario(keys)
+    geometry = build_geometry(scenario) if scenario.layout.given else None
+    job = make_job(scenario, Attachments(recording, geometry=geometry))
+    return replace(job, traced_frames=traced)
 
 
 def run_local(keys, **options):

@@ -54,7 +54,7 @@ def test_the_sweep_reference_has_every_column():
     "name",
     [
         *("scenarios", "model", "sweeps", "optimum", "recovery"),
-        *("adaptive", "plugins", "inspect", "channels", "traffic"),
+        *("adaptive", "plugins", "inspect", "channels", "traffic", "networks"),
     ],
 )
 def test_the_examples_run(name, two_cpu_ray):

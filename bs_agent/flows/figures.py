@@ -1,58 +1,92 @@
-"""From a station's totals to the figures that people read."""
+"""From totals and ledgers to the figures that people read."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from bs_agent.flows import histogram
-from bs_agent.flows.packets import TICKS_PER_FRAME, PacketLedger
+from bs_agent.flows.packets import SPEED_TICKS, TICKS_PER_FRAME, PacketLedger
+from pco_core.kernel import Ints
 from pco_core.stream_slots import CLASS_NAMES
 from pco_core.units import bits_to_mbps, ratio
 
 _CURVE_PERCENTS = (1, 5, *range(10, 100, 10), 95, 98, 99, 99.5, 99.9, 100)
 
 
-def span_figures(span: dict[str, Any], frame_ms: float) -> dict[str, Any]:
-    """Figures for the frames that `span`, a difference of totals, covers."""
-    frames = span["frames"]
+def _rate_mbps(bits: int, frames: int, frame_ms: float) -> float | None:
+    return bits_to_mbps(bits, frames, frame_ms) if frames else None
+
+
+def traffic_figures(span: dict[str, Any], frames: int, frame_ms: float) -> dict[str, Any]:
+    """For the frames that `span`, a difference of totals, covers."""
     admitted_bits = span["arrived_bits"] - span["dropped_bits"]
-
-    def rate_mbps(name: str) -> float | None:
-        return bits_to_mbps(span[name], frames, frame_ms) if frames else None
-
     return {
         # Little's law: the mean queue over the admitted rate.
         "delay_ms": ratio(span["queue_bits"] * frame_ms, admitted_bits),
         "drop_fraction": ratio(span["dropped_bits"], span["arrived_bits"]),
-        "offered_mbps": rate_mbps("arrived_bits"),
-        "goodput_mbps": rate_mbps("delivered_bits"),
+        "offered_mbps": _rate_mbps(span["arrived_bits"], frames, frame_ms),
+        "goodput_mbps": _rate_mbps(span["delivered_bits"], frames, frame_ms),
         "mean_queue_mbit": span["queue_bits"] / frames / 1e6 if frames else None,
-        "over_threshold_fraction": ratio(span["frames_over_threshold"], frames),
+    }
+
+
+def cell_figures(span: dict[str, Any], mobiles: int, frame_ms: float) -> dict[str, Any]:
+    frames = span["frames"]
+    return traffic_figures(span, frames, frame_ms) | {
+        "over_threshold_fraction": ratio(span["frames_over_threshold"], frames * mobiles),
         "block_error_rate": {"all": ratio(sum(span["block_errors"]), sum(span["blocks"]))}
         | dict(zip(CLASS_NAMES, map(ratio, span["block_errors"], span["blocks"]), strict=True)),
         "refused_blocks": span["refused_blocks"],
         "lost_blocks": span["lost_blocks"],
         "fallback_frames": span["fallback_frames"],
         "power": ratio(span["power"], frames),
-        "backhaul_mbps": rate_mbps("backhaul_bits"),
+        "backhaul_mbps": _rate_mbps(span["backhaul_bits"], frames, frame_ms),
     }
 
 
-def packet_figures(ledger: PacketLedger, frame_ms: float, frames_done: int) -> dict[str, Any]:
-    delivered, ages_frames = int(ledger.delay_counts.sum()), ledger.ages_frames(frames_done)
-    curve = {}
-    if delivered:
-        ticks = histogram.percentiles(ledger.delay_counts, _CURVE_PERCENTS)
-        delays_ms = (ticks * frame_ms / TICKS_PER_FRAME).tolist()
-        curve = dict(zip(_CURVE_PERCENTS, delays_ms, strict=True))
-    mean_ms = ratio(ledger.total_delay_frames * frame_ms, delivered)
+def _percentiles(
+    counts: Iterable[Ints], percents: Sequence[float], unit: float
+) -> dict[Any, float]:
+    merged = histogram.merged(*counts)
+    values = (unit * histogram.percentiles(merged, percents)).tolist() if merged.size else []
+    return dict(zip(percents, values, strict=False))
+
+
+def packet_figures(
+    ledgers: Sequence[PacketLedger], frame_ms: float, frames_done: int
+) -> dict[str, Any]:
+    """Over all the packets of some mobiles."""
+
+    def total(name: str) -> Any:
+        return sum(getattr(ledger, name) for ledger in ledgers)
+
+    delivered = sum(int(ledger.delay_counts[1].sum()) for ledger in ledgers)
+    timed = sum(int(ledger.speed_counts[1].sum()) for ledger in ledgers)
+    ages = [ledger.ages_frames(frames_done) for ledger in ledgers]
+    ages_frames, unit_mbps = np.concatenate([[], *ages]), bits_to_mbps(1, 1, frame_ms)
+    delays, speeds = ([getattr(k, n) for k in ledgers] for n in ("delay_counts", "speed_counts"))
+    curve = _percentiles(delays, _CURVE_PERCENTS, frame_ms / TICKS_PER_FRAME)
+    mbps = _percentiles(speeds, (5, 50), unit_mbps / SPEED_TICKS)
+    mean_ms = ratio(total("total_delay_frames") * frame_ms, delivered)
+    mean_mbps = ratio(total("total_speed") * unit_mbps, timed)
     # A packet's fate is known if it is delivered, dropped, or cannot be on time any more.
-    warm = frames_done > ledger.warmup_frames
-    overdue = warm * int((ages_frames + 1 > ledger.budget_frames).sum())
+    overdue = sum(
+        int((own + 1 > ledger.budget_frames).sum())
+        for own, ledger in zip(ages, ledgers, strict=True)
+        if frames_done > ledger.warmup_frames
+    )
     return {
         "packet_delay_ms": {"mean": mean_ms} | {f"p{p}": curve.get(p) for p in (50, 95, 99)},
         "packet_delay_percentiles": [list(point) for point in curve.items()],
-        "within_delay_budget": ratio(ledger.on_time, delivered + ledger.dropped + overdue),
-        "packets": {"arrived": ledger.arrived, "delivered": delivered, "dropped": ledger.dropped},
+        "packet_mbps": {"mean": mean_mbps} | {f"p{p}": mbps.get(p) for p in (5, 50)},
+        "within_delay_budget": ratio(total("on_time"), delivered + total("dropped") + overdue),
+        "packets": {
+            "arrived": total("arrived"),
+            "delivered": delivered,
+            "dropped": total("dropped"),
+        },
         "waiting_packets": len(ages_frames),
         "oldest_waiting_ms": float(ages_frames.max()) * frame_ms if len(ages_frames) else None,
-        "estimated_packet_delays": ledger.estimated,
+        "estimated_packet_delays": total("estimated"),
     }

@@ -11,6 +11,8 @@ from pco_core.kernel import Floats, Ints
 
 TICKS_PER_FRAME = 4096
 """The histogram's unit of delay."""
+SPEED_TICKS = 64
+"""To a bit a frame."""
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,17 @@ class PacketLedger:
     """For each whole packet in the queue, the bits up to and including its last."""
     arrival_frame: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     wait_frames: Floats = field(default_factory=lambda: np.zeros(0))
+    size_bits: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     arrived: int = 0
     dropped: int = 0
     on_time: int = 0
     estimated: int = 0
     """Packets whose time within their frame is not known."""
     total_delay_frames: float = 0.0
-    delay_counts: Ints = field(default_factory=lambda: np.zeros(histogram.BINS, np.int64))
+    delay_counts: Ints = field(default_factory=histogram.EMPTY.copy)
+    total_speed: float = 0.0
+    """A packet's speed is its size over its delay, in bits a frame."""
+    speed_counts: Ints = field(default_factory=histogram.EMPTY.copy)
 
     def ages_frames(self, frames_done: int) -> Floats:
         """Of the packets in the queue."""
@@ -53,25 +59,32 @@ class PacketLedger:
         end_bit = np.concatenate([self.end_bit, (ahead_bits[row] + end_in_frame)[whole]])
         arrival_frame = np.concatenate([self.arrival_frame, first_frame + row[whole]])
         wait_frames = np.concatenate([self.wait_frames, packets.wait_frames[:count][whole]])
+        size_bits = np.concatenate([self.size_bits, size_bits[whole]])
 
         served_bits = int(delivered_bits.sum())
         done = np.searchsorted(end_bit, served_bits, side="right")
         delivery_frame = first_frame + np.searchsorted(np.cumsum(delivered_bits), end_bit[:done])
         delays = delivery_frame - arrival_frame[:done] + wait_frames[:done]
-        delays = delays[delivery_frame >= self.warmup_frames]
+        warm = delivery_frame >= self.warmup_frames
+        # A packet from a checkpoint of format 1 has no size.
+        speeds, delays = (size_bits[:done] / delays)[warm & (size_bits[:done] > 0)], delays[warm]
         counted = first_frame + row >= self.warmup_frames
         ticks = (delays * TICKS_PER_FRAME).astype(np.int64)
+        speed_ticks = (speeds * SPEED_TICKS).astype(np.int64)
         return replace(
             self,
             queue_bits=self.queue_bits + int(admitted_bits.sum()) - served_bits,
             end_bit=end_bit[done:] - served_bits,
             arrival_frame=arrival_frame[done:],
             wait_frames=wait_frames[done:],
+            size_bits=size_bits[done:],
             arrived=self.arrived + int(counted.sum()),
             dropped=self.dropped + int((counted & ~whole).sum()),
             on_time=self.on_time + int((delays <= self.budget_frames).sum()),
             total_delay_frames=self.total_delay_frames + float(delays.sum()),
-            delay_counts=self.delay_counts + histogram.count(ticks),
+            delay_counts=histogram.merged(self.delay_counts, histogram.count(ticks)),
+            total_speed=self.total_speed + float(speeds.sum()),
+            speed_counts=histogram.merged(self.speed_counts, histogram.count(speed_ticks)),
         )
 
     def to_plain(self) -> dict[str, Any]:
@@ -91,14 +104,20 @@ def _from_whole_frames(old: PacketLedger) -> PacketLedger:
     cumulative = np.concatenate([[0], np.cumsum(old.delay_counts)])
 
     def count_up_to(delay_frames: Any) -> Ints:
-        counts = np.interp(delay_frames, histogram.edges(len(old.delay_counts)), cumulative)
+        counts = np.interp(
+            delay_frames, histogram.least_values(np.arange(len(cumulative))), cumulative
+        )
         return np.asarray(np.round(counts), np.int64)
 
+    counts = np.diff(
+        count_up_to(histogram.least_values(np.arange(histogram.BINS + 1)) / TICKS_PER_FRAME)
+    )
     return replace(
         old,
+        size_bits=np.zeros(len(old.end_bit), np.int64),
         wait_frames=np.full(len(old.end_bit), 0.5),
         on_time=int(count_up_to(old.budget_frames)),
         estimated=int(cumulative[-1]) + len(old.end_bit),
         total_delay_frames=old.total_delay_frames + 0.5 * int(cumulative[-1]),
-        delay_counts=np.diff(count_up_to(histogram.edges() / TICKS_PER_FRAME)),
+        delay_counts=np.array([np.flatnonzero(counts), counts[counts > 0]]),
     )

@@ -1,72 +1,69 @@
-"""The queue, in whole bits, and the running totals from which every figure is made."""
+"""Each mobile's queue, in whole bits, and the running totals from which its figures are made."""
 
-from typing import TYPE_CHECKING
+import math
+from typing import TypeAlias
 
-if TYPE_CHECKING:
-    from bs_agent.state import Station
-from pco_core.kernel import kernel, record_type
+from pco_core.kernel import Record, inlined, record_type
 
 BATCH_FRAMES = 4096
 """Arrivals are drawn, and packets accounted for, this many frames at a time."""
+_THROUGHPUT_MEMORY_FRAMES = 100
+_REPORT_STEP = 0.15
 
-QUEUE_LOG = record_type(
-    offered_bits=("i8", BATCH_FRAMES),
-    admitted_bits=("i8", BATCH_FRAMES),
-    delivered_bits=("i8", BATCH_FRAMES),
-)
-TOTALS = record_type(
-    frames="i8",
+FLOW_TOTALS = record_type(
     arrived_bits="i8",
     delivered_bits="i8",
     dropped_bits="i8",
     queue_bits="f8",  # summed over frames, which can pass 64 bits
     frames_over_threshold="i8",
-    power="f8",
-    backhaul_bits="i8",
-    blocks=("i8", 2),
-    block_errors=("i8", 2),
-    refused_blocks="i8",
-    lost_blocks="i8",
-    fallback_frames="i8",
-    # Frames with a block: those that a lower price would have made larger, and the others.
-    price_limited_frames="i8",
-    flat_out_frames="i8",
-    backhaul_priced_frames="i8",
 )
+STALL = record_type(frames="i8", longest_frames="i8")
+"""Frames in a row after the warm-up, with data queued and none delivered."""
+FLOW = record_type(
+    buffer_bits="i8",
+    threshold_bits="i8",
+    full_buffer="?",
+    mean_gain="f8",  # from its own station
+    queue_bits="i8",
+    mean_bits="f8",  # delivered in a frame, lately
+    interference="f8",  # from other clusters, plus noise: the reports' running geometric mean
+    reports="i8",
+    gain_factor="f8",  # an outer loop's correction to the predicted SINR
+    stall=STALL,
+    totals=FLOW_TOTALS,
+    warmup_totals=FLOW_TOTALS,
+)
+Flow: TypeAlias = Record
+Stall: TypeAlias = Record
 
 
-@kernel
-def serve_and_admit(station: "Station", acknowledged: tuple[bool, bool]) -> int:
-    """Q ← min([Q − U]⁺ + A, buffer). Return the bits that the source had to offer."""
-    totals, log, row = station.totals, station.log, station.frame % BATCH_FRAMES
-    totals.frames += 1
-    totals.queue_bits += station.queue_bits
-    totals.frames_over_threshold += station.queue_bits >= station.threshold_bits
-    totals.power += station.consumed_power
-    totals.backhaul_bits += station.backhaul_bits
+@inlined
+def note_stall(stall: Stall, stalled: bool) -> None:
+    stall.frames = stall.frames + 1 if stalled else 0
+    stall.longest_frames = max(stall.longest_frames, stall.frames)
 
-    acknowledged_bits = 0
-    for stream_class in range(2):
-        bits = station.action.bits[stream_class]
-        totals.blocks[stream_class] += bits > 0
-        if acknowledged[stream_class]:
-            acknowledged_bits += bits
-        else:
-            totals.block_errors[stream_class] += bits > 0
-    delivered_bits = min(station.queue_bits, acknowledged_bits)
-    stalled = station.queue_bits > 0 and delivered_bits == 0
-    counted = station.frame >= station.warmup_frames
-    station.stall_frames = station.stall_frames + 1 if stalled and counted else 0
-    station.longest_stall_frames = max(station.longest_stall_frames, station.stall_frames)
 
-    room_bits = station.buffer_bits - station.queue_bits + delivered_bits
-    arrived_bits = room_bits if station.full_buffer else log.offered_bits[row]
-    admitted_bits = min(arrived_bits, room_bits)
-    station.queue_bits += admitted_bits - delivered_bits
-    log.admitted_bits[row] = admitted_bits
-    log.delivered_bits[row] = delivered_bits
+@inlined
+def serve_and_admit(flow: Flow, delivered_bits: int, offered_bits: int, counted: bool) -> int:
+    """Q ← min(Q − U + A, buffer). Return the bits that were admitted."""
+    totals = flow.totals
+    totals.queue_bits += flow.queue_bits
+    totals.frames_over_threshold += flow.queue_bits >= flow.threshold_bits
+    note_stall(flow.stall, counted and flow.queue_bits > 0 and delivered_bits == 0)
+    flow.mean_bits += (delivered_bits + 1 - flow.mean_bits) * (1 / _THROUGHPUT_MEMORY_FRAMES)
+
+    room_bits = flow.buffer_bits - flow.queue_bits + delivered_bits
+    arrived_bits = room_bits if flow.full_buffer else offered_bits
+    admitted_bits: int = min(arrived_bits, room_bits)
+    flow.queue_bits += admitted_bits - delivered_bits
     totals.arrived_bits += arrived_bits
     totals.delivered_bits += delivered_bits
     totals.dropped_bits += arrived_bits - admitted_bits
-    # A full-buffer source could fill any queue, and the potential function has to see it so.
-    return station.buffer_bits if station.full_buffer else arrived_bits  # type: ignore[no-any-return]
+    return admitted_bits
+
+
+@inlined
+def take_report(flow: Flow, interference: float) -> None:
+    flow.reports += 1
+    step = max(1.0 / flow.reports, _REPORT_STEP)
+    flow.interference *= math.exp(step * math.log(interference / flow.interference))

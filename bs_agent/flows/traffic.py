@@ -60,12 +60,13 @@ def _xr(settings: TrafficSlice, batch: int) -> Packets:
     picture_ms, first_frame = 1e3 / XR_PICTURES_PER_S, batch * BATCH_FRAMES
     first, last = (
         int(max(frame * settings.frame_ms / picture_ms + margin, 0)) // _XR_DRAWN_TOGETHER
-        for frame, margin in ((first_frame, -1), (first_frame + BATCH_FRAMES, 1))
+        for frame, margin in ((first_frame, -2), (first_frame + BATCH_FRAMES, 1))
     )
     times_ms, sizes = [], []
+    start = generator(settings.random_key, 0, _PHASE_STREAM).random() if settings.staggered else 0
     for group in range(first, last + 1):
         random = generator(settings.random_key, group)
-        due_ms = (group * _XR_DRAWN_TOGETHER + np.arange(_XR_DRAWN_TOGETHER)) * picture_ms
+        due_ms = (group * _XR_DRAWN_TOGETHER + np.arange(_XR_DRAWN_TOGETHER) + start) * picture_ms
         times_ms.append(due_ms + _truncated_normal(random, _XR_JITTER_MS, _XR_JITTER_CUT_MS))
         sizes.append(1 + _truncated_normal(random, _XR_SIZE_DEVIATION, _XR_SIZE_CUT))
     frame, phase_ms = np.divmod(np.maximum(np.concatenate(times_ms), 0), settings.frame_ms)

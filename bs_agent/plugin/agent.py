@@ -20,14 +20,16 @@ from pco_core.units import whole_bits
 
 def _station(settings: StationSlice) -> Station:
     network = settings.network
+    cluster = network.neighbourhoods.clusters[settings.cell]
     return Station(
-        cell=settings.cell,
-        cells=network.cells,
+        cell=cluster.index(settings.cell),
+        cells=len(cluster),
         bs_antennas=network.bs_antennas,
         ms_antennas=network.ms_antennas,
         frame_ms=network.frame_ms,
         bits_per_rate=network.bits_per_rate,
-        buffer_bits=settings.buffer_bits,
+        buffer_bits=settings.buffer_bits
+        // max(network.neighbourhoods.mobile_counts[settings.cell], 1),
         power_budget=settings.power_budget,
         circuit_power=settings.circuit_power,
         backhaul_budget_bits=settings.backhaul_budget_bits,
@@ -61,11 +63,11 @@ class PluginStation(BaseStation):
         return super()._share_state(message)
 
     def _observation(self) -> Observation:
-        shares, streams, network = self.shares, self.state["streams"][0], self._settings.network
-        count = int(streams["end"])
+        shares, streams, network = self._arrays[3], self.state["streams"][0], self._settings.network
+        count, cells, tx = int(streams["end"]), len(shares.heard), network.bs_antennas
         # A missed share's last value is still there, and must not pass for this frame's.
-        csit = np.where(shares.heard[:, None, None, None], shares.csit, 0)
-        beams = self.beamformer.beams[:count].reshape(count, network.cells, network.bs_antennas)
+        csit = np.where(shares.heard[:, None, None, None], shares.csit[:, :cells], 0)
+        beams = self.beamformer.beams[:count, : cells * tx].reshape(count, cells, tx)
         return Observation(
             frame=self._frame,
             queue_bits=int(self.state["queue_bits"][0]),
@@ -91,13 +93,14 @@ class PluginStation(BaseStation):
             rates[PRIVATE] = 0
         bits = [whole_bits(rate * self._settings.network.bits_per_rate) for rate in rates.tolist()]
         action = self.state["action"][0]
-        action["power"][:count] = self.radio.powers[self._cell, :count] = powers
+        action["power"][:count] = self.radio.powers[self.state["place"][0], :count] = powers
         action["bits"] = bits
         return offered_streams, bits[COMMON]
 
     def _finish(self, message: Feedback) -> tuple[()]:
         state = self.state[0]
-        arrived_before = state["totals"]["arrived_bits"]
+        arrived_bits = self.coverage.flows["totals"]["arrived_bits"]
+        arrived_before = sum(arrived_bits.tolist())
         super()._finish(message)
         outcome = Outcome(
             frame=message.frame,
@@ -106,7 +109,7 @@ class PluginStation(BaseStation):
             near=(message.common_near, message.private_near),
             power=float(state["consumed_power"]),
             backhaul_bits=int(state["backhaul_bits"]),
-            arrived_bits=int(state["totals"]["arrived_bits"] - arrived_before),
+            arrived_bits=sum(arrived_bits.tolist()) - arrived_before,
         )
         with self._blamed():
             if hasattr(self._policy, "learn"):

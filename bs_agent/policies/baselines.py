@@ -3,13 +3,13 @@
 import math
 from typing import Any, TypeAlias
 
-from bs_agent.action import Action, Streams, class_slots
+from bs_agent.action import Action, class_slots
 from bs_agent.precoder import beams_on_the_split
 from bs_agent.pricing import allocator as allocation
 from bs_agent.pricing.cost import typical_block_bits
 from bs_agent.pricing.waterfilling import choose
-from bs_agent.state import Beamformer, Outcome, Shares, Station
-from pco_core.kernel import Record, kernel, record_type, thin
+from bs_agent.state import Beamformer, Coverage, Outcome, Shares, Station
+from pco_core.kernel import Record, Records, kernel, record_type, thin
 from pco_core.limits import MAX_RUN_BITS
 from pco_core.slices import StationSlice
 from pco_core.stream_slots import CLASS_NAMES
@@ -53,13 +53,16 @@ def report(baseline: Baseline) -> dict[str, Any]:
 
 
 @thin
-def decide(station: Station, baseline: Baseline, shares: Shares, beamformer: Beamformer) -> None:
+def decide(
+    station: Station, baseline: Baseline, coverage: Coverage, shares: Shares, beamformer: Beamformer
+) -> None:
     beams_on_the_split(station, shares, beamformer)
-    _choose(baseline, station.streams, station.queue_bits, station.action)
+    _choose(station, baseline)
 
 
 @kernel
-def _choose(baseline: Baseline, streams: Streams, queue_bits: int, action: Action) -> None:
+def _choose(station: Station, baseline: Baseline) -> None:
+    streams, action, queue_bits = station.streams, station.action, station.queue_bits
     allocator = baseline.allocator
     allocation.quote_prices(allocator)
     for stream_class in range(2):
@@ -67,16 +70,16 @@ def _choose(baseline: Baseline, streams: Streams, queue_bits: int, action: Actio
         for slot in range(first, end):
             streams.gain[slot] *= math.exp(baseline.offset[stream_class] + baseline.boost)
     weight = baseline.value_per_queued_bit
-    allocator.rate_value = weight * queue_bits if weight else 1.0
+    allocator.rate_value = weight * station.backlog_bits if weight else 1.0
     # `channel-aware` never looks at the queue, and pads its blocks.
-    most_bits = queue_bits if baseline.adapts else MAX_RUN_BITS
+    most_bits = queue_bits if baseline.adapts or not station.mobiles else MAX_RUN_BITS
     choose(allocator.terms, streams, allocator.corrections, most_bits, allocator.rate_value, action)
 
 
 @kernel
 def _adapt(baseline: Baseline, action: Action, outcome: Outcome) -> None:
     """The outer loop: a class's offset is at rest when its blocks fail at the target rate."""
-    queue_bits, acknowledged, near, _ = outcome
+    queue_bits, _, acknowledged, near, _ = outcome
     if not baseline.adapts or queue_bits == 0:
         return
     for stream_class in range(2):
@@ -96,7 +99,7 @@ def _adapt(baseline: Baseline, action: Action, outcome: Outcome) -> None:
 
 
 @thin
-def learn(station: Station, baseline: Baseline, outcome: Outcome) -> None:
+def learn(station: Station, baseline: Baseline, flows: Records, outcome: Outcome) -> None:
     allocation.note_fit(baseline.allocator, station)
     _adapt(baseline, station.action, outcome)
     allocation.update_prices(baseline.allocator, station, outcome.queue_bits)

@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 from bs_agent.action import class_slots, silence
 from bs_agent.precoder import beams_on_the_split
-from bs_agent.state import Beamformer, Shares, Station
+from bs_agent.state import Beamformer, Coverage, Shares, Station
 from pco_core.kernel import Record, record_type, thin
 from pco_core.slices import StationSlice
 from pco_core.stream_slots import CLASS_NAMES, COMMON, PRIVATE
@@ -21,7 +21,9 @@ def set_up(station: Station, fixed: Fixed, settings: StationSlice) -> None:
 
 
 @thin
-def decide(station: Station, fixed: Fixed, shares: Shares, beamformer: Beamformer) -> None:
+def decide(
+    station: Station, fixed: Fixed, coverage: Coverage, shares: Shares, beamformer: Beamformer
+) -> None:
     """Send the set blocks, cut to the queue; private bits go first, as they need no backhaul."""
     beams_on_the_split(station, shares, beamformer)
     streams, action, queue_bits = station.streams, station.action, station.queue_bits

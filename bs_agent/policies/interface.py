@@ -5,7 +5,7 @@
 
 from typing import Any
 
-from bs_agent.state import Beamformer, Outcome, Shares, Station
+from bs_agent.state import Beamformer, Coverage, Outcome, Shares, Station
 from pco_core.kernel import Complexes, Record, Records, record_type, thin
 from pco_core.slices import StationSlice
 
@@ -17,17 +17,21 @@ def set_up(station: Station, state: Record, settings: StationSlice) -> None:
 
 
 @thin
-def bid(station: Station, state: Record, shares: Shares, beamformer: Beamformer) -> None:
+def bid(
+    station: Station, state: Record, coverage: Coverage, shares: Shares, beamformer: Beamformer
+) -> None:
     """Step 2: write the station's own row of `shares.bids`. Only its own CSIT has come."""
 
 
 @thin
-def decide(station: Station, state: Record, shares: Shares, beamformer: Beamformer) -> None:
+def decide(
+    station: Station, state: Record, coverage: Coverage, shares: Shares, beamformer: Beamformer
+) -> None:
     """Step 4: fill `beamformer.beams`, `station.streams` and `station.action`."""
 
 
 @thin
-def learn(station: Station, state: Record, outcome: Outcome) -> None:
+def learn(station: Station, state: Record, flows: Records, outcome: Outcome) -> None:
     """After step 8, when the queue has been updated. It may move `station.power_price`."""
 
 
@@ -40,4 +44,4 @@ def report(state: Record) -> dict[str, Any]:
 def coordinate(
     orders: Any, frame: int, csit: Complexes, stations: Records, states: Records
 ) -> None:
-    """For a centralised policy, before each frame. It sees all stations, and the whole CSIT."""
+    """For a centralised policy, before each frame. It sees all stations, and Ĥ as [ms, bs]."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bs_agent.action import ACTION, Action
 from bs_agent.precoder import beams_on_the_split
-from bs_agent.state import Beamformer, Shares, Station
+from bs_agent.state import Beamformer, Coverage, Shares, Station
 from pco_core.kernel import Complexes, Floats, Records, kernel, thin
 from pco_core.linalg import abs2
 from pco_core.randomness import evenly_spread
@@ -39,7 +39,7 @@ def _channel_state(marks: Complexes, csit: Complexes, phase: int) -> int:
     state = phase
     for ms in range(len(csit)):
         for bs in range(len(csit)):
-            seen, nearest = csit[bs, ms, 0, 0], 0
+            seen, nearest = csit[ms, bs, 0, 0], 0
             for index in range(len(marks)):
                 if abs2(marks[index, ms, bs] - seen) < abs2(marks[nearest, ms, bs] - seen):
                     nearest = index
@@ -51,7 +51,7 @@ def _channel_state(marks: Complexes, csit: Complexes, phase: int) -> int:
 def coordinate(
     orders: Orders, frame: int, csit: Complexes, stations: Records, states: Records
 ) -> None:
-    """Tell each station what to send. `csit` is [bs, ms, rx, tx]."""
+    """Tell each station what to send. `csit` is [ms, bs, rx, tx]."""
     cells = len(orders.step_bits)
     phase = frame % (orders.table.shape[1] // len(orders.marks) ** (cells * cells))
     channel_state = _channel_state(orders.marks, csit, phase)
@@ -63,7 +63,7 @@ def coordinate(
             station, step_bits = stations[cell, 0], orders.step_bits[cell]
             sent_bits = min(states[cell, 0].bits[0] + states[cell, 0].bits[1], station.queue_bits)
             level = math.ceil((station.queue_bits - drained_share * sent_bits) / step_bits)
-            top = round(station.buffer_bits / step_bits)
+            top = round(len(orders.mixture) ** (1 / cells)) - 1
             queue_state = queue_state * (top + 1) + min(level, top)
         policy = 0
         while orders.mixture[queue_state, policy] <= evenly_spread(frame):
@@ -74,7 +74,9 @@ def coordinate(
 
 
 @thin
-def decide(station: Station, order: Action, shares: Shares, beamformer: Beamformer) -> None:
+def decide(
+    station: Station, order: Action, coverage: Coverage, shares: Shares, beamformer: Beamformer
+) -> None:
     """An order for more than the queue holds is scaled down, in power as in bits.
 
     That spends what the solver assumed, and capacity is concave in power, so it is no less safe.

@@ -13,6 +13,8 @@ class Policy(NamedTuple):
     chooses_streams: bool = False
     """Whether it sets its own split in each frame, in place of the scenario's."""
     centralised: bool = False
+    in_clusters: bool = True
+    """Whether it cooperates within the scenario's fixed clusters."""
 
     def member(self, name: str) -> Any:
         """One of the interface's names, from this policy's module if that has it."""
@@ -28,6 +30,7 @@ class Policy(NamedTuple):
 POLICIES = {
     "learned": Policy("learned.policy"),
     "adaptive": Policy("adaptive.policy", bid_numbers=4, chooses_streams=True),
+    "independent": Policy("independent", chooses_streams=True, in_clusters=False),
     "channel-aware": Policy("baselines"),
     "olla": Policy("baselines"),
     "max-weight": Policy("baselines"),

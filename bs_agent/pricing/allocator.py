@@ -28,7 +28,8 @@ Allocator: TypeAlias = Record
 
 
 def stream_power_cap(station: StationSlice) -> float:
-    return float(station.control["power_cap_factor"] * station.power_budget)
+    of_the_peak = station.peak_power / station.network.ms_antennas
+    return min(float(station.control["power_cap_factor"] * station.power_budget), of_the_peak)
 
 
 def set_up(allocator: Allocator, station: StationSlice, rate_value: float) -> float:
@@ -36,6 +37,7 @@ def set_up(allocator: Allocator, station: StationSlice, rate_value: float) -> fl
     control = station.control
     allocator.circuit_power = station.circuit_power
     allocator.terms.bits_per_rate = station.network.bits_per_rate
+    allocator.terms.max_rate = station.network.max_rate
     allocator.terms.power_cap = stream_power_cap(station)
     allocator.terms.common_limit_bits = math.inf if station.backhaul_budget_bits > 0 else 0
     correct_nothing(allocator.corrections)

@@ -9,8 +9,10 @@ from pco_core.slices import StationSlice
 
 
 def typical_block_bits(station: StationSlice) -> float:
-    """What one stream of unit gain carries in a frame, on the whole power budget."""
-    return station.network.bits_per_rate * math.log2(1 + station.power_budget)
+    """What one stream of typical gain carries in a frame, on the whole power budget."""
+    return station.network.bits_per_rate * math.log2(
+        1 + station.typical_gain * station.power_budget
+    )
 
 
 def holding_cost(station: StationSlice, level_bits: Floats) -> Floats:

@@ -17,6 +17,7 @@ LN2 = math.log(2)
 TERMS = record_type(
     bits_per_rate="f8",
     power_cap="f8",
+    max_rate="f8",
     circuit_cost="f8",
     backhaul_price="f8",
     common_limit_bits="f8",
@@ -66,6 +67,7 @@ def _fill(
         if power != 0:
             power = min(power * fix.power_scale[slot], terms.power_cap)
             stream_rate = spectral_efficiency(gain * power * fix.snr_scale[stream_class])
+        stream_rate = min(stream_rate, terms.max_rate)
         action.power[slot] = power
         fix.stream_rate[slot] = stream_rate
         rate += stream_rate

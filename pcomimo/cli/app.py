@@ -255,6 +255,20 @@ def solve(
 
 
 @app.command()
+def layout(
+    scenario: Annotated[str, Argument(metavar=SCENARIO, help="One with a layout.")] = "urban",
+    settings: Settings = None,
+    out: NewFolder = None,
+) -> None:
+    """Draw a network's map, and list its mobiles' mean gains."""
+    from pcomimo.cli.study_tables import print_layout
+    from pcomimo.studies.layout import layout_into
+
+    folder = out or _new_run_folder()
+    print_layout(layout_into(folder, scenario, _changes(settings)), folder)
+
+
+@app.command()
 def dof(
     cells: Annotated[int, Option(metavar="K", help="Number of cells.")] = 2,
     bs_antennas: Annotated[int, Option(metavar="M", help="Antennas at a base station.")] = 3,

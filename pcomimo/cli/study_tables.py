@@ -6,6 +6,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -69,6 +70,9 @@ def _figures(row: Mapping[str, Any], saturated: bool, first: Mapping[str, Any]) 
         "Packet delay, ms": _with_interval(row, "packet_delay_mean_ms") + star,
         "Dropped": percent(row["drop_fraction"]),
     }
+    if (first["mobiles_per_cell"] or 1) > 1:
+        delays["Packet p95, ms"] = _with_interval(row, "network_packet_delay_p95_ms")
+        worst["Backhaul, Mbit/s"] = number(row["backhaul_total_mbps"])
     if row["full_buffer"]:
         delays = dict.fromkeys(delays, "-")
     return delays | goodput | worst | verdict
@@ -159,6 +163,21 @@ def print_optimum(report: Mapping[str, Any], folder: Path) -> None:
         f"grid and {error['frame']:.1%} from the frame's length.",
         f"{folder} has solution.json and V as potential.csv.",
         f"Play it with: pcomimo run {scenario} --engine local",
+    )
+
+
+def print_layout(mobiles: Sequence[Mapping[str, Any]], folder: Path) -> None:
+    names = {"coupling_gain_db": "Coupling gain, dB", "sinr_db": "SINR, dB", "sir_db": "SIR, dB"}
+    percents = 5, 50, 95
+    _show(
+        [f"{len(mobiles):,} mobiles", *(f"p{percent}" for percent in percents)],
+        (
+            [label, *(f"{db:.1f}" for db in np.percentile([m[key] for m in mobiles], percents))]
+            for key, label in names.items()
+            if mobiles[0][key] is not None
+        ),
+        "The ratios take every cell at full power, without fading.",
+        f"{folder} has map.png and mobiles.csv.",
     )
 
 

@@ -9,14 +9,48 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from pcomimo.runs.formatting import cell_columns, delay_with_drops
+from pcomimo.runs.formatting import (
+    cell_columns,
+    cell_row,
+    delay_with_drops,
+    is_large,
+    mobile_row,
+    network_rows,
+    worst_first,
+)
+from pcomimo.runs.verdicts import FEW_CELLS
 
 _LABEL_WIDTH = 28
 _CELL_WIDTH = 25
 
 
-def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
-    console = Console(markup=False, highlight=False, emoji=False)
+def _print_network(console: Console, summary: Mapping[str, Any]) -> None:
+    cells, mobiles = summary["cells"], summary["mobiles"]
+    table = Table(f"{len(cells)} cells, {len(mobiles):,} mobiles", "", box=box.SIMPLE_HEAD)
+    for label, value in network_rows(summary).items():
+        table.add_row(label, value)
+    console.print(table)
+    kinds = [("cells", cells, cell_row), ("mobiles", mobiles, mobile_row)]
+    for name, entries, row_of in kinds[: 1 + (len(mobiles) != len(cells))]:
+        rows = [row_of(summary, index) for index in worst_first(entries)[:FEW_CELLS]]
+        title = f"The worst {name}" if len(entries) > FEW_CELLS else name.capitalize()
+        table = Table(
+            box=box.SIMPLE_HEAD,
+            title=title,
+            title_justify="left",
+            collapse_padding=True,
+            show_edge=False,
+        )
+        for heading in rows[0]:
+            table.add_column(
+                heading, justify="left" if heading == "Verdict" else "right", overflow="fold"
+            )
+        for row in rows:
+            table.add_row(*row.values())
+        console.print(table, "")
+
+
+def _print_cells(console: Console, summary: Mapping[str, Any]) -> None:
     columns = cell_columns(summary["cells"])
     side_by_side = max((console.width - _LABEL_WIDTH) // _CELL_WIDTH, 1)
     # A stored summary may be older than this field.
@@ -33,6 +67,10 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
             table.add_row(label, *(column[label] for column in shown))
         console.print(table)
 
+
+def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    (_print_network if is_large(summary) else _print_cells)(console, summary)
     for warning in summary["warnings"]:
         console.print(warning, style="yellow", soft_wrap=True)
     lines = [

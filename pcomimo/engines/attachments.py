@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pco_core.recordings import CapacityTrace, Channels, PacketTrace
 from pco_core.slices import BackhaulSlice, ChannelSlice, Slice, StationSlice
+from pcomimo.layout.geometry import Geometry
 from pcomimo.plugins.code import PolicyCode
 
 
@@ -14,6 +15,8 @@ class Attachments(NamedTuple):
     traffic: Mapping[int, PacketTrace] = {}
     """By cell."""
     capacities: tuple[CapacityTrace, ...] = ()
+    geometry: Geometry | None = None
+    """No agent is given this. Its gains end in their slices."""
 
     def share_of(self, agent: Slice) -> "Attachments":
         """What one agent may know."""

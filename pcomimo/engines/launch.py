@@ -15,7 +15,7 @@ _SILENT = Notifier()
 
 def make_job(scenario: Scenario, attachments: Attachments = NOTHING) -> Job:
     every = resolved(scenario.log_every_frames)
-    return Job(slice_scenario(scenario), scenario.frames, every, attachments)
+    return Job(slice_scenario(scenario, attachments.geometry), scenario.frames, every, attachments)
 
 
 @contextmanager

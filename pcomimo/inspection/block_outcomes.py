@@ -18,6 +18,7 @@ from pco_core.stream_slots import CLASS_NAMES
 from pcomimo.engines.job import Job
 
 Outcome = dict[str, Any]
+_OUTSIDE = -1
 
 
 class _Frame:
@@ -49,13 +50,16 @@ class _Links:
             self.room_bits = links["room_bits"].copy()
             answers = [answer for sent in frame.of(share) for answer in backhaul.handle(sent)]
             _check_same(answers, frame.of(delivery))
-        self._meter, self._cells = links["meter"], len(links)
+        self._places, self._meters = backhaul.places, links["meter"]
+
+    def _peers(self, cell: int) -> list[int]:
+        return [receiver for sender, receiver in self._places if sender == cell]
 
     def share_faults(self, cell: int) -> Iterator[str]:
         """Those that cost a station its common streams."""
-        for other in set(range(self._cells)) - {cell}:
+        for other in self._peers(cell):
             for link in ((other, cell), (cell, other)):
-                meter, name = self._meter[link], "link {} to {}".format(*link)
+                meter, name = self._meters[self._places[link]], "link {} to {}".format(*link)
                 if meter["outage_frames"]:
                     yield f"{name} was down"
                 elif meter["refused_shares"]:
@@ -64,13 +68,15 @@ class _Links:
                     yield f"{name} lost the CSIT"
 
     def losing(self, cell: int) -> str:
-        losers = np.flatnonzero(self._meter["lost_blocks"][cell])
+        losers = (
+            k for k in self._peers(cell) if self._meters[self._places[cell, k]]["lost_blocks"]
+        )
         return " and ".join(f"link {cell} to {other}" for other in losers)
 
     def narrowest(self, cell: int) -> tuple[int, int]:
         """The receiver whose link had least room after the CSIT, and that room."""
-        other = min(set(range(self._cells)) - {cell}, key=self.room_bits[cell].__getitem__)
-        return other, int(self.room_bits[cell, other])
+        rooms = ((k, int(self.room_bits[self._places[cell, k]])) for k in self._peers(cell))
+        return min(rooms, key=lambda room: room[1])
 
 
 class BlockOutcomes:
@@ -91,26 +97,33 @@ class BlockOutcomes:
         return mobile.handle(reception), mobile.report()
 
     def _capacity(self, reception: kinds.Reception, name: str, heard: Sequence[int]) -> float:
-        """Of a class, were only some cells on the air."""
-        powers = np.frombuffer(reception.powers).reshape(self._network.cells, -1)
-        kept = powers * np.isin(range(len(powers)), heard)[:, None]
-        _, report = self._receive(reception._replace(powers=kept.tobytes()))
+        """Of a class, were only some cells on the air. `_OUTSIDE` stands for all other clusters."""
+        cluster = self._network.neighbourhoods.clusters[reception.cell]
+        powers = np.frombuffer(reception.powers).reshape(len(cluster), -1)
+        kept = powers * np.isin(cluster, heard)[:, None]
+        outside = reception.outside if _OUTSIDE in heard else bytes(len(reception.outside))
+        _, report = self._receive(reception._replace(powers=kept.tobytes(), outside=outside))
         return float(report[name]["mean_capacity_bps_hz"])
 
     def _as_promised(self, frame: _Frame, cell: int) -> kinds.Reception:
         """The reception, had the CSIT been exact."""
-        network = self._network
-        shape = network.cells, network.cells, network.ms_antennas, network.bs_antennas
-        csit = np.frombuffer(b"".join(m.csit for m in frame.of(kinds.Csit)), complex)
-        weights = np.frombuffer(b"".join(m.weights for m in frame.of(kinds.Transmission)), complex)
-        arrivals = np.einsum("brt,bkst->ksr", csit.reshape(shape)[:, cell], weights.reshape(shape))
+        sets, rx = self._network.neighbourhoods, self._network.ms_antennas
+        sent, shape = frame.of(kinds.Transmission), (-1, rx, self._network.bs_antennas)
+        mobile, cluster = sent[cell].mobile if sets.named else cell, sets.clusters[cell]
+        arrivals = np.zeros((len(cluster), rx, rx), complex)
+        for bs in (bs for bs in sets.neighbours[cell] if mobile in sets.listeners[bs]):
+            csit = np.frombuffer(frame.of(kinds.Csit)[bs].csit, complex).reshape(shape)
+            weights = np.frombuffer(sent[bs].weights, complex).reshape(shape)
+            own = weights[[sets.neighbours[bs].index(source) for source in cluster]]
+            arrivals += own @ csit[sets.listeners[bs].index(mobile)].T
         reception: kinds.Reception = frame.of(kinds.Reception)[cell]
         return reception._replace(arrivals=arrivals.tobytes())
 
     def _on_the_air(self, frame: _Frame, cell: int, name: str) -> Outcome:
         reception, feedback = (frame.of(kind)[cell] for kind in (kinds.Reception, kinds.Feedback))
         _check_same(self._receive(reception)[0], [feedback])
-        bits, everyone = getattr(reception, f"{name}_bits"), range(self._network.cells)
+        bits, sets = getattr(reception, f"{name}_bits"), self._network.neighbourhoods
+        everyone = [*sets.clusters[cell], *[_OUTSIDE] * sets.has_outside]
         rate, capacity = (
             bits / self._network.bits_per_rate,
             self._capacity(reception, name, everyone),
@@ -129,7 +142,8 @@ class BlockOutcomes:
             )
         if not acknowledged and alone - capacity > 5e-4:
             worst = min(everyone, key=lambda other: self._capacity(reception, name, [cell, other]))
-            why += f", {'most of all ' * (len(everyone) > 2)}from cell {worst}"
+            source = "other clusters" if worst == _OUTSIDE else f"cell {worst}"
+            why += f", {'most of all ' * (len(everyone) > 2)}from {source}"
         rates = {"rate": rate, "capacity": capacity, "promised": promised, "alone": alone}
         fate = {"fate": "acknowledged" if acknowledged else "failed", "bits": bits, "why": why}
         return fate | {f"{key}_bps_hz": value for key, value in rates.items()}

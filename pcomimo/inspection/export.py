@@ -13,13 +13,21 @@ from pco_core.errors import InputError
 from pcomimo.inspection.results import Arrays, load
 from pcomimo.runs.files import csv_text, write_whole
 from pcomimo.runs.folder import SCENARIO_FILE
+from pcomimo.runs.formatting import is_large
+from pcomimo.runs.verdicts import FEW_CELLS
 from pcomimo.scenarios.loading import load_scenario
 from pcomimo.scenarios.writing import resolved_toml
 
 
 def _columns(arrays: Arrays) -> Iterator[tuple[str, list[Any]]]:
+    links: list[Any] = []
+    if (meter := arrays.get("backhaul.csit_bits")) is not None and len(meter[0]) > FEW_CELLS:
+        links = np.argwhere(meter[-1] + arrays["backhaul.refused_shares"][-1]).tolist()
     for name, array in arrays.items():
-        for index in np.ndindex(array.shape[1:]):
+        # Of a large network's pairs of cells, few have a link.
+        for index in (
+            links if name.startswith("backhaul.") and links else np.ndindex(array.shape[1:])
+        ):
             column = array[(slice(None), *index)].tolist()
             yield ".".join([name, *map(str, index)]), ["" if math.isnan(v) else +v for v in column]
 
@@ -57,13 +65,16 @@ def export(folder: Path, file: Path) -> list[Path]:
     contents: dict[Path, str | bytes] = {}
     if file.suffix.lower() == ".mat":
         scenario = resolved_toml(load_scenario(folder / SCENARIO_FILE))
-        arrays = {"series": _structs(results.series), "cells": _structs(results.cells)}
+        arrays = {name: _structs(getattr(results, name)) for name in ("series", "cells", "mobiles")}
         contents[file] = _mat({name: a for name, a in arrays.items() if a} | {"scenario": scenario})
     else:
         contents[file] = _csv(results.series)
         if results.summary:
             numbers = {"cell": np.arange(len(results.summary["cells"]))}
             contents[file.with_stem(f"{file.stem}-cells")] = _csv(numbers | results.cells)
+        if results.summary and results.mobiles and is_large(results.summary):
+            numbers = {"mobile": np.arange(len(results.summary["mobiles"]))}
+            contents[file.with_stem(f"{file.stem}-mobiles")] = _csv(numbers | results.mobiles)
     for path in (path for path in contents if path.exists()):
         raise InputError(f"{path}: exists, and is never overwritten; name a new file")
     for path, content in contents.items():

@@ -9,31 +9,44 @@ from pco_core.codec import Codec
 from pco_core.messages import ROUTES, Message, route
 from pco_core.slices import Network
 
-BULKY_FIELDS = ("csit", "beams", "weights", "arrivals")
+BULKY_FIELDS = ("csit", "beams", "weights", "arrivals", "outside")
 """Complex arrays, given with a last axis of [real, imaginary]."""
 
 
 def _array(message: Message, field: str, network: Network) -> Any:
-    cells, rx, tx = network.cells, network.ms_antennas, network.bs_antennas
+    rx, tx, raw = network.ms_antennas, network.bs_antennas, getattr(message, field)
+    if field == "mobiles":
+        return np.frombuffer(raw, np.int16).tolist()
+    near = len(network.neighbourhoods.neighbours[message.cell])
     shapes = {
-        "csit": (cells, rx, tx, 2),
-        "beams": (-1, cells, tx, 2),
-        "weights": (cells, rx, tx, 2),
-        "arrivals": (cells, rx, rx, 2),
+        "csit": (-1, rx, tx, 2),
+        "beams": (-1, near, tx, 2),
+        "weights": (-1, rx, tx, 2),
+        "arrivals": (-1, rx, rx, 2),
+        "outside": (rx, rx, 2),
     }
     if isinstance(message, messages.Reception) and field == "powers":
-        return np.frombuffer(message.powers).reshape(cells, rx).tolist()
-    return np.frombuffer(getattr(message, field)).reshape(shapes.get(field, -1)).tolist()
+        return np.frombuffer(raw).reshape(-1, rx).tolist()
+    return np.frombuffer(raw).reshape(shapes.get(field, -1)).tolist()
+
+
+def _is_idle(message: Message, field: str, network: Network) -> bool:
+    """Whether this network or policy has no use for a field."""
+    if field == "mobile":
+        return not network.neighbourhoods.named
+    return field in ("bid", "mobiles", "outside", "interference") and not getattr(message, field)
 
 
 def describe(message: Message, network: Network) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for field, value in list(message._asdict().items())[2:]:
+        if _is_idle(message, field, network):
+            continue
         if isinstance(value, tuple):
             values[f"{field}_from"] = [share.cell for share in value]
         elif not isinstance(value, bytes):
             values[field] = value
-        elif value or field != "bid":
+        else:
             values[field] = _array(message, field, network)
     sender, receiver = route(type(message), message.cell)
     return {

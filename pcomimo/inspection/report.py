@@ -3,6 +3,7 @@
 from base64 import b64encode
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from heapq import nlargest
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,18 @@ from pcomimo.inspection.report_charts import Chart, draw_charts
 from pcomimo.inspection.results import Results, load
 from pcomimo.runs.files import write_whole
 from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE
-from pcomimo.runs.formatting import cell_columns, flag_words, number
+from pcomimo.runs.formatting import (
+    cell_columns,
+    cell_row,
+    flag_words,
+    is_large,
+    mobile_row,
+    network_rows,
+    number,
+    worst_first,
+)
 from pcomimo.runs.logs import Filter, read_logs
-from pcomimo.runs.verdicts import FLAGS, rejudged
+from pcomimo.runs.verdicts import FEW_CELLS, FLAGS, named_cells, rejudged
 from pcomimo.scenarios.loading import load_scenario
 from pcomimo.scenarios.writing import resolved_toml
 
@@ -42,7 +52,7 @@ tr { border-bottom: 1px solid #ddd; }
 tr > :first-child { text-align: left; }
 pre { background: #f6f6f6; padding: 1rem; white-space: pre-wrap; columns: 18rem; font-size: 13px; }
 </style>"""
-_MOST_EVENTS = 20
+_MOST_EVENTS, _MOST_ROWS = 20, 12
 _IF_CLEAR = {
     "starved": "No cell is starved.",
     "overloaded": "Stable: no cell is overloaded.",
@@ -75,8 +85,10 @@ def _verdicts(results: Results) -> Iterator[str]:
     saturated = set(results.scenario["traffic"]["model"]) == {"full-buffer"}
     for flag in FLAGS:
         bad = _IF_RAISED.get(flag, flag_words(flag).capitalize())
-        if cells := [f"cell {k}" for k, cell in enumerate(results.summary["cells"]) if cell[flag]]:
-            yield _tag("p", f"{bad}: {', '.join(cells)}.", "verdict bad")
+        if cells := [k for k, cell in enumerate(results.summary["cells"]) if cell[flag]]:
+            few = len(results.summary["cells"]) <= FEW_CELLS
+            names = ", ".join(f"cell {k}" for k in cells) if few else named_cells(cells)
+            yield _tag("p", f"{bad}: {names}.", "verdict bad")
         elif flag == "overloaded" and saturated:
             yield _tag("p", "Stability does not apply: every buffer is kept full.", "verdict open")
         elif flag in _IF_CLEAR:
@@ -105,20 +117,53 @@ def _link_row(results: Results, summary: Mapping[str, Any], link: Mapping[str, i
     return [f"{sender} to {receiver}", *rates, capacity, *(f"{count:,}" for count in faults)]
 
 
-def _figures(results: Results, summary: Mapping[str, Any]) -> Iterator[str]:
-    columns = cell_columns(summary["cells"])
-    yield _tag("h2", "Cells")
+def _rows_table(rows: Sequence[Mapping[str, str]]) -> str:
+    return _table(list(rows[0]), (list(row.values()) for row in rows))
+
+
+def _service(summary: Mapping[str, Any]) -> Iterator[str]:
+    large, cells = is_large(summary), summary["cells"]
+    yield _tag("h2", "Network" if large else "Cells")
     yield _tag("p", f"After a warm-up of {summary['warmup_frames']:,} frames.", "quiet")
-    yield _table(
-        ["", *(f"Cell {cell}" for cell in range(len(columns)))],
-        ([label, *(column[label] for column in columns)] for label in columns[0]),
+    if not large:
+        columns = cell_columns(cells)
+        yield _table(
+            ["", *(f"Cell {cell}" for cell in range(len(columns)))],
+            ([label, *(column[label] for column in columns)] for label in columns[0]),
+        )
+        return
+    yield _table(["", ""], network_rows(summary).items())
+    yield _tag("h2", "Cells, the worst first")
+    yield _tag("p", "Goodput, the delay of delivered packets, and mean power.", "quiet")
+    yield _rows_table([cell_row(summary, index) for index in worst_first(cells)])
+    yield _tag("h2", "The worst mobiles")
+    yield _rows_table(
+        [mobile_row(summary, k) for k in worst_first(summary["mobiles"])[:_MOST_ROWS]]
     )
-    yield _tag("h2", "Links")
-    yield _tag("p", "Over the whole run. Rates are in Mbit/s.", "quiet")
-    yield _table(
-        ["Link", "Data", "Control", "Busiest frame", "Capacity", "Refused", "Lost", "Frames down"],
-        (_link_row(results, summary, link) for link in summary["backhaul"]["links"]),
-    )
+
+
+def _figures(results: Results, summary: Mapping[str, Any]) -> Iterator[str]:
+    yield from _service(summary)
+    links, caption = summary["backhaul"]["links"], "Over the whole run. Rates are in Mbit/s."
+    if len(links) > _MOST_ROWS:
+        caption += f" These are the {_MOST_ROWS} busiest of {len(links):,}."
+        links = nlargest(_MOST_ROWS, links, key=lambda link: link["data_bits"] + link["csit_bits"])
+    if links:
+        yield _tag("h2", "Links")
+        yield _tag("p", caption, "quiet")
+        yield _table(
+            [
+                "Link",
+                "Data",
+                "Control",
+                "Busiest frame",
+                "Capacity",
+                "Refused",
+                "Lost",
+                "Frames down",
+            ],
+            (_link_row(results, summary, link) for link in links),
+        )
 
 
 def _section(chart: Chart) -> str:

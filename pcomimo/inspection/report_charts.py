@@ -3,7 +3,8 @@
 import io
 import math
 from collections.abc import Iterator
-from itertools import permutations
+from heapq import nlargest
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,14 +14,18 @@ from matplotlib.figure import Figure
 from bs_agent.pricing.potential import grid_bits
 from pco_core.kernel import Floats
 from pco_core.units import bits_to_mbps, db_to_linear
+from pcomimo.inspection.maps import draw_distribution, draw_map
 from pcomimo.inspection.results import Results
+from pcomimo.runs.formatting import is_large, worst_first
+from pcomimo.runs.verdicts import FEW_CELLS
 from pcomimo.studies import charts
 
-_MOST_POINTS, _MOST_NAMED_CELLS, _MOST_LINKS = 400, 8, 12
+_MOST_POINTS, _MOST_LINKS, _MOST_MAPPED_LINKS = 400, 6, 60
 _WATCHED_LEVELS = (8, 16, 32, 48)
 _LINE: dict[str, Any] = {"linewidth": 1.1, "marker": ".", "markersize": 2}
 _LIMIT: dict[str, Any] = {"linestyle": "--", "linewidth": 1}
 _WIDTH_INCHES = 9.5
+_WORST, _SPREAD = "#D55E00", "#c6dff0"
 
 
 class Chart(NamedTuple):
@@ -53,6 +58,10 @@ class _Painter:
         self._results, self._series, self._keys = results, results.series, results.scenario
         self._cells = range(results.scenario["network"]["cells"])
         self._spans = np.diff(results.series["frame"], prepend=0)
+        self._many, summary = len(self._cells) > FEW_CELLS, results.summary
+        self._worst = worst_first(summary["cells"])[0] if summary and is_large(summary) else 0
+        self._drawn = [self._worst] if self._many else list(self._cells)
+        """The cells that get a curve of their own."""
 
     def _plot(self, axes: Axes, values: Floats, **look: Any) -> None:
         """Over time. A long log is averaged down, so that the page stays small."""
@@ -71,20 +80,81 @@ class _Painter:
         if from_zero:
             axes.set_ylim(-0.02 * axes.get_ylim()[1], None)
 
+    def _colour(self, cell: int) -> str:
+        return _WORST if self._many else _colour(cell)
+
+    def _spread(self, axes: Axes, values: Floats) -> None:
+        known = np.flatnonzero(np.isfinite(values).any(1))
+        known = known[:: math.ceil(len(values) / _MOST_POINTS)]
+        if len(known):
+            low, middle, high = np.nanpercentile(values[known], [10, 50, 90], axis=1)
+            axes.fill_between(self._series["time_s"][known], low, high, color=_SPREAD, linewidth=0)
+            axes.plot(self._series["time_s"][known], middle, color=_colour(0), linewidth=1.1)
+
     def _by_cell(
         self, axes: Axes, name: str, label: str, scale: float = 1, limits: Any = None
     ) -> None:
-        for cell in self._cells:
-            self._plot(axes, scale * self._series[name][:, cell], color=_colour(cell))
+        if self._many:
+            self._spread(axes, scale * self._series[name])
+        for cell in self._drawn:
+            self._plot(axes, scale * self._series[name][:, cell], color=self._colour(cell))
             if limits is not None and math.isfinite(limits[cell]):
-                axes.axhline(limits[cell], color=_colour(cell), **_LIMIT)
+                axes.axhline(limits[cell], color=self._colour(cell), **_LIMIT)
         self._frame(axes, label)
 
-    def _with_cells(self, figure: Figure) -> bytes:
-        if len(self._cells) <= _MOST_NAMED_CELLS:
-            looks = {f"Cell {cell}": {"color": _colour(cell)} for cell in self._cells}
-            charts.add_legend(figure, looks, overload=False)
+    def _with_cells(self, figure: Figure, spread: bool = True) -> bytes:
+        looks: dict[str, Any] = {f"Cell {k}": {"color": self._colour(k)} for k in self._drawn}
+        if self._many:
+            looks = {f"The worst: cell {self._worst}": {"color": _WORST}}
+        if self._many and spread:
+            looks["Median cell"] = {"color": _colour(0)}
+            looks["The middle 80% of cells"] = {"color": _SPREAD, "linewidth": 8}
+        charts.add_legend(figure, looks, overload=False)
         return _svg(figure)
+
+    def _map(self, summary: dict[str, Any], saturated: bool) -> Chart:
+        mobiles, frames = summary["mobiles"], summary["frames"]
+        links = nlargest(
+            _MOST_MAPPED_LINKS, summary["backhaul"]["links"], key=itemgetter("data_bits")
+        )
+        frame_ms = self._keys["network"]["frame_ms"]
+        links_mbps = {
+            (link["from"], link["to"]): bits_to_mbps(link["data_bits"], frames, frame_ms)
+            for link in links
+            if link["data_bits"]
+        }
+        values = [m["goodput_mbps"] if saturated else m["packet_delay_ms"]["mean"] for m in mobiles]
+        label = "Goodput (Mbit/s)" if saturated else "Mean packet delay (ms)"
+        figure = draw_map(
+            summary["layout"]["cells"], mobiles, values, label, not saturated, links_mbps
+        )
+        caption = "A dot is a mobile, and a cross one that had no packet delivered."
+        if links_mbps:
+            caption += (
+                " Orange lines are the links that carry most shared data; the widest has "
+                f"{max(links_mbps.values()):.3g} Mbit/s."
+            )
+        if links_mbps and self._keys["layout"]["model"] == "hexagonal":
+            caption += " The grid wraps round, so a link may cross the whole map."
+        return Chart("Map", caption, _svg(figure))
+
+    def mobiles(self) -> Iterator[Chart]:
+        summary = self._results.summary
+        if not (summary and is_large(summary)) or summary["cells"][0]["power"] is None:
+            return
+        mobiles, saturated = summary["mobiles"], not summary["network"]["packets"]["delivered"]
+        if summary["layout"] and summary["layout"]["cells"]:
+            yield self._map(summary, saturated)
+        figure, panels = _panels(1 if saturated else 2)
+        if saturated:
+            draw_distribution(panels[0], [m["goodput_mbps"] for m in mobiles], "Goodput (Mbit/s)")
+        else:
+            delays_ms = [mobile["packet_delay_ms"]["mean"] for mobile in mobiles]
+            draw_distribution(panels[0], delays_ms, "Mean packet delay (ms)")
+            charts.log_scale(panels[0], "x")
+            speeds = [mobile["packet_mbps"]["mean"] for mobile in mobiles]
+            draw_distribution(panels[1], speeds, "Mean perceived throughput (Mbit/s)")
+        yield Chart("Mobiles", "Each mobile's mean after the warm-up.", _svg(figure))
 
     def queues(self) -> Chart:
         figure, (left, right) = _panels(2)
@@ -98,20 +168,24 @@ class _Painter:
         if not any(cell["packets"]["delivered"] for cell in cells):
             return
         figure, (axes,) = _panels(1)
-        for index, cell in enumerate(cells):
+        if self._many and (network := (self._results.summary or {}).get("network")):
+            curve = [(ms, 100 - p) for p, ms in network["packet_delay_percentiles"] if p < 100]
+            axes.plot(*zip(*curve, strict=True), color="black", marker=".", label="All packets")
+            axes.legend(frameon=False)
+        for index, cell in ((index, cells[index]) for index in self._drawn):
             # A stored summary may be older than the full curve.
             few = [[p, cell["packet_delay_ms"][f"p{p}"]] for p in (50, 95, 99)]
             points = [
                 (ms, 100 - p) for p, ms in cell.get("packet_delay_percentiles", few) if p < 100
             ]
             if cell["packets"]["delivered"]:
-                axes.plot(*zip(*points, strict=True), color=_colour(index), marker=".")
+                axes.plot(*zip(*points, strict=True), color=self._colour(index), marker=".")
             if "delay_budget_ms" in cell:
-                axes.axvline(cell["delay_budget_ms"], color=_colour(index), **_LIMIT)
+                axes.axvline(cell["delay_budget_ms"], color=self._colour(index), **_LIMIT)
         axes.set(xlabel="Packet delay (ms)", ylabel="Packets that took longer (%)", xlim=(0, None))
         charts.log_scale(axes, "y")
         caption = "Of the packets delivered after the warm-up. The delay budget is dashed."
-        yield Chart("Packet delay", caption, self._with_cells(figure))
+        yield Chart("Packet delay", caption, self._with_cells(figure, spread=False))
 
     def multipliers(self) -> Iterator[Chart]:
         names = [name for name in ("power", "backhaul") if f"bs.{name}_price" in self._series]
@@ -126,21 +200,31 @@ class _Painter:
         if (potential := self._series.get("bs.potential")) is None:
             return
         figure, (left, right) = _panels(2)
-        for cell in self._cells:
-            levels_mbit = grid_bits(self._keys["traffic"]["buffer_mbit"][cell])
-            left.plot(levels_mbit, potential[-1, cell], color=_colour(cell))
+        counts = self._results.cells.get("mobile_count", np.ones(len(self._cells)))
+        for cell in self._drawn:
+            levels_mbit = grid_bits(
+                self._keys["traffic"]["buffer_mbit"][cell] * max(counts[cell], 1)
+            )
+            left.plot(levels_mbit, potential[-1, cell], color=self._colour(cell))
             for level in _WATCHED_LEVELS:
-                self._plot(right, potential[:, cell, level], color=_colour(cell))
+                self._plot(right, potential[:, cell, level], color=self._colour(cell))
         left.set(xlabel="Queue (Mbit)", ylabel="V at the end")
         self._frame(right, "V at four queue lengths")
         shares = ", ".join(f"{grid_bits(1)[level]:.0%}" for level in _WATCHED_LEVELS)
         caption = f"On the right, from the bottom up: V at {shares} of the buffer."
-        yield Chart("Potential function", caption, self._with_cells(figure))
+        yield Chart("Potential function", caption, self._with_cells(figure, spread=False))
 
     def budgets(self) -> Chart:
         figure, (left, right) = _panels(2)
         budgets = [db_to_linear(db) for db in self._keys["power"]["budget_db"]]
-        self._by_cell(left, "bs.power", "Power (× noise)", limits=budgets)
+        label, scale = "Power (× noise)", 1.0
+        if self._keys["layout"]["model"] != "none":
+            # Watts, as a frame without power has no value in dBm.
+            label, scale = (
+                "Power (W)",
+                db_to_linear(self._keys["power"]["budget_dbm"][0] - 30) / budgets[0],
+            )
+        self._by_cell(left, "bs.power", label, scale, [scale * budget for budget in budgets])
         budgets = self._keys["backhaul"]["budget_mbps"]
         self._by_cell(right, "bs.backhaul_mbps", "Common rate (Mbit/s)", limits=budgets)
         caption = "The budgets are dashed. They bound the long-run mean, not each point."
@@ -151,8 +235,11 @@ class _Painter:
         frame_ms = self._keys["network"]["frame_ms"]
         return np.asarray(np.diff(bits, prepend=0) / self._spans * bits_to_mbps(1, 1, frame_ms))
 
-    def links(self) -> Chart:
-        links = list(permutations(self._cells, 2))
+    def links(self) -> Iterator[Chart]:
+        if "backhaul.csit_bits" not in self._series:
+            return
+        tried = self._series["backhaul.csit_bits"][-1] + self._series["backhaul.refused_shares"][-1]
+        links = [(sender, receiver) for sender, receiver in np.argwhere(tried).tolist()]
         used = {link: self._link_mbps(link, "data", "csit", "multiplier", "beam") for link in links}
         shown = sorted(sorted(links, key=lambda link: -used[link].mean())[:_MOST_LINKS])
         figure, panels = _panels(len(shown))
@@ -170,7 +257,7 @@ class _Painter:
             self._frame(axes, "Carried (Mbit/s)")
         caption = "Data and control together. The capacity is dashed, and bounds every frame."
         caption += f" These are the {_MOST_LINKS} busiest links." * (len(links) > _MOST_LINKS)
-        return Chart("Backhaul links", caption, _svg(figure))
+        yield Chart("Backhaul links", caption, _svg(figure))
 
     def errors(self) -> Chart:
         figure, panels = _panels(2)
@@ -186,10 +273,11 @@ def draw_charts(results: Results) -> list[Chart]:
     paint = _Painter(results)
     learning = [*paint.multipliers(), *paint.potential()]
     return [
+        *paint.mobiles(),
         paint.queues(),
         *paint.packet_delay(),
         *learning,
         paint.budgets(),
-        paint.links(),
+        *paint.links(),
         paint.errors(),
     ]

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,8 @@ class Results:
     """The summary's figures, [cell]."""
     series: Arrays
     """The logs' states, [record, ...], such as "frame" and "bs.queue_bits"."""
+    mobiles: Arrays = field(default_factory=dict)
+    """The summary's figures, [mobile]."""
 
     def __repr__(self) -> str:
         return f"<Results with cells: {', '.join(self.cells)}; series: {', '.join(self.series)}>"
@@ -69,7 +71,7 @@ def _link_series(records: Sequence[Record], cells: int) -> Arrays:
     meters = _stacked([link for record in records for link in record["links"]], "backhaul.")
     if not meters:
         return {}
-    place = np.arange(len(records)).repeat(cells * (cells - 1))
+    place = np.arange(len(records)).repeat(len(records[0]["links"]))
     where, series = (place, meters.pop("backhaul.from"), meters.pop("backhaul.to")), {}
     for name, values in meters.items():
         series[name] = np.zeros((len(records), cells, cells), values.dtype)
@@ -135,10 +137,11 @@ def load(folder: str | os.PathLike[str]) -> Results:
         states = _whole_states(path, network.cells, summary.get("frames", 0) if summary else 0)
         series = _series(states, network.cells, network.frame_ms)
         cells = _stacked(summary["cells"]) if summary else {}
+        mobiles = _stacked(summary.get("mobiles", ())) if summary else {}
     except (LookupError, TypeError, AttributeError, ValueError) as error:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{folder}: its summary or logs have a wrong field ({error!r})") from None
     if summary and len(series["frame"]) and series["frame"][-1] > summary.get("frames", 0):
-        summary, cells = None, {}  # It is from before the run was extended.
-    return Results(scenario.model_dump(exclude_none=True), summary, cells, series)
+        summary, cells, mobiles = None, {}, {}  # It is from before the run was extended.
+    return Results(scenario.model_dump(exclude_none=True), summary, cells, series, mobiles)

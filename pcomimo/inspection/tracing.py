@@ -23,6 +23,8 @@ def traced_frames(folder: Path, frames: str, notifier: Notifier) -> Iterator[dic
     by_frame = messages_of(path, scenario, traced_span("frame", frames, scenario.frames), notifier)
     inputs = Inputs(scenario, None)
     InputReader().add_capacities(inputs)
+    if scenario.layout.given:
+        InputReader().add_layout(inputs)
     job = make_job(scenario, inputs.attachments)
     kernel_cache.install()
     outcomes = BlockOutcomes(job)

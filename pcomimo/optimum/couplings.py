@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bs_agent.precoder import design_beams, power_share, scratch_rows
-from channel_server.propagation import propagate
 from ms_agent.receiver import leak_gain
 from pco_core.kernel import Complexes, Flags, Floats, Ints, kernel
 from pco_core.linalg import decorrelate
@@ -44,16 +43,14 @@ def _design(
 @kernel
 def _measure(
     split: Ints,
-    h: Complexes,
-    weights: Complexes,
     gain: Floats,
     leak: Floats,
-    arrivals: Complexes,
+    received: Complexes,
     rows: Complexes,
 ) -> None:
     cells, slot_count, _ = gain.shape
-    for sample in range(len(h)):
-        propagate(weights, arrivals, h, sample)
+    for sample in range(len(received)):
+        arrivals = received[sample]
         for cell in range(cells):
             for slot in range(slots(split, cell)[2]):
                 gain[cell, slot, sample] = decorrelate(split, cell, slot, arrivals[cell], rows)
@@ -71,7 +68,9 @@ def couplings(split: Ints, aligned: bool, state: ChannelState) -> Couplings:
     rows = scratch_rows(cells, rx, tx)
     csit = state.h_hat.swapaxes(0, 1).copy()
     _design(split, aligned, csit, np.ones(cells, bool), beams, shares, arrivals[0], rows)
-    weights = beams.reshape(cells, rx, cells, tx).transpose(2, 0, 1, 3).copy()
+    received = np.einsum(
+        "fkbrt,csbt->fkcsr", state.h, beams.reshape(cells, rx, cells, tx), order="C"
+    )
     gain, leak = np.zeros((cells, rx, samples)), np.zeros((cells, rx, cells, rx, samples))
-    _measure(split, state.h.copy(), weights, gain, leak, arrivals, rows)
+    _measure(split, gain, leak, received, rows)
     return Couplings(gain, leak, shares)

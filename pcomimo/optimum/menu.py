@@ -141,7 +141,7 @@ def _sorted(growth: Floats, chances: Floats) -> tuple[Floats, Floats]:
 
 def make_menu(problem: Problem) -> Menu:
     network, size = problem.network, problem.size()
-    splits = split_cycle(network)
+    splits = split_cycle(network, 0)
     by_phase = [_streams(problem, split) for split in splits]
     blocks = [list(_blocks(problem, streams)) for streams in by_phase]
     grid = (problem.power_levels + 1,) * len(by_phase[0])

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import permutations
+from operator import attrgetter
 
 from bs_agent.pricing.cost import typical_block_bits
 from pco_core import limits
 from pco_core.errors import InputError
 from pco_core.slices import BackhaulSlice, ChannelSlice, Network, StationSlice
-from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.keys import KEYS, Scenario
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.slicing import slice_scenario
 
@@ -18,6 +19,11 @@ _USUAL_QUEUE_LEVELS = 49
 _LEVELS_PER_PACKET = 8
 _BLOCKS_PER_PACKET = 5
 """The solver takes a frame as short, which needs packets and buffers of at least this many."""
+
+_PAPERS_NETWORK = (
+    *("layout.model", "network.mobiles_per_cell", "cooperation.clusters"),
+    *("phy.receiver", "phy.max_rate", "power.peak_db"),
+)
 
 
 @dataclass(frozen=True)
@@ -141,6 +147,14 @@ def _model_mistakes(scenario: Scenario, problem: Problem) -> Iterator[str]:
 
 def pose(scenario: Scenario) -> Problem:
     """The problem of a scenario whose policy is `optimal`, or a refusal."""
+    for key in _PAPERS_NETWORK:
+        if (value := attrgetter(key)(scenario)) not in (KEYS[key].default, "all"):
+            advice = "the optimum is for the paper's network; leave this key out"
+            raise InputError(mistake(key, value, advice))
+    if not 2 <= scenario.network.cells <= limits.MAX_CLUSTER_CELLS:
+        raise InputError(
+            mistake("network.cells", scenario.network.cells, "the optimum needs a few")
+        )
     slices, control = slice_scenario(scenario), scenario.control
     channel, backhaul = slices["channel"], slices["backhaul"]
     assert isinstance(channel, ChannelSlice)

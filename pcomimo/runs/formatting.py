@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pcomimo.runs.verdicts import FLAGS
+from pco_core.units import linear_to_db
+from pcomimo.runs.verdicts import FEW_CELLS, FLAGS
 
 
 def number(value: float | None) -> str:
@@ -78,3 +79,92 @@ def cell_columns(cells: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
     """A column of labelled figures for each cell."""
     full = [cell["full_buffer"] for cell in cells]
     return [_cell_rows(cell, not all(full), any(full)) for cell in cells]
+
+
+def is_large(summary: Mapping[str, Any]) -> bool:
+    """Whether it is shown as a network, in place of cell by cell."""
+    cells = summary["cells"]
+    several = len(summary.get("mobiles", cells)) != len(cells)
+    return "network" in summary and bool(len(cells) > FEW_CELLS or several or summary["layout"])
+
+
+def _power(summary: Mapping[str, Any], power: float | None) -> str:
+    if not summary["layout"]:
+        return number(power)
+    return f"{linear_to_db(power) + summary['layout']['noise_dbm']:.1f}" if power else "-"
+
+
+def power_unit(summary: Mapping[str, Any]) -> str:
+    return "dBm" if summary["layout"] else "x noise"
+
+
+def network_rows(summary: Mapping[str, Any]) -> dict[str, str]:
+    network, cells, mobiles = summary["network"], summary["cells"], summary["mobiles"]
+    delay, speed, rows = network["packet_delay_ms"], network["packet_mbps"], {}
+    goodputs = sorted(mobile["goodput_mbps"] or 0 for mobile in mobiles)
+    goodput = {"Goodput of a cell, Mbit/s": number(network["goodput_mbps"])}
+    if any(cell["full_buffer"] for cell in cells):
+        spread = (number(goodputs[len(goodputs) * p // 100]) for p in (0, 5, 50))
+        rows = goodput | {"  a mobile's: least / p5 / p50": " / ".join(spread)}
+    if network["packets"]["arrived"]:
+        oldest = f", oldest {number(network['oldest_waiting_ms'])} ms" * bool(
+            network["waiting_packets"]
+        )
+        rows |= {
+            "Packet delay, mean, ms": number(delay["mean"]),
+            "  p50 / p95 / p99": " / ".join(number(delay[p]) for p in ("p50", "p95", "p99")),
+            "  not yet delivered": f"{network['waiting_packets']:,}{oldest}",
+            "Perceived Mbit/s: mean / p5 / p50": " / ".join(map(number, speed.values())),
+            "Mobiles with over 99% on time": percent(network["satisfied_fraction"]),
+            "Dropped": percent(network["drop_fraction"]),
+        }
+    powers = [cell["power"] or 0 for cell in cells]
+    backhaul = (number(network[f"backhaul_{name}"]) for name in ("mbps", "total_mbps"))
+    return (
+        rows
+        | goodput
+        | {
+            "Backhaul, Mbit/s: shared / all sent": " / ".join(backhaul),
+            f"Mean power, {power_unit(summary)}": _power(summary, sum(powers) / len(powers)),
+            "Cells that are ok": f"{sum(verdict(cell) == 'ok' for cell in cells)} of {len(cells)}",
+        }
+    )
+
+
+def worst_first(entries: Sequence[Mapping[str, Any]]) -> list[int]:
+    """Of cells or mobiles: the flagged, and then by the delay of packets, or else by goodput."""
+
+    def badness(index: int) -> tuple[Any, ...]:
+        entry = entries[index]
+        delay_ms = max(entry["packet_delay_ms"]["p95"] or 0, entry["oldest_waiting_ms"] or 0)
+        flags = [entry.get(flag, False) for flag in FLAGS]
+        return bool(entry["arrived_bits"]), flags, delay_ms, -(entry["goodput_mbps"] or 0)
+
+    return sorted(range(len(entries)), key=badness, reverse=True)
+
+
+def _service(entry: Mapping[str, Any]) -> dict[str, str]:
+    return {
+        "Mbit/s": number(entry["goodput_mbps"]),
+        "Mean ms": number(entry["packet_delay_ms"]["mean"]),
+        "p95 ms": number(entry["packet_delay_ms"]["p95"]),
+        "Waiting": f"{entry['waiting_packets']:,}",
+        "Dropped": percent(entry["drop_fraction"]),
+    }
+
+
+def cell_row(summary: Mapping[str, Any], index: int) -> dict[str, str]:
+    cell = summary["cells"][index]
+    return {
+        "Cell": str(index),
+        **_service(cell),
+        power_unit(summary): _power(summary, cell["power"]),
+        "Verdict": "-" if cell["power"] is None else verdict(cell),
+    }
+
+
+def mobile_row(summary: Mapping[str, Any], index: int) -> dict[str, str]:
+    mobile = summary["mobiles"][index]
+    sinr = {"SINR dB": f"{mobile['sinr_db']:.1f}"} if "sinr_db" in mobile else {}
+    names = {"Mobile": str(index), "Cell": str(mobile["cell"])}
+    return names | _service(mobile) | sinr | {"": "starved" * mobile["starved"]}

@@ -13,6 +13,8 @@ import numpy as np
 
 from pcomimo.engines.attachments import NOTHING, Attachments
 from pcomimo.importers import capacity_trace, channel_file, packet_trace
+from pcomimo.layout.building import build_geometry
+from pcomimo.layout.geometry import Geometry
 from pcomimo.optimum.problem import Problem, pose
 from pcomimo.plugins.code import PolicyCode
 from pcomimo.plugins.loading import load_policy
@@ -30,6 +32,7 @@ class Fingerprints(NamedTuple):
     policy_sha256: str = ""
     traffic_sha256: str = ""
     capacity_sha256: str = ""
+    layout_sha256: str = ""
 
     @classmethod
     def stored_in(cls, record: Mapping[str, Any]) -> "Fingerprints":
@@ -70,6 +73,7 @@ class InputReader:
 
     def __init__(self) -> None:
         self._channels: dict[str, channel_file.ChannelFile] = {}
+        self._geometries: dict[object, Geometry] = {}
         self._policy = cache(load_policy)
         self._packets = cache(packet_trace.read_packet_trace)
         self._capacity = cache(capacity_trace.read_capacity_trace)
@@ -87,7 +91,10 @@ class InputReader:
             power_db + scenario.channel.gain_db[cell][cell]
             for cell, power_db in enumerate(scenario.power.budget_db)
         ]
-        inputs.warnings += default_budget_warnings(scenario, snrs_db)
+        if scenario.layout.given:
+            self.add_layout(inputs)
+        else:
+            inputs.warnings += default_budget_warnings(scenario, snrs_db)
         self._add_traffic(inputs)
         self.add_capacities(inputs)
         recording = inputs.attachments.recording
@@ -107,6 +114,22 @@ class InputReader:
         inputs.mean_snrs_db = channel_file.mean_snrs_db(scenario, file)
         inputs.notes.append(channel_file.channel_note(scenario, file, inputs.mean_snrs_db))
         inputs.warnings += channel_file.channel_warnings(scenario, file)
+
+    def add_layout(self, inputs: Inputs) -> None:
+        scenario = inputs.scenario
+        keys, size = scenario.layout, (scenario.network.cells, scenario.network.mobiles_per_cell)
+        key = keys, size, keys.model != "gains" and keys.seed is None and scenario.seed
+        if key not in self._geometries:
+            self._geometries[key] = build_geometry(scenario)
+        geometry = self._geometries[key]
+        # In hundredths of a dB, so that a processor that rounds otherwise still knows the drop.
+        sha256 = _sha256([np.round(100 * geometry.gains_db)]) if keys.path else ""
+        inputs.attach({"layout_sha256": sha256}, geometry=geometry)
+        counts = np.bincount(geometry.cells, minlength=size[0])
+        spread = f"{counts.min()} to " * bool(counts.min() < counts.max())
+        inputs.notes.append(
+            f"Layout: {size[0]} cells and {counts.sum():,} mobiles, {spread}{counts.max()} a cell."
+        )
 
     def _add_traffic(self, inputs: Inputs) -> None:
         scenario, traffic, traces = inputs.scenario, inputs.scenario.traffic, {}

@@ -1,6 +1,12 @@
 """Agents' snapshots from checkpoints of an earlier format, in the shape of today's."""
 
+import zlib
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
+
+from bs_agent.flows.queue import BATCH_FRAMES
 
 Snapshot = dict[str, Any]
 
@@ -8,13 +14,28 @@ _POLICY_FIELDS = {0: "fixed", 1: "order", 2: "baseline", 3: "learner", 4: "adapt
 """In format 1 a station held every policy's state, and a number said which one was in use."""
 
 
+def _packed(values: Sequence[int]) -> bytes:
+    return zlib.compress(np.array(values, "<i8").tobytes())
+
+
 def _station_from_1(snapshot: Snapshot) -> Snapshot:
-    station = snapshot["station"]
+    """It had one mobile, and every cell for a neighbour."""
+    station, cells = snapshot["station"], snapshot["station"]["layout"]["cells"]
     policy = station.get(_POLICY_FIELDS.get(station["policy"]), {})
+    admitted_bits, delivered_bits = (
+        station["log"][name][: station["frame"] % BATCH_FRAMES]
+        for name in ("admitted_bits", "delivered_bits")
+    )
+    power_price = station["allocator"]["prices"]["power"]
     return snapshot | {
-        "station": station | {"power_price": station["allocator"]["prices"]["power"]},
+        "station": station | {"power_price": power_price, "backlog_bits": station["queue_bits"]},
         "policy": policy | {"allocator": station["allocator"], "entries": snapshot["entries"]},
-        "power_prices": station["power_prices"][: station["layout"]["cells"]],
+        "flows": [station],
+        "power_prices": station["power_prices"][:cells],
+        "bids": 0,
+        "named": [[cell, cell] for cell in range(cells)],
+        "ledgers": [snapshot["ledger"]],
+        "log": [*map(_packed, (admitted_bits, [0] * len(admitted_bits), delivered_bits))],
     }
 
 

@@ -5,16 +5,22 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from bs_agent.flows.figures import packet_figures
+from bs_agent.flows.packets import PacketLedger
 from pco_core.messages import agent_name
-from pco_core.units import db_to_linear
+from pco_core.units import bits_to_mbps, db_to_linear, ratio
 from pcomimo import __version__
 from pcomimo.engines.job import Checkpoint
+from pcomimo.layout.building import cell_rows, mobile_rows
 from pcomimo.runs.inputs import Inputs
-from pcomimo.runs.verdicts import cell_warnings, judged
+from pcomimo.runs.verdicts import cell_warnings, judged, judged_mobiles
 from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.layout_keys import noise_dbm
 from pcomimo.scenarios.slicing import resolved
 
 SUMMARY_FORMAT = 1
+_LINK_TRAFFIC = ("data", "csit", "multiplier", "beam")
+_SATISFIED_SHARE = 0.99
 
 
 def _cell(inputs: Inputs, cell: int, figures: dict[str, Any]) -> dict[str, Any]:
@@ -22,11 +28,43 @@ def _cell(inputs: Inputs, cell: int, figures: dict[str, Any]) -> dict[str, Any]:
     snr_db = inputs.mean_snrs_db[cell] if inputs.mean_snrs_db else math.nan
     power_budget = db_to_linear(scenario.power.budget_db[cell])
     budget_mbps = resolved(scenario.backhaul.budget_mbps)[cell]
-    return figures | {
+    return {
+        name: value for name, value in figures.items() if name not in ("mobiles", "ledgers")
+    } | {
+        "mobile_count": len(figures["mobiles"]),
         "delay_budget_ms": resolved(scenario.traffic.delay_budget_ms)[cell],
         "mean_snr_db": snr_db if math.isfinite(snr_db) else None,
         "power_budget": power_budget,
         "backhaul_budget_mbps": budget_mbps if math.isfinite(budget_mbps) else None,
+    }
+
+
+def _network(
+    scenario: Scenario,
+    stations: Sequence[Mapping[str, Any]],
+    mobiles: Sequence[Mapping[str, Any]],
+    links: Sequence[Mapping[str, int]],
+    frames: int,
+) -> dict[str, Any]:
+    frame_ms, count = scenario.network.frame_ms, len(stations)
+    ledgers = [PacketLedger(0, 0).restored(plain) for own in stations for plain in own["ledgers"]]
+    packets = packet_figures(ledgers, frame_ms, frames)
+    del packets["estimated_packet_delays"]
+    rates_mbps = {
+        name: None if stations[0][name] is None else sum(own[name] for own in stations) / count
+        for name in ("offered_mbps", "goodput_mbps", "backhaul_mbps")
+    }
+    offered = [(own["offered_mbps"] or 0, own["drop_fraction"] or 0) for own in stations]
+    sent_bits = sum(link[f"{kind}_bits"] for link in links for kind in _LINK_TRAFFIC)
+    shares = [m["within_delay_budget"] for m in mobiles if m["within_delay_budget"] is not None]
+    return {
+        **packets,
+        **rates_mbps,
+        "drop_fraction": ratio(sum(a * b for a, b in offered), sum(a for a, _ in offered)),
+        "backhaul_total_mbps": bits_to_mbps(sent_bits, frames, frame_ms) / count
+        if frames
+        else None,
+        "satisfied_fraction": ratio(sum(share > _SATISFIED_SHARE for share in shares), len(shares)),
     }
 
 
@@ -73,7 +111,14 @@ def summarise(
         _cell(inputs, cell, results[agent_name("bs", cell)])
         for cell in range(scenario.network.cells)
     ]
-    cells = judged(scenario, cells, frames)
+    stations = [results[agent_name("bs", cell)] for cell in range(scenario.network.cells)]
+    geometry = inputs.attachments.geometry
+    mobiles = [mobile for station in stations for mobile in station["mobiles"]]
+    if geometry:
+        mobiles = [a | b for a, b in zip(mobiles, mobile_rows(scenario, geometry), strict=True)]
+    mobiles = judged_mobiles(scenario, mobiles, frames)
+    cells = judged(scenario, cells, mobiles, frames)
+    layout = geometry and {"noise_dbm": noise_dbm(scenario), "cells": cell_rows(geometry)}
     warnings = [*cell_warnings(cells), *_link_warnings(scenario, results["backhaul"]["links"])]
     lateness = {"late_frames": timing.late_frames, "worst_late_ms": timing.worst_lateness_s * 1e3}
     return {
@@ -87,7 +132,10 @@ def summarise(
         "realtime": lateness if realtime else None,
         "digest": hashlib.sha256("".join(cell["digest"] for cell in cells).encode()).hexdigest(),
         "warnings": [*_length_warnings(scenario, frames), *inputs.warnings, *warnings],
+        "network": _network(scenario, stations, mobiles, results["backhaul"]["links"], frames),
         "cells": cells,
+        "mobiles": mobiles,
+        "layout": layout,
         "backhaul": results["backhaul"],
         "optimum": optimum,
     }

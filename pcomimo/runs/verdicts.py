@@ -1,7 +1,9 @@
 """What is wrong with a cell, if anything: the flags of its verdict, and a sentence for each."""
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from statistics import median
 from typing import Any
 
 from pco_core.limits import DEAD_SNR_DB
@@ -14,6 +16,9 @@ FLAGS = (
     *("no_channel", "starved", "overloaded", "misses_delay_budget"),
     *("over_power_budget", "over_backhaul_budget", "prices_unsettled", "whole_frame_delays"),
 )
+
+FEW_CELLS = 5
+"""Past this, outputs speak of the network and of its worst cells."""
 
 _BUDGET_SLACK = 1.02
 _OVERLOAD_SHARE = 0.05
@@ -30,6 +35,8 @@ _WHOLE_FRAME_DELAYS = (
 
 
 def _snr_db(scenario: Scenario, index: int, cell: Cell) -> float:
+    if scenario.layout.given:
+        return 0.0  # Each mobile has its own, and one that is out of reach is starved.
     if scenario.channel.model != "file":
         return scenario.power.budget_db[index] + scenario.channel.gain_db[index][index]
     snr_db: float | None = cell.get("mean_snr_db", 0.0)
@@ -79,16 +86,36 @@ def _hides_packets(cell: Cell) -> bool:
     return bool(cell["oldest_waiting_ms"] > cell["packet_delay_ms"]["p99"])
 
 
-def judged(scenario: Scenario, cells: Sequence[Cell], frames: int) -> list[dict[str, Any]]:
+def judged_mobiles(
+    scenario: Scenario, mobiles: Sequence[Cell], frames: int
+) -> list[dict[str, Any]]:
+    counted_frames, verdicts = frames - resolved(scenario.warmup_frames), []
+    typical_mbps = median(mobile["goodput_mbps"] or 0 for mobile in mobiles)
+    for figures in mobiles:
+        mobile = {
+            **figures,
+            "full_buffer": scenario.traffic.model[figures["cell"]] == "full-buffer",
+        }
+        starved = _starved(mobile, typical_mbps, counted_frames, scenario.network.frame_ms)
+        verdicts.append({**figures, "starved": starved})
+    return verdicts
+
+
+def judged(
+    scenario: Scenario, cells: Sequence[Cell], mobiles: Sequence[Cell], frames: int
+) -> list[dict[str, Any]]:
     """The cells' figures with their flags. The figures may be those of an earlier release."""
     best_mbps = max(cell["goodput_mbps"] or 0 for cell in cells)
     counted_frames, verdicts = frames - resolved(scenario.warmup_frames), []
+    starved_mobiles = Counter(mobile["cell"] for mobile in mobiles if mobile["starved"])
     for index, figures in enumerate(cells):
-        cell = {**figures, "full_buffer": scenario.traffic.model[index] == "full-buffer"}
+        full = scenario.traffic.model[index] == "full-buffer" and figures.get("mobile_count") != 0
+        cell = {**figures, "full_buffer": full, "starved_mobiles": starved_mobiles[index]}
         target = resolved(scenario.traffic.on_time_target)[index]
         on_time = cell.get("within_delay_budget")
         budget_mbps = resolved(scenario.backhaul.budget_mbps)[index]
         starved = _starved(cell, best_mbps, counted_frames, scenario.network.frame_ms)
+        starved = starved or bool(cell["starved_mobiles"])
         prices_move = scenario.control.price_step > 0 and not starved
         flags = {
             "on_time_target": target,
@@ -106,66 +133,109 @@ def judged(scenario: Scenario, cells: Sequence[Cell], frames: int) -> list[dict[
     return verdicts
 
 
-def _service_warnings(index: int, cell: Cell) -> Iterator[str]:
+def _service_warnings(index: int, cell: Cell) -> Iterator[tuple[str, str]]:
     if cell["no_channel"]:
         yield (
-            f"Cell {index} has no channel: the mean SNR from its own station is below "
-            f"{DEAD_SNR_DB} dB."
+            "no_channel",
+            (
+                f"Cell {index} has no channel: the mean SNR from its own station is below "
+                f"{DEAD_SNR_DB} dB."
+            ),
         )
-    if cell["starved"]:
+    if cell["starved_mobiles"] and cell["mobile_count"] > 1:
+        yield (
+            "starved",
+            f"Cell {index} starves {cell['starved_mobiles']} of its "
+            f"{cell['mobile_count']} mobiles.",
+        )
+    elif cell["starved"]:
         stall_s = cell.get("longest_stall_ms", 0) / 1e3
         stall = f", and nothing for {stall_s:,.4g} s in a row" * (stall_s >= 1)
         yield (
-            f"Cell {index} is starved: with data waiting it carried {cell['goodput_mbps']:.3g} "
-            f"Mbit/s{stall}. A mean over the cells hides that."
+            "starved",
+            (
+                f"Cell {index} is starved: with data waiting it carried {cell['goodput_mbps']:.3g} "
+                f"Mbit/s{stall}. A mean over the cells hides that."
+            ),
         )
     if cell["overloaded"]:
         yield (
-            f"Cell {index} is overloaded: it carried {cell['goodput_mbps']:.3g} of the "
-            f"{cell['offered_mbps']:.3g} Mbit/s offered and dropped {cell['drop_fraction']:.1%}. "
-            "Its delay depends on the buffer's size or the run's length."
+            "overloaded",
+            (
+                f"Cell {index} is overloaded: it carried {cell['goodput_mbps']:.3g} of the "
+                f"{cell['offered_mbps']:.3g} Mbit/s offered and dropped "
+                f"{cell['drop_fraction']:.1%}. "
+                "Its delay depends on the buffer's size or the run's length."
+            ),
         )
     if cell["misses_delay_budget"]:
         yield (
-            f"Cell {index} misses its delay budget: {cell['within_delay_budget']:.1%} of its "
-            f"packets took at most {cell['delay_budget_ms']:,.6g} ms, and traffic.on_time_target "
-            f"is {cell['on_time_target']:.6g}."
+            "budget",
+            (
+                f"Cell {index} misses its delay budget: {cell['within_delay_budget']:.1%} of its "
+                f"packets took at most {cell['delay_budget_ms']:,.6g} ms, and "
+                "traffic.on_time_target "
+                f"is {cell['on_time_target']:.6g}."
+            ),
         )
     if cell["delays_omit_waiting"]:
         yield (
-            f"Cell {index}'s packet delays cover only the {cell['packets']['delivered']:,} packets "
-            f"that were delivered. Still waiting: {cell['waiting_packets']:,}, the oldest for "
-            f"{cell['oldest_waiting_ms']:,.0f} ms."
+            "waiting",
+            (
+                f"Cell {index}'s packet delays cover only the "
+                f"{cell['packets']['delivered']:,} packets "
+                f"that were delivered. Still waiting: {cell['waiting_packets']:,}, the oldest for "
+                f"{cell['oldest_waiting_ms']:,.0f} ms."
+            ),
         )
     if estimated := cell.get("estimated_packet_delays"):
         yield (
-            f"{estimated:,} of cell {index}'s packet delays come from an earlier release's "
-            "checkpoint, which kept whole frames. Each is within a frame of the truth."
+            "estimated",
+            (
+                f"{estimated:,} of cell {index}'s packet delays come from an earlier release's "
+                "checkpoint, which kept whole frames. Each is within a frame of the truth."
+            ),
         )
 
 
-def _budget_warnings(index: int, cell: Cell) -> Iterator[str]:
+def _budget_warnings(index: int, cell: Cell) -> Iterator[tuple[str, str]]:
     if cell["over_power_budget"]:
         yield (
-            f"Cell {index} missed its power budget: it used {cell['power']:.4g} "
-            f"against {cell['power_budget']:.4g}."
+            "power",
+            (
+                f"Cell {index} missed its power budget: it used {cell['power']:.4g} "
+                f"against {cell['power_budget']:.4g}."
+            ),
         )
     if cell["over_backhaul_budget"]:
         yield (
-            f"Cell {index} missed its backhaul budget: it used {cell['backhaul_mbps']:.4g} Mbit/s "
-            f"against {cell['backhaul_budget_mbps']:.4g}."
+            "backhaul",
+            (
+                f"Cell {index} missed its backhaul budget: it used "
+                f"{cell['backhaul_mbps']:.4g} Mbit/s "
+                f"against {cell['backhaul_budget_mbps']:.4g}."
+            ),
         )
     if cell["refused_blocks"]:
         yield (
-            f"The backhaul refused {cell['refused_blocks']:,} common blocks of cell {index}, "
-            "which did not fit a link's capacity. Their bits stayed queued."
+            "refused",
+            (
+                f"The backhaul refused {cell['refused_blocks']:,} common blocks of cell {index}, "
+                "which did not fit a link's capacity. Their bits stayed queued."
+            ),
         )
 
 
 def cell_warnings(cells: Sequence[Cell]) -> Iterator[str]:
+    by_flag: dict[str, dict[int, str]] = defaultdict(dict)
     for index, cell in enumerate(cells):
-        yield from _service_warnings(index, cell)
-        yield from _budget_warnings(index, cell)
+        for flag, line in (*_service_warnings(index, cell), *_budget_warnings(index, cell)):
+            by_flag[flag][index] = line
+    for (_, line), *others in (lines.items() for lines in by_flag.values()):
+        if len(cells) <= FEW_CELLS or not others:
+            yield from (line, *(other for _, other in others))
+        else:
+            yield f"{line} Likewise {named_cells(index for index, _ in others)}."
     unsettled = {index: cell for index, cell in enumerate(cells) if cell["prices_unsettled"]}
     if unspent := [budget for cell in unsettled.values() for budget in _unspent_budgets(cell)]:
         name, share = min(unspent, key=lambda budget: budget[1])
@@ -179,11 +249,12 @@ def cell_warnings(cells: Sequence[Cell]) -> Iterator[str]:
 
 def named_cells(indices: Iterable[int]) -> str:
     names = list(map(str, indices))
-    return f"cell{'s' * (len(names) > 1)} {', '.join(names)}"
+    more = f" and {len(names) - FEW_CELLS} more" * (len(names) > FEW_CELLS)
+    return f"cell{'s' * (len(names) > 1)} {', '.join(names[:FEW_CELLS])}{more}"
 
 
 def rejudged(summary: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:
     """A stored summary, with this release's flags and warnings."""
-    cells = judged(scenario, summary["cells"], summary["frames"])
+    cells = judged(scenario, summary["cells"], summary.get("mobiles", ()), summary["frames"])
     warnings = list(dict.fromkeys([*summary["warnings"], *cell_warnings(cells)]))
     return {**summary, "cells": cells, "warnings": warnings}

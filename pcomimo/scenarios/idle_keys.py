@@ -4,7 +4,7 @@ from operator import attrgetter
 
 from pcomimo.scenarios.keys import KEYS, POLICIES, Scenario
 from pcomimo.scenarios.mistakes import show
-from pcomimo.scenarios.resolve import resolve
+from pcomimo.scenarios.resolve import default_streams, resolve
 
 _CHOSEN_BY = (
     {
@@ -15,6 +15,7 @@ _CHOSEN_BY = (
         "file": "channel.model",
     }
     | dict.fromkeys(("poisson", "ftp3", "xr", "trace"), "traffic.model")
+    | dict.fromkeys(("hexagonal", "sites", "gains"), "layout.model")
     | dict.fromkeys(POLICIES, "control.policy")
 )
 """A key that only some models read has a description that begins with their names."""
@@ -29,8 +30,9 @@ def _values(scenario: Scenario, key: str) -> set[object]:
 
 
 def _split_warnings(scenario: Scenario) -> list[str]:
-    usual = resolve({"network": scenario.network.model_dump()}).phy
-    same_split = scenario.phy.model_copy(update={"precoder": usual.precoder}) == usual
+    phy = scenario.phy
+    streams = phy.common_streams, phy.private_streams
+    same_split = phy.scheme == "pco" and not phy.rotate and streams == default_streams(scenario)
     if same_split or "stream-choice" in scenario.control.without:
         return []
     policy = scenario.control.policy

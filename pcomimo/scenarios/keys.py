@@ -78,6 +78,15 @@ def _policy(value: Any) -> Any:
     raise ValueError(names + suggestion(text, POLICIES))
 
 
+def _clusters(value: Any) -> Any:
+    if value in (None, "all", "site", "none"):
+        return value
+    listed = isinstance(value, list | tuple) and all(isinstance(c, list | tuple) for c in value)
+    if not listed or any(type(cell) is not int for cluster in value for cell in cluster):
+        raise ValueError("must be all, site, none, or lists of cells such as [[0, 1], [2, 3]]")
+    return tuple(tuple(sorted(cluster)) for cluster in value if cluster)
+
+
 def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
@@ -129,6 +138,7 @@ Frames = Annotated[Whole, _between(1, limits.MAX_FRAMES)]
 Streams = Annotated[Whole, _between(0, limits.MAX_MS_ANTENNAS)]
 Share = Annotated[Real, _between(0, 1)]
 PowerDb = Annotated[Real, _between(-50, 200)]
+PowerDbm = Annotated[Real, _between(-30, 70)]
 Mbit = Annotated[Real, _between(1e-6, 1e6)]
 Mbps = Annotated[Real, _between(0, 1e9)]
 Column = Annotated[str | int, BeforeValidator(_column)]
@@ -145,8 +155,11 @@ class Section(BaseModel):
 
 
 class NetworkKeys(Section):
-    cells: Annotated[Whole, _between(2, limits.MAX_CELLS)] = _key(
-        2, "K: cells, each with one base station and one mobile"
+    cells: Annotated[Whole, _between(1, limits.MAX_CELLS)] = _key(
+        2, "K: cells, each with one base station; a layout sets it"
+    )
+    mobiles_per_cell: Annotated[Whole, _between(1, limits.MAX_MOBILES_PER_CELL)] = _key(
+        1, "Each has its own queue and traffic"
     )
     bs_antennas: Annotated[Whole, _between(1, limits.MAX_BS_ANTENNAS)] = _key(
         3, "M: antennas at a base station, at least as many as at a mobile"
@@ -158,12 +171,60 @@ class NetworkKeys(Section):
     frame_ms: Annotated[Real, _between(1e-3, 1e4)] = _key(5, "tau: length of a frame")
 
 
+class LayoutKeys(Section):
+    model: Literal["none", "hexagonal", "sites", "gains"] = _key(
+        "none", "Where mean gains come from: a grid, a table of sites, or a table of gains"
+    )
+    path: str | None = _key(None, "sites, gains: the table")
+    environment: Literal["uma", "umi"] = _key(
+        "uma", "hexagonal, sites: TR 38.901's urban macro or micro"
+    )
+    rings: Annotated[Whole, _between(0, 12)] = _key(1, "hexagonal: rings of sites round the first")
+    sectors: Annotated[Whole, _between(1, 6)] = _key(3, "hexagonal, sites, gains: cells at a site")
+    site_distance_m: Annotated[Real, _between(100, 1e5)] | None = _key(
+        None, "hexagonal, sites: between neighbouring sites; the environment's, or the table's"
+    )
+    site_height_m: Annotated[Real, _between(2, 500)] | None = _key(
+        None, "hexagonal, sites: the environment's, 25 or 10"
+    )
+    carrier_ghz: Annotated[Real, _between(0.5, 100)] = _key(
+        3.5, "hexagonal, sites: carrier frequency"
+    )
+    noise_figure_db: Annotated[Real, _between(0, 50)] = _key(
+        9, "hexagonal, sites, gains: a mobile's"
+    )
+    indoor_fraction: Share = _key(0.8, "hexagonal, sites: share of mobiles that are indoors")
+    high_loss_fraction: Share = _key(0, "hexagonal, sites: share of those behind high-loss walls")
+    seed: Seed | None = _key(None, "hexagonal, sites: seed of the drop; the run's")
+    faded_links: Annotated[Whole, _between(1, limits.MAX_CELLS)] = _key(
+        8, "A mobile's strongest links, which fade; the others add their mean interference"
+    )
+    cell_sites: tuple[Whole, ...] | None = _key(None, "Each cell's site; the layout sets it")
+
+    @property
+    def given(self) -> bool:
+        return self.model != "none"
+
+
+class CooperationKeys(Section):
+    clusters: Annotated[Any, BeforeValidator(_clusters)] = _key(
+        None, "Who cooperates: all, site, none, or lists of cells; site with a layout, and else all"
+    )
+    measured_cells: Annotated[Whole, _between(1, limits.MAX_CLUSTER_CELLS)] = _key(
+        4, "A mobile's strongest cells, whose links to it always fade and can be measured"
+    )
+
+
 class PhyKeys(Section):
     scheme: Literal["pco", "full", "coordinated", "unidirectional"] = _key(
         "pco", "Sets the default split into common and private streams"
     )
     precoder: Literal["dominant", "aligned"] = _key(
         "dominant", "Beams on the strongest eigenmodes, or also arriving orthogonal to each other"
+    )
+    receiver: Literal["zf", "mmse"] = _key("zf", "How a mobile separates its streams")
+    max_rate: Annotated[Unbounded, Field(ge=0.01)] = _key(
+        math.inf, "The most bit/s/Hz that a stream carries"
     )
     common_streams: PerCell[Streams] | None = _key(None, "Overrides the scheme's common streams")
     private_streams: PerCell[Streams] | None = _key(None, "Overrides the scheme's private streams")
@@ -174,7 +235,8 @@ class PhyKeys(Section):
 
 class ChannelKeys(Section):
     model: Literal["finite", "rayleigh", "file"] = _key(
-        "finite", "Fading law; the default becomes rayleigh when the error is aged"
+        "finite",
+        "Fading law; the default becomes rayleigh with aged error, a layout or several mobiles",
     )
     states: Annotated[Whole, _between(1, 10**6)] = _key(
         20, "finite: matrices in each link's codebook"
@@ -247,6 +309,11 @@ class TrafficKeys(Section):
 
 class PowerKeys(Section):
     budget_db: PerCell[PowerDb] = _key(12, "Budget for a station's mean power, over the noise")
+    peak_db: PerCell[PowerDb] | None = _key(None, "The most that a station radiates in a frame")
+    budget_dbm: PerCell[PowerDbm] | None = _key(
+        None, "With a layout, in place of budget_db; 46 for uma and 41 for umi"
+    )
+    peak_dbm: PerCell[PowerDbm] | None = _key(None, "With a layout, in place of peak_db")
     circuit_db: PerCell[Annotated[Unbounded, Field(le=200)]] = _key(
         -10, "Power that a station uses whenever it radiates; -inf for none"
     )
@@ -287,6 +354,9 @@ class ControlKeys(Section):
     policy: Annotated[str, BeforeValidator(_policy)] = _key(
         "learned", f"What sets power and rate ({', '.join(POLICIES)}, FILE.py:Class)"
     )
+    scheduler: Literal["proportional-fair", "shortest-first", "round-robin"] = _key(
+        "proportional-fair", "Which of a cell's mobiles is served in a frame"
+    )
     weight: PerCell[Annotated[Real, _between(1e-6, 1e6)]] = _key(
         1, "learned, adaptive, optimal: beta, the weight of a cell's cost"
     )
@@ -320,7 +390,7 @@ class ControlKeys(Section):
         [], "adaptive: ingredients to leave out, to see what they gain"
     )
     block_error_target: PerCell[Annotated[Real, _between(1e-4, 0.9)]] = _key(
-        0.1, "olla, max-weight: the share of blocks that the outer loop lets fail"
+        0.1, "olla, max-weight, independent: the share of blocks that the outer loop lets fail"
     )
     queue_levels: Annotated[Whole, _between(limits.MIN_QUEUE_LEVELS, 10**6)] | None = _key(
         None, "optimal: levels of each queue; 49, or 8 for each mean packet that the buffer holds"
@@ -355,12 +425,20 @@ class Scenario(Section):
         None, "Frames between log records; a hundredth of the run, from 10 to 10000"
     )
     network: NetworkKeys = _key({}, "")
+    layout: LayoutKeys = _key({}, "")
+    cooperation: CooperationKeys = _key({}, "")
     phy: PhyKeys = _key({}, "")
     channel: ChannelKeys = _key({}, "")
     traffic: TrafficKeys = _key({}, "")
     power: PowerKeys = _key({}, "")
     backhaul: BackhaulKeys = _key({}, "")
     control: ControlKeys = _key({}, "")
+
+    @property
+    def draws_links(self) -> bool:
+        """Whether fading is drawn link by link, as the whole channel would be too large."""
+        large = self.network.mobiles_per_cell > 1 or self.network.cells > limits.MAX_CLUSTER_CELLS
+        return self.layout.given or large
 
 
 SECTIONS: dict[str, type[Section]] = {

@@ -1,5 +1,6 @@
 """A scenario from a preset, a TOML file or a mapping, with overrides on top."""
 
+import math
 import os
 import re
 import tomllib
@@ -12,7 +13,7 @@ from pco_core.limits import MAX_SCENARIO_FILE_BYTES
 from pcomimo.scenarios.keys import KEYS, SECTIONS, Scenario
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.nearest import suggestion
-from pcomimo.scenarios.resolve import resolve
+from pcomimo.scenarios.resolve import checked_layout, resolve
 from pcomimo.scenarios.text import read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -27,8 +28,27 @@ PRESETS: dict[str, dict[str, Any]] = {
         "power.budget_db": 8,
         "power.circuit_db": -20,
     },
+    # 21 urban macro cells, in which each of 210 mobiles asks for a file of 0.5 MB every second.
+    "urban": {
+        "layout.model": "hexagonal",
+        "frames": 12_000,
+        "network.mobiles_per_cell": 10,
+        "network.bs_antennas": 4,
+        "phy.receiver": "mmse",
+        "phy.max_rate": 7.4,
+        "channel.error_variance": 0.05,
+        "traffic.model": "ftp3",
+        "traffic.files_per_s": 1,
+        "traffic.buffer_mbit": 32,
+        "power.budget_dbm": 46,
+        "power.peak_dbm": 46,
+        "power.circuit_db": -math.inf,
+        "backhaul.budget_mbps": 10,
+        "control.policy": "independent",
+    },
 }
-PATH_KEYS = ("channel.path", "traffic.path", "backhaul.capacity_path")
+PATH_KEYS = ("channel.path", "traffic.path", "backhaul.capacity_path", "layout.path")
+_SHAPE_KEYS = {f"layout.{name}" for name in ("model", "path", "rings", "sectors")}
 INDEX_PREFIX = "channel.index."
 """One entry of that table can be set, and varied, as a key of its own."""
 SPLIT_KEYS = ("phy.common_streams", "phy.private_streams", "phy.rotate")
@@ -165,6 +185,14 @@ def given_keys(source: Source, overrides: Mapping[str, Any] | None = None) -> di
     if changes.get("phy.scheme", given.get("phy.scheme")) != given.get("phy.scheme"):
         # A stored split would otherwise run under the new scheme's name.
         given = {key: value for key, value in given.items() if key not in SPLIT_KEYS}
+    reshaped = any(changes[key] != given.get(key) for key in changes.keys() & _SHAPE_KEYS)
+    if reshaped:
+        given = {k: v for k, v in given.items() if k not in ("network.cells", "layout.cell_sites")}
+    if changes.get("layout.model", "sites") not in ("sites", "gains"):
+        given.pop("layout.path", None)
+    if "layout.cell_sites" in given or reshaped:
+        changes_split = reshaped or "cooperation.clusters" in changes
+        given = {k: v for k, v in given.items() if not (changes_split and k in SPLIT_KEYS)}
     stored_target = given.get("traffic.on_time_target")
     if changes.keys() & {"traffic.delay_budget_ms", "traffic.model"} and stored_target == 0:
         del given["traffic.on_time_target"]  # A new budget is meant to be judged.
@@ -176,4 +204,16 @@ def given_keys(source: Source, overrides: Mapping[str, Any] | None = None) -> di
 
 
 def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    return resolve(_nest(given_keys(source, overrides)))
+    keys = given_keys(source, overrides)
+    tabled = keys.get("layout.model") in ("sites", "gains") and keys.get("layout.path")
+    # A run's own file has the cells, and so opens without its table.
+    if tabled and "layout.cell_sites" not in keys:
+        from pcomimo.importers.layout_tables import table_sites
+
+        layout = checked_layout(_nest(keys))
+        sites = table_sites(layout)
+        keys = {"network.cells": len(sites)} | keys | {"layout.cell_sites": sites}
+        if keys["network.cells"] != len(sites):
+            advice = f"the layout has {len(sites)}; leave this key out"
+            raise InputError(mistake("network.cells", keys["network.cells"], advice))
+    return resolve(_nest(keys))

@@ -8,9 +8,11 @@ from pydantic import ValidationError
 
 from pco_core import limits
 from pco_core.errors import InputError
-from pco_core.splits import antennas_needed, default_split, nullable_streams
+from pco_core.splits import Split, antennas_needed, default_split, nullable_streams
 from pco_core.units import db_to_linear
-from pcomimo.scenarios.keys import SCENARIO_FORMAT, NetworkKeys, Scenario
+from pcomimo.scenarios.clusters import clusters_of, working_clusters
+from pcomimo.scenarios.keys import SCENARIO_FORMAT, LayoutKeys, NetworkKeys, Scenario
+from pcomimo.scenarios.layout_keys import cell_sites, layout_mistakes, with_layout_defaults
 from pcomimo.scenarios.mistakes import describe, mistake, show
 from pcomimo.scenarios.slicing import packet_law
 
@@ -19,11 +21,24 @@ _ON_TIME_TARGET = 0.99
 """3GPP's, for XR."""
 
 
+def checked_layout(given: Mapping[str, Any]) -> LayoutKeys:
+    try:
+        return LayoutKeys.model_validate(given.get("layout", {}))
+    except ValidationError as error:
+        raise InputError("\n".join(describe(error, "layout"))) from None
+
+
 def resolve(given: Mapping[str, Any]) -> Scenario:
     version = given.get("format", SCENARIO_FORMAT)
     if version != SCENARIO_FORMAT:
         advice = f"this pcomimo reads format {SCENARIO_FORMAT}; a later one needs an upgrade"
         raise InputError(mistake("format", version, advice))
+    layout = checked_layout(given)
+    if layout.model == "hexagonal":
+        given = {
+            **given,
+            "network": {"cells": len(cell_sites(layout, 0))} | given.get("network", {}),
+        }
     try:
         network = NetworkKeys.model_validate(given.get("network", {}))
     except ValidationError as error:
@@ -34,6 +49,16 @@ def resolve(given: Mapping[str, Any]) -> Scenario:
         scenario = Scenario.model_validate(given, context=context)
     except ValidationError as error:
         raise InputError("\n".join(describe(error))) from None
+    _refuse(layout_mistakes(scenario, given))
+    keys = scenario.model_dump(exclude_none=True)
+    with_layout_defaults(scenario, keys)
+    if scenario.channel.error == "aged" and "model" not in scenario.channel.model_fields_set:
+        keys["channel"]["model"] = "rayleigh"
+    try:
+        scenario = Scenario.model_validate(keys, context=context)
+    except ValidationError as error:
+        raise InputError("\n".join(describe(error))) from None
+    _refuse(_cluster_mistakes(scenario))
     scenario = Scenario.model_validate(_with_defaults(scenario), context=context)
     checks = _run_mistakes, _split_mistakes, _channel_mistakes, _outage_mistakes, _traffic_mistakes
     _refuse(line for check in checks for line in check(scenario))
@@ -59,11 +84,19 @@ def _on_time_targets(scenario: Scenario) -> Iterator[float]:
         yield _ON_TIME_TARGET if chosen or model == "xr" else 0
 
 
+def default_streams(scenario: Scenario) -> Split:
+    """Each cluster has the scheme's split for its size."""
+    antennas, streams = (scenario.network.bs_antennas, scenario.network.ms_antennas), []
+    for cell, cluster in enumerate(clusters_of(scenario)):
+        split = default_split(scenario.phy.scheme, len(cluster), *antennas)
+        streams.append([counts[cluster.index(cell)] for counts in split])
+    common, private = zip(*streams, strict=True)
+    return common, private
+
+
 def _with_defaults(scenario: Scenario) -> dict[str, Any]:
     network, phy = scenario.network, scenario.phy
-    common, private = default_split(
-        phy.scheme, network.cells, network.bs_antennas, network.ms_antennas
-    )
+    common, private = default_streams(scenario)
     own_split = phy.common_streams is None and phy.private_streams is None
     keys = scenario.model_dump(exclude_none=True)
     keys.setdefault("warmup_frames", scenario.frames // 5)
@@ -71,8 +104,6 @@ def _with_defaults(scenario: Scenario) -> dict[str, Any]:
     keys["phy"].setdefault("common_streams", common)
     keys["phy"].setdefault("private_streams", private)
     keys["phy"].setdefault("rotate", phy.scheme == "coordinated" and own_split)
-    if scenario.channel.error == "aged" and "model" not in scenario.channel.model_fields_set:
-        keys["channel"]["model"] = "rayleigh"
     keys["backhaul"].setdefault(
         "budget_mbps",
         [papers_backhaul_mbps(network, budget_db) for budget_db in scenario.power.budget_db],
@@ -85,20 +116,14 @@ def _with_defaults(scenario: Scenario) -> dict[str, Any]:
     return keys
 
 
-def _channel_entries(network: NetworkKeys) -> int:
-    return network.cells**2 * network.bs_antennas * network.ms_antennas
+def _channel_entries(network: NetworkKeys, cells: int) -> int:
+    return cells**2 * network.bs_antennas * network.ms_antennas
 
 
 def _network_mistakes(network: NetworkKeys) -> Iterator[str]:
     if network.bs_antennas < network.ms_antennas:
         advice = f"must be at least network.ms_antennas, which is {network.ms_antennas}"
         yield mistake("network.bs_antennas", network.bs_antennas, advice)
-    if _channel_entries(network) > limits.MAX_CHANNEL_ENTRIES:
-        advice = (
-            f"cells * cells * bs_antennas * ms_antennas is {_channel_entries(network):,}, "
-            f"and must be at most {limits.MAX_CHANNEL_ENTRIES:,}"
-        )
-        yield mistake("network.cells", network.cells, advice)
     if network.bandwidth_mhz * network.frame_ms * 1e3 < 1:
         advice = f"a frame of {network.frame_ms} ms must hold at least one symbol"
         yield mistake("network.bandwidth_mhz", network.bandwidth_mhz, advice)
@@ -110,24 +135,44 @@ def _run_mistakes(scenario: Scenario) -> Iterator[str]:
         yield mistake("warmup_frames", scenario.warmup_frames, advice)
 
 
+def _cluster_mistakes(scenario: Scenario) -> Iterator[str]:
+    network, largest = scenario.network, max(map(len, working_clusters(scenario)))
+    if largest > limits.MAX_CLUSTER_CELLS:
+        advice = (
+            f"must be at most {limits.MAX_CLUSTER_CELLS} in one cluster; "
+            "set cooperation.clusters for more"
+        )
+        yield mistake("network.cells", network.cells, advice)
+    entries = _channel_entries(network, largest if scenario.draws_links else network.cells)
+    if entries > limits.MAX_CHANNEL_ENTRIES:
+        advice = (
+            f"cells * cells * bs_antennas * ms_antennas is {entries:,}, "
+            f"and must be at most {limits.MAX_CHANNEL_ENTRIES:,}"
+        )
+        yield mistake("network.cells", network.cells, advice)
+    if scenario.phy.scheme == "unidirectional" and largest > 2:
+        yield mistake("phy.scheme", scenario.phy.scheme, f"needs 2 cells, not {largest}; try pco")
+
+
 def _split_mistakes(scenario: Scenario) -> Iterator[str]:
     network, phy = scenario.network, scenario.phy
-    size = network.cells, network.bs_antennas, network.ms_antennas
-    if phy.scheme == "unidirectional" and network.cells != 2:
-        yield mistake("phy.scheme", phy.scheme, f"needs 2 cells, not {network.cells}; try pco")
-        return
     common, private = phy.common_streams or (), phy.private_streams or ()
-    needed = antennas_needed(common, private, nullable_streams(*size))
-    if max(needed) > network.ms_antennas:
+    needed: dict[int, int] = {}
+    for cluster in set(clusters_of(scenario)):
+        nullable = nullable_streams(len(cluster), network.bs_antennas, network.ms_antennas)
+        own = [common[cell] for cell in cluster], [private[cell] for cell in cluster]
+        needed.update(zip(cluster, antennas_needed(*own, nullable), strict=True))
+    cell = max(sorted(needed), key=needed.__getitem__)
+    if needed[cell] > network.ms_antennas:
         fault = (
-            f"mobile {needed.index(max(needed))} would have to separate {max(needed)} streams (its "
+            f"mobile {cell} would have to separate {needed[cell]} streams (its "
             f"own and those that leak from other cells) with {network.ms_antennas} antennas"
         )
-    elif max(needed) == 0:
+    elif needed[cell] == 0:
         fault = "no cell has a stream"
     else:
         return
-    fitting_common, fitting_private = default_split(phy.scheme, *size)
+    fitting_common, fitting_private = default_streams(scenario)
     yield (
         f"phy.common_streams = {show(common)}, phy.private_streams = {show(private)}: {fault}. "
         f"A split that fits: common_streams = {show(fitting_common)}, "
@@ -137,6 +182,14 @@ def _split_mistakes(scenario: Scenario) -> Iterator[str]:
 
 def _channel_mistakes(scenario: Scenario) -> Iterator[str]:
     channel = scenario.channel
+    if scenario.draws_links and (channel.model != "rayleigh" or channel.error == "mismatch"):
+        key = "error" if channel.model == "rayleigh" else "model"
+        advice = (
+            f"a layout, several mobiles in a cell or over {limits.MAX_CLUSTER_CELLS} cells need "
+            'channel.model = "rayleigh", with a gaussian or aged error'
+        )
+        yield mistake(f"channel.{key}", getattr(channel, key), advice)
+        return
     if channel.model == "file" and channel.path is None:
         yield mistake("channel.model", "file", "needs channel.path, an .npz, .npy, .mat or .h5")
     if channel.model != "file" and channel.path is not None:
@@ -147,7 +200,9 @@ def _channel_mistakes(scenario: Scenario) -> Iterator[str]:
         yield mistake("channel.error", channel.error, advice)
     if channel.error == "mismatch" and channel.model == "finite" and channel.states < 2:
         yield mistake("channel.states", channel.states, "must be at least 2 for mismatch error")
-    most_states = limits.MAX_CODEBOOK_ENTRIES // _channel_entries(scenario.network)
+    most_states = limits.MAX_CODEBOOK_ENTRIES // _channel_entries(
+        scenario.network, scenario.network.cells
+    )
     if channel.model == "finite" and channel.states > most_states:
         advice = f"must be at most {most_states:,} in a network of this size"
         yield mistake("channel.states", channel.states, advice)

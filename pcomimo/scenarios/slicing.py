@@ -1,10 +1,15 @@
 """Cut a resolved scenario into what each agent may know."""
 
+import math
 from typing import Any, TypeVar
 
+import numpy as np
+
 from bs_agent.policies.table import PLUG_IN
+from pco_core.kernel import Flags, Floats, Ints
 from pco_core.limits import MAX_FRAMES
 from pco_core.messages import agent_name
+from pco_core.neighbourhoods import Neighbourhoods, Sets
 from pco_core.randomness import (
     CHANNEL_STREAM,
     LOSS_STREAM,
@@ -16,6 +21,7 @@ from pco_core.slices import (
     XR_PICTURES_PER_S,
     BackhaulSlice,
     ChannelSlice,
+    DrawnLinks,
     MobileSlice,
     Network,
     OutageSlice,
@@ -29,9 +35,12 @@ from pco_core.units import (
     mbit_to_bits,
     mbps_to_bits_per_frame,
 )
+from pcomimo.layout.geometry import Geometry
+from pcomimo.scenarios.clusters import clusters_of, working_clusters
 from pcomimo.scenarios.keys import PASSED_CLASS, Scenario, TrafficKeys, is_per_cell
 
 _Value = TypeVar("_Value")
+_TYPICAL_SINR = 30
 
 
 def resolved(value: _Value | None) -> _Value:
@@ -40,13 +49,55 @@ def resolved(value: _Value | None) -> _Value:
     return value
 
 
-def slice_scenario(scenario: Scenario) -> dict[str, Slice]:
-    """Each agent's slice, by its name."""
-    keys = scenario.network
+def _mean_gains(scenario: Scenario, geometry: Geometry | None) -> tuple[Floats, Ints]:
+    """Linear, as [mobile, bs]; and each mobile's cell."""
+    network = scenario.network
+    link_gains = np.array([[*map(db_to_linear, row)] for row in scenario.channel.gain_db])
+    if geometry:
+        return 10 ** (geometry.gains_db / 10) * link_gains[geometry.cells], geometry.cells
+    cells = np.repeat(range(network.cells), network.mobiles_per_cell)
+    return link_gains[cells], cells
+
+
+def _strongest(gains: Floats, cells: Ints, count: int) -> Flags:
+    """Each mobile's own link, and its strongest others."""
+    ranked = np.where(np.arange(gains.shape[1]) == cells[:, None], np.inf, gains)
+    return np.asarray(np.argsort(np.argsort(-ranked, 1, kind="stable"), 1) < count)
+
+
+def _within(clusters: Sets, cells: Ints) -> Flags:
+    """[mobile, bs]: whether the station is in the mobile's cluster."""
+    firsts = np.array([cluster[0] for cluster in clusters])
+    return np.asarray(firsts[cells, None] == firsts)
+
+
+def _neighbourhoods(scenario: Scenario, cells: Ints) -> Neighbourhoods:
+    clusters = working_clusters(scenario)
+    listeners = tuple(tuple(np.flatnonzero(own).tolist()) for own in _within(clusters, cells).T)
+    counts = np.bincount(cells, minlength=scenario.network.cells)
+    return Neighbourhoods(tuple(counts.tolist()), clusters, clusters, listeners)
+
+
+def _drawn_links(scenario: Scenario, gains: Floats, cells: Ints) -> DrawnLinks | None:
+    """The same under every policy, so that all meet the same luck."""
+    if not scenario.draws_links:
+        return None
+    count = max(scenario.layout.faded_links, scenario.cooperation.measured_cells)
+    return DrawnLinks(
+        gains, _strongest(gains, cells, count) | _within(clusters_of(scenario), cells)
+    )
+
+
+def slice_scenario(scenario: Scenario, geometry: Geometry | None = None) -> dict[str, Slice]:
+    """Each agent's slice, by its name. A scenario with a layout needs its geometry."""
+    keys, (gains, cells) = scenario.network, _mean_gains(scenario, geometry)
     network = Network(
         cells=keys.cells,
         bs_antennas=keys.bs_antennas,
         ms_antennas=keys.ms_antennas,
+        neighbourhoods=_neighbourhoods(scenario, cells),
+        mmse=scenario.phy.receiver == "mmse",
+        max_rate=scenario.phy.max_rate,
         common_streams=resolved(scenario.phy.common_streams),
         private_streams=resolved(scenario.phy.private_streams),
         rotate=resolved(scenario.phy.rotate),
@@ -59,10 +110,10 @@ def slice_scenario(scenario: Scenario) -> dict[str, Slice]:
     )
     slices: dict[str, Slice] = {}
     for cell in range(keys.cells):
-        slices[agent_name("bs", cell)] = _station(scenario, network, cell)
+        slices[agent_name("bs", cell)] = _station(scenario, network, cell, gains[:, cell])
     for cell in range(keys.cells):
         slices[agent_name("ms", cell)] = MobileSlice(network, cell, scenario.control.sharpness)
-    slices["channel"] = _channel(scenario, network)
+    slices["channel"] = _channel(scenario, network, _drawn_links(scenario, gains, cells))
     slices["backhaul"] = _backhaul(scenario, network)
     return slices
 
@@ -98,18 +149,25 @@ def _traffic(scenario: Scenario, cell: int) -> TrafficSlice:
         frame_ms=frame_ms,
         repeat=traffic.repeat[cell],
         delay_budget_frames=resolved(traffic.delay_budget_ms)[cell] / frame_ms + 1e-9,
+        staggered=scenario.draws_links,
     )
 
 
-def _station(scenario: Scenario, network: Network, cell: int) -> StationSlice:
+def _station(scenario: Scenario, network: Network, cell: int, gains: Floats) -> StationSlice:
     traffic, control = scenario.traffic, scenario.control
-    budget_mbps = resolved(scenario.backhaul.budget_mbps)[cell]
+    sets, power = network.neighbourhoods, scenario.power
+    # A station with no neighbour has nobody to share with.
+    budget_mbps = resolved(scenario.backhaul.budget_mbps)[cell] if sets.neighbours[cell][1:] else 0
+    mobiles, power_budget = max(sets.mobile_counts[cell], 1), db_to_linear(power.budget_db[cell])
     return StationSlice(
         network=network,
         cell=cell,
-        buffer_bits=mbit_to_bits(traffic.buffer_mbit[cell]),
-        threshold_bits=mbit_to_bits(resolved(control.threshold_mbit)[cell]),
-        power_budget=db_to_linear(scenario.power.budget_db[cell]),
+        buffer_bits=mobiles * mbit_to_bits(traffic.buffer_mbit[cell]),
+        threshold_bits=mobiles * mbit_to_bits(resolved(control.threshold_mbit)[cell]),
+        listener_gains=tuple(gains[list(sets.listeners[cell])].tolist()),
+        typical_gain=_TYPICAL_SINR / power_budget if scenario.layout.given else 1,
+        power_budget=power_budget,
+        peak_power=db_to_linear(power.peak_db[cell]) if power.peak_db else math.inf,
         circuit_power=db_to_linear(scenario.power.circuit_db[cell]),
         backhaul_budget_bits=mbps_to_bits_per_frame(budget_mbps, network.frame_ms),
         traffic=_traffic(scenario, cell),
@@ -119,13 +177,14 @@ def _station(scenario: Scenario, network: Network, cell: int) -> StationSlice:
     )
 
 
-def _channel(scenario: Scenario, network: Network) -> ChannelSlice:
+def _channel(scenario: Scenario, network: Network, drawn: DrawnLinks | None) -> ChannelSlice:
     channel = scenario.channel
     return ChannelSlice(
         network=network,
         model=channel.model,
         error=channel.error,
-        link_gain=tuple(tuple(map(db_to_linear, row)) for row in channel.gain_db),
+        link_gain=() if drawn else tuple(tuple(map(db_to_linear, r)) for r in channel.gain_db),
+        drawn=drawn,
         states=channel.states,
         codebook_seed=channel.codebook_seed,
         error_variance=channel.error_variance,

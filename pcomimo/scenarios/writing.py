@@ -5,6 +5,7 @@ from typing import Any, get_args
 import tomli_w
 
 from pcomimo.scenarios.keys import KEYS, SECTIONS, Scenario
+from pcomimo.scenarios.layout_keys import DERIVED_POWERS
 from pcomimo.scenarios.mistakes import show
 from pcomimo.scenarios.resolve import resolve
 
@@ -27,7 +28,16 @@ def _collapse(value: Any) -> Any:
 
 
 def resolved_toml(scenario: Scenario) -> str:
-    return tomli_w.dumps(_collapse(scenario.model_dump(exclude_none=True)))
+    derived = {"power": set(DERIVED_POWERS)} if scenario.layout.given else None
+    keys = scenario.model_dump(exclude_none=True, exclude=derived)
+    # These list cells, and one value would not stand for them.
+    lists = {
+        section: {name: keys[section].pop(name)}
+        for section, name in (("layout", "cell_sites"), ("cooperation", "clusters"))
+        if name in keys[section]
+    }
+    collapsed = _collapse(keys)
+    return tomli_w.dumps(collapsed | {name: collapsed[name] | own for name, own in lists.items()})
 
 
 def choices(annotation: Any) -> list[str]:
@@ -40,6 +50,14 @@ def choices(annotation: Any) -> list[str]:
 def commented_toml() -> str:
     derived = _collapse(resolve({}).model_dump())
     examples = {
+        "layout.path": "sites.csv",
+        "layout.site_distance_m": 500,
+        "layout.site_height_m": 25,
+        "layout.seed": 1,
+        "layout.cell_sites": [0, 0],
+        "power.peak_db": 15,
+        "power.budget_dbm": 46,
+        "power.peak_dbm": 46,
         "channel.path": "channel.npz",
         "channel.normalise": "direct",
         "control.power_price": 0.1,

@@ -26,6 +26,12 @@ _FIGURES = {
     "within_delay_budget": ("within_delay_budget",),
 }
 """Each column, and where a cell's summary has it."""
+_NETWORK_FIGURES = {
+    **{f"network_packet_delay_{p}_ms": ("packet_delay_ms", p) for p in ("mean", "p95")},
+    **{f"network_packet_{p}_mbps": ("packet_mbps", p) for p in ("mean", "p5")},
+    "backhaul_total_mbps": ("backhaul_total_mbps",),
+    "satisfied_fraction": ("satisfied_fraction",),
+}
 _DELAYS = tuple(name for name in _FIGURES if "delay" in name)
 CAVEATS = ("full_buffer", "delays_omit_waiting", "waiting_packets", "oldest_waiting_ms")
 """What a reader must know of a cell's delays."""
@@ -92,7 +98,7 @@ def _flags(summaries: Sequence[Mapping[str, Any]]) -> Row:
     words = [f"{flag_words(flag)}: {named_cells(cells)}" for flag, cells in raised.items() if cells]
     cells = [cell for _, cell in numbered]
     row: Row = {flag: bool(indices) for flag, indices in raised.items()}
-    row["full_buffer"] = all(cell["full_buffer"] for cell in cells)
+    row["full_buffer"] = all(c["full_buffer"] for c in cells if c.get("mobile_count") != 0)
     for name in CAVEATS[1:]:
         row[name] = max((cell[name] for cell in cells if cell.get(name) is not None), default=None)
     return row | {"verdict": "; ".join(words) or "ok"}
@@ -103,6 +109,13 @@ def estimate(summaries: Sequence[Mapping[str, Any]]) -> Row:
     row: Row = {"seeds": len(summaries)}
     for name in _FIGURES:
         row[name], row[f"{name}_ci95"] = interval([over_cells(run, name) for run in summaries])
+    for name, (key, *inner) in _NETWORK_FIGURES.items():
+        # A stored summary may be older than the network's figures.
+        values = [run["network"][key] if "network" in run else None for run in summaries]
+        values = [value[inner[0]] if inner and value else value for value in values]
+        row[name], row[f"{name}_ci95"] = interval(values)
+    mobiles = [len(run.get("mobiles", run["cells"])) for run in summaries]
+    row["mobiles_per_cell"] = mobiles[0] / len(summaries[0]["cells"]) if summaries else None
     row["worst_delay_cell"], row["worst_delay_ms"] = _worst(summaries, "delay_ms", 1)
     row["worst_goodput_cell"], row["worst_goodput_mbps"] = _worst(summaries, "goodput_mbps", -1)
     return row | _flags(summaries)

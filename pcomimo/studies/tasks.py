@@ -44,15 +44,16 @@ def _outcomes(runs: Iterable[Run]) -> Generator[tuple[Run, Outcome], None, None]
     task: Any = ray.remote(num_cpus=1, max_retries=2)(_attempt)
     unsent = iter(runs)
     waiting: dict[Any, Run] = {}
-    stored: dict[Fingerprints, Any] = {}
+    stored: dict[tuple[Fingerprints, int], Any] = {}
     try:
         while True:
             for run in islice(unsent, _MOST_WAITING - len(waiting)):
                 # Nodes share no files, so what they hold travels by the object store, once.
                 inputs = replace(run.inputs, attachments=NOTHING)
-                if inputs.fingerprints not in stored:
-                    stored[inputs.fingerprints] = ray.put(run.inputs.attachments)
-                waiting[task.remote(inputs, stored[inputs.fingerprints], release().code)] = run
+                key = inputs.fingerprints, id(run.inputs.attachments.geometry)
+                if key not in stored:
+                    stored[key] = ray.put(run.inputs.attachments)
+                waiting[task.remote(inputs, stored[key], release().code)] = run
             if not waiting:
                 return
             for call in ray.wait(list(waiting), timeout=1)[0]:
@@ -85,10 +86,8 @@ def run_missing(
         from pcomimo.engines.ray.nodes import fit_nodes, live_nodes
         from pcomimo.engines.ray.runtime import ray_runtime, warn_without_cpus
 
-        kinds = {run.inputs.scenario.control.policy: run.inputs.scenario for run in missing}
-        jobs = [
-            make_job(scenario) for scenario in kinds.values() if not scenario.control.plugged_in
-        ]
+        kinds = {run.inputs.scenario.control.policy: run.inputs for run in missing}.values()
+        jobs = [make_job(k.scenario, k.attachments) for k in kinds if not k.attachments.policy]
         if address is None and not all(kernel_cache.holds(loop_kernel_set(job)) for job in jobs):
             display.announce(kernel_cache.COMPILING)
         with ray_runtime(address, None, display.announce), closing(_outcomes(missing)) as outcomes:

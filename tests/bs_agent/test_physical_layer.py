@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from scipy.linalg import null_space
 
 from benchmarks import numpy_phy
-from channel_server.propagation import propagate
-from pco_core.messages import Csit, DataDelivery, Reception, StateDelivery
+from pco_core.messages import Csit, DataDelivery, StateDelivery
 from tests.support import ROOT, job_for, rayleigh
 
 VECTORS = json.loads((ROOT / "tests/data/phy.json").read_text())
@@ -29,7 +28,10 @@ def agents_physical_layer(h, h_hat, common, private, power, precoder="dominant")
     cells, _, rx, tx = h.shape
     size = {"network": {"cells": cells, "bs_antennas": tx, "ms_antennas": rx}}
     split = {"phy": {"common_streams": common, "private_streams": private, "precoder": precoder}}
-    job = job_for(size | split | {"power.circuit_db": -np.inf, "control.policy": "fixed"})
+    job = job_for(
+        size | split | {"power.circuit_db": -np.inf, "control.policy": "fixed"},
+        recording=(h[None], h_hat[None]),
+    )
     stations, mobiles = ([job.build(f"{role}-{k}") for k in range(cells)] for role in ("bs", "ms"))
     csit = h_hat.swapaxes(0, 1)
     states = [bs.handle(Csit(0, k, csit[k].tobytes()))[0] for k, bs in enumerate(stations)]
@@ -40,12 +42,12 @@ def agents_physical_layer(h, h_hat, common, private, power, precoder="dominant")
         (block,) = bs.handle(StateDelivery(0, k, True, (*states[:k], *states[k + 1 :])))
         bs.radio.powers[k] = powers[k]
         blocks.append(block._replace(powers=powers[k, : common[k]].tobytes()))
+    channel = job.build("channel")
     for k, bs in enumerate(stations):
-        bs.handle(DataDelivery(0, k, True, False, (*blocks[:k], *blocks[k + 1 :])))
-    arrivals = np.zeros((cells, cells, rx, rx), complex)
-    propagate(np.array([bs.radio.weights for bs in stations]), arrivals, h[None].copy(), 0)
-    for k, ms in enumerate(mobiles):
-        ms.handle(Reception(0, k, 0, 0, arrivals[k].tobytes(), powers.tobytes()))
+        (sent,) = bs.handle(DataDelivery(0, k, True, False, (*blocks[:k], *blocks[k + 1 :])))
+        receptions = channel.handle(sent)
+    for ms, reception in zip(mobiles, receptions, strict=True):
+        ms.handle(reception)
     return numpy_phy.Figures(
         np.array([bs.state[0].streams.gain[:rx] for bs in stations])[used],
         *(

@@ -27,6 +27,7 @@ _RAYLEIGH_LOG_VARIANCE = math.pi**2 / 6
 
 BACKOFF = record_type(
     near_window="f8",  # 2/η, in bit/s/Hz
+    max_rate="f8",
     link_gain="f8",  # the mean |ĥ|² of the station's own link, which is the errors' unit
     error=("f8", 2),
     forecast_misses=("f8", 2),
@@ -78,7 +79,7 @@ def predict(
         if action.power[slot] > 0:
             sinr = streams.gain[slot] * action.power[slot] / noise
             slope = sinr / (1.0 + sinr) / LN2  # ∂C/∂ln SINR
-            capacity += spectral_efficiency(sinr)
+            capacity += min(spectral_efficiency(sinr), backoff.max_rate)
             slopes += slope
             gain_variance = min(2.0 * own_error / streams.gain[slot], _RAYLEIGH_LOG_VARIANCE)
             own_variance += slope * slope * gain_variance

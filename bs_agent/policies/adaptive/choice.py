@@ -89,7 +89,9 @@ def _cut(chooser: Chooser, terms: Terms, stream_class: int, bits: int) -> None:
     for slot in range(first, end):
         if keep < 1 and action.power[slot] > 0:
             gain = streams.gain[slot] / noise
-            stream_rate = keep * spectral_efficiency(gain * action.power[slot])
+            stream_rate = keep * min(
+                spectral_efficiency(gain * action.power[slot]), backoff.max_rate
+            )
             action.power[slot] = sinr_for(stream_rate) / gain
     predict(backoff, streams, stream_class, action, chooser.foreign_power, forecast)
 

@@ -18,6 +18,7 @@ MENU = record_type(
     slots="i8",  # N
     private_streams="i8",  # as many as can be nulled
     common_usable="?",
+    interference="f8",  # from other clusters, plus noise. Gains are over that.
     private_gain=("f8", MAX_MS_ANTENNAS),
     common_gain=_BY_PRIVATE_STREAMS,
     common_price=_BY_PRIVATE_STREAMS,
@@ -78,6 +79,8 @@ def list_private(
     count = min(max(tx_antennas - members(nulled, cells) * rx_antennas, 0), rx_antennas)
     menu.slots, menu.private_streams = rx_antennas, count
     aim(csit, cell, nulled, PRIVATE, 0, 0, count, beams, menu.private_gain, rows)
+    for index in range(count):
+        menu.private_gain[index] /= menu.interference
 
 
 @kernel
@@ -95,4 +98,5 @@ def list_common(
         count = menu.slots - private
         aim(csit, cell, nulled, COMMON, private, 0, count, beams, menu.common_gain[private], rows)
         for slot in range(count):
+            menu.common_gain[private, slot] /= menu.interference
             menu.common_price[private, slot] = beam_price(beams, slot, power_prices, csit.shape[3])

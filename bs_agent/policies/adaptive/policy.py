@@ -20,14 +20,14 @@ from bs_agent.policies.adaptive.menu import MENU, Menu, aim, list_common, list_p
 from bs_agent.pricing import allocator as allocation
 from bs_agent.pricing import cost, potential
 from bs_agent.pricing.potential import LEVELS, POTENTIAL
-from bs_agent.state import Beamformer, Outcome, Shares, Station
-from pco_core.kernel import Complexes, Flags, Floats, Record, kernel, record_type
-from pco_core.limits import MAX_CELLS
+from bs_agent.state import Beamformer, Coverage, Outcome, Shares, Station
+from pco_core.kernel import Complexes, Flags, Floats, Record, Records, kernel, record_type
+from pco_core.limits import MAX_CLUSTER_CELLS
 from pco_core.linalg import abs2
 from pco_core.randomness import evenly_spread
 from pco_core.slices import StationSlice
 from pco_core.splits import nullable_streams
-from pco_core.stream_slots import COMMON, PRIVATE, slots
+from pco_core.stream_slots import COMMON, PRIVATE, slots, split_at
 
 _SAMPLED_SHARE = 1 / 32
 """Of the busy frames, those that are tried at every queue level."""
@@ -53,8 +53,8 @@ STATE = record_type(
     backs_off="?",
     busy_frames="i8",
     cut_off_frames="i8",
-    bids=("f8", (MAX_CELLS, BID_NUMBERS)),  # the last heard from each station, and its own
-    usual_bids=("f8", (MAX_CELLS, BID_NUMBERS)),
+    bids=("f8", (MAX_CLUSTER_CELLS, BID_NUMBERS)),  # the last heard from each station, and its own
+    usual_bids=("f8", (MAX_CLUSTER_CELLS, BID_NUMBERS)),
     # A bid precedes the others' CSIT, so on these the common streams are the usual ones.
     alone=MENU,
     together=MENU,
@@ -68,7 +68,7 @@ def set_up(station: Station, adapter: Adapter, settings: StationSlice) -> None:
     network, without = settings.network, settings.control["without"]
     rate_value = potential.set_up(adapter.potential, settings)
     station.power_price = allocation.set_up(adapter.allocator, settings, rate_value)
-    adapter.nullable = nullable_streams(network.cells, network.bs_antennas, network.ms_antennas)
+    adapter.nullable = nullable_streams(station.cells, network.bs_antennas, network.ms_antennas)
     adapter.typical_block_bits = cost.typical_block_bits(settings)
     adapter.steady_rate_value = rate_value if "potential" in without else 0
     adapter.chooses_streams = "stream-choice" not in without
@@ -76,6 +76,7 @@ def set_up(station: Station, adapter: Adapter, settings: StationSlice) -> None:
     adapter.prices_interference = "interference-price" not in without
     adapter.takes_turns = "turns" not in without
     adapter.backs_off = "back-off" not in without
+    adapter.chooser.backoff.max_rate = network.max_rate
     backoff.set_up(adapter.chooser.backoff, settings.control["sharpness"], adapter.backs_off)
 
 
@@ -91,7 +92,7 @@ def report(adapter: Adapter) -> dict[str, Any]:
 
 @kernel
 def _others(station: Station, among: int) -> int:
-    return among & ~(1 << station.cell)  # type: ignore[no-any-return]
+    return among & ~(1 << station.place)  # type: ignore[no-any-return]
 
 
 @kernel
@@ -128,7 +129,7 @@ def _choose_beside(
 def _make_bid(station: Station, adapter: Adapter, interferers: int) -> tuple[float, float]:
     """Write this station's bid; return its goodput alone and together."""
     chooser = adapter.chooser
-    own = adapter.bids[station.cell]
+    own = adapter.bids[station.place]
     own[ALONE] = own[TOGETHER] = _choose_beside(
         station, adapter, 0, adapter.usual_bids, adapter.alone
     )
@@ -142,24 +143,31 @@ def _make_bid(station: Station, adapter: Adapter, interferers: int) -> tuple[flo
 
 
 @kernel
-def bid(station: Station, adapter: Adapter, shares: Shares, beamformer: Beamformer) -> None:
+def bid(
+    station: Station, adapter: Adapter, coverage: Coverage, shares: Shares, beamformer: Beamformer
+) -> None:
     csit, bids, (splits, beams, _, rows) = shares.csit, shares.bids, beamformer
-    chooser, cell = adapter.chooser, station.cell
+    chooser, cell = adapter.chooser, station.place
     cells, _, rx_antennas, tx_antennas = csit.shape
     link_gain = 0.0
     for rx in range(rx_antennas):
         for tx in range(tx_antennas):
             link_gain += abs2(csit[cell, cell, rx, tx]) / (rx_antennas * tx_antennas)
-    chooser.backoff.link_gain += (link_gain - chooser.backoff.link_gain) / min(
-        station.frame + 1, 1000
-    )
+    memory = min(station.frame + 1, 1000)
+    if station.mobiles > 1:
+        link_gain, memory = coverage.flows[station.served].mean_gain, 1
+    chooser.backoff.link_gain += (
+        link_gain / station.interference - chooser.backoff.link_gain
+    ) / memory
+    for menu in (adapter.alone, adapter.together, adapter.menu):
+        menu.interference = station.interference
 
     for column in range(BID_NUMBERS):
         adapter.bids[cell, column] = 0.0
     if station.queue_bits > 0:
         allocation.quote_prices(adapter.allocator)
         chooser.power_price = adapter.allocator.prices.power
-        common_end, _, end = slots(splits[station.frame % len(splits)], cell)
+        common_end, _, end = slots(split_at(splits, station.frame, cells), cell)
         chooser.only_common = ANY if adapter.chooses_streams else common_end
         chooser.only_private = end - common_end
         interferers = _others(station, busy_cells(adapter.bids, cells))
@@ -173,7 +181,8 @@ def bid(station: Station, adapter: Adapter, shares: Shares, beamformer: Beamform
         adapter.alone.common_usable = adapter.together.common_usable = usable
         if evenly_spread(adapter.busy_frames) < _SAMPLED_SHARE:
             _sample_levels(station, adapter, interferers)
-        _set_queue(adapter, station.queue_bits)
+        _set_queue(adapter, station.backlog_bits)
+        chooser.queue_bits = station.queue_bits
         _make_bid(station, adapter, interferers)
     if adapter.cut_off_frames >= _PATIENCE_FRAMES:
         adapter.bids[cell, ALONE] = CUT_OFF
@@ -209,7 +218,7 @@ def _on_air(station: Station, adapter: Adapter) -> int:
 @kernel
 def _sample_levels(station: Station, adapter: Adapter, interferers: int) -> None:
     """Fold what this frame would bring at every queue level into V's running means."""
-    cell = station.cell
+    cell = station.place
     grid, own = adapter.potential, adapter.bids[cell]
     if grid.action_samples > 0 and grid.action_samples % _SAMPLES_PER_UPDATE == 0:
         potential.update(grid)
@@ -239,10 +248,10 @@ def _list_beams(
 ) -> None:
     """List this frame's menu, and learn from it what common streams usually offer."""
     menu, nulled = adapter.menu, _nulled(station, adapter, interferers)
-    list_private(menu, csit, station.cell, nulled, beams, rows)
+    list_private(menu, csit, station.place, nulled, beams, rows)
     if not menu.common_usable:
         return
-    list_common(menu, csit, station.cell, nulled, prices, beams, rows)
+    list_common(menu, csit, station.place, nulled, prices, beams, rows)
     usual, case = (adapter.together, TOGETHER) if interferers else (adapter.alone, ALONE)
     adapter.usual_samples[case] += 1
     step = 1.0 / min(adapter.usual_samples[case], _USUAL_MEMORY)
@@ -255,7 +264,7 @@ def _list_beams(
 
 @kernel
 def _take_bids(station: Station, adapter: Adapter, bids: Floats, heard: Flags) -> None:
-    cell, cells = station.cell, station.cells
+    cell, cells = station.place, station.cells
     adapter.cut_off_frames = 0 if station.streams.common_usable else adapter.cut_off_frames + 1
     cut_off = adapter.cut_off_frames >= _PATIENCE_FRAMES
     for other in range(cells):
@@ -272,10 +281,12 @@ def _take_bids(station: Station, adapter: Adapter, bids: Floats, heard: Flags) -
 
 
 @kernel
-def decide(station: Station, adapter: Adapter, shares: Shares, beamformer: Beamformer) -> None:
-    (heard, csit, prices, bids), beams, rows = shares, beamformer.beams, beamformer.rows
+def decide(
+    station: Station, adapter: Adapter, coverage: Coverage, shares: Shares, beamformer: Beamformer
+) -> None:
+    (heard, csit, prices, bids, _), beams, rows = shares, beamformer.beams, beamformer.rows
     chooser, menu = adapter.chooser, adapter.menu
-    cell, streams, action = station.cell, station.streams, station.action
+    cell, streams, action = station.place, station.streams, station.action
     _take_bids(station, adapter, bids, heard)
     on_air = _on_air(station, adapter)
     streams.common_end = streams.end = action.bits[COMMON] = action.bits[PRIVATE] = 0
@@ -312,8 +323,8 @@ def decide(station: Station, adapter: Adapter, shares: Shares, beamformer: Beamf
 
 
 @kernel
-def learn(station: Station, adapter: Adapter, outcome: Outcome) -> None:
-    queue_bits, acknowledged, near, offered_bits = outcome
+def learn(station: Station, adapter: Adapter, flows: Records, outcome: Outcome) -> None:
+    queue_bits, _, acknowledged, near, offered_bits = outcome
     allocation.note_fit(adapter.allocator, station)
     chooser = adapter.chooser
     for stream_class in range(2):

@@ -13,8 +13,8 @@ from bs_agent.pricing import cost, potential
 from bs_agent.pricing.allocator import Allocator
 from bs_agent.pricing.potential import LEVELS, POTENTIAL
 from bs_agent.pricing.waterfilling import CORRECTIONS, Terms, choose, class_cost, correct_nothing
-from bs_agent.state import Beamformer, Outcome, Shares, Station
-from pco_core.kernel import Record, inlined, kernel, record_type, thin
+from bs_agent.state import Beamformer, Coverage, Outcome, Shares, Station
+from pco_core.kernel import Record, Records, inlined, kernel, record_type, thin
 from pco_core.randomness import evenly_spread
 from pco_core.slices import StationSlice
 from pco_core.stream_slots import COMMON, PRIVATE
@@ -82,7 +82,9 @@ def _sample_levels(learner: Learner, terms: Terms, streams: Streams) -> None:
 
 
 @thin
-def decide(station: Station, learner: Learner, shares: Shares, beamformer: Beamformer) -> None:
+def decide(
+    station: Station, learner: Learner, coverage: Coverage, shares: Shares, beamformer: Beamformer
+) -> None:
     beams_on_the_split(station, shares, beamformer)
     _choose(station, learner)
 
@@ -96,12 +98,12 @@ def _choose(station: Station, learner: Learner) -> None:
     if evenly_spread(station.frame) < _SAMPLED_SHARE:
         _sample_levels(learner, terms, streams)
 
-    queue_share = queue_bits / learner.potential.buffer_bits
+    queue_share = station.backlog_bits / learner.potential.buffer_bits
     for stream_class in range(2):
         index = table.entry_index(streams, stream_class, queue_share, allocator.prices.power_budget)
         learner.entry[stream_class] = index
         table.read(entries[index], streams, stream_class, corrections)
-    allocator.rate_value = _rate_value(learner, float(queue_bits))
+    allocator.rate_value = _rate_value(learner, float(station.backlog_bits))
     choose(terms, streams, corrections, queue_bits, allocator.rate_value, action)
 
 
@@ -113,6 +115,7 @@ def _descend(
     streams: Streams,
     stream_class: int,
     queue_bits: int,
+    backlog_bits: int,
     action: Action,
     acknowledged: bool,
     near: bool,
@@ -132,7 +135,7 @@ def _descend(
 
     worth, slope = block_worth(
         learner.potential,
-        float(queue_bits),
+        float(backlog_bits),
         float(bits),
         float(other_bits),
         1.0 if other_acknowledged else 0.0,
@@ -153,8 +156,8 @@ def _descend(
 
 
 @kernel
-def learn(station: Station, learner: Learner, outcome: Outcome) -> None:
-    queue_bits, acknowledged, near, offered_bits = outcome
+def learn(station: Station, learner: Learner, flows: Records, outcome: Outcome) -> None:
+    queue_bits, backlog_bits, acknowledged, near, offered_bits = outcome
     streams, action = station.streams, station.action
     allocator, entries = learner.allocator, learner.entries
     allocation.note_fit(allocator, station)
@@ -168,6 +171,7 @@ def learn(station: Station, learner: Learner, outcome: Outcome) -> None:
                 streams,
                 stream_class,
                 queue_bits,
+                backlog_bits,
                 action,
                 acknowledged[stream_class],
                 near[stream_class],

@@ -15,15 +15,19 @@ from bs_agent.agent import BaseStation
 from bs_agent.flows.queue import BATCH_FRAMES
 from bs_agent.policies.interface import coordinate
 from bs_agent.policies.table import Policy
-from bs_agent.state import Beamformer, Radio, Shares
-from bs_agent.station import finish, open_frame, plan, steps_for, transmit
+from bs_agent.state import FIRST_ROW, Beamformer, Coverage, Radio, Shares, Station, TrafficLog
+from bs_agent.station import finish, forget_shares, is_needed, open_frame, plan, steps_for, transmit
 from channel_server.agent import Channel
-from channel_server.propagation import propagate
+from channel_server.link_fading import Links, turn_waves
+from channel_server.propagation import Air, OnAir, estimate, propagate
 from ms_agent.agent import Mobile
 from ms_agent.receiver import Receiver, receive
 from pco_core.errors import RunError, failure_words
-from pco_core.kernel import Complexes, Floats, Ints, Records, bind, inlined, kernel, specialised
+from pco_core.kernel import Complexes, Ints, Records, bind, inlined, kernel, specialised
+from pco_core.linalg import copy_matrix
 from pco_core.messages import Agent, agent_name
+from pco_core.neighbourhoods import NO_MOBILE, padded
+from pco_core.slices import Network
 
 _NOBODY = -1
 
@@ -31,6 +35,8 @@ _NOBODY = -1
 class Stations(NamedTuple):
     state: Records
     policy_state: Records
+    coverage: Coverage
+    log: TrafficLog
     shares: Shares
     beamformer: Beamformer
     radio: Radio
@@ -41,10 +47,43 @@ class Mobiles(NamedTuple):
     receiver: Receiver
 
 
+class Fading(NamedTuple):
+    links: Links
+    air: Air
+    on_air: OnAir
+    drawn_frames: Ints
+    """[bs, listener]: the last frame whose CSIT the station holds."""
+
+
+class Routes(NamedTuple):
+    fabric: Fabric
+    relay: Relay
+    back: Ints
+    """[cell, place]: its own place among that neighbour's neighbours."""
+    places: Ints
+    """[cell]: its place among its own."""
+
+
 @inlined
-def _shares_of(all_shares: Shares, cell: int) -> Shares:
-    heard, csit, power_prices, bids = all_shares
-    return Shares(heard[cell], csit[cell], power_prices[cell], bids[cell])
+def _coverage_of(coverages: Coverage, cell: int) -> Coverage:
+    return Coverage(coverages.flows[cell], coverages.listeners[cell], coverages.estimates[cell])
+
+
+@inlined
+def _log_of(logs: TrafficLog, cell: int) -> TrafficLog:
+    return TrafficLog(logs.arrival_bits[cell], logs.served[cell], logs.delivered_bits[cell])
+
+
+@inlined
+def _shares_of(all_shares: Shares, cell: int, near: int) -> Shares:
+    heard, csit, prices, bids, mobiles = all_shares
+    return Shares(
+        heard[cell][:near],
+        csit[cell][:near],
+        prices[cell][:near],
+        bids[cell][:near],
+        mobiles[cell][:near],
+    )
 
 
 @inlined
@@ -59,92 +98,137 @@ def _radio_of(radios: Radio, cell: int) -> Radio:
 
 
 @inlined
-def _copy_csit(source: Complexes, target: Complexes) -> None:
-    for index in range(source.size):
-        target.flat[index] = source.flat[index]
+def _receiver_of(receivers: Receiver, fading: Fading, station: Station, cell: int) -> Receiver:
+    """With the powers of its cluster's streams, as the channel passes them on."""
+    arrivals, powers, outside, splits, rows = receivers
+    for place in range(station.cells):
+        source = fading.air.neighbours[cell, place]
+        if fading.air.clusters[source, 0] == fading.air.clusters[cell, 0]:
+            for slot in range(powers.shape[2]):
+                powers[cell, fading.air.clusters[source, 1], slot] = fading.on_air.powers[
+                    source, slot
+                ]
+    return Receiver(arrivals[cell], powers[cell], outside[cell], splits[cell], rows[cell])
 
 
 @inlined
-def _deliver_shares(shares: Shares, relay: Relay, cell: int) -> None:
-    for sender in range(len(relay.heard)):
-        if relay.heard[cell, sender]:
-            shares.heard[cell, sender] = True
-            shares.power_prices[cell, sender] = shares.power_prices[sender, sender]
-            _copy_csit(shares.csit[sender, sender], shares.csit[cell, sender])
-            for number in range(shares.bids.shape[2]):
-                shares.bids[cell, sender, number] = shares.bids[sender, sender, number]
+def _deliver_csit(
+    fading: Fading,
+    batch: Complexes,
+    station: Station,
+    coverage: Coverage,
+    shares: Shares,
+    cell: int,
+) -> None:
+    """Only what the station may read next, since drawing the rest would take most of the time."""
+    for index in range(station.listeners):
+        listener, frame = coverage.listeners[index], station.frame
+        if fading.drawn_frames[cell, index] != frame and is_needed(
+            station, coverage.flows, listener, shares
+        ):
+            fading.drawn_frames[cell, index] = frame
+            estimate(fading.links, batch, frame, listener.mobile, cell, coverage.estimates[index])
 
 
 @inlined
-def _deliver_blocks(beams: Complexes, radio: Radio, relay: Relay, cell: int) -> None:
-    tx_antennas = radio.weights.shape[3]
-    for sender in range(len(relay.granted)):
-        if relay.granted[sender] and sender != cell:
-            radio.common_streams[cell, sender] = relay.streams[sender]
-            for slot in range(relay.streams[sender]):
-                radio.powers[cell, sender, slot] = radio.powers[sender, sender, slot]
-                for tx in range(tx_antennas):
-                    weight = beams[sender, slot, cell * tx_antennas + tx]
-                    radio.weights[cell, sender, slot, tx] = weight
+def _deliver_shares(shares: Shares, routes: Routes, station: Station, cell: int) -> None:
+    for place in range(station.cells):
+        sender, own = routes.fabric.links[cell, place].receiver, routes.back[cell, place]
+        if sender < 0 or not routes.relay.heard[sender, own]:
+            continue
+        source, rows = routes.places[sender], routes.relay.cells[sender]
+        shares.heard[cell, place] = True
+        shares.power_prices[cell, place] = shares.power_prices[sender, source]
+        for row in range(rows):
+            copy_matrix(shares.csit[sender, source, row], shares.csit[cell, place, row])
+        for number in range(shares.bids.shape[2]):
+            shares.bids[cell, place, number] = shares.bids[sender, source, number]
+        for column in range(FIRST_ROW + rows if routes.fabric.sizes[0].named else 0):
+            shares.mobiles[cell, place, column] = shares.mobiles[sender, source, column]
 
 
 @inlined
-def _receiver_of(receivers: Receiver, powers: Floats, cell: int) -> Receiver:
-    """With every cell's own powers, as the channel passes them on."""
-    for sender in range(len(powers)):
-        for slot in range(powers.shape[2]):
-            receivers.powers[cell, sender, slot] = powers[sender, sender, slot]
-    arrivals, powers, splits, rows = receivers
-    return Receiver(arrivals[cell], powers[cell], splits[cell], rows[cell])
+def _deliver_blocks(
+    beams: Complexes, radio: Radio, routes: Routes, station: Station, cell: int
+) -> None:
+    tx_antennas, relay = radio.weights.shape[3], routes.relay
+    for place in range(station.cells):
+        sender, own = routes.fabric.links[cell, place].receiver, routes.back[cell, place]
+        if sender < 0 or not relay.granted[sender]:
+            continue
+        radio.common_streams[cell, place] = relay.streams[sender]
+        for slot in range(relay.streams[sender]):
+            radio.powers[cell, place, slot] = radio.powers[sender, routes.places[sender], slot]
+            for tx in range(tx_antennas):
+                radio.weights[cell, place, slot, tx] = beams[sender, slot, own * tx_antennas + tx]
 
 
 @kernel
 def run_frames(
     stations: Stations,
     mobiles: Mobiles,
-    fabric: Fabric,
-    relay: Relay,
+    fading: Fading,
+    routes: Routes,
     orders: Any,
     acting: Ints,
     first_frame: int,
     h: Complexes,
-    csit: Complexes,
+    h_hat: Complexes,
 ) -> None:
     """While a station's policy may be at work, `acting` holds its cell."""
-    state, policy_state, shares, beamformers, radios = stations
-    cells = len(state)
+    state, policy_state, coverages, logs, all_shares, beamformers, radios = stations
+    cells, relay, on_air = len(state), routes.relay, fading.on_air
     for row in range(len(h)):
         frame = first_frame + row
-        coordinate(orders, frame, csit[row], state, policy_state)
+        turn_waves(fading.links, frame)
+        coordinate(orders, frame, h_hat[row], state, policy_state)
         for cell in range(cells):
-            acting[0] = cell
-            _copy_csit(csit[row, cell], shares.csit[cell, cell])
-            own_shares, beamformer = _shares_of(shares, cell), _beamformer_of(beamformers, cell)
-            open_frame(state[cell], policy_state[cell], own_shares, beamformer)
-        relay_states(fabric, relay, frame)
+            acting[0], station = cell, state[cell, 0]
+            coverage, beamformer = _coverage_of(coverages, cell), _beamformer_of(beamformers, cell)
+            shares = _shares_of(all_shares, cell, station.cells)
+            forget_shares(station, shares)
+            _deliver_csit(fading, h_hat[row], station, coverage, shares, cell)
+            open_frame(state[cell], policy_state[cell], coverage, shares, beamformer)
+        relay_states(routes.fabric, relay, frame)
+        # All shares are delivered before any station goes on, which may change its own.
         for cell in range(cells):
-            acting[0] = cell
-            _deliver_shares(shares, relay, cell)
-            own_shares, beamformer = _shares_of(shares, cell), _beamformer_of(beamformers, cell)
-            radio, links_up = _radio_of(radios, cell), relay.links_up[cell]
+            _deliver_shares(all_shares, routes, state[cell, 0], cell)
+        for cell in range(cells):
+            acting[0], station = cell, state[cell, 0]
+            coverage, beamformer = _coverage_of(coverages, cell), _beamformer_of(beamformers, cell)
+            shares, radio = _shares_of(all_shares, cell, station.cells), _radio_of(radios, cell)
+            _deliver_csit(fading, h_hat[row], station, coverage, shares, cell)
             relay.streams[cell], relay.block_bits[cell] = plan(
-                state[cell], policy_state[cell], own_shares, beamformer, radio, links_up
+                state[cell],
+                policy_state[cell],
+                coverage,
+                shares,
+                beamformer,
+                radio,
+                relay.links_up[cell],
             )
         acting[0] = _NOBODY
-        grant_blocks(fabric, relay, frame)
+        grant_blocks(routes.fabric, relay, frame)
         for cell in range(cells):
-            _deliver_blocks(beamformers.beams, radios, relay, cell)
+            station, radio = state[cell, 0], _radio_of(radios, cell)
+            _deliver_blocks(beamformers.beams, radios, routes, station, cell)
             answer = relay.granted[cell], relay.lost[cell]
-            transmit(state[cell], beamformers.beams[cell], _radio_of(radios, cell), *answer)
-        propagate(radios.weights, mobiles.receiver.arrivals, h, row)
-        for cell in range(cells):
-            receiver, bits = (
-                _receiver_of(mobiles.receiver, radios.powers, cell),
-                state[cell, 0].action.bits,
+            _, _, on_air.mobiles[cell] = transmit(
+                state[cell], beamformers.beams[cell], radio, *answer
             )
-            feedback = receive(mobiles.state[cell], receiver, bits[0], bits[1], relay.streams[cell])
-            acting[0] = cell
-            finish(state[cell], policy_state[cell], feedback)
+            for slot in range(on_air.powers.shape[1]):
+                on_air.powers[cell, slot] = radio.powers[station.place, slot]
+        propagate(fading.links, fading.air, on_air, h, row, frame)
+        for cell in range(cells):
+            station = state[cell, 0]
+            receiver, bits = (
+                _receiver_of(mobiles.receiver, fading, station, cell),
+                station.action.bits,
+            )
+            told = bits[0], bits[1], relay.streams[cell], on_air.mobiles[cell] != NO_MOBILE
+            feedback = receive(mobiles.state[cell], receiver, *told)
+            acting[0], log = cell, _log_of(logs, cell)
+            finish(state[cell], policy_state[cell], coverages.flows[cell], log, feedback)
             acting[0] = _NOBODY
 
 
@@ -180,18 +264,29 @@ def _gathered(group: Any, agents: Sequence[object]) -> Any:
 
 
 class CompiledLoop:
-    def __init__(self, agents: Sequence[Agent], orders: Any) -> None:
+    def __init__(self, network: Network, agents: Sequence[Agent], orders: Any) -> None:
         self._agents = [agent for agent in agents if isinstance(agent, BaseStation)]
-        (self._channel,) = (agent for agent in agents if isinstance(agent, Channel))
-        (self._backhaul,) = (agent for agent in agents if isinstance(agent, Backhaul))
+        (self._channel,) = (channel,) = [a for a in agents if isinstance(a, Channel)]
+        (backhaul,) = (agent for agent in agents if isinstance(agent, Backhaul))
         self._policy, self._orders = self._agents[0].policy, orders
-        self._stations = _gathered(Stations, self._agents)
+        self._stations = stations = _gathered(Stations, self._agents)
         self._mobiles = _gathered(Mobiles, [agent for agent in agents if isinstance(agent, Mobile)])
+        # The channel reads the stations' weights in place, and writes into the mobiles' arrays.
+        receiver = self._mobiles.receiver
+        channel.on_air = channel.on_air._replace(
+            weights=stations.radio.weights, arrivals=receiver.arrivals, outside=receiver.outside
+        )
+        never = np.full(stations.coverage.listeners.shape, -1)
+        self._fading = Fading(channel.links, channel.air, channel.on_air, never)
+        near = network.neighbourhoods.neighbours
+        back = padded([[near[peer].index(cell) for peer in own] for cell, own in enumerate(near)])
+        places = stations.state["place"][:, 0].copy()
+        self._routes = Routes(backhaul.fabric, backhaul.relay, back, places)
         self._acting = np.full(1, _NOBODY)
 
     @cached_property
     def _run_frames(self) -> Callable[[int, Complexes, Complexes], None]:
-        groups = self._stations, self._mobiles, self._backhaul.fabric, self._backhaul.relay
+        groups = self._stations, self._mobiles, self._fading, self._routes
         batch = 0, *self._channel.upcoming()
         return bind(loop_for(self._policy), *groups, self._orders, self._acting, rest=batch)
 

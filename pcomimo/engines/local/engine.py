@@ -32,7 +32,7 @@ class LocalEngine:
         channel = self.agents["channel"]
         assert isinstance(channel, Channel)
         self._channel = channel
-        self._loop = CompiledLoop(list(self.agents.values()), job.orders)
+        self._loop = CompiledLoop(job.network, list(self.agents.values()), job.orders)
         if not job.attachments.policy and len(job.traced_frames) < job.frames:
             with kernel_cache.loading(loop_kernel_set(job), announce):
                 self._loop.load_kernels()

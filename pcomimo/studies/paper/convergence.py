@@ -63,7 +63,8 @@ def trace_learning(scenario: Scenario) -> list[Row]:
             snapshot = station.snapshot()
             for level in _LEVELS:
                 copy.restore(snapshot)
-                copy.state[0].queue_bits = round(level_bits[level])
+                queue_bits = round(level_bits[level])
+                copy.state["backlog_bits"] = copy.coverage.flows["queue_bits"] = queue_bits
                 rows.append(
                     {
                         "frame": frame,

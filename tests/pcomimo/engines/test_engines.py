@@ -43,6 +43,15 @@ SCENARIOS = {
         "backhaul.loss_probability": 0.02,
         "backhaul.outages": [{"from": 0, "to": 2, "start_frame": 500, "end_frame": 900}],
     },
+    "sites in clusters": {
+        "layout": {"model": "hexagonal", "rings": 1, "sectors": 1},
+        "network": {"mobiles_per_cell": 3, "bs_antennas": 4},
+        "cooperation.clusters": [[0, 1, 2], [3, 6]],
+        "channel.error": "aged",
+        "power.peak_dbm": 47,
+        "traffic": {"model": "ftp3", "files_per_s": 2},
+        "backhaul.loss_probability": 0.02,
+    },
     "no backhaul": {"channel.model": "rayleigh", "backhaul.capacity_mbps": 0},
     "fixed, small packets": {
         "phy.scheme": "unidirectional",

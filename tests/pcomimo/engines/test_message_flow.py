@@ -1,6 +1,7 @@
 """A frame's messages as real Ray actors received them, against docs/architecture.md."""
 
 import itertools
+import zlib
 from collections import Counter
 from dataclasses import astuple
 from typing import Any, NamedTuple
@@ -119,7 +120,7 @@ def test_csit_and_multipliers_reach_the_other_stations(trace):
 
 
 def test_every_station_radiates_its_part_of_each_common_beam(trace):
-    for frame, cell, common_bits, beams, powers in trace.each("DataShare"):
+    for frame, cell, common_bits, beams, powers, *_ in trace.each("DataShare"):
         others = [trace.messages["DataShare", frame, k] for k in range(trace.cells) if k != cell]
         assert trace.messages["DataDelivery", frame, cell][2:] == (True, False, tuple(others))
         sent = [trace.messages["Transmission", frame, bs] for bs in range(trace.cells)]
@@ -150,7 +151,7 @@ def test_reception_feedback_and_power_follow_from_the_true_channel(trace):
             ):
                 margin = capacity - bits / BITS_PER_RATE
                 expected += [bits > 0 and margin >= 0, bits > 0 and abs(margin) <= 0.5]
-            assert list(trace.messages["Feedback", frame, cell][2:]) == expected
+            assert list(trace.messages["Feedback", frame, cell][2:6]) == expected
             outcomes.update([tuple(expected[:2]), tuple(expected[2:])])
             radiated = truth.bs_transmit_power[0, cell]
             logged = trace.reports[f"bs-{cell}", frame + 1]["power"]
@@ -170,7 +171,13 @@ def words_in(value):
 def test_a_station_never_holds_the_true_channel_or_another_queue(trace):
     def known_to(name):
         received = [Codec().decode(d.raw) for d in trace.deliveries if d.receiver == name]
-        return words_in([received, trace.snapshots[name], astuple(trace.job.slices[name])])
+        log = [
+            np.frombuffer(zlib.decompress(part), int).tolist()
+            for part in trace.snapshots[name]["log"]
+        ]
+        return words_in(
+            [received, trace.snapshots[name] | {"log": log}, astuple(trace.job.slices[name])]
+        )
 
     h, h_hat = (words_in(part.tobytes()) for part in trace.job.attachments.recording)
     effective = words_in([reception.arrivals for reception in trace.each("Reception")]) - {0}

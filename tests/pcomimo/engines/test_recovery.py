@@ -89,6 +89,14 @@ def test_each_kind_of_actor_is_killed_and_one_frozen_and_no_result_changes(sabot
         assert not any(form in stored for form in (key, key.hex().encode(), repr(key).encode()))
 
 
+def test_a_site_of_many_mobiles_gives_one_result_on_both_engines_though_actors_die(sabotage):
+    victims = sabotage((STARTING, "ms-1", signal.SIGKILL), (SAVED, "bs-2", signal.SIGKILL))
+    keys = {"layout.rings": 0, "frames": 1200, "traffic.files_per_s": 1.5}
+    pcomimo.run("urban", overrides=keys, out="run", realtime=True)
+    assert len(victims) == 2
+    assert_as_undisturbed("run")
+
+
 def test_five_failures_with_no_progress_end_a_run_which_can_then_go_on(sabotage):
     victims = sabotage(*[(STARTING, "ms-0", signal.SIGKILL)] * 5)
     with pytest.raises(RunError, match=r"5 failures in a row .* frame 0. The last: ms-0 died"):
@@ -134,11 +142,12 @@ def test_an_exception_in_the_compiled_loop_names_its_station(monkeypatch):
     loop, plan = compiled_loop.loop_for(learned).py_func, steps_for(learned).plan
 
     def plan_or_raise(state, *arguments):
-        return 1 / 0 if (state[0].cell, state[0].frame) == (1, 7) else plan(state, *arguments)
+        return 1 / 0 if (state[0].place, state[0].frame) == (1, 7) else plan(state, *arguments)
 
     # The loop runs as Python, and its own helpers too.
-    for name in ("_shares_of", "_beamformer_of", "_radio_of", "_receiver_of", "coordinate"):
-        monkeypatch.setitem(loop.__globals__, name, loop.__globals__[name].py_func)
+    for name, helper in list(loop.__globals__.items()):
+        if name.endswith("_of") or name == "coordinate":
+            monkeypatch.setitem(loop.__globals__, name, helper.py_func)
     monkeypatch.setitem(loop.__globals__, "plan", plan_or_raise)
     monkeypatch.setattr(compiled_loop, "bind", lambda _, *arrays, rest: partial(loop, *arrays))
     with pytest.raises(RunError, match="bs-1 failed in frame 7 with ZeroDivisionError"):

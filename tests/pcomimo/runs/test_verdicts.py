@@ -147,10 +147,10 @@ def test_a_channel_of_rank_one_carries_one_stream():
 
 
 def test_whole_frame_delays_of_an_old_checkpoint_are_spread_over_their_frame():
-    counts = histogram.count(np.repeat([1, 2, 3000], [600, 300, 100]))[: 28 * 512]
+    counts = np.bincount(*histogram.count(np.repeat([1, 2, 3000], [600, 300, 100])), 28 * 512)
     old = {"queue_bits": 5, "end_bit": [5], "arrival_frame": [9990], "arrived": 1001, "dropped": 0}
-    old |= {"total_delay_frames": 301_200, "delay_counts": counts.tolist()}
-    figures = packet_figures(PacketLedger(0, budget_frames=2.5).restored(old), 5, 10_000)
+    old |= {"total_delay_frames": 301_200, "delay_counts": counts.astype(int).tolist()}
+    figures = packet_figures([PacketLedger(0, budget_frames=2.5).restored(old)], 5, 10_000)
     expected = {"mean": 5 * 301.7, "p50": 5 * (1 + 5 / 6), "p95": 15_010, "p99": 15_015}
     assert figures["packet_delay_ms"] == pytest.approx(expected, rel=1e-3)
     assert figures["within_delay_budget"] == 750 / 1001

@@ -31,8 +31,8 @@ MISTAKES = {
         "= [2, 2]",
         "fits: common_streams = [1, 1], private_streams = [1, 1]",
     ],
-    "network.cells=1": ["network.cells = 1", "at least 2"],
-    "network.cells=1000000": ["network.cells = 1000000", "at most 64"],
+    "network.cells=0": ["network.cells = 0", "at least 1"],
+    "network.cells=1000000": ["network.cells = 1000000", "at most 512"],
     "network.bs_antennas=1": ["network.bs_antennas = 1", "at least network.ms_antennas"],
     "frames=2.5": ["frames = 2.5", "whole number"],
     "warmup_frames=10000": ["warmup_frames = 10000", "less than frames"],
@@ -98,7 +98,7 @@ def test_nested_dotted_and_numpy_values_are_one_scenario():
 def test_the_commented_scenario_is_the_preset_and_its_hints_are_valid():
     Path("plain.toml").write_text(commented_toml())
     assert load_scenario("plain.toml") == load_scenario("paper")
-    uncommented = re.sub(r"(?m)^# (?!path)(\w+ = )", r"\1", commented_toml())
+    uncommented = re.sub(r"(?m)^# (?!path|\w+_dbm)(\w+ = )", r"\1", commented_toml())
     assert load_scenario(tomllib.loads(uncommented)).warmup_frames == 2000
 
 

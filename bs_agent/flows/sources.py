@@ -1,0 +1,63 @@
+"""A cell's traffic, batch by batch: what each mobile is offered, and what became of its packets."""
+
+import zlib
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bs_agent.flows.packets import PacketLedger
+from bs_agent.flows.queue import BATCH_FRAMES
+from bs_agent.flows.traffic import draw_packets
+from bs_agent.state import TrafficLog
+from pco_core.recordings import PacketTrace
+from pco_core.slices import StationSlice
+
+
+class Sources:
+    def __init__(self, settings: StationSlice, trace: PacketTrace | None) -> None:
+        traffic, network = settings.traffic, settings.network
+        mobiles = range(network.neighbourhoods.mobile_counts[settings.cell])
+        keys = [(*traffic.random_key, index) if index else traffic.random_key for index in mobiles]
+        self._traffic, self._trace = [replace(traffic, random_key=key) for key in keys], trace
+        self._ledgers = [PacketLedger(network.warmup_frames, traffic.delay_budget_frames)] * len(
+            keys
+        )
+        self._batch = 0
+
+    def open_batch(self, log: TrafficLog, frame: int) -> None:
+        self._batch = frame // BATCH_FRAMES
+        self._packets = [draw_packets(own, self._batch, self._trace) for own in self._traffic]
+        for index, packets in enumerate(self._packets):
+            log.arrival_bits[:, index] = packets.bits_per_frame()
+
+    def catch_up(self, log: TrafficLog, frame: int) -> None:
+        if frame == (self._batch + 1) * BATCH_FRAMES:
+            self._ledgers = self.ledgers(log, frame)
+            self.open_batch(log, frame)
+
+    def ledgers(self, log: TrafficLog, frame: int) -> list[PacketLedger]:
+        first_frame = self._batch * BATCH_FRAMES
+        admitted_bits, served, delivered_bits = (part[: frame - first_frame] for part in log)
+        return [
+            ledger.after(first_frame, packets, admitted_bits[:, k], delivered_bits * (served == k))
+            for k, (ledger, packets) in enumerate(zip(self._ledgers, self._packets, strict=True))
+        ]
+
+    def _used(self, log: TrafficLog, frame: int) -> list[Any]:
+        admitted_bits, *others = (part[: frame % BATCH_FRAMES] for part in log)
+        return [admitted_bits[:, : len(self._traffic)], *others]
+
+    def snapshot(self, log: TrafficLog, frame: int) -> dict[str, Any]:
+        parts = (part.astype("<i8").tobytes() for part in self._used(log, frame))
+        return {
+            "ledgers": [ledger.to_plain() for ledger in self._ledgers],
+            "log": [zlib.compress(part, 1) for part in parts],
+        }
+
+    def restore(self, log: TrafficLog, frame: int, snapshot: dict[str, Any]) -> None:
+        stored = zip(self._ledgers, snapshot["ledgers"], strict=True)
+        self._ledgers = [ledger.restored(plain) for ledger, plain in stored]
+        self.open_batch(log, frame)
+        for part, packed in zip(self._used(log, frame), snapshot["log"], strict=True):
+            part[...] = np.frombuffer(zlib.decompress(packed), "<i8").reshape(part.shape)

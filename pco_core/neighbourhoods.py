@@ -1,0 +1,76 @@
+"""Who deals with whom. The paper's network is one cluster, with one mobile in each cell.
+
+Mobiles are numbered through the network, cell by cell. A station's arrays have a row for each of
+its neighbours, itself included, and the index of that row is the neighbour's *place*.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+
+from pco_core.kernel import Ints
+
+NO_MOBILE = -1
+Sets = tuple[tuple[int, ...], ...]
+"""For each cell, some numbers in rising order."""
+
+
+def padded(sets: Sequence[Sequence[int]]) -> Ints:
+    """As an array, in which −1 fills the shorter rows."""
+    table = np.full((len(sets), max(map(len, sets))), -1)
+    for row, members in zip(table, sets, strict=True):
+        row[: len(members)] = members
+    return table
+
+
+@dataclass(frozen=True)
+class Neighbourhoods:
+    mobile_counts: tuple[int, ...]
+    clusters: Sets
+    """The cells with which each has a fixed split of streams."""
+    neighbours: Sets
+    """The stations with which each has backhaul links, and itself."""
+    listeners: Sets
+    """The mobiles that measure each station. It has CSIT for these alone."""
+
+    @cached_property
+    def first_mobiles(self) -> tuple[int, ...]:
+        """Of each cell, and then the number of mobiles."""
+        return tuple(accumulate(self.mobile_counts, initial=0))
+
+    def mobiles(self, cell: int) -> range:
+        return range(*self.first_mobiles[cell : cell + 2])
+
+    @cached_property
+    def cell_of(self) -> Ints:
+        """By mobile."""
+        return np.repeat(np.arange(len(self.mobile_counts)), self.mobile_counts)
+
+    @cached_property
+    def named(self) -> bool:
+        """Whether stations must say which mobile they serve."""
+        return set(self.mobile_counts) != {1}
+
+    @cached_property
+    def has_outside(self) -> bool:
+        """Whether a mobile meets interference from beyond its cluster."""
+        return len(self.clusters[0]) < len(self.clusters)
+
+    @cached_property
+    def most_neighbours(self) -> int:
+        return max(map(len, self.neighbours))
+
+    @cached_property
+    def largest_cluster(self) -> int:
+        return max(map(len, self.clusters))
+
+    @cached_property
+    def most_listeners(self) -> int:
+        return max(map(len, self.listeners))
+
+    def links(self) -> list[tuple[int, int]]:
+        """Each directed link's sender and receiver."""
+        return [(k, peer) for k, peers in enumerate(self.neighbours) for peer in peers if peer != k]

@@ -1,0 +1,1 @@
+"""Sites, drops of mobiles and path loss, which end as mean gains."""
