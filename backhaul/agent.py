@@ -10,14 +10,17 @@ import numpy as np
 from backhaul.links import LINK, METER, SIZES, Fabric, Relay, grant_blocks, relay_states
 from backhaul.outages import switch_frames
 from pco_core.codec import Codec
-from pco_core.kernel import bind, from_plain
+from pco_core.kernel import Flags, bind, from_plain
 from pco_core.limits import MAX_FRAMES, MAX_RUN_BITS
 from pco_core.messages import DataDelivery, DataShare, Message, StateDelivery, StateShare
+from pco_core.neighbourhoods import padded
 from pco_core.randomness import generator
 from pco_core.recordings import CapacityTrace
 from pco_core.slices import BackhaulSlice, Network
 
 _POWER_BYTES, _ENTRY_BYTES = np.dtype(float).itemsize, np.dtype(complex).itemsize
+_NAME_BYTES = 4
+"""Of the two mobiles that a station names for itself."""
 
 Places = dict[tuple[int, int], tuple[int, int]]
 """By a link's sender and receiver, its index in the array of links."""
@@ -54,7 +57,14 @@ def _new_fabric(settings: BackhaulSlice, traces: Sequence[CapacityTrace], places
             link["has_curve"], link["trace_start"] = len(curve) > 0, start
             link["trace_end"] = start + len(times_ms) + len(curve)
     beam_bytes, bid_bytes = _ENTRY_BYTES * network.bs_antennas, _POWER_BYTES * network.bid_numbers
-    sizes = network.frame_ms, beam_bytes * network.ms_antennas, beam_bytes, bid_bytes, sets.named
+    sizes = (
+        network.frame_ms,
+        beam_bytes * network.ms_antennas,
+        beam_bytes,
+        bid_bytes,
+        sets.named,
+        sets.overlapping,
+    )
     return Fabric(
         links, np.array(switches, np.int64), opportunities_ms, curves, np.array([sizes], SIZES)
     )
@@ -69,9 +79,12 @@ class Backhaul:
         self.places = {(k, peer): (k, sets.neighbours[k].index(peer)) for k, peer in sets.links()}
         self.fabric = _new_fabric(settings, traces, self.places)
         self.links = self.fabric.links
+        self._near, self._overlapping = padded(sets.neighbours), sets.overlapping
         self.relay = relay = Relay(
             heard=np.zeros(self.links.shape, bool),
-            cells=np.array([*map(len, sets.neighbours)]),
+            rows=np.array([*map(len, sets.neighbours)]),
+            csit_to=self._near >= 0,
+            block_to=self._near >= 0,
             links_up=np.zeros(cells, bool),
             streams=np.zeros(cells, np.int64),
             block_bits=np.zeros(cells, np.int64),
@@ -109,11 +122,30 @@ class Backhaul:
             return self._deliver_states(message.frame)
         return self._deliver_blocks(message.frame)
 
+    def _places_of(self, sender: int, cells: bytes) -> Flags:
+        return np.asarray((self._near[sender, :, None] == np.frombuffer(cells, np.int16)).any(1))
+
     def _deliver_states(self, frame: int) -> list[StateDelivery]:
-        self._relay_states(frame)
         relay, shares, deliveries = self._views, self._shares, []
+        bare_shares = shares
+        if self._overlapping:
+            for share in shares:
+                self.relay.rows[share.cell] = len(share.row_prices) // _POWER_BYTES
+                self.relay.csit_to[share.cell] = self._places_of(share.cell, share.csit_to)
+            shares = [share._replace(csit_to=b"") for share in shares]
+            bare_shares = [
+                share._replace(csit=b"", mobiles=share.mobiles[:_NAME_BYTES], row_prices=b"")
+                for share in shares
+            ]
+        self._relay_states(frame)
         for cell, incoming in enumerate(self._incoming):
-            heard = tuple([shares[at[0]] for at in incoming if relay.heard[at]])
+            heard = tuple(
+                [
+                    (shares if relay.csit_to[at] else bare_shares)[at[0]]
+                    for at in incoming
+                    if relay.heard[at]
+                ]
+            )
             deliveries.append(StateDelivery(frame, cell, relay.links_up[cell], heard))
         return deliveries
 
@@ -122,9 +154,13 @@ class Backhaul:
         for share in shares:
             relay.streams[share.cell] = len(share.powers) // _POWER_BYTES
             relay.block_bits[share.cell] = share.common_bits
+            if self._overlapping:
+                self.relay.block_to[share.cell] = self._places_of(share.cell, share.stations)
         self._grant_blocks(frame)
         for cell, incoming in enumerate(self._incoming):
-            blocks = tuple([shares[sender] for sender, _ in incoming if relay.granted[sender]])
+            blocks = tuple(
+                [shares[at[0]] for at in incoming if relay.granted[at[0]] and relay.block_to[at]]
+            )
             deliveries.append(
                 DataDelivery(frame, cell, relay.granted[cell], relay.lost[cell], blocks)
             )

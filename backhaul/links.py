@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 from pco_core.codec import FLOAT_BYTES, blob_bytes, extra_integer_bytes, head_bytes
 from pco_core.cycles import count_up_to, events_before
 from pco_core.kernel import Flags, Floats, Ints, Record, Records, kernel, record_type
+from pco_core.limits import MAX_RUN_BITS
 from pco_core.randomness import uniform_draw
 
 OPPORTUNITY_BITS = 8 * 1500
@@ -40,7 +41,9 @@ LINK = record_type(
     meter=METER,
 )
 Link: TypeAlias = Record
-SIZES = record_type(frame_ms="f8", row_bytes="i8", beam_bytes="i8", bid_bytes="i8", named="?")
+SIZES = record_type(
+    frame_ms="f8", row_bytes="i8", beam_bytes="i8", bid_bytes="i8", named="?", overlapping="?"
+)
 """Of one link's CSIT, of one station's part of a beam, and of a bid."""
 Sizes: TypeAlias = Record
 _STATE_SHARE, _DATA_SHARE = range(2)
@@ -62,8 +65,11 @@ class Relay(NamedTuple):
 
     heard: Flags
     """For each link, whether the `StateShare` arrived."""
-    cells: Ints
-    """Those that its CSIT and its beams cover."""
+    rows: Ints
+    """Of CSIT, which goes on the links that the next array marks."""
+    csit_to: Flags
+    block_to: Flags
+    """The stations that radiate a block, its sender among them."""
     links_up: Flags
     streams: Ints
     block_bits: Ints
@@ -124,6 +130,7 @@ def state_share_bits(sizes: Sizes, frame: int, cell: int, rows: int) -> tuple[in
     """As it is encoded: the multiplier and any bid, and all the rest."""
     bid_bytes = blob_bytes(sizes.bid_bytes) if sizes.bid_bytes or sizes.named else 0
     name_bytes = blob_bytes(2 * (2 + rows)) if sizes.named else 0
+    name_bytes += blob_bytes(8 * rows) if sizes.overlapping and rows else 0
     rest_bytes = head_bytes(frame, cell) + blob_bytes(rows * sizes.row_bytes) + name_bytes
     return 8 * (FLOAT_BYTES + bid_bytes), 8 * rest_bytes
 
@@ -133,6 +140,7 @@ def data_share_bits(
     sizes: Sizes, frame: int, cell: int, bits: int, streams: int, cells: int
 ) -> int:
     arrays_bytes = blob_bytes(streams * cells * sizes.beam_bytes) + blob_bytes(8 * streams)
+    arrays_bytes += blob_bytes(2 * cells) if sizes.overlapping else 0
     return 8 * (head_bytes(frame, cell) + 1 + extra_integer_bytes(bits) + arrays_bytes)
 
 
@@ -142,7 +150,8 @@ def relay_states(fabric: Fabric, relay: Relay, frame: int) -> None:
     links, switch_frames, opportunities_ms, curves, sizes = fabric
     for sender in range(len(links)):
         relay.links_up[sender] = True
-        multiplier_bits, csit_bits = state_share_bits(sizes[0], frame, sender, relay.cells[sender])
+        multiplier_bits, whole_bits = state_share_bits(sizes[0], frame, sender, relay.rows[sender])
+        _, bare_bits = state_share_bits(sizes[0], frame, sender, 0)
         for place in range(links.shape[1]):
             link = links[sender, place]
             relay.heard[sender, place] = False
@@ -153,6 +162,7 @@ def relay_states(fabric: Fabric, relay: Relay, frame: int) -> None:
             elif link.trace_end:
                 _follow_trace(link, opportunities_ms, frame, sizes[0].frame_ms)
             _open_frame(link, switch_frames, frame)
+            csit_bits = whole_bits if relay.csit_to[sender, place] else bare_bits
             if multiplier_bits + csit_bits > link.room_bits:
                 relay.links_up[sender] = False
                 link.meter.refused_shares += 1
@@ -166,25 +176,29 @@ def relay_states(fabric: Fabric, relay: Relay, frame: int) -> None:
 
 @kernel
 def grant_blocks(fabric: Fabric, relay: Relay, frame: int) -> None:
-    """Step 5: send each block that fits, whole, on every link; grant it if none loses it."""
+    """Step 5: send each block that fits, whole, to its senders; grant it if no link loses it."""
     links, sizes = fabric.links, fabric.sizes[0]
     for sender in range(len(links)):
         bits, streams = relay.block_bits[sender], relay.streams[sender]
-        beam_bits = data_share_bits(sizes, frame, sender, bits, streams, relay.cells[sender])
-        fits, lost = streams > 0, False
+        fits, lost, cells, least_room_bits = streams > 0, False, 0, MAX_RUN_BITS
+        for place in range(links.shape[1]):
+            link, cells = links[sender, place], cells + relay.block_to[sender, place]
+            if relay.block_to[sender, place] and link.receiver >= 0:
+                least_room_bits = min(least_room_bits, link.room_bits)
+        beam_bits = data_share_bits(sizes, frame, sender, bits, streams, cells)
+        fits = fits and beam_bits + bits <= least_room_bits
         for place in range(links.shape[1]):
             link = links[sender, place]
-            fits = fits and (link.receiver < 0 or beam_bits + bits <= link.room_bits)
-        for place in range(links.shape[1]):
-            link = links[sender, place]
-            if link.receiver >= 0 and fits:
+            if link.receiver < 0 or not relay.block_to[sender, place]:
+                continue
+            if fits:
                 link.meter.beam_bits += beam_bits
                 link.meter.data_bits += bits
                 if not _carry(link, beam_bits + bits, frame, _DATA_SHARE):
                     lost = True
                     link.meter.lost_blocks += bits > 0
                     link.meter.lost_bits += bits
-            elif link.receiver >= 0 and bits > 0:
+            elif bits > 0:
                 link.meter.refused_blocks += 1
                 link.meter.refused_bits += bits
         relay.granted[sender], relay.lost[sender] = fits and not lost, lost

@@ -13,7 +13,7 @@ import psutil
 BENCHMARKS = (
     *("speed", "scaling", "command_line", "beside_release"),
     *("operating_points", "weak_spots", "optimum", "adaptive", "adaptive_grid"),
-    *("calibration", "point_u", "large_networks"),
+    *("calibration", "point_u", "large_networks", "priced", "priced_grid"),
 )
 
 

@@ -9,7 +9,7 @@ import pcomimo
 from benchmarks.speed import frame_s
 from benchmarks.tables import print_table
 
-POLICIES = ("independent",)
+POLICIES = ("independent", "priced")
 RINGS = {21: 1, 57: 2, 273: 5}
 FRAMES = 8192
 

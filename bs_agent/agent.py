@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bs_agent.buffers import MessageBuffers, new_arrays, new_coverage
+from bs_agent.buffers import MessageBuffers, OverlappingBuffers, new_arrays, new_coverage
 from bs_agent.flows.figures import cell_figures, packet_figures, traffic_figures
 from bs_agent.flows.packets import PacketLedger
 from bs_agent.flows.queue import BATCH_FRAMES, FLOW_TOTALS
@@ -70,6 +70,7 @@ class BaseStation:
         station.mobiles, station.first_mobile = count, self._mobiles.start
         station.listeners = len(listeners)
         station.first_listener = first = bisect_left(listeners, self._mobiles.start)
+        station.overlapping = sets.overlapping
         station.names_ahead = sets.named and len(sets.clusters[self._cell]) > 1
         station.scheduler = SCHEDULERS.index(settings.control["scheduler"])
         station.aligned, station.max_rate = network.aligned, network.max_rate
@@ -95,7 +96,8 @@ class BaseStation:
     @cached_property
     def _buffers(self) -> MessageBuffers:
         arrays = self.coverage, self.shares, self.beamformer, self.radio
-        return MessageBuffers(self._settings, *arrays)
+        overlapping = self._settings.network.neighbourhoods.overlapping
+        return (OverlappingBuffers if overlapping else MessageBuffers)(self._settings, *arrays)
 
     @cached_property
     def _arrays(self) -> tuple[Any, ...]:
@@ -114,7 +116,7 @@ class BaseStation:
 
     @cached_property
     def _weigh_antennas(self) -> Callable[[bool, bool], tuple[int, int, int]]:
-        return bind(transmit, self.state, self.beamformer.beams, self.radio, rest=(False, False))
+        return bind(transmit, self.state, self.beamformer, self.radio, rest=(False, False))
 
     @cached_property
     def _take_feedback(self) -> Callable[..., float]:

@@ -1,13 +1,14 @@
 """A station's arrays, and the copying between them and its messages."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from bs_agent.flows.queue import BATCH_FRAMES, FLOW
 from bs_agent.precoder import scratch_rows
 from bs_agent.state import FIRST_ROW, LISTENER, Beamformer, Coverage, Radio, Shares, TrafficLog
-from pco_core.kernel import byte_view
+from pco_core.kernel import Flags, byte_view
 from pco_core.messages import DataShare, StateShare
 from pco_core.neighbourhoods import NO_MOBILE
 from pco_core.slices import StationSlice
@@ -22,6 +23,7 @@ def new_coverage(settings: StationSlice) -> tuple[Coverage, TrafficLog]:
     used = listeners[: len(heard_by)]
     used["mobile"], used["mean_gain"] = heard_by, settings.listener_gains
     used["owner"] = np.searchsorted(near, sets.cell_of[heard_by])
+    used["helped"] = np.isin(heard_by, sets.helped[settings.cell] if sets.helped else ())
     estimates = np.zeros((len(listeners), network.ms_antennas, network.bs_antennas), complex)
     flows = np.zeros(max(sets.mobile_counts), FLOW)
     shapes = (BATCH_FRAMES, len(flows)), BATCH_FRAMES, BATCH_FRAMES
@@ -32,6 +34,10 @@ def new_coverage(settings: StationSlice) -> tuple[Coverage, TrafficLog]:
 def new_arrays(settings: StationSlice) -> tuple[Shares, Beamformer, Radio]:
     network, sets = settings.network, settings.network.neighbourhoods
     cells, tx, rx = sets.most_neighbours, network.bs_antennas, network.ms_antennas
+    near, fixed = len(sets.neighbours[settings.cell]), not sets.overlapping
+    in_cluster = (np.arange(cells) < near) & fixed
+    # Where neighbourhoods overlap, a policy works on a square matrix over its senders' antennas.
+    spare_rows = 0 if fixed else sets.most_senders * tx + 3 * rx
     mobiles = np.full((cells, FIRST_ROW + cells), NO_MOBILE, np.int16)
     for place, cell in enumerate(sets.neighbours[settings.cell]):
         mobiles[place, :FIRST_ROW] = min(sets.mobiles(cell), default=NO_MOBILE)
@@ -42,12 +48,16 @@ def new_arrays(settings: StationSlice) -> tuple[Shares, Beamformer, Radio]:
             power_prices=np.zeros(cells),
             bids=np.zeros((cells, network.bid_numbers)),
             mobiles=mobiles,
+            rows=in_cluster * near * (near > 1),
+            row_prices=np.zeros((cells, cells)),
+            csit_to=in_cluster.copy(),
         ),
         Beamformer(
             splits=split_cycle(network, settings.cell),
             beams=np.zeros((rx, cells * tx), complex),
+            senders=in_cluster,
             arrivals=np.zeros((cells, rx, rx), complex),
-            rows=scratch_rows(cells, rx, tx),
+            rows=scratch_rows(cells, rx, tx, spare_rows),
         ),
         Radio(
             common_streams=np.zeros(cells, np.int64),
@@ -96,14 +106,14 @@ class MessageBuffers:
         )
 
     def put_shares(self, shares: Iterable[StateShare]) -> None:
-        for _, cell, csit, power_price, bid, mobiles in shares:
+        for _, cell, csit, power_price, bid, mobiles, _, _ in shares:
             place = self._places[cell]
             self._csit_of[place][:], self._bids_of[place][:] = csit, bid
             self._mobiles_of[place][:] = mobiles
             self._power_prices[place] = power_price  # type: ignore[call-overload]
             self._heard[place] = True
 
-    def own_block(self, streams: int) -> tuple[bytes, bytes]:
+    def own_block(self, streams: int) -> tuple[bytes, ...]:
         """The beams and powers of the cell's first streams."""
         powers = self._powers_of[self._place][: streams * self._power_bytes]
         return b"".join(self._beams[:streams]), powers.tobytes()
@@ -111,7 +121,7 @@ class MessageBuffers:
     def put_blocks(self, blocks: Iterable[DataShare]) -> None:
         """Of each beam, a station keeps the part on its own antennas."""
         size = len(self._weights_of[0][0])
-        for _, cell, _, beams, powers in blocks:
+        for _, cell, _, beams, powers, _ in blocks:
             place, starts = (
                 self._places[cell],
                 range(self._place * size, len(beams), len(self._beams[0])),
@@ -124,3 +134,56 @@ class MessageBuffers:
     def radiated(self) -> tuple[bytes, bytes]:
         """The station's antenna weights, and its own streams' powers."""
         return self._weights.tobytes(), self._powers_of[self._place].tobytes()
+
+
+class OverlappingBuffers(MessageBuffers):
+    """For messages whose rows and stations change from frame to frame."""
+
+    def __init__(
+        self,
+        settings: StationSlice,
+        coverage: Coverage,
+        shares: Shares,
+        beamformer: Beamformer,
+        radio: Radio,
+    ) -> None:
+        super().__init__(settings, coverage, shares, beamformer, radio)
+        self._shares, self._beamformer, self._radio = shares, beamformer, radio
+        self._cell, self._near = settings.cell, np.array(list(self._places), np.int16)
+
+    def _cells(self, places: Flags) -> bytes:
+        return self._near[places[: len(self._near)]].tobytes()
+
+    def _parts(self, place: int) -> tuple[Any, ...]:
+        shares, rows = self._shares, self._shares.rows[place]
+        csit, mobiles = shares.csit[place, :rows], shares.mobiles[place, : FIRST_ROW + rows]
+        return csit, shares.bids[place], mobiles, shares.row_prices[place, :rows]
+
+    def own_share(self, frame: int, cell: int, power_price: float) -> StateShare:
+        csit, bid, mobiles, prices = (part.tobytes() for part in self._parts(self._place))
+        csit_to = self._cells(self._shares.csit_to)
+        return StateShare(frame, cell, csit, power_price, bid, mobiles, prices, csit_to)
+
+    def put_shares(self, shares: Iterable[StateShare]) -> None:
+        for _, cell, csit, power_price, bid, mobiles, prices, _ in shares:
+            place = self._places[cell]
+            self._shares.rows[place] = len(prices) // self._power_bytes
+            for part, raw in zip(self._parts(place), (csit, bid, mobiles, prices), strict=True):
+                byte_view(part)[:] = raw
+            self._shares.power_prices[place], self._shares.heard[place] = power_price, True
+
+    def own_block(self, streams: int) -> tuple[bytes, ...]:
+        senders = self._beamformer.senders
+        beams = self._beamformer.beams[:streams, : senders.sum() * self._radio.weights.shape[2]]
+        powers = self._radio.powers[self._place, :streams]
+        return beams.tobytes(), powers.tobytes(), self._cells(senders) * bool(streams)
+
+    def put_blocks(self, blocks: Iterable[DataShare]) -> None:
+        radio = self._radio
+        for _, cell, _, beams, powers, stations in blocks:
+            place, streams = self._places[cell], len(powers) // self._power_bytes
+            cells = np.frombuffer(stations, np.int16).tolist()
+            parts = np.frombuffer(beams, complex).reshape(streams, len(cells), -1)
+            radio.weights[place, :streams] = parts[:, cells.index(self._cell)]
+            radio.powers[place, :streams] = np.frombuffer(powers)
+            radio.common_streams[place] = streams

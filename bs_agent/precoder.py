@@ -17,9 +17,9 @@ from pco_core.stream_slots import slots, split_at
 NOBODY, EVERYBODY = 0, -1
 
 
-def scratch_rows(cells: int, rx_antennas: int, tx_antennas: int) -> Complexes:
+def scratch_rows(cells: int, rx_antennas: int, tx_antennas: int, spare: int = 0) -> Complexes:
     """`rows`: room for the matrices of `steer`, and at the end for the taken directions."""
-    return np.zeros(((cells + 2) * rx_antennas, cells * tx_antennas), complex)
+    return np.zeros(((cells + 2) * rx_antennas + spare, cells * tx_antennas), complex)
 
 
 @inlined
@@ -194,7 +194,7 @@ def beam_price(beams: Complexes, slot: int, power_prices: Floats, tx_antennas: i
 @thin
 def beams_on_the_split(station: Station, shares: Shares, beamformer: Beamformer) -> None:
     """Design the beams of the scenario's split, and fill `station.streams` with what they offer."""
-    splits, beams, arrivals, rows = beamformer
+    splits, beams, _, arrivals, rows = beamformer
     cell, streams, csit = station.place, station.streams, shares.csit
     split, usable = split_at(splits, station.frame, station.cells), streams.common_usable
     streams.common_end, _, streams.end = slots(split, cell)

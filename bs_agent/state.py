@@ -30,6 +30,7 @@ STATION = record_type(
     first_mobile="i8",
     listeners="i8",
     first_listener="i8",  # where its own mobiles are among those
+    overlapping="?",  # whether its policy lists its own rows of CSIT, and picks its helpers
     names_ahead="?",  # so that its cluster can share the right CSIT in time
     scheduler="i8",
     aligned="?",
@@ -54,13 +55,14 @@ STATION = record_type(
     interference="f8",  # likewise, with the noise
     streams=STREAMS,
     action=ACTION,
+    links_up="?",  # whether every link from it took its share
     offered_common_bits="i8",  # to the backhaul
     fitted="?",  # whether those fitted every link
     backhaul_bits="i8",  # what they took of each link
     consumed_power="f8",
 )
 Station: TypeAlias = Record
-LISTENER = record_type(mobile="i8", owner="i8", mean_gain="f8")
+LISTENER = record_type(mobile="i8", owner="i8", mean_gain="f8", helped="?")
 """A mobile that measures the station. `owner` is the place of that mobile's own station."""
 Listener: TypeAlias = Record
 NOW, NEXT, FIRST_ROW = range(3)
@@ -100,13 +102,20 @@ class Shares(NamedTuple):
     """[bs, number]."""
     mobiles: NDArray[np.int16]
     """[bs, column]: its mobile in this frame and in the next, and those of its rows of `csit`."""
+    rows: Ints
+    """[bs]: how many it has."""
+    row_prices: Floats
+    csit_to: Flags
+    """[place]: who gets this station's own rows."""
 
 
 class Beamformer(NamedTuple):
     splits: Ints
     """[phase, cell, 3], as `pco_core.stream_slots` describes."""
     beams: Complexes
-    """[slot, K·M]: this cell's unit beams, over all stations' antennas."""
+    """[slot, K·M]: this cell's unit beams, over the antennas of the `senders`."""
+    senders: Flags
+    """[place]: the stations that radiate them. In a cluster, all."""
     arrivals: Complexes
     """[cell, slot, rx]: how beams are predicted to reach this cell's mobile."""
     rows: Complexes
@@ -140,3 +149,12 @@ class Outcome(NamedTuple):
 def named_mobile(shares: Shares, place: int) -> int:
     """The one that a neighbour serves in this frame: as it has just said, or as it last did."""
     return shares.mobiles[place, NOW if shares.heard[place] else NEXT]  # type: ignore[no-any-return]
+
+
+@inlined
+def beam_column(senders: Flags, place: int) -> int:
+    """Which part of a beam is a station's."""
+    column = 0
+    for earlier in range(place):
+        column += senders[earlier]
+    return column

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 from bs_agent.action import consumed_power, silence
 from bs_agent.digest import absorb_frame
 from bs_agent.flows.queue import BATCH_FRAMES, note_stall, serve_and_admit, take_report
-from bs_agent.flows.schedulers import next_to_serve
-from bs_agent.policies.interface import bid, decide, learn
+from bs_agent.policies.interface import bid, decide, learn, schedule
 from bs_agent.policies.table import Policy
 from bs_agent.state import (
     FIRST_ROW,
@@ -23,6 +22,7 @@ from bs_agent.state import (
     Shares,
     Station,
     TrafficLog,
+    beam_column,
     named_mobile,
 )
 from pco_core.kernel import Complexes, Records, inlined, kernel, specialised, thin
@@ -60,17 +60,16 @@ def _gather_csit(station: Station, coverage: Coverage, shares: Shares) -> None:
             shares.mobiles[station.place, FIRST_ROW + listener.owner] = listener.mobile
 
 
-@inlined
-def _choose_mobile(station: Station, coverage: Coverage, shares: Shares) -> None:
-    if station.names_ahead:
-        station.served = station.next_served
-    if station.mobiles > 1:
-        station.next_served = next_to_serve(station, coverage, station.names_ahead)
+@thin
+def _serve(station: Station, coverage: Coverage, shares: Shares, choice: int) -> None:
+    station.next_served = choice
     if not station.names_ahead:
-        station.served = station.next_served
+        station.served = choice
     flow = coverage.flows[station.served]
     station.queue_bits, station.interference = flow.queue_bits, flow.interference
-    if station.mobiles:
+    if station.overlapping and flow.queue_bits == 0:
+        shares.mobiles[station.place, NOW] = shares.mobiles[station.place, NEXT] = NO_MOBILE
+    elif station.mobiles:
         shares.mobiles[station.place, NOW] = station.first_mobile + station.served
         shares.mobiles[station.place, NEXT] = station.first_mobile + station.next_served
 
@@ -86,8 +85,11 @@ def open_frame(
     station = stations[0]
     forget_shares(station, shares)
     shares.power_prices[station.place] = station.power_price
-    _choose_mobile(station, coverage, shares)
-    _gather_csit(station, coverage, shares)
+    if station.names_ahead:
+        station.served = station.next_served
+    _serve(station, coverage, shares, schedule(station, states[0], coverage))
+    if not station.overlapping:
+        _gather_csit(station, coverage, shares)
     bid(station, states[0], coverage, shares, beamformer)
 
 
@@ -119,7 +121,7 @@ def plan(
     streams = station.streams
     if station.names_ahead:
         _check_names(station, coverage, shares)
-    streams.common_usable = links_up
+    streams.common_usable = station.links_up = links_up
     for place in range(station.cells):
         streams.common_usable &= shares.heard[place]
         radio.common_streams[place] = 0
@@ -147,7 +149,7 @@ def _keep_to_the_peak(station: Station, weights: Complexes, radiated: float) -> 
 
 @kernel
 def transmit(
-    stations: Records, beams: Complexes, radio: Radio, granted: bool, lost: bool
+    stations: Records, beamformer: Beamformer, radio: Radio, granted: bool, lost: bool
 ) -> tuple[int, int, int]:
     """Step 6: complete `radio`, which has the others' blocks; return the own blocks and mobile."""
     station = stations[0]
@@ -162,6 +164,7 @@ def transmit(
             radio.powers[own_place, slot] = 0.0
 
     _, slot_count, tx_antennas = radio.weights.shape
+    first_antenna = beam_column(beamformer.senders, own_place) * tx_antennas
     radiated, first_own = 0.0, 0 if granted else streams.common_end
     for place in range(station.cells):
         own = place == own_place
@@ -171,7 +174,7 @@ def transmit(
                 if not sent:
                     radio.weights[place, slot, tx] = 0
                 elif own:
-                    radio.weights[place, slot, tx] = beams[slot, own_place * tx_antennas + tx]
+                    radio.weights[place, slot, tx] = beamformer.beams[slot, first_antenna + tx]
             if sent:
                 share = energy(radio.weights[place], slot, tx_antennas)
                 radiated += radio.powers[place, slot] * share
@@ -258,6 +261,6 @@ class Steps(NamedTuple):
 
 @cache
 def steps_for(policy: Policy) -> Steps:
-    callees = {name: policy.member(name) for name in ("bid", "decide", "learn")}
+    callees = {name: policy.member(name) for name in ("schedule", "bid", "decide", "learn")}
     templates: list[Any] = [open_frame, plan, finish]
     return Steps(*(specialised(step, policy.code_name, callees) for step in templates))

@@ -25,7 +25,7 @@ _STEP = {kind: step for step, kind in enumerate(ROUTES, 1)}
 _RELAYED: dict[type, Any] = {StateDelivery: StateShare, DataDelivery: DataShare}
 """A delivery's last field holds other messages, which need no step number."""
 _READERS = {step: (kind, len(kind._fields), _RELAYED.get(kind)) for kind, step in _STEP.items()}
-_LEAST_FIELDS = {
+_LEAST_FIELDS: dict[type, int] = {
     kind: len(kind._fields) - len(kind._field_defaults)
     for kind in (StateShare, DataShare, Feedback)
 }
@@ -61,7 +61,7 @@ def largest_message_bytes(network: Network) -> int:
     """A bound on any message. The largest is a CSIT, or a delivery of every neighbour's."""
     near, rx = network.neighbourhoods.most_neighbours, network.ms_antennas
     link_bytes = 16 * rx * network.bs_antennas
-    share_bytes = near * (link_bytes + 16) + 8 * (rx + network.bid_numbers)
+    share_bytes = near * (link_bytes + 32) + 8 * (rx + network.bid_numbers)
     return max(near * (share_bytes + 64), network.neighbourhoods.most_listeners * link_bytes) + 256
 
 

@@ -30,13 +30,20 @@ class StateShare(NamedTuple):
     frame: int
     cell: int
     csit: ComplexBytes
-    """Ĥ to the mobile that each neighbour has named, [K, N, M]. Empty without neighbours."""
+    """Ĥ to the mobile that each neighbour has named, [K, N, M]. Empty without neighbours.
+
+    Where neighbourhoods overlap it has fewer rows, and reaches only the stations in `csit_to`.
+    """
     power_price: float
     """γ_P."""
     bid: FloatBytes = b""
     """A few numbers, from a policy that bids. An empty one is not sent."""
     mobiles: ShortBytes = b""
     """Unless each cell has one: this frame's mobile, the next frame's, and each row of Ĥ's."""
+    row_prices: FloatBytes = b""
+    """Where neighbourhoods overlap: what interference costs each row's mobile, as last heard."""
+    csit_to: ShortBytes = b""
+    """Cells. It is for the backhaul, which does not pass it on."""
 
 
 class StateDelivery(NamedTuple):
@@ -56,6 +63,8 @@ class DataShare(NamedTuple):
     """Unit beams over all stations' antennas, [common streams, K·M]."""
     powers: FloatBytes
     """[common streams]."""
+    stations: ShortBytes = b""
+    """Where neighbourhoods overlap: the few that the beams cover, and that alone get the block."""
 
 
 class DataDelivery(NamedTuple):

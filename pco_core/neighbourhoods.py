@@ -35,6 +35,14 @@ class Neighbourhoods:
     """The stations with which each has backhaul links, and itself."""
     listeners: Sets
     """The mobiles that measure each station. It has CSIT for these alone."""
+    helped: Sets | None = None
+    """Where neighbourhoods overlap: the other cells' mobiles to which each may send jointly."""
+    most_senders: int = 1
+    """To one mobile, where they overlap."""
+
+    @property
+    def overlapping(self) -> bool:
+        return self.helped is not None
 
     @cached_property
     def first_mobiles(self) -> tuple[int, ...]:
@@ -52,7 +60,7 @@ class Neighbourhoods:
     @cached_property
     def named(self) -> bool:
         """Whether stations must say which mobile they serve."""
-        return set(self.mobile_counts) != {1}
+        return set(self.mobile_counts) != {1} or self.overlapping
 
     @cached_property
     def has_outside(self) -> bool:

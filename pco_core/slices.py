@@ -64,6 +64,8 @@ class StationSlice:
     """The mean gain to each mobile that measures this station."""
     typical_gain: float
     """Over noise and interference. It sets only the scale of costs."""
+    deadline_frames: float
+    """The delay budget, where its mobiles are judged by one."""
     power_budget: float
     peak_power: float
     circuit_power: float

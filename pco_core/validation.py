@@ -56,15 +56,18 @@ def _cell_checks(network: Network, cell: int, checks: dict[type, Check]) -> dict
 
         return check
 
-    return {
+    sizes: dict[type, Check] = {
         Csit: lambda m: len(m.csit) == row_bytes * len(sets.listeners[cell]),
         StateShare: lambda m: (
             (len(m.csit), len(m.bid)) == share_sizes
             and len(m.mobiles) == name_bytes
+            and not (m.row_prices or m.csit_to)
             and 0 <= m.power_price < math.inf
         ),
         StateDelivery: relays(StateShare),
-        DataShare: lambda m: (len(m.beams), len(m.powers)) in block_sizes and m.common_bits >= 0,
+        DataShare: lambda m: (
+            (len(m.beams), len(m.powers)) in block_sizes and m.common_bits >= 0 and not m.stations
+        ),
         DataDelivery: relays(DataShare),
         Transmission: lambda m: (
             len(m.weights) == row_bytes * len(near)
@@ -82,6 +85,25 @@ def _cell_checks(network: Network, cell: int, checks: dict[type, Check]) -> dict
         ),
         Feedback: lambda m: 0 <= m.interference < math.inf,
     }
+
+    def names_neighbours(cells: bytes) -> bool:
+        return len(cells) % _SHORT_BYTES == 0 and set(memoryview(cells).cast("h")) <= set(near)
+
+    def overlapping_share(m: StateShare) -> bool:
+        rows = len(m.csit) // row_bytes
+        expected = rows * row_bytes, share_sizes[1], _SHORT_BYTES * (2 + rows), _REAL_BYTES * rows
+        found = tuple(map(len, (m.csit, m.bid, m.mobiles, m.row_prices)))
+        priced = 0 <= m.power_price < math.inf
+        return found == expected and rows <= len(near) and priced and names_neighbours(m.csit_to)
+
+    def overlapping_block(m: DataShare) -> bool:
+        streams, senders = len(m.powers) // _REAL_BYTES, len(m.stations) // _SHORT_BYTES
+        expected = streams * senders * beam_bytes // len(near), streams * _REAL_BYTES
+        sized = (len(m.beams), len(m.powers)) == expected and streams <= slots
+        return sized and m.common_bits >= 0 and names_neighbours(m.stations)
+
+    overlapping: dict[type, Check] = {StateShare: overlapping_share, DataShare: overlapping_block}
+    return sizes | overlapping if sets.overlapping else sizes
 
 
 def message_checks(network: Network) -> dict[type, Check]:

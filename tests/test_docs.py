@@ -39,7 +39,8 @@ def test_the_output_reference_has_every_field():
     optimum = run_local("small", overrides=tiny, policy="optimal", frames=10)["optimum"]
     run_local({"frames": 10}, out="olla", policy="olla")
     run_local({"frames": 10}, out="adaptive", policy="adaptive")
-    logs += [read_log(policy, "bs-0") for policy in ("olla", "adaptive")]
+    run_local({"frames": 10}, out="priced", policy="priced")
+    logs += [read_log(policy, "bs-0") for policy in ("olla", "adaptive", "priced")]
     assert (
         keys_in([summary, optimum, logs]) - set(re.findall(r"`(\w+)`", page("outputs.md"))) == set()
     )

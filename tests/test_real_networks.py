@@ -15,8 +15,8 @@ from pcomimo.engines.local.engine import LocalEngine
 from pcomimo.scenarios.loading import given_keys
 from tests.support import assert_as_undisturbed, job_for, printed, read_table, run_local
 
-URBAN = given_keys("urban")
-POLICIES = ["independent", "learned", "adaptive", "channel-aware", "fixed"]
+URBAN = given_keys("urban") | {"control.policy": "independent"}
+POLICIES = ["independent", "priced", "learned", "adaptive", "channel-aware", "fixed"]
 
 
 @pytest.fixture
@@ -67,7 +67,7 @@ def test_bits_are_kept_the_peak_holds_and_messages_stay_among_neighbours(uneven,
     assert all(mobile["delivered_bits"] for mobile in summary["mobiles"]) or policy == "fixed"
 
 
-@pytest.mark.parametrize("policy", ["olla", "adaptive"])
+@pytest.mark.parametrize("policy", ["olla", "adaptive", "priced"])
 def test_the_meters_equal_what_is_sent(uneven, policy):
     _, engine, messages = traced(uneven | {"control.policy": policy}, 200)
     sent_bits = Counter()
@@ -187,7 +187,7 @@ def test_the_networks_figures_cover_all_packets_and_a_mobile_out_of_reach_is_sta
     )
 
 
-@pytest.mark.parametrize("policy", ["independent", "learned"])
+@pytest.mark.parametrize("policy", ["priced", "learned"])
 def test_a_run_of_a_layout_is_printed_resumed_traced_reported_and_exported(policy):
     options = "--engine", "local", "--policy", policy, "--out", "run", "--frames", 1200
     text = printed("run", "urban", *options)

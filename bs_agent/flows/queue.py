@@ -28,6 +28,8 @@ FLOW = record_type(
     mean_bits="f8",  # delivered in a frame, lately
     interference="f8",  # from other clusters, plus noise: the reports' running geometric mean
     reports="i8",
+    served_rate="f8",  # in bit/s/Hz, lately, in the frames in which it was served
+    busy_frames="i8",  # since its queue was last empty
     gain_factor="f8",  # an outer loop's correction to the predicted SINR
     stall=STALL,
     totals=FLOW_TOTALS,
@@ -55,6 +57,7 @@ def serve_and_admit(flow: Flow, delivered_bits: int, offered_bits: int, counted:
     room_bits = flow.buffer_bits - flow.queue_bits + delivered_bits
     arrived_bits = room_bits if flow.full_buffer else offered_bits
     admitted_bits: int = min(arrived_bits, room_bits)
+    flow.busy_frames = flow.busy_frames + 1 if flow.queue_bits > delivered_bits else 0
     flow.queue_bits += admitted_bits - delivered_bits
     totals.arrived_bits += arrived_bits
     totals.delivered_bits += delivered_bits

@@ -16,6 +16,15 @@ def rough_rate(station: Station, flow: Flow, gain: float, rx: int, tx: int) -> f
     return rx * min(spectral_efficiency(sinr), station.max_rate) + 1e-12
 
 
+@inlined
+def present_gain(station: Station, coverage: Coverage, index: int) -> float:
+    """The mean |ĥ|² in this frame's CSIT for one of the station's own mobiles."""
+    estimate, gain = coverage.estimates[station.first_listener + index], 0.0
+    for row in range(len(estimate)):
+        gain += energy(estimate, row, estimate.shape[1]) / estimate.size
+    return gain
+
+
 @kernel
 def next_to_serve(station: Station, coverage: Coverage, ahead: bool) -> int:
     """Its index in the cell. If none has data, the one that was served last.
@@ -35,10 +44,7 @@ def next_to_serve(station: Station, coverage: Coverage, ahead: bool) -> int:
         elif station.scheduler == _SHORTEST_FIRST:
             metric = rough_rate(station, flow, gain, rx, tx) / flow.queue_bits
         else:
-            if not ahead:
-                estimate, gain = coverage.estimates[station.first_listener + index], 0.0
-                for row in range(rx):
-                    gain += energy(estimate, row, tx) / (rx * tx)
+            gain = gain if ahead else present_gain(station, coverage, index)
             metric = rough_rate(station, flow, gain, rx, tx) / flow.mean_bits
         if ahead and index == station.served and flow.queue_bits <= station.last_block_bits:
             metric *= 1e-30

@@ -5,6 +5,7 @@
 
 from typing import Any
 
+from bs_agent.flows.schedulers import next_to_serve
 from bs_agent.state import Beamformer, Coverage, Outcome, Shares, Station
 from pco_core.kernel import Complexes, Record, Records, record_type, thin
 from pco_core.slices import StationSlice
@@ -14,6 +15,12 @@ STATE = record_type(unused="?")
 
 def set_up(station: Station, state: Record, settings: StationSlice) -> None:
     """Before the first frame. The policy's keys are in `settings.control`."""
+
+
+@thin
+def schedule(station: Station, state: Record, coverage: Coverage) -> int:
+    """Step 2: the index in the cell of the mobile to serve. By default the scenario's scheduler."""
+    return next_to_serve(station, coverage, station.names_ahead) if station.mobiles > 1 else 0
 
 
 @thin

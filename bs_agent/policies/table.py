@@ -15,6 +15,8 @@ class Policy(NamedTuple):
     centralised: bool = False
     in_clusters: bool = True
     """Whether it cooperates within the scenario's fixed clusters."""
+    overlapping: bool = False
+    """Whether it deals, in their place, with every cell that shares a mobile's measurements."""
 
     def member(self, name: str) -> Any:
         """One of the interface's names, from this policy's module if that has it."""
@@ -30,6 +32,9 @@ class Policy(NamedTuple):
 POLICIES = {
     "learned": Policy("learned.policy"),
     "adaptive": Policy("adaptive.policy", bid_numbers=4, chooses_streams=True),
+    "priced": Policy(
+        "priced.policy", bid_numbers=3, chooses_streams=True, in_clusters=False, overlapping=True
+    ),
     "independent": Policy("independent", chooses_streams=True, in_clusters=False),
     "channel-aware": Policy("baselines"),
     "olla": Policy("baselines"),

@@ -23,6 +23,7 @@ ALLOCATOR = record_type(
     # This frame's decision.
     rate_value="f8",
     corrections=CORRECTIONS,
+    price_is_idle="?",  # whether other costs than the power price set its power
 )
 Allocator: TypeAlias = Record
 
@@ -86,7 +87,8 @@ def _note_limits(allocator: Allocator, station: Station, queue_bits: int) -> Non
     totals.backhaul_priced_frames += prices.backhaul > _TELLING_SHARE * prices.mean_rate_value
     if bits == 0:
         return
-    flat_out = bits >= queue_bits or action.bits[COMMON] + 1 > allocator.terms.common_limit_bits > 0
+    flat_out = allocator.price_is_idle or bits >= queue_bits
+    flat_out = flat_out or action.bits[COMMON] + 1 > allocator.terms.common_limit_bits > 0
     for slot in range(streams.end):
         flat_out = flat_out or action.power[slot] >= allocator.terms.power_cap
     totals.flat_out_frames += flat_out

@@ -51,6 +51,7 @@ class _Links:
             answers = [answer for sent in frame.of(share) for answer in backhaul.handle(sent)]
             _check_same(answers, frame.of(delivery))
         self._places, self._meters = backhaul.places, links["meter"]
+        self._block_to = backhaul.relay.block_to
 
     def _peers(self, cell: int) -> list[int]:
         return [receiver for sender, receiver in self._places if sender == cell]
@@ -75,7 +76,8 @@ class _Links:
 
     def narrowest(self, cell: int) -> tuple[int, int]:
         """The receiver whose link had least room after the CSIT, and that room."""
-        rooms = ((k, int(self.room_bits[self._places[cell, k]])) for k in self._peers(cell))
+        helpers = (k for k in self._peers(cell) if self._block_to[self._places[cell, k]])
+        rooms = ((k, int(self.room_bits[self._places[cell, k]])) for k in helpers)
         return min(rooms, key=lambda room: room[1])
 
 

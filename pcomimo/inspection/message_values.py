@@ -15,9 +15,10 @@ BULKY_FIELDS = ("csit", "beams", "weights", "arrivals", "outside")
 
 def _array(message: Message, field: str, network: Network) -> Any:
     rx, tx, raw = network.ms_antennas, network.bs_antennas, getattr(message, field)
-    if field == "mobiles":
+    if field in ("mobiles", "csit_to", "stations"):
         return np.frombuffer(raw, np.int16).tolist()
     near = len(network.neighbourhoods.neighbours[message.cell])
+    near = len(getattr(message, "stations", b"")) // 2 or near
     shapes = {
         "csit": (-1, rx, tx, 2),
         "beams": (-1, near, tx, 2),
@@ -34,7 +35,8 @@ def _is_idle(message: Message, field: str, network: Network) -> bool:
     """Whether this network or policy has no use for a field."""
     if field == "mobile":
         return not network.neighbourhoods.named
-    return field in ("bid", "mobiles", "outside", "interference") and not getattr(message, field)
+    optional = "bid", "mobiles", "row_prices", "csit_to", "stations", "outside", "interference"
+    return field in optional and not getattr(message, field)
 
 
 def describe(message: Message, network: Network) -> dict[str, Any]:

@@ -68,7 +68,7 @@ def path_loss_db(
         near, far = 32.4 + 21 * lg_r, 32.4 + 40 * lg_r - 9.5 * lg_break
         blocked = 22.4 + 35.3 * lg_r + 21.3 * lg_f - 0.3 * (h - 1.5)
     in_sight = np.where(d <= break_m, near, far) + 20 * lg_f
-    return np.where(clear, in_sight, np.maximum(in_sight, blocked))
+    return np.asarray(np.where(clear, in_sight, np.maximum(in_sight, blocked)))
 
 
 def shadowing_db(

@@ -211,7 +211,14 @@ class CooperationKeys(Section):
         None, "Who cooperates: all, site, none, or lists of cells; site with a layout, and else all"
     )
     measured_cells: Annotated[Whole, _between(1, limits.MAX_CLUSTER_CELLS)] = _key(
-        4, "A mobile's strongest cells, whose links to it always fade and can be measured"
+        4,
+        "A mobile's strongest cells. Their links to it fade, and under priced they have its CSIT",
+    )
+    cluster_cells: Annotated[Whole, _between(1, limits.MAX_SENDERS)] = _key(
+        3, "priced: of those, how many may send to it jointly"
+    )
+    window_db: Annotated[Unbounded, Field(ge=0)] = _key(
+        15, "priced: how much weaker than its own cell those may be"
     )
 
 
@@ -344,10 +351,11 @@ class BackhaulKeys(Section):
     )
 
 
-_PRICED = "learned, adaptive, channel-aware, olla, max-weight"
+_PRICED = "learned, adaptive, priced, channel-aware, olla, max-weight"
 Ingredient = Literal[
     "stream-choice", "idle-cells", "turns", "interference-price", "back-off", "potential"
 ]
+PricedIngredient = Literal["harm", "potential", "learned-error", "own-schedule"]
 
 
 class ControlKeys(Section):
@@ -389,8 +397,12 @@ class ControlKeys(Section):
     without: Annotated[tuple[Ingredient, ...], BeforeValidator(_as_list)] = _key(
         [], "adaptive: ingredients to leave out, to see what they gain"
     )
+    priced_without: Annotated[tuple[PricedIngredient, ...], BeforeValidator(_as_list)] = _key(
+        [], "priced: ingredients to leave out, to see what they gain"
+    )
     block_error_target: PerCell[Annotated[Real, _between(1e-4, 0.9)]] = _key(
-        0.1, "olla, max-weight, independent: the share of blocks that the outer loop lets fail"
+        0.1,
+        "olla, max-weight, independent, priced: the share of blocks that the outer loop lets fail",
     )
     queue_levels: Annotated[Whole, _between(limits.MIN_QUEUE_LEVELS, 10**6)] | None = _key(
         None, "optimal: levels of each queue; 49, or 8 for each mean packet that the buffer holds"

@@ -44,7 +44,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "power.peak_dbm": 46,
         "power.circuit_db": -math.inf,
         "backhaul.budget_mbps": 10,
-        "control.policy": "independent",
+        "control.policy": "priced",
     },
 }
 PATH_KEYS = ("channel.path", "traffic.path", "backhaul.capacity_path", "layout.path")

@@ -71,11 +71,24 @@ def _within(clusters: Sets, cells: Ints) -> Flags:
     return np.asarray(firsts[cells, None] == firsts)
 
 
-def _neighbourhoods(scenario: Scenario, cells: Ints) -> Neighbourhoods:
-    clusters = working_clusters(scenario)
-    listeners = tuple(tuple(np.flatnonzero(own).tolist()) for own in _within(clusters, cells).T)
-    counts = np.bincount(cells, minlength=scenario.network.cells)
-    return Neighbourhoods(tuple(counts.tolist()), clusters, clusters, listeners)
+def _by_station(links: Flags) -> Sets:
+    return tuple(tuple(np.flatnonzero(own).tolist()) for own in links.T)
+
+
+def _neighbourhoods(scenario: Scenario, gains: Floats, cells: Ints) -> Neighbourhoods:
+    clusters, keys = working_clusters(scenario), scenario.cooperation
+    counts = tuple(np.bincount(cells, minlength=scenario.network.cells).tolist())
+    if not scenario.control.traits.overlapping:
+        return Neighbourhoods(counts, clusters, clusters, _by_station(_within(clusters, cells)))
+    count = 1 if keys.clusters == "none" else keys.measured_cells
+    measured, own = _strongest(gains, cells, count), _within(clusters, cells)
+    near = np.eye(len(counts), dtype=bool)
+    np.logical_or.at(near, cells, measured)
+    senders = min(keys.cluster_cells, count)
+    in_window = gains >= gains[own][:, None] * 10 ** (-keys.window_db / 10)
+    helped = _by_station(_strongest(gains, cells, senders) & in_window & ~own)
+    neighbours, listeners = _by_station(near | near.T), _by_station(measured)
+    return Neighbourhoods(counts, clusters, neighbours, listeners, helped, senders)
 
 
 def _drawn_links(scenario: Scenario, gains: Floats, cells: Ints) -> DrawnLinks | None:
@@ -95,7 +108,7 @@ def slice_scenario(scenario: Scenario, geometry: Geometry | None = None) -> dict
         cells=keys.cells,
         bs_antennas=keys.bs_antennas,
         ms_antennas=keys.ms_antennas,
-        neighbourhoods=_neighbourhoods(scenario, cells),
+        neighbourhoods=_neighbourhoods(scenario, gains, cells),
         mmse=scenario.phy.receiver == "mmse",
         max_rate=scenario.phy.max_rate,
         common_streams=resolved(scenario.phy.common_streams),
@@ -159,6 +172,7 @@ def _station(scenario: Scenario, network: Network, cell: int, gains: Floats) -> 
     # A station with no neighbour has nobody to share with.
     budget_mbps = resolved(scenario.backhaul.budget_mbps)[cell] if sets.neighbours[cell][1:] else 0
     mobiles, power_budget = max(sets.mobile_counts[cell], 1), db_to_linear(power.budget_db[cell])
+    budget_frames = resolved(traffic.delay_budget_ms)[cell] / network.frame_ms
     return StationSlice(
         network=network,
         cell=cell,
@@ -166,6 +180,7 @@ def _station(scenario: Scenario, network: Network, cell: int, gains: Floats) -> 
         threshold_bits=mobiles * mbit_to_bits(resolved(control.threshold_mbit)[cell]),
         listener_gains=tuple(gains[list(sets.listeners[cell])].tolist()),
         typical_gain=_TYPICAL_SINR / power_budget if scenario.layout.given else 1,
+        deadline_frames=budget_frames if resolved(traffic.on_time_target)[cell] else math.inf,
         power_budget=power_budget,
         peak_power=db_to_linear(power.peak_db[cell]) if power.peak_db else math.inf,
         circuit_power=db_to_linear(scenario.power.circuit_db[cell]),

@@ -146,7 +146,7 @@ def _make_bid(station: Station, adapter: Adapter, interferers: int) -> tuple[flo
 def bid(
     station: Station, adapter: Adapter, coverage: Coverage, shares: Shares, beamformer: Beamformer
 ) -> None:
-    csit, bids, (splits, beams, _, rows) = shares.csit, shares.bids, beamformer
+    csit, bids, (splits, beams, _, _, rows) = shares.csit, shares.bids, beamformer
     chooser, cell = adapter.chooser, station.place
     cells, _, rx_antennas, tx_antennas = csit.shape
     link_gain = 0.0
@@ -284,7 +284,8 @@ def _take_bids(station: Station, adapter: Adapter, bids: Floats, heard: Flags) -
 def decide(
     station: Station, adapter: Adapter, coverage: Coverage, shares: Shares, beamformer: Beamformer
 ) -> None:
-    (heard, csit, prices, bids, _), beams, rows = shares, beamformer.beams, beamformer.rows
+    heard, csit, prices, bids = shares.heard, shares.csit, shares.power_prices, shares.bids
+    beams, rows = beamformer.beams, beamformer.rows
     chooser, menu = adapter.chooser, adapter.menu
     cell, streams, action = station.place, station.streams, station.action
     _take_bids(station, adapter, bids, heard)

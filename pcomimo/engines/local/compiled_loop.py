@@ -15,7 +15,16 @@ from bs_agent.agent import BaseStation
 from bs_agent.flows.queue import BATCH_FRAMES
 from bs_agent.policies.interface import coordinate
 from bs_agent.policies.table import Policy
-from bs_agent.state import FIRST_ROW, Beamformer, Coverage, Radio, Shares, Station, TrafficLog
+from bs_agent.state import (
+    FIRST_ROW,
+    Beamformer,
+    Coverage,
+    Radio,
+    Shares,
+    Station,
+    TrafficLog,
+    beam_column,
+)
 from bs_agent.station import finish, forget_shares, is_needed, open_frame, plan, steps_for, transmit
 from channel_server.agent import Channel
 from channel_server.link_fading import Links, turn_waves
@@ -76,20 +85,23 @@ def _log_of(logs: TrafficLog, cell: int) -> TrafficLog:
 
 @inlined
 def _shares_of(all_shares: Shares, cell: int, near: int) -> Shares:
-    heard, csit, prices, bids, mobiles = all_shares
+    heard, csit, prices, bids, mobiles, rows, row_prices, csit_to = all_shares
     return Shares(
         heard[cell][:near],
         csit[cell][:near],
         prices[cell][:near],
         bids[cell][:near],
         mobiles[cell][:near],
+        rows[cell][:near],
+        row_prices[cell][:near],
+        csit_to[cell][:near],
     )
 
 
 @inlined
 def _beamformer_of(beamformers: Beamformer, cell: int) -> Beamformer:
-    splits, beams, arrivals, rows = beamformers
-    return Beamformer(splits[cell], beams[cell], arrivals[cell], rows[cell])
+    splits, beams, senders, arrivals, rows = beamformers
+    return Beamformer(splits[cell], beams[cell], senders[cell], arrivals[cell], rows[cell])
 
 
 @inlined
@@ -136,11 +148,13 @@ def _deliver_shares(shares: Shares, routes: Routes, station: Station, cell: int)
         sender, own = routes.fabric.links[cell, place].receiver, routes.back[cell, place]
         if sender < 0 or not routes.relay.heard[sender, own]:
             continue
-        source, rows = routes.places[sender], routes.relay.cells[sender]
+        source = routes.places[sender]
+        shares.rows[cell, place] = rows = routes.relay.rows[sender] * shares.csit_to[sender, own]
         shares.heard[cell, place] = True
         shares.power_prices[cell, place] = shares.power_prices[sender, source]
         for row in range(rows):
             copy_matrix(shares.csit[sender, source, row], shares.csit[cell, place, row])
+            shares.row_prices[cell, place, row] = shares.row_prices[sender, source, row]
         for number in range(shares.bids.shape[2]):
             shares.bids[cell, place, number] = shares.bids[sender, source, number]
         for column in range(FIRST_ROW + rows if routes.fabric.sizes[0].named else 0):
@@ -154,13 +168,14 @@ def _deliver_blocks(
     tx_antennas, relay = radio.weights.shape[3], routes.relay
     for place in range(station.cells):
         sender, own = routes.fabric.links[cell, place].receiver, routes.back[cell, place]
-        if sender < 0 or not relay.granted[sender]:
+        if sender < 0 or not (relay.granted[sender] and relay.block_to[sender, own]):
             continue
+        first_antenna = beam_column(relay.block_to[sender], own) * tx_antennas
         radio.common_streams[cell, place] = relay.streams[sender]
         for slot in range(relay.streams[sender]):
             radio.powers[cell, place, slot] = radio.powers[sender, routes.places[sender], slot]
             for tx in range(tx_antennas):
-                radio.weights[cell, place, slot, tx] = beams[sender, slot, own * tx_antennas + tx]
+                radio.weights[cell, place, slot, tx] = beams[sender, slot, first_antenna + tx]
 
 
 @kernel
@@ -189,6 +204,7 @@ def run_frames(
             forget_shares(station, shares)
             _deliver_csit(fading, h_hat[row], station, coverage, shares, cell)
             open_frame(state[cell], policy_state[cell], coverage, shares, beamformer)
+            relay.rows[cell] = shares.rows[station.place]
         relay_states(routes.fabric, relay, frame)
         # All shares are delivered before any station goes on, which may change its own.
         for cell in range(cells):
@@ -214,7 +230,7 @@ def run_frames(
             _deliver_blocks(beamformers.beams, radios, routes, station, cell)
             answer = relay.granted[cell], relay.lost[cell]
             _, _, on_air.mobiles[cell] = transmit(
-                state[cell], beamformers.beams[cell], radio, *answer
+                state[cell], _beamformer_of(beamformers, cell), radio, *answer
             )
             for slot in range(on_air.powers.shape[1]):
                 on_air.powers[cell, slot] = radio.powers[station.place, slot]
@@ -281,7 +297,11 @@ class CompiledLoop:
         near = network.neighbourhoods.neighbours
         back = padded([[near[peer].index(cell) for peer in own] for cell, own in enumerate(near)])
         places = stations.state["place"][:, 0].copy()
-        self._routes = Routes(backhaul.fabric, backhaul.relay, back, places)
+        # The backhaul reads in place who is to get each share and block.
+        relay = backhaul.relay._replace(
+            csit_to=stations.shares.csit_to, block_to=stations.beamformer.senders
+        )
+        self._routes = Routes(backhaul.fabric, relay, back, places)
         self._acting = np.full(1, _NOBODY)
 
     @cached_property

@@ -36,6 +36,14 @@ SCENARIOS = {
             {"start_frame": 4100, "end_frame": 4300},
         ],
     },
+    "priced, faulty links": {
+        "network": {"cells": 3, "mobiles_per_cell": 2},
+        "control.policy": "priced",
+        "traffic.packets_per_s": 2,
+        "backhaul.capacity_mbps": 40,
+        "backhaul.loss_probability": 0.02,
+        "backhaul.outages": [{"from": 0, "to": 2, "start_frame": 500, "end_frame": 900}],
+    },
     "adaptive, faulty links": {
         "network.cells": 3,
         "control.policy": "adaptive",
@@ -77,6 +85,7 @@ ON_RAY = {
     "rotating": together("rotating split, aged CSIT", "no backhaul", frames=1100),
     "faulty": together("faulty links", frames=1600),
     "adaptive": together("adaptive, faulty links", frames=1000),
+    "priced": together("priced, faulty links", frames=1000),
     "fixed": together("fixed, small packets", frames=600),
 }
 

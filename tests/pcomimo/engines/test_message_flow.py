@@ -120,7 +120,7 @@ def test_csit_and_multipliers_reach_the_other_stations(trace):
 
 
 def test_every_station_radiates_its_part_of_each_common_beam(trace):
-    for frame, cell, common_bits, beams, powers, *_ in trace.each("DataShare"):
+    for frame, cell, common_bits, beams, powers, _ in trace.each("DataShare"):
         others = [trace.messages["DataShare", frame, k] for k in range(trace.cells) if k != cell]
         assert trace.messages["DataDelivery", frame, cell][2:] == (True, False, tuple(others))
         sent = [trace.messages["Transmission", frame, bs] for bs in range(trace.cells)]

@@ -1,0 +1,1 @@
+"""The `priced` controller, which docs/priced.md explains."""

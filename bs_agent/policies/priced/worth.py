@@ -1,0 +1,87 @@
+"""Whom to serve, and what a nat is worth.
+
+A mobile with Q bits and a rate r needs Q/r frames. Served one after another, each delays all that
+are still waiting. The potential function is the cost of that waiting, so its slope for the mobile
+in service is the waiting mobiles' total urgency over its rate.
+"""
+
+from typing import TypeAlias
+
+from bs_agent.flows.queue import Flow
+from bs_agent.flows.schedulers import present_gain, rough_rate
+from bs_agent.state import Coverage, Station
+from pco_core.kernel import Record, inlined, kernel, record_type
+from pco_core.slices import StationSlice
+
+_USUAL_PATIENCE_MS = 500.0
+_MOST_WAITED = 4.0
+"""In patiences. Beyond it a queue is overloaded, and more urgency would only spread the harm."""
+_ENDLESS_MS = 1000.0
+"""Beside finite queues, a full buffer that has its fair share counts as so much work."""
+_STALL_FRAMES = 200.0
+_LOYALTY = 2.0
+"""To the mobile in service: its helpers have its CSIT, and its interference report is fresh."""
+
+PRIORITIES = record_type(
+    bits_per_rate="f8",
+    patience_frames="f8",  # after which a waiting mobile is twice as urgent
+    base_urgency="f8",
+    endless_frames="f8",
+)
+Priorities: TypeAlias = Record
+
+
+def set_up(priorities: Priorities, settings: StationSlice) -> None:
+    network = settings.network
+    usual_frames = _USUAL_PATIENCE_MS / network.frame_ms
+    priorities.bits_per_rate = network.bits_per_rate
+    priorities.patience_frames = max(min(usual_frames, settings.deadline_frames / 2), 1)
+    priorities.base_urgency = usual_frames / priorities.patience_frames
+    priorities.endless_frames = _ENDLESS_MS / network.frame_ms
+
+
+@inlined
+def _is_endless(flow: Flow) -> bool:
+    endless: bool = flow.queue_bits >= 0.9 * flow.buffer_bits
+    return endless
+
+
+@inlined
+def _urgency(priorities: Priorities, flow: Flow) -> float:
+    waited = 0.0 if _is_endless(flow) else flow.busy_frames / priorities.patience_frames
+    urgency: float = priorities.base_urgency * (1.0 + min(waited, _MOST_WAITED))
+    return urgency
+
+
+@kernel
+def most_pressing(station: Station, priorities: Priorities, coverage: Coverage) -> int:
+    """The highest urgency over the time that is left. Endless queues are proportionally fair."""
+    best: int = station.served
+    best_pressure = 0.0
+    _, rx, tx = coverage.estimates.shape
+    for index in range(station.mobiles):
+        flow = coverage.flows[index]
+        if flow.queue_bits == 0:
+            continue
+        pressure = _urgency(priorities, flow) * flow.served_rate * priorities.bits_per_rate
+        if _is_endless(flow):
+            now = rough_rate(station, flow, present_gain(station, coverage, index), rx, tx)
+            luck = now / rough_rate(station, flow, flow.mean_gain, rx, tx)
+            pressure *= luck / (flow.mean_bits * station.mobiles * priorities.endless_frames)
+        else:
+            pressure *= (1 + flow.stall.frames / _STALL_FRAMES) / flow.queue_bits
+            pressure *= _LOYALTY if index == station.served else 1.0
+        if pressure > best_pressure:
+            best, best_pressure = index, pressure
+    return best
+
+
+@kernel
+def potential_slope(station: Station, priorities: Priorities, coverage: Coverage) -> float:
+    """Per bit/s/Hz, for the mobile in service."""
+    waiting = 0.0
+    for index in range(station.mobiles):
+        if coverage.flows[index].queue_bits > 0:
+            waiting += _urgency(priorities, coverage.flows[index])
+    slope: float = waiting / coverage.flows[station.served].served_rate
+    return slope
