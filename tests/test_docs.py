@@ -55,7 +55,7 @@ def test_the_sweep_reference_has_every_column():
     "name",
     [
         *("scenarios", "model", "sweeps", "optimum", "recovery"),
-        *("adaptive", "plugins", "inspect", "channels", "traffic", "networks"),
+        *("adaptive", "plugins", "inspect", "channels", "traffic", "networks", "priced"),
     ],
 )
 def test_the_examples_run(name, two_cpu_ray):

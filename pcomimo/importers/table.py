@@ -76,8 +76,8 @@ def read_lines(path: Path) -> list[str]:
         raise InputError(f"{path}: is not text; export a capture or a spreadsheet as CSV")
     if text.count("\n") > MAX_TABLE_LINES:
         raise InputError(f"{path}: has more than the limit of {MAX_TABLE_LINES:,} lines")
-    # DOS tools end a file with Ctrl-Z.
-    return text.rstrip("\x1a").split("\n")
+    # DOS tools end a file with Ctrl-Z, and text from a document has the typographic minus.
+    return text.rstrip("\x1a").replace("\N{MINUS SIGN}", "-").split("\n")
 
 
 def is_content(line: str) -> bool:

@@ -6,8 +6,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bs_agent.policies.table import PLUG_IN
+from pco_core.errors import InputError
 from pco_core.kernel import Flags, Floats, Ints
-from pco_core.limits import MAX_FRAMES
+from pco_core.limits import MAX_CHANNEL_ENTRIES, MAX_CLUSTER_CELLS, MAX_FRAMES
 from pco_core.messages import agent_name
 from pco_core.neighbourhoods import Neighbourhoods, Sets
 from pco_core.randomness import (
@@ -75,6 +76,17 @@ def _by_station(links: Flags) -> Sets:
     return tuple(tuple(np.flatnonzero(own).tolist()) for own in links.T)
 
 
+def _check_neighbours(scenario: Scenario, counts: Ints) -> None:
+    """A station's arrays grow with the square of its neighbours, as they do with a cluster's."""
+    antennas = scenario.network.bs_antennas * scenario.network.ms_antennas
+    most = min(MAX_CLUSTER_CELLS, math.isqrt(MAX_CHANNEL_ENTRIES // antennas))
+    if counts.max() > most:
+        raise InputError(
+            f"cell {counts.argmax()} would deal with {counts.max()} cells; the limit is {most}: "
+            "lower cooperation.measured_cells, or give gains that fall with distance"
+        )
+
+
 def _neighbourhoods(scenario: Scenario, gains: Floats, cells: Ints) -> Neighbourhoods:
     clusters, keys = working_clusters(scenario), scenario.cooperation
     counts = tuple(np.bincount(cells, minlength=scenario.network.cells).tolist())
@@ -84,6 +96,7 @@ def _neighbourhoods(scenario: Scenario, gains: Floats, cells: Ints) -> Neighbour
     measured, own = _strongest(gains, cells, count), _within(clusters, cells)
     near = np.eye(len(counts), dtype=bool)
     np.logical_or.at(near, cells, measured)
+    _check_neighbours(scenario, (near | near.T).sum(1))
     senders = min(keys.cluster_cells, count)
     in_window = gains >= gains[own][:, None] * 10 ** (-keys.window_db / 10)
     helped = _by_station(_strongest(gains, cells, senders) & in_window & ~own)

@@ -111,3 +111,8 @@ def test_every_mobile_is_served_with_any_antennas_and_links(tx, rx, links):
 def test_with_no_clusters_it_sends_nothing_on_the_backhaul():
     summary = run_local(URBAN | {"cooperation.clusters": "none"}, frames=300)
     assert summary["network"]["backhaul_total_mbps"] == 0 < summary["network"]["goodput_mbps"]
+
+
+def test_too_many_neighbours_are_refused():
+    with pytest.raises(pcomimo.InputError, match="cell 0 would deal with 70 cells"):
+        run_local(PRICED | {"network.cells": 70}, frames=10)
