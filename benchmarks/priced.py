@@ -33,18 +33,26 @@ VARIANTS = {
 _PLOT = Path(__file__).parents[1] / "docs" / "delay_vs_load.png"
 
 
-def _against_load(pool: Executor) -> None:
+def draw(curves_ms: dict[str, list[float]]) -> None:
     figure, grid = charts.panels(1, (1,))
+    figure.set_size_inches(6.4, 4.2)
     axes, looks = grid[0, 0], {}
+    for index, (name, delays_ms) in enumerate(curves_ms.items()):
+        look = looks[name.replace("`", "")] = {"color": charts.style(index)["color"], "marker": "o"}
+        axes.plot(LOADS_MBPS[: len(delays_ms)], delays_ms, **look)
+    axes.set(xlabel="Load of a cell (Mbit/s)", ylabel="File delay, 95th percentile (ms)")
+    axes.set_ylim(0, 1400)
+    charts.add_legend(figure, looks, overload=False)
+    charts.save(figure, _PLOT)
+
+
+def _against_load(pool: Executor) -> None:
+    curves_ms = {}
     for index, (name, keys) in enumerate(CURVES.items()):
         loads_mbps = LOADS_MBPS[:4] if index == 0 else LOADS_MBPS
         results = tabulate(pool, name, {f"{mbps}": {**keys, **load(mbps)} for mbps in loads_mbps})
-        look = looks[name.replace("`", "")] = {"color": charts.style(index)["color"], "marker": "o"}
-        axes.plot(loads_mbps, [*map(delay_ms, results)], **look)
-    axes.set(xlabel="Load of a cell (Mbit/s)", ylabel="File delay, 95th percentile (ms)")
-    axes.set_ylim(0, 1200)
-    charts.add_legend(figure, looks, overload=False)
-    charts.save(figure, _PLOT)
+        curves_ms[name] = [*map(delay_ms, results)]
+    draw(curves_ms)
 
 
 def _on_the_papers_network(pool: Executor) -> None:
