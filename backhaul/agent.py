@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from backhaul.late_messages import LateMessages
 from backhaul.links import LINK, METER, SIZES, Fabric, Relay, grant_blocks, relay_states
 from backhaul.outages import switch_frames
+from backhaul.transit import delay_blocks, delay_states, new_transit
 from pco_core.codec import Codec
-from pco_core.kernel import Flags, bind, from_plain
+from pco_core.kernel import Flags, bind, from_plain, packed, to_plain, unpack
 from pco_core.limits import MAX_FRAMES, MAX_RUN_BITS
 from pco_core.messages import DataDelivery, DataShare, Message, StateDelivery, StateShare
 from pco_core.neighbourhoods import padded
@@ -82,7 +84,7 @@ class Backhaul:
         self._near, self._overlapping = padded(sets.neighbours), sets.overlapping
         self.relay = relay = Relay(
             heard=np.zeros(self.links.shape, bool),
-            rows=np.array([*map(len, sets.neighbours)]),
+            rows=np.array([*map(len, sets.neighbours)]) * (self._near[:, 1:] >= 0).any(1),
             csit_to=self._near >= 0,
             block_to=self._near >= 0,
             links_up=np.zeros(cells, bool),
@@ -95,6 +97,9 @@ class Backhaul:
             [self.places[peer, cell] for peer in near if peer != cell]
             for cell, near in enumerate(sets.neighbours)
         ]
+        self.transit = new_transit(settings.network)
+        late = settings.network.flight_frames
+        self._late = LateMessages(settings.network, self.transit) if late else None
         self._shares: list[Any] = [None] * cells
         self._waiting = cells
         self._views: Any = SimpleNamespace(
@@ -109,8 +114,17 @@ class Backhaul:
     def _grant_blocks(self) -> Callable[[int], None]:
         return bind(grant_blocks, self.fabric, self.relay, rest=(0,))
 
+    @cached_property
+    def _delay_states(self) -> Callable[[int], None]:
+        return bind(delay_states, self.transit, self.relay, rest=(0,))
+
+    @cached_property
+    def _delay_blocks(self) -> Callable[[int], None]:
+        return bind(delay_blocks, self.transit, self.relay, rest=(0,))
+
     def load_kernels(self) -> None:
         _ = self._relay_states, self._grant_blocks
+        _ = self._late and (self._delay_states, self._delay_blocks)
 
     def handle(self, message: StateShare | DataShare) -> Sequence[Message]:
         self._shares[message.cell] = message
@@ -138,15 +152,20 @@ class Backhaul:
                 for share in shares
             ]
         self._relay_states(frame)
+        if late := self._late:
+            self._delay_states(frame)
+            for share in shares:
+                late.put_share(share, relay.rows[share.cell])
         for cell, incoming in enumerate(self._incoming):
-            heard = tuple(
-                [
+            if late:
+                heard = [share for at in incoming for share in late.shares_on(at, frame)]
+            else:
+                heard = [
                     (shares if relay.csit_to[at] else bare_shares)[at[0]]
                     for at in incoming
                     if relay.heard[at]
                 ]
-            )
-            deliveries.append(StateDelivery(frame, cell, relay.links_up[cell], heard))
+            deliveries.append(StateDelivery(frame, cell, relay.links_up[cell], tuple(heard)))
         return deliveries
 
     def _deliver_blocks(self, frame: int) -> list[DataDelivery]:
@@ -157,12 +176,19 @@ class Backhaul:
             if self._overlapping:
                 self.relay.block_to[share.cell] = self._places_of(share.cell, share.stations)
         self._grant_blocks(frame)
+        if late := self._late:
+            self._delay_blocks(frame)
+            for share in shares:
+                late.put_block(share)
         for cell, incoming in enumerate(self._incoming):
-            blocks = tuple(
-                [shares[at[0]] for at in incoming if relay.granted[at[0]] and relay.block_to[at]]
-            )
+            if late:
+                blocks = [block for at in incoming for block in late.blocks_on(at, frame)]
+            else:
+                blocks = [
+                    shares[at[0]] for at in incoming if relay.granted[at[0]] and relay.block_to[at]
+                ]
             deliveries.append(
-                DataDelivery(frame, cell, relay.granted[cell], relay.lost[cell], blocks)
+                DataDelivery(frame, cell, relay.granted[cell], relay.lost[cell], tuple(blocks))
             )
         return deliveries
 
@@ -179,8 +205,15 @@ class Backhaul:
         return self.report()
 
     def snapshot(self) -> dict[str, Any]:
-        return self.report()
+        if not self._late:
+            return self.report()
+        *rings, blocks = self.transit[3:]
+        return self.report() | {"in_flight": packed(rings), "blocks": to_plain(blocks)}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         for meter in snapshot["links"]:
             from_plain(self.links[self.places[meter["from"], meter["to"]]].meter, meter)
+        if self._late:
+            *rings, blocks = self.transit[3:]
+            unpack(rings, snapshot["in_flight"])
+            from_plain(blocks, snapshot["blocks"])

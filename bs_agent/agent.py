@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from bs_agent.blocks import assemble, commit, new_outstanding, settle
 from bs_agent.buffers import MessageBuffers, OverlappingBuffers, new_arrays, new_coverage
-from bs_agent.flows.figures import cell_figures, packet_figures, traffic_figures
+from bs_agent.flows.figures import cell_figures, harq_counts, packet_figures, traffic_figures
 from bs_agent.flows.packets import PacketLedger
 from bs_agent.flows.queue import BATCH_FRAMES, FLOW_TOTALS
 from bs_agent.flows.schedulers import SCHEDULERS
@@ -17,7 +18,7 @@ from bs_agent.flows.sources import Sources
 from bs_agent.policies.table import POLICIES
 from bs_agent.state import FIRST_ROW, STATION, Shares
 from bs_agent.station import steps_for, transmit
-from pco_core.kernel import bind, from_plain, to_plain
+from pco_core.kernel import bind, from_plain, packed, to_plain, unpack
 from pco_core.messages import (
     Csit,
     DataDelivery,
@@ -90,6 +91,8 @@ class BaseStation:
         if settings.traffic.full_buffer:
             flows["full_buffer"], flows["queue_bits"] = True, flows["buffer_bits"]
         station.backlog_bits = flows["queue_bits"].sum()
+        self.outstanding = new_outstanding(station, settings)
+        self._holds_blocks = network.holds_blocks
         self.policy.member("set_up")(station, self.policy_state[0], settings)
 
     # Bound at first use, as the compiled loop moves the arrays and seldom needs these.
@@ -123,8 +126,22 @@ class BaseStation:
         arrays = self.state, self.policy_state, self.coverage.flows, self.log
         return bind(steps_for(self.policy).finish, *arrays, rest=((*[False] * 4, 0.0),))
 
+    @cached_property
+    def _commit(self) -> Callable[[int], tuple[int, int]]:
+        arrays = self.coverage.flows, self.outstanding, self.beamformer, self.radio
+        return bind(commit, self.state, *arrays, rest=(0,))
+
+    @cached_property
+    def _assemble(self) -> Callable[[], int]:
+        return bind(assemble, self.state, self.outstanding, self.beamformer, self.radio)
+
+    @cached_property
+    def _settle(self) -> Callable[[bool, bool], None]:
+        return bind(settle, self.state, self.coverage.flows, self.outstanding, rest=(False, False))
+
     def load_kernels(self) -> None:
         steps = ["_plan", "_open_frame", "_weigh_antennas", "_take_feedback"]
+        steps += ["_commit", "_assemble", "_settle"] * self._holds_blocks
         # Stations that start together compile these from both ends.
         for name in steps[:: -1 if self._cell % 2 else 1]:
             getattr(self, name)
@@ -140,6 +157,8 @@ class BaseStation:
     def _share_data(self, message: StateDelivery) -> tuple[DataShare]:
         self._buffers.put_shares(message.shares)
         self._offered_streams, bits = self._decide(message.links_up)
+        if self._holds_blocks:
+            self._offered_streams, bits = self._commit(self._offered_streams)
         block = self._buffers.own_block(self._offered_streams)
         return (DataShare(message.frame, self._cell, bits, *block),)
 
@@ -149,11 +168,17 @@ class BaseStation:
 
     def _transmit(self, message: DataDelivery) -> tuple[Transmission]:
         self._buffers.put_blocks(message.blocks)
+        grants = b""
+        if self._holds_blocks:
+            self._offered_streams = self._assemble()
+            grants = self.outstanding.grants.tobytes() if self._settings.network.nr else b""
         common_bits, private_bits, mobile = self._weigh_antennas(message.granted, message.lost)
         sent = common_bits, private_bits, *self._buffers.radiated(), self._offered_streams, mobile
-        return (Transmission(message.frame, self._cell, *sent),)
+        return (Transmission(message.frame, self._cell, *sent, grants),)
 
     def _finish(self, message: Feedback) -> tuple[()]:
+        if self._holds_blocks:
+            self._settle(message.common_ack, message.private_ack)
         self.power_price = self._take_feedback(message[2:])
         if (message.frame + 1) % BATCH_FRAMES == 0:
             self.catch_up()
@@ -213,10 +238,15 @@ class BaseStation:
             "longest_stall_ms": int(station.stall.longest_frames) * frame_ms,
             "price_limited_fraction": ratio(span["price_limited_frames"], sending_frames),
             "backhaul_priced_fraction": ratio(span["backhaul_priced_frames"], span["frames"]),
+            "harq": harq_counts(self.outstanding.totals[0], self.outstanding.schemes),
             "digest": f"{station.digest:016x}",
             "mobiles": mobiles,
             "ledgers": [ledger.to_plain() for ledger in ledgers],
         }
+
+    def _held_records(self) -> list[Any]:
+        held = self.outstanding
+        return [held.blocks, held.plans, held.schemes, held.totals] * self._holds_blocks
 
     def snapshot(self) -> dict[str, Any]:
         near = self.state["cells"][0]
@@ -229,6 +259,8 @@ class BaseStation:
             "named": self.shares.mobiles[:near, :FIRST_ROW].tolist(),
             **self._sources.snapshot(self.log, int(self.state["frame"][0])),
             "reported": self._reported,
+            "outstanding": [*map(to_plain, self._held_records())],
+            "planned_weights": packed([self.outstanding.weights]),
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
@@ -240,5 +272,11 @@ class BaseStation:
         self.shares.bids[:near] = snapshot["bids"]
         self.shares.mobiles[:near, :FIRST_ROW] = snapshot["named"]
         self._sources.restore(self.log, snapshot["station"]["frame"], snapshot)
+        for records, plain in zip(
+            self._held_records(), snapshot.get("outstanding", ()), strict=True
+        ):
+            from_plain(records, plain)
+        if self._holds_blocks:
+            unpack([self.outstanding.weights], snapshot["planned_weights"])
         self._reported |= snapshot["reported"]
         self.catch_up()

@@ -35,9 +35,11 @@ def new_arrays(settings: StationSlice) -> tuple[Shares, Beamformer, Radio]:
     network, sets = settings.network, settings.network.neighbourhoods
     cells, tx, rx = sets.most_neighbours, network.bs_antennas, network.ms_antennas
     near, fixed = len(sets.neighbours[settings.cell]), not sets.overlapping
+    # A late common block and this frame's private one may each have all the streams.
+    plans_apart = bool(network.flight_frames) and not fixed
     in_cluster = (np.arange(cells) < near) & fixed
     # Where neighbourhoods overlap, a policy works on a square matrix over its senders' antennas.
-    spare_rows = 0 if fixed else sets.most_senders * tx + 3 * rx
+    spare_rows = 0 if fixed else sets.most_senders * tx + 4 * rx
     mobiles = np.full((cells, FIRST_ROW + cells), NO_MOBILE, np.int16)
     for place, cell in enumerate(sets.neighbours[settings.cell]):
         mobiles[place, :FIRST_ROW] = min(sets.mobiles(cell), default=NO_MOBILE)
@@ -54,7 +56,7 @@ def new_arrays(settings: StationSlice) -> tuple[Shares, Beamformer, Radio]:
         ),
         Beamformer(
             splits=split_cycle(network, settings.cell),
-            beams=np.zeros((rx, cells * tx), complex),
+            beams=np.zeros((rx * (1 + plans_apart), cells * tx), complex),
             senders=in_cluster,
             arrivals=np.zeros((cells, rx, rx), complex),
             rows=scratch_rows(cells, rx, tx, spare_rows),

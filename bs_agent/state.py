@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from bs_agent.action import ACTION, STREAMS
 from bs_agent.flows.queue import STALL
 from pco_core.kernel import Complexes, Flags, Floats, Ints, Record, Records, inlined, record_type
+from pco_core.limits import MAX_MS_ANTENNAS
 
+MEMO_NUMBERS = 8 + MAX_MS_ANTENNAS
 TOTALS = record_type(
     frames="i8",
     power="f8",
@@ -39,11 +41,22 @@ STATION = record_type(
     peak_power="f8",
     circuit_power="f8",
     warmup_frames="i8",
+    snr_gap="f8",
+    holds_blocks="?",
+    chooses_streams="?",
+    split_period="i8",
+    latency_frames="i8",  # of its slowest link
+    least_stay_frames="i8",  # with a mobile, so that late shares and bids are still about it
+    least_block_bits="i8",
+    harq_transmissions="i8",
     frame="i8",
     power_price="f8",  # γ_P, as it will next be shared
     backlog_bits="i8",  # of all its mobiles
     next_served="i8",
     last_block_bits="i8",
+    stay_frames="i8",
+    planned_blocks="i8",  # on the backhaul
+    resend_to="i8",  # the mobile whose block has just failed, or −1
     most_radiated="f8",
     digest="u8",
     stall=STALL,
@@ -51,8 +64,12 @@ STATION = record_type(
     warmup_totals=TOTALS,
     # This frame.
     served="i8",  # the mobile's index in the cell
-    queue_bits="i8",  # that mobile's
-    interference="f8",  # likewise, with the noise
+    queue_bits="i8",  # what that mobile has to send
+    interference="f8",  # at that mobile, with the noise and the link's gap
+    stays="?",  # whether it may plan a block for a later frame
+    due_streams="i8",  # of the common block that an earlier frame planned for this one
+    late_block="?",  # whether that is what it radiates
+    memo=("f8", MEMO_NUMBERS),  # a policy's notes on a common block, which wait with it
     streams=STREAMS,
     action=ACTION,
     links_up="?",  # whether every link from it took its share
@@ -60,6 +77,9 @@ STATION = record_type(
     fitted="?",  # whether those fitted every link
     backhaul_bits="i8",  # what they took of each link
     consumed_power="f8",
+    delivered_bits="i8",
+    in_order_bits="i8",
+    untelling=("u1", 2),  # whether a class's feedback says nothing about the policy's rate
 )
 Station: TypeAlias = Record
 LISTENER = record_type(mobile="i8", owner="i8", mean_gain="f8", helped="?")

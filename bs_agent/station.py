@@ -60,13 +60,32 @@ def _gather_csit(station: Station, coverage: Coverage, shares: Shares) -> None:
             shares.mobiles[station.place, FIRST_ROW + listener.owner] = listener.mobile
 
 
+@kernel
+def _honour_blocks(station: Station, flows: Records, wanted: int) -> int:
+    """A station keeps to the mobile that it has named, and to one whose blocks are under way."""
+    if station.stay_frames < station.least_stay_frames and flows[station.served].queue_bits > 0:
+        wanted = station.served
+    choice: int = station.resend_to if station.resend_to >= 0 else wanted
+    if station.planned_blocks:
+        choice = station.served
+    station.stay_frames = station.stay_frames + 1 if choice == station.served else 0
+    station.stays = choice == wanted and (choice == station.served or not station.names_ahead)
+    return choice
+
+
 @thin
 def _serve(station: Station, coverage: Coverage, shares: Shares, choice: int) -> None:
+    if station.holds_blocks:
+        choice = _honour_blocks(station, coverage.flows, choice)
     station.next_served = choice
     if not station.names_ahead:
         station.served = choice
     flow = coverage.flows[station.served]
-    station.queue_bits, station.interference = flow.queue_bits, flow.interference
+    unsent_bits = flow.queue_bits - flow.held_bits
+    # A policy that cut its power to suit a few last bits could not carry the smallest block.
+    least_bits = station.least_block_bits if unsent_bits else 0
+    station.queue_bits = max(unsent_bits, least_bits) + flow.resend_bits
+    station.interference = flow.interference * station.snr_gap
     if station.overlapping and flow.queue_bits == 0:
         shares.mobiles[station.place, NOW] = shares.mobiles[station.place, NEXT] = NO_MOBILE
     elif station.mobiles:
@@ -126,6 +145,7 @@ def plan(
         streams.common_usable &= shares.heard[place]
         radio.common_streams[place] = 0
     station.totals.fallback_frames += not streams.common_usable
+    streams.common_usable &= station.stays or station.latency_frames == 0
     decide(station, states[0], coverage, shares, beamformer)
     for slot in range(radio.powers.shape[1]):
         radio.powers[station.place, slot] = (
@@ -187,8 +207,7 @@ def transmit(
 
 
 @inlined
-def _count_blocks(station: Station, acknowledged: tuple[bool, bool]) -> int:
-    """Return the bits that were delivered."""
+def _count_blocks(station: Station, acknowledged: tuple[bool, bool]) -> None:
     totals, acknowledged_bits = station.totals, 0
     totals.frames += 1
     totals.power += station.consumed_power
@@ -202,7 +221,8 @@ def _count_blocks(station: Station, acknowledged: tuple[bool, bool]) -> int:
             totals.block_errors[stream_class] += bits > 0
     if station.queue_bits > acknowledged_bits > 0:
         station.last_block_bits = acknowledged_bits
-    return min(station.queue_bits, acknowledged_bits)
+    if not station.holds_blocks:
+        station.in_order_bits = station.delivered_bits = min(station.queue_bits, acknowledged_bits)
 
 
 @kernel
@@ -211,9 +231,10 @@ def _update_queues(
 ) -> int:
     """Return the bits that the sources had to offer."""
     row, counted = station.frame % BATCH_FRAMES, station.frame >= station.warmup_frames
-    delivered_bits, offered_bits = _count_blocks(station, acknowledged), 0
+    _count_blocks(station, acknowledged)
+    delivered_bits, offered_bits = station.delivered_bits, 0
     note_stall(station.stall, counted and station.backlog_bits > 0 and delivered_bits == 0)
-    log.served[row], log.delivered_bits[row] = station.served, delivered_bits
+    log.served[row], log.delivered_bits[row] = station.served, station.in_order_bits
     station.backlog_bits = 0
     for index in range(station.mobiles):
         flow, own_bits = flows[index], delivered_bits if index == station.served else 0
@@ -245,6 +266,9 @@ def finish(
     if interference > 0:
         take_report(flows[station.served], interference)
     offered_bits = _update_queues(station, flows, log, acknowledged)
+    for stream_class in range(2):
+        if station.untelling[stream_class]:
+            station.action.bits[stream_class] = 0
     outcome = Outcome(queue_bits, backlog_bits, acknowledged, near, offered_bits)
     learn(station, states[0], flows, outcome)
     station.frame += 1

@@ -98,7 +98,7 @@ class Channel:
             self._transmissions, self._outputs, strict=True
         ):
             heard = arrivals.tobytes(), b"".join(sources), sent.common_streams, outside.tobytes()
-            receptions.append(Reception._make((*sent[:4], *heard, sent.mobile)))
+            receptions.append(Reception._make((*sent[:4], *heard, *sent[7:])))
         return receptions
 
     def report(self) -> dict[str, Any]:

@@ -30,7 +30,7 @@ _PHASES = 2048
 _WAVES, _WAVE_SETS = 16, 16
 _NOW, _THEN = range(2)
 
-LAW = record_type(drawn="?", aged="?", error_variance="f8", csit_age_frames="i8")
+LAW = record_type(drawn="?", moving="?", aged="?", error_variance="f8", csit_age_frames="i8")
 
 
 class Links(NamedTuple):
@@ -60,9 +60,11 @@ def new_links(settings: ChannelSlice) -> Links:
         random.integers(2**64, size=gains.shape, dtype=np.uint64), stations, 1
     )
     aged = bool(drawn) and settings.error == "aged"
-    law = np.array([(bool(drawn), aged, settings.error_variance, settings.csit_age_frames)], LAW)
+    moving = aged or settings.moving
+    error = aged, settings.error_variance, settings.csit_age_frames
+    law = np.array([(bool(drawn), moving, *error)], LAW)
     phases = np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)
-    starts = np.zeros((*stations.shape, network.ms_antennas * network.bs_antennas * aged, _WAVES))
+    starts = np.zeros((*stations.shape, network.ms_antennas * network.bs_antennas * moving, _WAVES))
     indices: Any = np.arange(starts[0, 0].size, dtype=np.uint64)
     draws = uncompiled(random_word)(keys[..., None], indices)
     return Links(
@@ -80,9 +82,9 @@ def new_links(settings: ChannelSlice) -> Links:
 @kernel
 def turn_waves(links: Links, frame: int) -> None:
     """At the start of each frame."""
-    if not links.law[0].aged:
-        return
-    for when, time in enumerate((frame, frame - links.law[0].csit_age_frames)):
+    law = links.law[0]
+    for when in range(law.moving + law.aged):
+        time = frame - law.csit_age_frames if when == _THEN else frame
         for wave_set in range(_WAVE_SETS):
             for wave in range(_WAVES):
                 angle = 2 * math.pi * (links.wave_cycles[wave_set, wave] * time % 1)
@@ -105,17 +107,17 @@ def draw_link(
     for rx in range(len(h)):
         for tx in range(tx_antennas):
             entry = rx * tx_antennas + tx
-            if law.aged:
+            index = 2 * (frame * h.size + entry)
+            if law.moving:
                 wave_set = (np.int64(key >> np.uint64(32)) + entry) % _WAVE_SETS
-                turns = links.wave_turns[_THEN if estimate else _NOW, wave_set]
+                turns = links.wave_turns[_THEN if estimate and law.aged else _NOW, wave_set]
                 value = 0j
                 for wave in range(_WAVES):
                     value += links.wave_starts[mobile, link, entry, wave] * turns[wave]
             else:
-                index = 2 * (frame * h.size + entry)
                 value = _complex_normal(links.phases, key, index)
-                if estimate:
-                    # Of the power, 1 − v is in Ĥ and v in H − Ĥ, and the two are uncorrelated.
-                    noise = _complex_normal(links.phases, key, index + 1)
-                    value = (1 - variance) * value + math.sqrt(variance * (1 - variance)) * noise
+            if estimate and not law.aged:
+                # Of the power, 1 − v is in Ĥ and v in H − Ĥ, and the two are uncorrelated.
+                noise = _complex_normal(links.phases, key, index + 1)
+                value = (1 - variance) * value + math.sqrt(variance * (1 - variance)) * noise
             h[rx, tx] = amplitude * value

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ms_agent.harq import decode, new_decoder
 from ms_agent.receiver import MOBILE, Receiver, receive
 from pco_core.kernel import bind, byte_view, from_plain, to_plain
 from pco_core.messages import Feedback, Reception
 from pco_core.neighbourhoods import NO_MOBILE
 from pco_core.slices import MobileSlice
-from pco_core.stream_slots import CLASS_NAMES, split_cycle
+from pco_core.stream_slots import CLASS_NAMES, COMMON, PRIVATE, split_cycle
 from pco_core.tally import difference
 from pco_core.units import ratio
 
@@ -27,6 +28,8 @@ class Mobile:
         mobile.place, mobile.cells = cluster.index(settings.cell), len(cluster)
         mobile.mmse, mobile.max_rate = network.mmse, network.max_rate
         mobile.has_outside = sets.has_outside
+        mobile.nr, mobile.snr_gap = bool(network.nr), network.snr_gap
+        self.decoder = new_decoder(settings)
         mobile.bits_per_rate = network.bits_per_rate
         mobile.near_window = 2 / settings.sharpness
         self._reported = to_plain(mobile.totals)
@@ -52,14 +55,23 @@ class Mobile:
     def _receive(self) -> Callable[[int, int, int, bool], tuple[bool, bool, bool, bool, float]]:
         return bind(receive, self.state, self.receiver, rest=(0, 0, 0, False))
 
+    @cached_property
+    def _decode(self) -> Callable[[int, int], bool]:
+        return bind(decode, self.state, self.decoder, rest=(0, 0))
+
     def load_kernels(self) -> None:
-        _ = self._receive
+        _ = self._receive, len(self.decoder.schemes) and self._decode
 
     def handle(self, message: Reception) -> tuple[Feedback]:
         arrivals, powers, outside = self._inputs
         frame, cell, common_bits, private_bits, arrivals[:], powers[:], streams = message[:7]
         outside[:], served = message.outside, message.mobile != NO_MOBILE
-        return (Feedback(frame, cell, *self._receive(common_bits, private_bits, streams, served)),)
+        feedback = Feedback(frame, cell, *self._receive(common_bits, private_bits, streams, served))
+        if not message.grants:
+            return (feedback,)
+        byte_view(self.decoder.grants)[:] = message.grants
+        common, private = self._decode(COMMON, common_bits), self._decode(PRIVATE, private_bits)
+        return (feedback._replace(common_ack=common, private_ack=private),)
 
     def report(self) -> dict[str, Any]:
         totals = to_plain(self.state["totals"][0])
@@ -78,8 +90,13 @@ class Mobile:
         return {}
 
     def snapshot(self) -> dict[str, Any]:
-        return {"mobile": to_plain(self.state[0]), "reported": self._reported}
+        return {
+            "mobile": to_plain(self.state[0]),
+            "soft_buffers": to_plain(self.decoder.soft_buffers),
+            "reported": self._reported,
+        }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         from_plain(self.state[0], snapshot["mobile"])
+        from_plain(self.decoder.soft_buffers, snapshot.get("soft_buffers", ()))
         self._reported = snapshot["reported"]

@@ -36,9 +36,14 @@ MOBILE = record_type(
     told_split="?",
     mmse="?",
     has_outside="?",
+    nr="?",  # whether `harq.decode` judges its blocks
     place="i8",  # in its cluster
     cells="i8",
     max_rate="f8",
+    snr_gap="f8",
+    common_end="i8",
+    end="i8",
+    sinr=("f8", MAX_MS_ANTENNAS),
     frame="i8",
     bits_per_rate="f8",
     near_window="f8",  # 2/η, in bit/s/Hz
@@ -136,7 +141,7 @@ def _judge(mobile: MobileState, stream_class: int, bits: int, capacity: float) -
     """Whether a block is acknowledged, and whether its rate is near the capacity."""
     if bits == 0:
         return False, False
-    acknowledged = bits <= mobile.bits_per_rate * capacity
+    acknowledged = bits <= mobile.bits_per_rate * capacity and not mobile.nr
     near = abs(bits / mobile.bits_per_rate - capacity) <= mobile.near_window
     totals = mobile.totals
     totals.blocks[stream_class] += 1
@@ -162,13 +167,16 @@ def receive(
         # A slot without a beam has no gain, and takes none from the others.
         split[mobile.place, 0] = common_streams
     common_end, _, end = slots(split, mobile.place)
+    mobile.common_end, mobile.end = common_end, end
     common_capacity = private_capacity = interference = 0.0
     for slot in range(end):
         if mobile.mmse:
             stream_sinr = _mmse_sinr(mobile, slot, receiver)
         else:
             stream_sinr = _zero_forcing_sinr(mobile, split, slot, receiver)
-        mobile.capacity[slot] = min(spectral_efficiency(stream_sinr), mobile.max_rate)
+        mobile.sinr[slot] = stream_sinr
+        rate = spectral_efficiency(stream_sinr / mobile.snr_gap if mobile.nr else stream_sinr)
+        mobile.capacity[slot] = min(rate, mobile.max_rate)
         if slot < common_end:
             common_capacity += mobile.capacity[slot]
         else:

@@ -1,6 +1,7 @@
 """The one way that arithmetic is compiled, and the types that kernels take."""
 
-from collections.abc import Callable, Mapping
+import zlib
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial, update_wrapper
 from types import FunctionType
 from typing import Any, ClassVar, TypeAlias, TypeVar, cast
@@ -160,3 +161,14 @@ def from_plain(record: Record, plain: Any) -> None:
             from_plain(record[name], plain[name])
         else:
             record[name] = plain[name]
+
+
+def packed(arrays: Iterable[NDArray[Any]]) -> list[bytes]:
+    """Plain arrays that are too large for lists, for a snapshot."""
+    return [zlib.compress(a.astype(a.dtype.newbyteorder("<")).tobytes(), 1) for a in arrays]
+
+
+def unpack(arrays: Iterable[NDArray[Any]], stored: Iterable[bytes]) -> None:
+    for array, raw in zip(arrays, stored, strict=True):
+        values = np.frombuffer(zlib.decompress(raw), array.dtype.newbyteorder("<"))
+        array[...] = values.reshape(array.shape)

@@ -50,9 +50,12 @@ class StateDelivery(NamedTuple):
     frame: int
     cell: int
     links_up: bool
-    """Whether every link from this station took its own share, lost on the way or not."""
+    """Whether every link from this station took its own share, lost on the way or not.
+
+    With latency this, like `granted` and `lost`, answers for what was sent that long ago.
+    """
     shares: tuple[StateShare, ...]
-    """Those of the other stations that got through."""
+    """Those of the other stations that arrive now. Each has the frame in which it was sent."""
 
 
 class DataShare(NamedTuple):
@@ -75,7 +78,7 @@ class DataDelivery(NamedTuple):
     lost: bool
     """Whether it fitted every link, and then was lost on one."""
     blocks: tuple[DataShare, ...]
-    """The other stations' granted blocks."""
+    """The other stations' granted blocks that are to be radiated now."""
 
 
 class Transmission(NamedTuple):
@@ -91,6 +94,8 @@ class Transmission(NamedTuple):
     """As many as it offered to the backhaul. With chosen streams, the rest are private."""
     mobile: int = NO_MOBILE
     """The one that is served, if it has data queued."""
+    grants: ShortBytes = b""
+    """On NR links: each class's HARQ process, MCS and attempt, [2, 3]."""
 
 
 class Reception(NamedTuple):
@@ -106,6 +111,7 @@ class Reception(NamedTuple):
     outside: ComplexBytes = b""
     """The covariance of what comes from other clusters, if any: a lower triangle in [N, N]."""
     mobile: int = NO_MOBILE
+    grants: ShortBytes = b""
 
 
 class Feedback(NamedTuple):

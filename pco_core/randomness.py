@@ -11,6 +11,7 @@ TRAFFIC_STREAM = 1
 LOSS_STREAM = 2
 POLICY_STREAM = 3
 LAYOUT_STREAM = 4
+DECODING_STREAM = 5
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 # The published constants of the SplitMix64 generator.
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)

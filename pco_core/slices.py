@@ -1,10 +1,12 @@
 """The part of a scenario that each agent is given, in linear units, bits and frames."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from pco_core.kernel import Flags, Floats
 from pco_core.neighbourhoods import Neighbourhoods
+from pco_core.nr import SNR_GAP, NrLink
 
 XR_PICTURES_PER_S = 60
 
@@ -30,8 +32,40 @@ class Network:
     """Whether a station chooses its streams in each frame, and tells its mobile."""
     frame_ms: float
     bits_per_rate: float
-    """W·τ: the bits that 1 bit/s/Hz carries in a frame."""
+    """The bits that 1 bit/s/Hz carries in a frame: W·τ, or NR's resource elements for data."""
     warmup_frames: int
+    latency_frames: tuple[tuple[int, ...], ...]
+    """[sender][the receiver's place among its neighbours]."""
+    nr: NrLink | None
+    """None for links at Shannon's limit."""
+
+    @property
+    def snr_gap(self) -> float:
+        return SNR_GAP if self.nr else 1.0
+
+    def latency(self, sender: int, receiver: int) -> int:
+        return self.latency_frames[sender][self.neighbourhoods.neighbours[sender].index(receiver)]
+
+    def split_period(self, cell: int) -> int:
+        """The frames after which a cell has the same streams again."""
+        rotates = self.rotate and not self.chosen_streams
+        return len(self.neighbourhoods.clusters[cell]) if rotates else 1
+
+    @cached_property
+    def flight_frames(self) -> int:
+        """A bound on how long anything is on its way over the backhaul. 0 without latency."""
+        most = max(map(max, self.latency_frames))
+        return most and most + max(map(self.split_period, range(self.cells))) - 1
+
+    @property
+    def holds_blocks(self) -> bool:
+        """Whether a block may outlive the frame in which it was made."""
+        return bool(self.flight_frames or self.nr)
+
+    @property
+    def harq_processes(self) -> int:
+        """A station's blocks at one time: NR's 16, and room for those on the backhaul."""
+        return 16 + 2 * self.flight_frames if self.holds_blocks else 0
 
 
 @dataclass(frozen=True)
@@ -84,6 +118,7 @@ class MobileSlice:
     network: Network
     cell: int
     sharpness: float
+    random_key: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -107,6 +142,8 @@ class ChannelSlice:
     error_variance: float
     mismatch_probability: float
     doppler_cycles_per_frame: float
+    moving: bool
+    """Whether drawn links fade smoothly in time, whatever the CSIT error."""
     csit_age_frames: int
     random_key: tuple[int, ...]
 

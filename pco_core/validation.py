@@ -43,13 +43,27 @@ def _cell_checks(network: Network, cell: int, checks: dict[type, Check]) -> dict
     block_sizes = {(beam_bytes * streams, _REAL_BYTES * streams) for streams in range(slots + 1)}
     peers, served = set(near) - {cell}, {NO_MOBILE, *sets.mobiles(cell)}
 
+    latencies = {peer: network.latency(peer, cell) for peer in peers}
+
+    def is_due(kind: type, sender: int, age_frames: int) -> bool:
+        # A block waits for the slowest of its links.
+        most = network.flight_frames if kind is DataShare else latencies[sender]
+        return latencies[sender] <= age_frames <= most
+
+    def has_grants(m: Transmission | Reception) -> bool:
+        if not network.nr or len(m.grants) != 6 * _SHORT_BYTES:
+            return not (network.nr or m.grants)
+        ends = network.harq_processes, len(network.nr.schemes), network.nr.transmissions
+        pairs = zip(memoryview(m.grants).cast("h"), ends * 2, strict=True)
+        return all(0 <= value < end for value, end in pairs)
+
     def relays(kind: type) -> Check:
         def check(delivery: Any) -> bool:
             last_cell = -1
             for share in delivery[-1]:
                 if not (checks[kind](share) and last_cell < share.cell and share.cell in peers):
                     return False
-                if share.frame != delivery.frame:
+                if not is_due(kind, share.cell, delivery.frame - share.frame):
                     return False
                 last_cell = share.cell
             return True
@@ -75,6 +89,7 @@ def _cell_checks(network: Network, cell: int, checks: dict[type, Check]) -> dict
             and m.common_bits >= 0 <= m.private_bits
             and 0 <= m.common_streams <= slots
             and m.mobile in served
+            and has_grants(m)
         ),
         Reception: lambda m: (
             len(m.arrivals) == cluster * square_bytes
@@ -82,6 +97,7 @@ def _cell_checks(network: Network, cell: int, checks: dict[type, Check]) -> dict
             and m.common_bits >= 0 <= m.private_bits
             and 0 <= m.common_streams <= slots
             and len(m.outside) == square_bytes * sets.has_outside
+            and has_grants(m)
         ),
         Feedback: lambda m: 0 <= m.interference < math.inf,
     }

@@ -14,6 +14,7 @@ import psutil
 from typer.testing import CliRunner
 
 import pcomimo
+from pco_core.codec import Codec
 from pco_core.recordings import Channels
 from pcomimo.cli.app import app
 from pcomimo.engines.attachments import Attachments
@@ -51,6 +52,17 @@ def finished_engine(job):
     for _ in engine.stretches():
         pass
     return engine
+
+
+def traced(keys, frames):
+    job = job_for(keys | {"frames": frames}, range(frames))
+    engine = LocalEngine(job)
+    raws = [item.raw for part in engine.stretches() for item in part.deliveries]
+    return job, engine, [*map(Codec().decode, raws)]
+
+
+def of(messages, kind):
+    return [message for message in messages if type(message).__name__ == kind]
 
 
 def rayleigh(random, *shape):

@@ -11,9 +11,8 @@ from scipy.stats import kstest
 import pcomimo
 from pco_core.codec import Codec
 from pco_core.validation import message_checks
-from pcomimo.engines.local.engine import LocalEngine
 from pcomimo.scenarios.loading import given_keys
-from tests.support import assert_as_undisturbed, job_for, printed, read_table, run_local
+from tests.support import assert_as_undisturbed, job_for, of, printed, read_table, run_local, traced
 
 URBAN = given_keys("urban") | {"control.policy": "independent"}
 POLICIES = ["independent", "priced", "learned", "adaptive", "channel-aware", "fixed"]
@@ -27,17 +26,6 @@ def uneven():
     np.savetxt("g.csv", gains_db)
     keys = {"layout.model": "gains", "layout.path": "g.csv", "traffic.files_per_s": 4}
     return URBAN | keys | {"layout.faded_links": 4, "control.stream_power_db": 145}
-
-
-def traced(keys, frames):
-    job = job_for(keys | {"frames": frames}, range(frames))
-    engine = LocalEngine(job)
-    raws = [item.raw for part in engine.stretches() for item in part.deliveries]
-    return job, engine, [*map(Codec().decode, raws)]
-
-
-def of(messages, kind):
-    return [message for message in messages if type(message).__name__ == kind]
 
 
 @pytest.mark.parametrize("policy", POLICIES)

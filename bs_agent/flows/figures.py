@@ -7,7 +7,7 @@ import numpy as np
 
 from bs_agent.flows import histogram
 from bs_agent.flows.packets import SPEED_TICKS, TICKS_PER_FRAME, PacketLedger
-from pco_core.kernel import Ints
+from pco_core.kernel import Ints, Record, Records, to_plain
 from pco_core.stream_slots import CLASS_NAMES
 from pco_core.units import bits_to_mbps, ratio
 
@@ -42,6 +42,26 @@ def cell_figures(span: dict[str, Any], mobiles: int, frame_ms: float) -> dict[st
         "fallback_frames": span["fallback_frames"],
         "power": ratio(span["power"], frames),
         "backhaul_mbps": _rate_mbps(span["backhaul_bits"], frames, frame_ms),
+    }
+
+
+def harq_counts(totals: Record, schemes: Records) -> dict[str, Any] | None:
+    """None without NR links."""
+    return to_plain(totals) | {"mcs_blocks": schemes["blocks"].tolist()} if len(schemes) else None
+
+
+def harq_figures(cells: Sequence[dict[str, Any] | None]) -> dict[str, Any] | None:
+    """Over some cells' `harq_counts`."""
+    if not (counts := [own for own in cells if own]):
+        return None
+    total = {name: np.sum([own[name] for own in counts], 0).tolist() for name in counts[0]}
+    blocks = total["mcs_blocks"]
+    return {
+        "first_attempt_error_rate": ratio(total["first_errors"], sum(blocks)),
+        "residual_error_rate": ratio(total["given_up"], total["given_up"] + total["decoded"]),
+        "retransmissions": total["retransmissions"],
+        "mean_mcs": ratio(sum(mcs * count for mcs, count in enumerate(blocks)), sum(blocks)),
+        "mcs_blocks": blocks,
     }
 
 

@@ -31,6 +31,12 @@ FLOW = record_type(
     served_rate="f8",  # in bit/s/Hz, lately, in the frames in which it was served
     busy_frames="i8",  # since its queue was last empty
     gain_factor="f8",  # an outer loop's correction to the predicted SINR
+    # Of the queue, where blocks outlive their frame: `bs_agent.blocks` keeps these.
+    held_bits="i8",  # in blocks that are on the backhaul, or wait to be sent again
+    resend_bits="i8",  # the size on the air of those that wait
+    returned_bits="i8",  # from blocks that were given up
+    returned_position="i8",
+    in_order_bits="i8",  # delivered with no gap before them
     stall=STALL,
     totals=FLOW_TOTALS,
     warmup_totals=FLOW_TOTALS,

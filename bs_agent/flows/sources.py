@@ -1,15 +1,13 @@
 """A cell's traffic, batch by batch: what each mobile is offered, and what became of its packets."""
 
-import zlib
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from bs_agent.flows.packets import PacketLedger
 from bs_agent.flows.queue import BATCH_FRAMES
 from bs_agent.flows.traffic import draw_packets
 from bs_agent.state import TrafficLog
+from pco_core.kernel import packed, unpack
 from pco_core.recordings import PacketTrace
 from pco_core.slices import StationSlice
 
@@ -49,15 +47,11 @@ class Sources:
         return [admitted_bits[:, : len(self._traffic)], *others]
 
     def snapshot(self, log: TrafficLog, frame: int) -> dict[str, Any]:
-        parts = (part.astype("<i8").tobytes() for part in self._used(log, frame))
-        return {
-            "ledgers": [ledger.to_plain() for ledger in self._ledgers],
-            "log": [zlib.compress(part, 1) for part in parts],
-        }
+        ledgers = [ledger.to_plain() for ledger in self._ledgers]
+        return {"ledgers": ledgers, "log": packed(self._used(log, frame))}
 
     def restore(self, log: TrafficLog, frame: int, snapshot: dict[str, Any]) -> None:
         stored = zip(self._ledgers, snapshot["ledgers"], strict=True)
         self._ledgers = [ledger.restored(plain) for ledger, plain in stored]
         self.open_batch(log, frame)
-        for part, packed in zip(self._used(log, frame), snapshot["log"], strict=True):
-            part[...] = np.frombuffer(zlib.decompress(packed), "<i8").reshape(part.shape)
+        unpack(self._used(log, frame), snapshot["log"])

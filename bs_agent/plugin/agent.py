@@ -101,10 +101,11 @@ class PluginStation(BaseStation):
         state = self.state[0]
         arrived_bits = self.coverage.flows["totals"]["arrived_bits"]
         arrived_before = sum(arrived_bits.tolist())
+        sent_bits = tuple(state["action"]["bits"].tolist())
         super()._finish(message)
         outcome = Outcome(
             frame=message.frame,
-            sent_bits=tuple(state["action"]["bits"].tolist()),
+            sent_bits=sent_bits,
             acknowledged=(message.common_ack, message.private_ack),
             near=(message.common_near, message.private_near),
             power=float(state["consumed_power"]),

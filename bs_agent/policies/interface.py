@@ -39,7 +39,11 @@ def decide(
 
 @thin
 def learn(station: Station, state: Record, flows: Records, outcome: Outcome) -> None:
-    """After step 8, when the queue has been updated. It may move `station.power_price`."""
+    """After step 8, when the queue has been updated. It may move `station.power_price`.
+
+    `station.action` is what was radiated. With latency its common block is an earlier frame's, and
+    `station.memo` is as that frame left it. A retransmission has no bits here.
+    """
 
 
 def report(state: Record) -> dict[str, Any]:

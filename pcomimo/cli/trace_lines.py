@@ -11,6 +11,7 @@ Frame = Mapping[str, Any]
 _FATES = {
     "acknowledged": "was acknowledged",
     "failed": "FAILED on the air",
+    "in flight": "is on its way over the backhaul",
     "refused": "was REFUSED by the backhaul",
     "lost": "was LOST on the backhaul",
 }

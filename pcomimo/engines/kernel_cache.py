@@ -22,7 +22,7 @@ from pcomimo.engines.release import AGENT_SOURCES, ROOT, source_digest
 
 COMPILING = "Compiling the kernels. This happens once for each policy, and takes about 20 seconds."
 
-_SOURCES = (*AGENT_SOURCES, "pcomimo/engines/local/compiled_loop.py", "pcomimo/optimum/*.py")
+_SOURCES = (*AGENT_SOURCES, "pcomimo/engines/local/*.py", "pcomimo/optimum/*.py")
 _SETTINGS = ("NUMBA_BOUNDSCHECK", "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
 _JIT_IS_OFF = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 _loaded: set[str] = set()

@@ -4,6 +4,7 @@ Messages do not carry capacities or a link's state, so fresh agents work them ou
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,13 @@ from ms_agent.agent import Mobile
 from pco_core import messages as kinds
 from pco_core.codec import Codec
 from pco_core.errors import RunError
+from pco_core.kernel import uncompiled
+from pco_core.latency import block_delay
 from pco_core.messages import Message, agent_name
+from pco_core.nr import ATTEMPT, MCS
 from pco_core.stream_slots import CLASS_NAMES
-from pcomimo.engines.job import Job
+from pcomimo.engines.job import BEGINNING, Job
+from pcomimo.inspection.message_values import arrival_frames
 
 Outcome = dict[str, Any]
 _OUTSIDE = -1
@@ -23,10 +28,12 @@ _OUTSIDE = -1
 
 class _Frame:
     def __init__(self, messages: Sequence[Message]) -> None:
-        self._messages = messages
+        self._messages: dict[type[Message], list[Any]] = {kind: [] for kind in kinds.ROUTES}
+        for message in messages:
+            self._messages[type(message)].append(message)
 
     def of(self, kind: type[Message]) -> list[Any]:
-        return [message for message in self._messages if type(message) is kind]
+        return self._messages[kind]
 
 
 def _check_same(again: Sequence[Message], recorded: Sequence[Message]) -> None:
@@ -38,9 +45,9 @@ def _check_same(again: Sequence[Message], recorded: Sequence[Message]) -> None:
 
 
 class _Links:
-    """Each link's part in one frame."""
+    """What each link did with the messages that it was given in one frame."""
 
-    def __init__(self, backhaul: Backhaul, frame: _Frame) -> None:
+    def __init__(self, backhaul: Backhaul, frame: _Frame, late: bool) -> None:
         links = backhaul.links
         links["meter"] = 0
         for share, delivery in (
@@ -49,7 +56,9 @@ class _Links:
         ):
             self.room_bits = links["room_bits"].copy()
             answers = [answer for sent in frame.of(share) for answer in backhaul.handle(sent)]
-            _check_same(answers, frame.of(delivery))
+            if not late:
+                _check_same(answers, frame.of(delivery))
+        self.answers: list[Any] = answers
         self._places, self._meters = backhaul.places, links["meter"]
         self._block_to = backhaul.relay.block_to
 
@@ -86,6 +95,12 @@ class BlockOutcomes:
 
     def __init__(self, job: Job) -> None:
         self._network = job.network
+        # A link settles a message's fate when it is given it, so its latency can be left out.
+        at_once = tuple((0,) * len(own) for own in job.network.latency_frames)
+        settings = replace(
+            job.slices["backhaul"], network=replace(job.network, latency_frames=at_once)
+        )
+        job = replace(job, slices=job.slices | {"backhaul": settings}, start=BEGINNING)
         self._backhaul: Any = job.build("backhaul")
         self._mobiles: list[Any] = [
             job.build(agent_name("ms", k)) for k in range(job.network.cells)
@@ -123,7 +138,9 @@ class BlockOutcomes:
 
     def _on_the_air(self, frame: _Frame, cell: int, name: str) -> Outcome:
         reception, feedback = (frame.of(kind)[cell] for kind in (kinds.Reception, kinds.Feedback))
-        _check_same(self._receive(reception)[0], [feedback])
+        grants = np.frombuffer(reception.grants, np.int16).reshape(-1, 3)
+        if not grants[:, ATTEMPT].any():
+            _check_same(self._receive(reception)[0], [feedback])
         bits, sets = getattr(reception, f"{name}_bits"), self._network.neighbourhoods
         everyone = [*sets.clusters[cell], *[_OUTSIDE] * sets.has_outside]
         rate, capacity = (
@@ -137,7 +154,16 @@ class BlockOutcomes:
             f"its rate of {rate:.3f} bit/s/Hz was {'within' if acknowledged else 'above'} the "
             f"capacity of {capacity:.3f}"
         )
-        if not acknowledged:
+        harq = {}
+        if len(grants):
+            grant = grants[CLASS_NAMES.index(name)].tolist()
+            harq = {"mcs": grant[MCS], "transmission": grant[ATTEMPT] + 1}
+            why = (
+                f"it had MCS {grant[MCS]} in its transmission {harq['transmission']}, a rate of "
+                f"{rate:.3f} bit per resource element, where the SINR would carry about "
+                f"{capacity:.3f}"
+            )
+        if not acknowledged and not (self._network.flight_frames and name == "common"):
             why += (
                 f". The CSIT promised {promised:.3f}; its error changed that by "
                 f"{alone - promised:+.3f}, and interference by {capacity - alone:+.3f}"
@@ -148,7 +174,12 @@ class BlockOutcomes:
             why += f", {'most of all ' * (len(everyone) > 2)}from {source}"
         rates = {"rate": rate, "capacity": capacity, "promised": promised, "alone": alone}
         fate = {"fate": "acknowledged" if acknowledged else "failed", "bits": bits, "why": why}
-        return fate | {f"{key}_bps_hz": value for key, value in rates.items()}
+        return fate | harq | {f"{key}_bps_hz": value for key, value in rates.items()}
+
+    def _due_frame(self, share: kinds.DataShare) -> int:
+        delays = [due - share.frame for due in arrival_frames(share, self._network).values()]
+        period = self._network.split_period(share.cell)
+        return int(share.frame + uncompiled(block_delay)(delays, [True] * len(delays), period))
 
     def _unsent(self, frame: _Frame, links: _Links, cell: int, name: str) -> Outcome:
         share = frame.of(kinds.DataShare)[cell]
@@ -157,7 +188,10 @@ class BlockOutcomes:
             faults = " and ".join(links.share_faults(cell)) if name == "common" else ""
             why = faults or "it had no such stream or no data, or its policy chose to send none"
             return {"fate": "none", "bits": 0, "why": why}
-        if frame.of(kinds.DataDelivery)[cell].lost:
+        if links.answers[cell].granted:
+            why = f"it is to be radiated in frame {self._due_frame(share):,}"
+            return {"fate": "in flight", "bits": bits, "why": why}
+        if links.answers[cell].lost:
             why = f"{links.losing(cell)} lost it, so nobody radiated it"
             return {"fate": "lost", "bits": bits, "why": why}
         other, room_bits = links.narrowest(cell)
@@ -167,16 +201,21 @@ class BlockOutcomes:
         )
         return {"fate": "refused", "bits": bits, "why": why}
 
+    def _of_class(self, frame: _Frame, links: _Links, cell: int, name: str) -> Iterator[Outcome]:
+        """With latency, one common block may be radiated while another sets out."""
+        share = frame.of(kinds.DataShare)[cell]
+        if radiated := getattr(frame.of(kinds.Transmission)[cell], f"{name}_bits"):
+            yield self._on_the_air(frame, cell, name)
+        offered = name == "common" and share.common_bits
+        if not radiated or (offered and self._due_frame(share) > share.frame):
+            yield self._unsent(frame, links, cell, name)
+
     def of(self, messages: Sequence[Message]) -> list[Outcome]:
         frame = _Frame(messages)
-        links = _Links(self._backhaul, frame)
+        links = _Links(self._backhaul, frame, self._network.flight_frames > 0)
         return [
-            {"cell": sent.cell, "block": name}
-            | (
-                self._on_the_air(frame, sent.cell, name)
-                if getattr(sent, f"{name}_bits")
-                else self._unsent(frame, links, sent.cell, name)
-            )
-            for sent in frame.of(kinds.Transmission)
+            {"cell": cell, "block": name} | outcome
+            for cell in range(self._network.cells)
             for name in CLASS_NAMES
+            for outcome in self._of_class(frame, links, cell, name)
         ]

@@ -11,12 +11,18 @@ from pco_core.slices import Network
 
 BULKY_FIELDS = ("csit", "beams", "weights", "arrivals", "outside")
 """Complex arrays, given with a last axis of [real, imaginary]."""
+_OPTIONAL_FIELDS = (
+    *("bid", "mobiles", "row_prices", "csit_to", "stations"),
+    *("outside", "interference", "grants"),
+)
 
 
 def _array(message: Message, field: str, network: Network) -> Any:
     rx, tx, raw = network.ms_antennas, network.bs_antennas, getattr(message, field)
     if field in ("mobiles", "csit_to", "stations"):
         return np.frombuffer(raw, np.int16).tolist()
+    if field == "grants":
+        return np.frombuffer(raw, np.int16).reshape(2, -1).tolist()
     near = len(network.neighbourhoods.neighbours[message.cell])
     near = len(getattr(message, "stations", b"")) // 2 or near
     shapes = {
@@ -35,8 +41,19 @@ def _is_idle(message: Message, field: str, network: Network) -> bool:
     """Whether this network or policy has no use for a field."""
     if field == "mobile":
         return not network.neighbourhoods.named
-    optional = "bid", "mobiles", "row_prices", "csit_to", "stations", "outside", "interference"
-    return field in optional and not getattr(message, field)
+    return field in _OPTIONAL_FIELDS and not getattr(message, field)
+
+
+def arrival_frames(
+    share: messages.StateShare | messages.DataShare, network: Network
+) -> dict[int, int]:
+    """By the cell that a share is addressed to, the frame in which it is due there."""
+    cells = network.neighbourhoods.neighbours[share.cell]
+    if isinstance(share, messages.DataShare):
+        cells = (tuple(np.frombuffer(share.stations, np.int16).tolist()) or cells) * bool(
+            share.powers
+        )
+    return {k: share.frame + network.latency(share.cell, k) for k in cells if k != share.cell}
 
 
 def describe(message: Message, network: Network) -> dict[str, Any]:
@@ -46,10 +63,15 @@ def describe(message: Message, network: Network) -> dict[str, Any]:
             continue
         if isinstance(value, tuple):
             values[f"{field}_from"] = [share.cell for share in value]
+            if network.flight_frames:
+                values["sent_in_frames"] = [share.frame for share in value]
         elif not isinstance(value, bytes):
             values[field] = value
         else:
             values[field] = _array(message, field, network)
+    if network.flight_frames and isinstance(message, messages.StateShare | messages.DataShare):
+        due = arrival_frames(message, network)
+        values |= {"to_cells": list(due), "due_in_frames": list(due.values())} if due else {}
     sender, receiver = route(type(message), message.cell)
     return {
         "step": list(ROUTES).index(type(message)) + 1,

@@ -263,8 +263,18 @@ class _Painter:
         figure, panels = _panels(2)
         for axes, name in zip(panels, ("common", "private"), strict=True):
             self._by_cell(axes, f"bs.block_error_rate.{name}", f"Failed {name} blocks (%)", 100)
-        caption = "Of the blocks radiated. A gap means that none was."
+        caption = "The share of radiated blocks that were not decoded. Where a curve has a gap, no "
+        caption += "block of that class was sent."
         return Chart("Block errors", caption, self._with_cells(figure))
+
+    def mcs(self) -> Iterator[Chart]:
+        harq = (self._results.summary or {}).get("network", {}).get("harq")
+        if harq and (blocks := np.array(harq["mcs_blocks"])).any():
+            figure, (axes,) = _panels(1)
+            axes.bar(range(len(blocks)), 100 * blocks / blocks.sum(), color=_colour(0))
+            axes.set(xlabel="MCS index", ylabel="Transport blocks (%)")
+            caption = "The modulation and coding scheme of new blocks, in all cells."
+            yield Chart("MCS", caption, _svg(figure))
 
 
 def draw_charts(results: Results) -> list[Chart]:
@@ -280,4 +290,5 @@ def draw_charts(results: Results) -> list[Chart]:
         paint.budgets(),
         *paint.links(),
         paint.errors(),
+        *paint.mcs(),
     ]

@@ -48,7 +48,7 @@ def _leaves(fields: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
     for name, value in fields.items():
         if isinstance(value, dict):
             yield from _leaves(value, f"{prefix}{name}.")
-        elif not isinstance(value, str):
+        elif not isinstance(value, str) and (name, value) != ("harq", None):
             yield f"{prefix}{name}", value
 
 

@@ -23,6 +23,7 @@ _BLOCKS_PER_PACKET = 5
 _PAPERS_NETWORK = (
     *("layout.model", "network.mobiles_per_cell", "cooperation.clusters"),
     *("phy.receiver", "phy.max_rate", "power.peak_db"),
+    *("phy.link", "backhaul.latency_ms"),
 )
 
 

@@ -61,6 +61,16 @@ def _delay_rows(cell: Mapping[str, Any]) -> dict[str, str]:
     return rows
 
 
+def _harq_rows(figures: Mapping[str, Any]) -> dict[str, str]:
+    if not (harq := figures.get("harq")):
+        return {}
+    errors = (percent(harq[f"{name}_error_rate"]) for name in ("first_attempt", "residual"))
+    return {
+        "NR errors: first try / residual": " / ".join(errors),
+        "Mean MCS": number(harq["mean_mcs"]),
+    }
+
+
 def _cell_rows(cell: Mapping[str, Any], with_delays: bool, goodput_first: bool) -> dict[str, str]:
     errors, goodput = cell["block_error_rate"], {"Goodput, Mbit/s": number(cell["goodput_mbps"])}
     return {
@@ -69,6 +79,7 @@ def _cell_rows(cell: Mapping[str, Any], with_delays: bool, goodput_first: bool) 
         **goodput,
         "Block error rate": percent(errors["all"]),
         "  common / private": f"{percent(errors['common'])} / {percent(errors['private'])}",
+        **_harq_rows(cell),
         "Power, times the noise": _against(cell["power"], cell["power_budget"]),
         "Backhaul, Mbit/s": _against(cell["backhaul_mbps"], cell["backhaul_budget_mbps"]),
         "Verdict": "-" if cell["power"] is None else verdict(cell),
@@ -123,6 +134,7 @@ def network_rows(summary: Mapping[str, Any]) -> dict[str, str]:
     return (
         rows
         | goodput
+        | _harq_rows(network)
         | {
             "Backhaul, Mbit/s: shared / all sent": " / ".join(backhaul),
             f"Mean power, {power_unit(summary)}": _power(summary, sum(powers) / len(powers)),

@@ -1,21 +1,16 @@
 """Agents' snapshots from checkpoints of an earlier format, in the shape of today's."""
 
-import zlib
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from bs_agent.flows.queue import BATCH_FRAMES
+from pco_core.kernel import packed
 
 Snapshot = dict[str, Any]
 
 _POLICY_FIELDS = {0: "fixed", 1: "order", 2: "baseline", 3: "learner", 4: "adapter"}
 """In format 1 a station held every policy's state, and a number said which one was in use."""
-
-
-def _packed(values: Sequence[int]) -> bytes:
-    return zlib.compress(np.array(values, "<i8").tobytes())
 
 
 def _station_from_1(snapshot: Snapshot) -> Snapshot:
@@ -35,7 +30,7 @@ def _station_from_1(snapshot: Snapshot) -> Snapshot:
         "bids": 0,
         "named": [[cell, cell] for cell in range(cells)],
         "ledgers": [snapshot["ledger"]],
-        "log": [*map(_packed, (admitted_bits, [0] * len(admitted_bits), delivered_bits))],
+        "log": packed(np.array([admitted_bits, [0] * len(admitted_bits), delivered_bits], int)),
     }
 
 

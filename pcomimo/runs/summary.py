@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from bs_agent.flows.figures import packet_figures
+from bs_agent.flows.figures import harq_figures, packet_figures
 from bs_agent.flows.packets import PacketLedger
 from pco_core.messages import agent_name
 from pco_core.units import bits_to_mbps, db_to_linear, ratio
@@ -31,6 +31,7 @@ def _cell(inputs: Inputs, cell: int, figures: dict[str, Any]) -> dict[str, Any]:
     return {
         name: value for name, value in figures.items() if name not in ("mobiles", "ledgers")
     } | {
+        "harq": harq_figures([figures["harq"]]),
         "mobile_count": len(figures["mobiles"]),
         "delay_budget_ms": resolved(scenario.traffic.delay_budget_ms)[cell],
         "mean_snr_db": snr_db if math.isfinite(snr_db) else None,
@@ -64,6 +65,7 @@ def _network(
         "backhaul_total_mbps": bits_to_mbps(sent_bits, frames, frame_ms) / count
         if frames
         else None,
+        "harq": harq_figures([own["harq"] for own in stations]),
         "satisfied_fraction": ratio(sum(share > _SATISFIED_SHARE for share in shares), len(shares)),
     }
 

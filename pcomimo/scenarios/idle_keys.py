@@ -13,6 +13,7 @@ _CHOSEN_BY = (
         "mismatch": "channel.error",
         "aged": "channel.error",
         "file": "channel.model",
+        "nr": "phy.link",
     }
     | dict.fromkeys(("poisson", "ftp3", "xr", "trace"), "traffic.model")
     | dict.fromkeys(("hexagonal", "sites", "gains"), "layout.model")

@@ -54,6 +54,14 @@ def _per_link(value: Any, info: ValidationInfo) -> Any:
     return value
 
 
+def _one_or_per_link(value: Any, info: ValidationInfo) -> Any:
+    """For a key whose one value does not mean the same on every link."""
+    rows = _per_link(value, info) if isinstance(value, list | tuple) else [[value]]
+    if not all(type(item) in (int, float) and 0 <= item <= 1e6 for row in rows for item in row):
+        raise ValueError("must be a number from 0 to 1,000,000, or a matrix of them")
+    return value
+
+
 def _outages(value: Any) -> Any:
     example = "[{from = 0, to = 1, start_frame = 1000, end_frame = 2000}]"
     names = {field.alias or name for name, field in Outage.model_fields.items()}
@@ -188,7 +196,7 @@ class LayoutKeys(Section):
         None, "hexagonal, sites: the environment's, 25 or 10"
     )
     carrier_ghz: Annotated[Real, _between(0.5, 100)] = _key(
-        3.5, "hexagonal, sites: carrier frequency"
+        3.5, "hexagonal, sites, gains: carrier frequency"
     )
     noise_figure_db: Annotated[Real, _between(0, 50)] = _key(
         9, "hexagonal, sites, gains: a mobile's"
@@ -233,6 +241,15 @@ class PhyKeys(Section):
     max_rate: Annotated[Unbounded, Field(ge=0.01)] = _key(
         math.inf, "The most bit/s/Hz that a stream carries"
     )
+    link: Literal["shannon", "nr"] = _key(
+        "shannon", "Blocks of any size at Shannon's limit, or NR transport blocks with HARQ"
+    )
+    mcs_table: Annotated[Whole, _between(1, 2)] = _key(
+        2, "nr: TS 38.214's table 1, up to 64QAM, or table 2, up to 256QAM"
+    )
+    harq_transmissions: Annotated[Whole, _between(1, 16)] = _key(
+        4, "nr: how often a block is sent before its bits go back to the queue"
+    )
     common_streams: PerCell[Streams] | None = _key(None, "Overrides the scheme's common streams")
     private_streams: PerCell[Streams] | None = _key(None, "Overrides the scheme's private streams")
     rotate: Annotated[bool, Field(strict=True)] | None = _key(
@@ -270,6 +287,9 @@ class ChannelKeys(Section):
     error_variance: Share = _key(0.0225, "gaussian: variance of the error; 0 is perfect CSIT")
     mismatch_probability: Share = _key(0.15, "mismatch: chance that a link reports another state")
     doppler_hz: Annotated[Real, _between(0, 1e5)] = _key(7, "aged: largest Doppler shift")
+    speed_kmh: Annotated[Real, _between(0, 1000)] | None = _key(
+        None, "With a layout, the mobiles' speed; without it each frame fades afresh"
+    )
     csit_age_frames: Annotated[Whole, _between(0, 10**6)] = _key(1, "aged: age of the CSIT")
 
 
@@ -346,6 +366,9 @@ class BackhaulKeys(Section):
     loss_probability: PerLink[Share] = _key(
         0, "Chance that a link loses a message: one value, or a matrix [from][to]"
     )
+    latency_ms: Annotated[
+        float | tuple[tuple[float, ...], ...], BeforeValidator(_one_or_per_link)
+    ] = _key(0, "One value, which spares links within a site, or a matrix [from][to]")
     outages: Annotated[tuple[Outage, ...], BeforeValidator(_outages)] = _key(
         [], "When links are down, as [{from = 0, to = 1, start_frame = 1000, end_frame = 2000}]"
     )

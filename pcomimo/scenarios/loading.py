@@ -47,6 +47,14 @@ PRESETS: dict[str, dict[str, Any]] = {
         "control.policy": "priced",
     },
 }
+# The same on NR links, with walking mobiles and a backhaul that takes two slots.
+PRESETS["urban-nr"] = PRESETS["urban"] | {
+    "frames": 60_000,
+    "network.frame_ms": 1,
+    "phy.link": "nr",
+    "channel.speed_kmh": 3,
+    "backhaul.latency_ms": 2,
+}
 PATH_KEYS = ("channel.path", "traffic.path", "backhaul.capacity_path", "layout.path")
 _SHAPE_KEYS = {f"layout.{name}" for name in ("model", "path", "rings", "sectors")}
 INDEX_PREFIX = "channel.index."

@@ -13,6 +13,7 @@ from pco_core.units import db_to_linear
 from pcomimo.scenarios.clusters import clusters_of, working_clusters
 from pcomimo.scenarios.keys import SCENARIO_FORMAT, LayoutKeys, NetworkKeys, Scenario
 from pcomimo.scenarios.layout_keys import cell_sites, layout_mistakes, with_layout_defaults
+from pcomimo.scenarios.link_keys import link_mistakes
 from pcomimo.scenarios.mistakes import describe, mistake, show
 from pcomimo.scenarios.slicing import packet_law
 
@@ -61,7 +62,7 @@ def resolve(given: Mapping[str, Any]) -> Scenario:
     _refuse(_cluster_mistakes(scenario))
     scenario = Scenario.model_validate(_with_defaults(scenario), context=context)
     checks = _run_mistakes, _split_mistakes, _channel_mistakes, _outage_mistakes, _traffic_mistakes
-    _refuse(line for check in checks for line in check(scenario))
+    _refuse(line for check in (*checks, link_mistakes) for line in check(scenario))
     return scenario
 
 

@@ -8,11 +8,12 @@ import numpy as np
 from bs_agent.policies.table import PLUG_IN
 from pco_core.errors import InputError
 from pco_core.kernel import Flags, Floats, Ints
-from pco_core.limits import MAX_CHANNEL_ENTRIES, MAX_CLUSTER_CELLS, MAX_FRAMES
+from pco_core.limits import MAX_CHANNEL_ENTRIES, MAX_CLUSTER_CELLS, MAX_FRAMES, MAX_IN_FLIGHT_BYTES
 from pco_core.messages import agent_name
 from pco_core.neighbourhoods import Neighbourhoods, Sets
 from pco_core.randomness import (
     CHANNEL_STREAM,
+    DECODING_STREAM,
     LOSS_STREAM,
     POLICY_STREAM,
     TRAFFIC_STREAM,
@@ -39,6 +40,8 @@ from pco_core.units import (
 from pcomimo.layout.geometry import Geometry
 from pcomimo.scenarios.clusters import clusters_of, working_clusters
 from pcomimo.scenarios.keys import PASSED_CLASS, Scenario, TrafficKeys, is_per_cell
+from pcomimo.scenarios.link_keys import doppler_hz, latency_frames, nr_link
+from pcomimo.scenarios.mistakes import mistake
 
 _Value = TypeVar("_Value")
 _TYPICAL_SINR = 30
@@ -87,6 +90,16 @@ def _check_neighbours(scenario: Scenario, counts: Ints) -> None:
         )
 
 
+def _check_flight(scenario: Scenario, network: Network) -> None:
+    link_bytes = 32 * network.ms_antennas * network.bs_antennas
+    links = network.cells * network.neighbourhoods.most_neighbours
+    if (size_bytes := network.flight_frames * links * link_bytes) > MAX_IN_FLIGHT_BYTES:
+        advice = (
+            f"would keep {size_bytes / 2**30:.1f} GiB of CSIT and beams in flight; the limit is 1"
+        )
+        raise InputError(mistake("backhaul.latency_ms", scenario.backhaul.latency_ms, advice))
+
+
 def _neighbourhoods(scenario: Scenario, gains: Floats, cells: Ints) -> Neighbourhoods:
     clusters, keys = working_clusters(scenario), scenario.cooperation
     counts = tuple(np.bincount(cells, minlength=scenario.network.cells).tolist())
@@ -117,13 +130,18 @@ def _drawn_links(scenario: Scenario, gains: Floats, cells: Ints) -> DrawnLinks |
 def slice_scenario(scenario: Scenario, geometry: Geometry | None = None) -> dict[str, Slice]:
     """Each agent's slice, by its name. A scenario with a layout needs its geometry."""
     keys, (gains, cells) = scenario.network, _mean_gains(scenario, geometry)
+    sets, latencies = _neighbourhoods(scenario, gains, cells), latency_frames(scenario)
+    link, shannon_bits = (
+        nr_link(scenario),
+        mbps_to_bits_per_frame(keys.bandwidth_mhz, keys.frame_ms),
+    )
     network = Network(
         cells=keys.cells,
         bs_antennas=keys.bs_antennas,
         ms_antennas=keys.ms_antennas,
-        neighbourhoods=_neighbourhoods(scenario, gains, cells),
+        neighbourhoods=sets,
         mmse=scenario.phy.receiver == "mmse",
-        max_rate=scenario.phy.max_rate,
+        max_rate=link.schemes[-1].efficiency if link else scenario.phy.max_rate,
         common_streams=resolved(scenario.phy.common_streams),
         private_streams=resolved(scenario.phy.private_streams),
         rotate=resolved(scenario.phy.rotate),
@@ -131,14 +149,20 @@ def slice_scenario(scenario: Scenario, geometry: Geometry | None = None) -> dict
         bid_numbers=scenario.control.traits.bid_numbers,
         chosen_streams=scenario.control.traits.chooses_streams,
         frame_ms=keys.frame_ms,
-        bits_per_rate=mbps_to_bits_per_frame(keys.bandwidth_mhz, keys.frame_ms),
+        bits_per_rate=float(link.elements) if link else shannon_bits,
         warmup_frames=resolved(scenario.warmup_frames),
+        latency_frames=tuple(
+            tuple(latencies[cell, near].tolist()) for cell, near in enumerate(sets.neighbours)
+        ),
+        nr=link,
     )
+    _check_flight(scenario, network)
     slices: dict[str, Slice] = {}
     for cell in range(keys.cells):
         slices[agent_name("bs", cell)] = _station(scenario, network, cell, gains[:, cell])
     for cell in range(keys.cells):
-        slices[agent_name("ms", cell)] = MobileSlice(network, cell, scenario.control.sharpness)
+        key = stream_key(scenario.seed, DECODING_STREAM, cell)
+        slices[agent_name("ms", cell)] = MobileSlice(network, cell, scenario.control.sharpness, key)
     slices["channel"] = _channel(scenario, network, _drawn_links(scenario, gains, cells))
     slices["backhaul"] = _backhaul(scenario, network)
     return slices
@@ -217,7 +241,8 @@ def _channel(scenario: Scenario, network: Network, drawn: DrawnLinks | None) -> 
         codebook_seed=channel.codebook_seed,
         error_variance=channel.error_variance,
         mismatch_probability=channel.mismatch_probability,
-        doppler_cycles_per_frame=channel.doppler_hz * network.frame_ms / 1e3,
+        doppler_cycles_per_frame=doppler_hz(scenario) * network.frame_ms / 1e3,
+        moving=channel.speed_kmh is not None,
         csit_age_frames=channel.csit_age_frames,
         random_key=stream_key(scenario.seed, CHANNEL_STREAM),
     )

@@ -30,10 +30,14 @@ def _collapse(value: Any) -> Any:
 def resolved_toml(scenario: Scenario) -> str:
     derived = {"power": set(DERIVED_POWERS)} if scenario.layout.given else None
     keys = scenario.model_dump(exclude_none=True, exclude=derived)
-    # These list cells, and one value would not stand for them.
+    # One value would not stand for them.
     lists = {
         section: {name: keys[section].pop(name)}
-        for section, name in (("layout", "cell_sites"), ("cooperation", "clusters"))
+        for section, name in (
+            ("layout", "cell_sites"),
+            ("cooperation", "clusters"),
+            ("backhaul", "latency_ms"),
+        )
         if name in keys[section]
     }
     collapsed = _collapse(keys)
@@ -59,6 +63,7 @@ def commented_toml() -> str:
         "power.budget_dbm": 46,
         "power.peak_dbm": 46,
         "channel.path": "channel.npz",
+        "channel.speed_kmh": 3,
         "channel.normalise": "direct",
         "control.power_price": 0.1,
         "control.queue_levels": 49,

@@ -18,7 +18,7 @@ from bs_agent.policies.adaptive.bids import (
 from bs_agent.policies.adaptive.choice import ANY, CHOOSER, choose, forecast_of
 from bs_agent.policies.adaptive.menu import MENU, Menu, aim, list_common, list_private
 from bs_agent.pricing import allocator as allocation
-from bs_agent.pricing import cost, potential
+from bs_agent.pricing import cost, outer_loop, potential
 from bs_agent.pricing.potential import LEVELS, POTENTIAL
 from bs_agent.state import Beamformer, Coverage, Outcome, Shares, Station
 from pco_core.kernel import Complexes, Flags, Floats, Record, Records, kernel, record_type
@@ -36,6 +36,8 @@ _USUAL_MEMORY = 64
 _ANSWER_MEMORY = 8
 """A bid answers the others' mean power and harm over about so many frames. Answering the last alone
 can swing between all shouting and all silent."""
+_USELESS_FACTOR = 0.1
+"""On the gain of late common streams."""
 _PATIENCE_FRAMES = 4
 """Until so many in a row have had a link at fault, the last bids stand in for the missing ones."""
 
@@ -60,6 +62,7 @@ STATE = record_type(
     together=MENU,
     usual_samples=("i8", 2),
     menu=MENU,
+    late=outer_loop.LATE_LOOP,
 )
 Adapter: TypeAlias = Record
 
@@ -75,6 +78,7 @@ def set_up(station: Station, adapter: Adapter, settings: StationSlice) -> None:
     adapter.uses_idleness = "idle-cells" not in without
     adapter.prices_interference = "interference-price" not in without
     adapter.takes_turns = "turns" not in without
+    adapter.late.gain_factor = 1
     adapter.backs_off = "back-off" not in without
     adapter.chooser.backoff.max_rate = network.max_rate
     backoff.set_up(adapter.chooser.backoff, settings.control["sharpness"], adapter.backs_off)
@@ -210,6 +214,11 @@ def _without_bids(station: Station, adapter: Adapter) -> int:
 @kernel
 def _on_air(station: Station, adapter: Adapter) -> int:
     cells = station.cells
+    if station.latency_frames:
+        # Each holds other bids than the rest, so no turns can be agreed on.
+        if adapter.nullable == 0 and adapter.late.gain_factor < _USELESS_FACTOR:
+            return _without_bids(station, adapter)
+        return busy_cells(adapter.bids, cells)
     if _agreed(adapter, cells):
         return best_use(adapter.bids, cells, adapter.takes_turns)
     return _without_bids(station, adapter)
@@ -249,9 +258,13 @@ def _list_beams(
     """List this frame's menu, and learn from it what common streams usually offer."""
     menu, nulled = adapter.menu, _nulled(station, adapter, interferers)
     list_private(menu, csit, station.place, nulled, beams, rows)
+    menu.private_streams = min(menu.private_streams, menu.slots - station.due_streams)
     if not menu.common_usable:
         return
     list_common(menu, csit, station.place, nulled, prices, beams, rows)
+    for private in range(menu.slots if station.latency_frames else 0):
+        for slot in range(menu.slots):
+            menu.common_gain[private, slot] *= adapter.late.gain_factor
     usual, case = (adapter.together, TOGETHER) if interferers else (adapter.alone, ALONE)
     adapter.usual_samples[case] += 1
     step = 1.0 / min(adapter.usual_samples[case], _USUAL_MEMORY)
@@ -328,7 +341,9 @@ def learn(station: Station, adapter: Adapter, flows: Records, outcome: Outcome) 
     queue_bits, _, acknowledged, near, offered_bits = outcome
     allocation.note_fit(adapter.allocator, station)
     chooser = adapter.chooser
-    for stream_class in range(2):
+    if station.latency_frames:
+        outer_loop.adapt_late(adapter.late, station, acknowledged[COMMON], True)
+    for stream_class in range(PRIVATE if station.latency_frames else COMMON, 2):
         bits = station.action.bits[stream_class]
         if bits > 0 and adapter.backs_off:
             backoff.learn(

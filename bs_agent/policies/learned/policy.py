@@ -22,6 +22,8 @@ from pco_core.stream_slots import COMMON, PRIVATE
 _SAMPLED_SHARE = 1 / 8
 """Of the frames, those whose gains are tried at every queue level."""
 _SAMPLES_PER_UPDATE = 8
+_ENTRY, _QUEUE_BITS, _FIRST_RATE = range(3)
+"""In the memo of a common block."""
 
 STATE = record_type(
     allocator=allocation.ALLOCATOR,
@@ -105,6 +107,10 @@ def _choose(station: Station, learner: Learner) -> None:
         table.read(entries[index], streams, stream_class, corrections)
     allocator.rate_value = _rate_value(learner, float(station.backlog_bits))
     choose(terms, streams, corrections, queue_bits, allocator.rate_value, action)
+    if station.latency_frames:
+        station.memo[_ENTRY], station.memo[_QUEUE_BITS] = learner.entry[COMMON], queue_bits
+        for slot in range(streams.common_end):
+            station.memo[_FIRST_RATE + slot] = corrections.stream_rate[slot]
 
 
 @kernel
@@ -161,8 +167,13 @@ def learn(station: Station, learner: Learner, flows: Records, outcome: Outcome) 
     streams, action = station.streams, station.action
     allocator, entries = learner.allocator, learner.entries
     allocation.note_fit(allocator, station)
+    if station.late_block:
+        learner.entry[COMMON] = int(station.memo[_ENTRY])
+        for slot in range(streams.common_end):
+            allocator.corrections.stream_rate[slot] = station.memo[_FIRST_RATE + slot]
     for stream_class in range(2):
         entry = entries[learner.entry[stream_class]]
+        late = station.late_block and stream_class == COMMON
         if action.bits[stream_class] > 0:
             _descend(
                 learner,
@@ -170,7 +181,7 @@ def learn(station: Station, learner: Learner, flows: Records, outcome: Outcome) 
                 entry,
                 streams,
                 stream_class,
-                queue_bits,
+                int(station.memo[_QUEUE_BITS]) if late else queue_bits,
                 backlog_bits,
                 action,
                 acknowledged[stream_class],

@@ -8,7 +8,7 @@ import math
 from typing import TypeAlias
 
 from bs_agent.state import FIRST_ROW, Shares
-from pco_core.kernel import Complexes, Flags, Record, inlined, kernel, record_type
+from pco_core.kernel import Complexes, Record, inlined, kernel, record_type
 from pco_core.limits import MAX_MS_ANTENNAS, MAX_SENDERS
 from pco_core.linalg import abs2, add_outer, cholesky, eigenmodes, whiten
 
@@ -145,12 +145,3 @@ def appraise(design: Design, worth: float, most_nats: float, scale: float) -> No
         design.nats += math.log1p(design.cost[slot] * design.gain[slot])
         spent += design.cost[slot]
     design.surplus = worth * min(design.nats, most_nats) - spent
-
-
-@inlined
-def set_senders(design: Design, senders: Flags, cells: int) -> None:
-    design.senders = 0
-    for place in range(cells):
-        if senders[place]:
-            design.places[design.senders] = place
-            design.senders += 1

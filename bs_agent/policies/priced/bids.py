@@ -1,6 +1,7 @@
 """What a station tells its neighbours: three numbers, and CSIT to those that it could help."""
 
 from bs_agent.policies.priced import csit_error
+from bs_agent.policies.priced.staleness import late_error
 from bs_agent.policies.priced.state import Priced
 from bs_agent.policies.priced.worth import potential_slope
 from bs_agent.pricing.waterfilling import LN2
@@ -11,6 +12,10 @@ from pco_core.linalg import copy_matrix
 HARM, ANTENNA_PRICE, WANTS_HELP = range(3)
 """What interference at one of its mobile's antennas costs, what a unit of its own power costs
 apart from the rows of CSIT, and whether it could share data."""
+AT_ONCE, ALSO_AHEAD = 1.0, 2.0
+"""Values of the last: with the helpers that have no latency, or with all."""
+_MOST_LATE_ERROR = 0.25
+"""Of a link's power. Beyond it, late helpers are not worth their CSIT's place on the backhaul."""
 
 _HARM_SHARE = 0.35
 """Of the first-order loss. An MMSE receiver rejects the rest, and the loss is convex."""
@@ -37,13 +42,15 @@ def list_rows(station: Station, state: Priced, coverage: Coverage, shares: Share
         owner = listener.owner
         if listener.mobile != named_mobile(shares, owner):
             continue
-        harm = shares.bids[owner, HARM] * state.prices_harm
+        neighbour = state.staleness.neighbours[owner]
+        harm = shares.bids[owner, HARM] * state.prices_harm * neighbour.trust
         copy_matrix(coverage.estimates[index], shares.csit[own, rows])
         shares.mobiles[own, FIRST_ROW + rows], shares.row_prices[own, rows] = listener.mobile, harm
         rows += 1
         if owner != own:
             leak += harm * listener.mean_gain
-            shares.csit_to[owner] = listener.helped and shares.bids[owner, WANTS_HELP] > 0
+            wish = ALSO_AHEAD if neighbour.age_frames + neighbour.delay_frames else AT_ONCE
+            shares.csit_to[owner] = listener.helped and shares.bids[owner, WANTS_HELP] >= wish
             helps |= shares.csit_to[owner]
     shares.rows[own] = rows
     # What leaks through the CSIT's error cannot be steered away.
@@ -59,7 +66,7 @@ def bid(
     own, flow = shares.bids[station.place], coverage.flows[station.served]
     _, rx, tx = coverage.estimates.shape
     own[HARM] = own[WANTS_HELP] = state.worth = 0.0
-    if station.queue_bits > 0:
+    if flow.queue_bits > 0:
         slope = 1 / flow.served_rate
         if state.uses_potential:
             slope = potential_slope(station, state.priorities, coverage)
@@ -68,5 +75,7 @@ def bid(
         own[HARM] = _HARM_SHARE * state.worth / flow.interference * sinr / (1 + sinr)
         limit_bits = state.allocator.terms.common_limit_bits
         own[WANTS_HELP] = overdraft(station, state) < 1 and limit_bits >= 1
+        if station.latency_frames and late_error(state.staleness) < _MOST_LATE_ERROR:
+            own[WANTS_HELP] *= ALSO_AHEAD
     if not list_rows(station, state, coverage, shares):
         shares.rows[station.place] = 0

@@ -3,19 +3,23 @@
 import math
 from typing import Any, TypeAlias
 
-from bs_agent.policies.priced import csit_error, worth
+from bs_agent.policies.priced import csit_error, staleness, worth
 from bs_agent.policies.priced.beams import DESIGN
 from bs_agent.pricing import allocator as allocation
+from bs_agent.pricing.outer_loop import LATE_LOOP
 from bs_agent.state import Station
 from pco_core.kernel import Record, record_type, uncompiled
 from pco_core.slices import StationSlice
 
 _FIRST_RATE_VALUE = 0.3
+_STAY_LATENCIES = 2
 
 STATE = record_type(
     allocator=allocation.ALLOCATOR,
     priorities=worth.PRIORITIES,
     estimator=csit_error.ESTIMATOR,
+    staleness=staleness.STALENESS,
+    late=LATE_LOOP,
     error_target="f8",
     holds_back="?",  # for a peak, or for mobiles that cannot bid because they do not measure it
     prices_harm="?",
@@ -28,6 +32,7 @@ STATE = record_type(
     restraint_price="f8",
     alone=DESIGN,
     joint=DESIGN,
+    ahead=DESIGN,
     full_block="?",
 )
 Priced: TypeAlias = Record
@@ -40,6 +45,9 @@ def set_up(station: Station, state: Priced, settings: StationSlice) -> None:
         # The budget cannot be passed, so its price is as low as it can be.
         station.power_price = state.allocator.prices.power = state.allocator.prices.power_floor
     csit_error.set_up(state.estimator)
+    staleness.set_up(state.staleness, settings)
+    state.late.gain_factor = 1
+    station.least_stay_frames = _STAY_LATENCIES * station.latency_frames
     worth.set_up(state.priorities, settings)
     state.error_target = settings.control["block_error_target"]
     has_far_mobiles = len(sets.listeners[settings.cell]) < sum(sets.mobile_counts)

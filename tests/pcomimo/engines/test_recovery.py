@@ -69,7 +69,7 @@ def test_each_kind_of_actor_is_killed_and_one_frozen_and_no_result_changes(sabot
     )
     # Real time bounds the speed, so the run cannot end before the last blow.
     keys = {"frames": 4500, "network.frame_ms": 1, "log_every_frames": 7}
-    keys |= {"backhaul.loss_probability": 0.02}
+    keys |= {"backhaul.loss_probability": 0.02, "backhaul.latency_ms": 3, "phy.link": "nr"}
     pcomimo.run(keys, out="run", realtime=True)
     assert_as_undisturbed("run")
 

@@ -1,0 +1,69 @@
+"""The keys of real links: backhaul latency, NR blocks, and the speed of mobiles."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pco_core import limits, nr
+from pco_core.kernel import Ints
+from pcomimo.scenarios.keys import KEYS, Scenario
+from pcomimo.scenarios.mistakes import mistake
+
+_LIGHT_KMH = 299_792_458 * 3.6
+
+
+def latency_frames(scenario: Scenario) -> Ints:
+    """[sender, receiver], rounded up."""
+    latency_ms = np.array(scenario.backhaul.latency_ms)
+    cells = range(scenario.network.cells)
+    sites = np.array(cells if latency_ms.ndim else scenario.layout.cell_sites or cells)
+    frames = np.ceil(latency_ms / scenario.network.frame_ms - 1e-9).astype(np.int64)
+    return np.asarray(frames * (sites[:, None] != sites))
+
+
+def nr_link(scenario: Scenario) -> nr.NrLink | None:
+    phy, network = scenario.phy, scenario.network
+    if phy.link != "nr":
+        return None
+    schemes = nr.MCS_TABLES[phy.mcs_table]
+    count = sum(round(scheme.efficiency, 1) <= phy.max_rate for scheme in schemes)
+    blocks = nr.RESOURCE_BLOCKS[network.frame_ms][network.bandwidth_mhz]
+    return nr.NrLink(schemes[: max(count, 1)], blocks, phy.harq_transmissions)
+
+
+def doppler_hz(scenario: Scenario) -> float:
+    if scenario.channel.speed_kmh is None:
+        return scenario.channel.doppler_hz
+    return scenario.channel.speed_kmh / _LIGHT_KMH * scenario.layout.carrier_ghz * 1e9
+
+
+def _nr_mistakes(scenario: Scenario) -> Iterator[str]:
+    network = scenario.network
+    if (bandwidths := nr.RESOURCE_BLOCKS.get(network.frame_ms)) is None:
+        slots = ", ".join(map(str, nr.RESOURCE_BLOCKS))
+        yield mistake("network.frame_ms", network.frame_ms, f"NR's slots last {slots} ms")
+    elif network.bandwidth_mhz not in bandwidths:
+        advice = f"in slots of {network.frame_ms:g} ms NR has {', '.join(map(str, bandwidths))} MHz"
+        yield mistake("network.bandwidth_mhz", network.bandwidth_mhz, advice)
+    if network.ms_antennas > nr.MAX_LAYERS:
+        advice = f"must be at most {nr.MAX_LAYERS}, the layers of an NR transport block"
+        yield mistake("network.ms_antennas", network.ms_antennas, advice)
+
+
+def link_mistakes(scenario: Scenario) -> Iterator[str]:
+    channel = scenario.channel
+    if scenario.phy.link == "nr":
+        yield from _nr_mistakes(scenario)
+    if latency_frames(scenario).max() > limits.MAX_LATENCY_FRAMES:
+        most_ms = math.floor(limits.MAX_LATENCY_FRAMES * scenario.network.frame_ms)
+        advice = f"must be at most {most_ms:,}, which is {limits.MAX_LATENCY_FRAMES:,} frames"
+        yield mistake("backhaul.latency_ms", scenario.backhaul.latency_ms, advice)
+    if channel.speed_kmh is None:
+        return
+    if not scenario.layout.given:
+        advice = 'needs a layout; without one, set channel.error = "aged" and channel.doppler_hz'
+        yield mistake("channel.speed_kmh", channel.speed_kmh, advice)
+    elif channel.doppler_hz != KEYS["channel.doppler_hz"].default:
+        advice = "follows from channel.speed_kmh; keep one"
+        yield mistake("channel.doppler_hz", channel.doppler_hz, advice)
