@@ -56,6 +56,7 @@ def test_the_sweep_reference_has_every_column():
     [
         *("scenarios", "model", "sweeps", "optimum", "recovery"),
         *("adaptive", "plugins", "inspect", "channels", "traffic", "networks", "priced"),
+        "links",
     ],
 )
 def test_the_examples_run(name, two_cpu_ray):

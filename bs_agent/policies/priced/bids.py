@@ -75,7 +75,7 @@ def bid(
         own[HARM] = _HARM_SHARE * state.worth / flow.interference * sinr / (1 + sinr)
         limit_bits = state.allocator.terms.common_limit_bits
         own[WANTS_HELP] = overdraft(station, state) < 1 and limit_bits >= 1
-        if station.latency_frames and late_error(state.staleness) < _MOST_LATE_ERROR:
+        if state.waits and late_error(state.staleness) < _MOST_LATE_ERROR:
             own[WANTS_HELP] *= ALSO_AHEAD
     if not list_rows(station, state, coverage, shares):
         shares.rows[station.place] = 0

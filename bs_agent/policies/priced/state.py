@@ -13,6 +13,8 @@ from pco_core.slices import StationSlice
 
 _FIRST_RATE_VALUE = 0.3
 _STAY_LATENCIES = 2
+_AMPLE_LATENCIES = 10
+"""A shorter delay budget has no time to wait for late neighbours."""
 
 STATE = record_type(
     allocator=allocation.ALLOCATOR,
@@ -23,6 +25,7 @@ STATE = record_type(
     error_target="f8",
     holds_back="?",  # for a peak, or for mobiles that cannot bid because they do not measure it
     prices_harm="?",
+    waits="?",  # for late neighbours: it stays with a mobile, and plans joint blocks ahead
     uses_potential="?",
     learns_error="?",
     schedules="?",
@@ -47,7 +50,8 @@ def set_up(station: Station, state: Priced, settings: StationSlice) -> None:
     csit_error.set_up(state.estimator)
     staleness.set_up(state.staleness, settings)
     state.late.gain_factor = 1
-    station.least_stay_frames = _STAY_LATENCIES * station.latency_frames
+    state.waits = 0 < _AMPLE_LATENCIES * station.latency_frames <= settings.deadline_frames
+    station.least_stay_frames = _STAY_LATENCIES * station.latency_frames * state.waits
     worth.set_up(state.priorities, settings)
     state.error_target = settings.control["block_error_target"]
     has_far_mobiles = len(sets.listeners[settings.cell]) < sum(sets.mobile_counts)
