@@ -9,7 +9,7 @@ import numpy as np
 
 from backhaul.late_messages import LateMessages
 from backhaul.links import LINK, METER, SIZES, Fabric, Relay, grant_blocks, relay_states
-from backhaul.outages import switch_frames
+from backhaul.outages import lost_turns, switch_frames
 from backhaul.transit import delay_blocks, delay_states, new_transit
 from pco_core.codec import Codec
 from pco_core.kernel import Flags, bind, from_plain, packed, to_plain, unpack
@@ -41,14 +41,15 @@ def control_bits(network: Network) -> int:
 def _new_fabric(settings: BackhaulSlice, traces: Sequence[CapacityTrace], places: Places) -> Fabric:
     network, sets = settings.network, settings.network.neighbourhoods
     links, switches = np.zeros((network.cells, sets.most_neighbours), LINK), list[int]()
-    links["receiver"] = -1
+    links["receiver"], losses = -1, list[int]()
     keys = generator(settings.random_key).integers(2**64, size=[network.cells] * 2, dtype=np.uint64)
     for (sender, receiver), at in places.items():
         link = links[at]
         link["receiver"], link["loss_key"] = receiver, keys[sender, receiver]
         link["capacity_bits"] = settings.capacity_bits[sender][receiver]
         link["loss_probability"] = settings.loss_probability[sender][receiver]
-        link["next_switch"] = len(switches)
+        link["next_switch"], link["next_loss"] = len(switches), len(losses)
+        losses += lost_turns(settings.losses, sender, receiver)
         switches += switch_frames(settings.outages, sender, receiver)
     opportunities_ms, curves = np.zeros(0, np.int64), np.zeros((0, 2))
     for times_ms, pairs, curve in traces:
@@ -58,18 +59,13 @@ def _new_fabric(settings: BackhaulSlice, traces: Sequence[CapacityTrace], places
         for link in (links[places[pair]] for pair in pairs if pair in places):
             link["has_curve"], link["trace_start"] = len(curve) > 0, start
             link["trace_end"] = start + len(times_ms) + len(curve)
-    beam_bytes, bid_bytes = _ENTRY_BYTES * network.bs_antennas, _POWER_BYTES * network.bid_numbers
-    sizes = (
-        network.frame_ms,
-        beam_bytes * network.ms_antennas,
-        beam_bytes,
-        bid_bytes,
-        sets.named,
-        sets.overlapping,
-    )
-    return Fabric(
-        links, np.array(switches, np.int64), opportunities_ms, curves, np.array([sizes], SIZES)
-    )
+    sizes = np.zeros(network.cells, SIZES)
+    sizes["frame_ms"], sizes["beam_bytes"] = network.frame_ms, _ENTRY_BYTES * network.bs_antennas
+    sizes["row_bytes"] = sizes["beam_bytes"] * network.ms_antennas
+    sizes["bid_bytes"] = _POWER_BYTES * np.array(network.bid_numbers)
+    sizes["named"], sizes["overlapping"] = sets.named, sets.overlapping
+    scripts = np.array(switches, np.int64), np.array(losses, np.int64)
+    return Fabric(links, *scripts, opportunities_ms, curves, sizes)
 
 
 class Backhaul:

@@ -16,7 +16,8 @@ class LateMessages:
         transit, at = self._transit, (frame % len(self._transit.blocks), cell)
         mobiles = transit.mobiles[at][: (2 + rows) * self._sets.named]
         prices = transit.row_prices[at][: rows * self._sets.overlapping]
-        return [*map(byte_view, (transit.csit[at][:rows], transit.bids[at], mobiles, prices))]
+        bid = transit.bids[at][: self._network.bid_numbers[cell]]
+        return [*map(byte_view, (transit.csit[at][:rows], bid, mobiles, prices))]
 
     def put_share(self, share: StateShare, rows: int) -> None:
         frame, cell, csit, power_price, bid, mobiles, prices, _ = share

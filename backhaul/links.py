@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple, TypeAlias
 
+from backhaul.outages import turn_of
 from pco_core.codec import FLOAT_BYTES, blob_bytes, extra_integer_bytes, head_bytes
 from pco_core.cycles import count_up_to, events_before
 from pco_core.kernel import Flags, Floats, Ints, Record, Records, kernel, record_type
@@ -38,6 +39,7 @@ LINK = record_type(
     trace_end="i8",
     loss_probability="f8",
     loss_key="u8",
+    next_loss="i8",  # in `lost_turns`
     meter=METER,
 )
 Link: TypeAlias = Record
@@ -46,7 +48,6 @@ SIZES = record_type(
 )
 """Of one link's CSIT, of one station's part of a beam, and of a bid."""
 Sizes: TypeAlias = Record
-_STATE_SHARE, _DATA_SHARE = range(2)
 
 
 class Fabric(NamedTuple):
@@ -55,9 +56,11 @@ class Fabric(NamedTuple):
     links: Records
     """[sender, the receiver's place among its neighbours]."""
     switch_frames: Ints
+    lost_turns: Ints
     opportunities_ms: Ints
     curves: Floats
     sizes: Records
+    """[sender]."""
 
 
 class Relay(NamedTuple):
@@ -116,13 +119,17 @@ def _open_frame(link: Link, switch_frames: Ints, frame: int) -> None:
 
 
 @kernel
-def _carry(link: Link, bits: int, frame: int, message: int) -> bool:
+def _carry(link: Link, lost_turns: Ints, bits: int, turn: int) -> bool:
     """Whether a message arrives. One that is lost has still used the link."""
     link.room_bits -= bits
     meter = link.meter
     meter.peak_frame_bits = max(meter.peak_frame_bits, link.capacity_bits - link.room_bits)
+    while lost_turns[link.next_loss] < turn:
+        link.next_loss += 1
+    if lost_turns[link.next_loss] == turn:
+        return False
     chance: float = link.loss_probability
-    return chance == 0 or uniform_draw(link.loss_key, 2 * frame + message) >= chance
+    return chance == 0 or uniform_draw(link.loss_key, turn) >= chance
 
 
 @kernel
@@ -147,27 +154,27 @@ def data_share_bits(
 @kernel
 def relay_states(fabric: Fabric, relay: Relay, frame: int) -> None:
     """Step 3: open the frame, and say which shares arrive."""
-    links, switch_frames, opportunities_ms, curves, sizes = fabric
+    links, switch_frames, lost_turns, opportunities_ms, curves, _ = fabric
     for sender in range(len(links)):
-        relay.links_up[sender] = True
-        multiplier_bits, whole_bits = state_share_bits(sizes[0], frame, sender, relay.rows[sender])
-        _, bare_bits = state_share_bits(sizes[0], frame, sender, 0)
+        relay.links_up[sender], sizes = True, fabric.sizes[sender]
+        multiplier_bits, whole_bits = state_share_bits(sizes, frame, sender, relay.rows[sender])
+        _, bare_bits = state_share_bits(sizes, frame, sender, 0)
         for place in range(links.shape[1]):
             link = links[sender, place]
             relay.heard[sender, place] = False
             if link.receiver < 0:
                 continue
             if link.has_curve:
-                _follow_curve(link, curves, frame, sizes[0].frame_ms)
+                _follow_curve(link, curves, frame, sizes.frame_ms)
             elif link.trace_end:
-                _follow_trace(link, opportunities_ms, frame, sizes[0].frame_ms)
+                _follow_trace(link, opportunities_ms, frame, sizes.frame_ms)
             _open_frame(link, switch_frames, frame)
             csit_bits = whole_bits if relay.csit_to[sender, place] else bare_bits
             if multiplier_bits + csit_bits > link.room_bits:
                 relay.links_up[sender] = False
                 link.meter.refused_shares += 1
                 continue
-            heard = _carry(link, multiplier_bits + csit_bits, frame, _STATE_SHARE)
+            heard = _carry(link, lost_turns, multiplier_bits + csit_bits, turn_of(frame, False))
             relay.heard[sender, place] = heard
             link.meter.lost_shares += not heard
             link.meter.multiplier_bits += multiplier_bits
@@ -194,7 +201,7 @@ def grant_blocks(fabric: Fabric, relay: Relay, frame: int) -> None:
             if fits:
                 link.meter.beam_bits += beam_bits
                 link.meter.data_bits += bits
-                if not _carry(link, beam_bits + bits, frame, _DATA_SHARE):
+                if not _carry(link, fabric.lost_turns, beam_bits + bits, turn_of(frame, True)):
                     lost = True
                     link.meter.lost_blocks += bits > 0
                     link.meter.lost_bits += bits

@@ -1,9 +1,10 @@
-"""From scheduled outages, which may overlap, to the frames at which a link goes down and up."""
+"""A link's scripted faults: when it goes down and up, and which messages it loses."""
 
 from collections.abc import Iterable
 
+from pco_core.kernel import kernel, uncompiled
 from pco_core.limits import MAX_FRAMES
-from pco_core.slices import OutageSlice
+from pco_core.slices import LossSlice, OutageSlice
 
 
 def switch_frames(outages: Iterable[OutageSlice], sender: int, receiver: int) -> list[int]:
@@ -20,3 +21,16 @@ def switch_frames(outages: Iterable[OutageSlice], sender: int, receiver: int) ->
         else:
             frames += [start, end]
     return [*frames, MAX_FRAMES]
+
+
+@kernel
+def turn_of(frame: int, data: bool) -> int:
+    """A link's messages, numbered in order."""
+    return 2 * frame + data
+
+
+def lost_turns(losses: Iterable[LossSlice], sender: int, receiver: int) -> list[int]:
+    """No run reaches the last."""
+    own = (s for s in losses if s.sender in (None, sender) and s.receiver in (None, receiver))
+    turns = {uncompiled(turn_of)(loss.frame, loss.data) for loss in own}
+    return [*sorted(turns), 2 * MAX_FRAMES + 2]

@@ -56,7 +56,7 @@ def new_transit(network: Network) -> Transit:
         links_up=np.zeros(ring, bool),
         csit=np.zeros((*ring, near, rx, tx), complex),
         power_prices=np.zeros(ring),
-        bids=np.zeros((*ring, network.bid_numbers)),
+        bids=np.zeros((*ring, max(network.bid_numbers))),
         mobiles=np.zeros((*ring, 2 + near), np.int16),
         row_prices=np.zeros((*ring, near)),
         block_to=np.zeros((*ring, near), bool),

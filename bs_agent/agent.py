@@ -71,7 +71,7 @@ class BaseStation:
         station.mobiles, station.first_mobile = count, self._mobiles.start
         station.listeners = len(listeners)
         station.first_listener = first = bisect_left(listeners, self._mobiles.start)
-        station.overlapping = sets.overlapping
+        station.overlapping = self.policy.overlapping
         station.names_ahead = sets.named and len(sets.clusters[self._cell]) > 1
         station.scheduler = SCHEDULERS.index(settings.control["scheduler"])
         station.aligned, station.max_rate = network.aligned, network.max_rate
@@ -146,8 +146,17 @@ class BaseStation:
         for name in steps[:: -1 if self._cell % 2 else 1]:
             getattr(self, name)
 
+    def varying_steps(self) -> list[Callable[..., Any]]:
+        """The kernels that depend on the policy, and then any that hold blocks."""
+        steps: list[Any] = [self._open_frame, self._plan, self._take_feedback]
+        return steps + ([self._commit, self._assemble, self._settle] if self._holds_blocks else [])
+
     def handle(self, message: Csit | StateDelivery | DataDelivery | Feedback) -> Sequence[Message]:
         return self._handlers[type(message)](message)
+
+    def cause_of(self, error: Exception) -> Exception:
+        """Of an error that one of the station's kernels raised."""
+        return error
 
     def _share_state(self, message: Csit) -> tuple[StateShare]:
         self._buffers.put_csit(message.csit)
@@ -156,15 +165,11 @@ class BaseStation:
 
     def _share_data(self, message: StateDelivery) -> tuple[DataShare]:
         self._buffers.put_shares(message.shares)
-        self._offered_streams, bits = self._decide(message.links_up)
+        self._offered_streams, bits = self._plan(message.links_up)
         if self._holds_blocks:
             self._offered_streams, bits = self._commit(self._offered_streams)
         block = self._buffers.own_block(self._offered_streams)
         return (DataShare(message.frame, self._cell, bits, *block),)
-
-    def _decide(self, links_up: bool) -> tuple[int, int]:
-        """Fill the beams and powers; return the common streams and bits to share."""
-        return self._plan(links_up)
 
     def _transmit(self, message: DataDelivery) -> tuple[Transmission]:
         self._buffers.put_blocks(message.blocks)

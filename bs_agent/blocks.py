@@ -73,7 +73,8 @@ def new_outstanding(station: Station, settings: StationSlice) -> Outstanding:
     network, link = settings.network, settings.network.nr
     latencies = np.zeros(network.neighbourhoods.most_neighbours, np.int64)
     latencies[: station.cells] = network.latency_frames[settings.cell]
-    station.holds_blocks, station.chooses_streams = network.holds_blocks, network.chosen_streams
+    station.holds_blocks = network.holds_blocks
+    station.chooses_streams = network.chosen_streams[settings.cell]
     station.latency_frames, station.snr_gap = latencies.max(), network.snr_gap
     station.least_stay_frames = _STAY_LATENCIES * latencies.max()
     station.split_period, station.resend_to = network.split_period(settings.cell), -1

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bs_agent.flows.queue import BATCH_FRAMES, FLOW
+from bs_agent.policies.table import POLICIES
 from bs_agent.precoder import scratch_rows
 from bs_agent.state import FIRST_ROW, LISTENER, Beamformer, Coverage, Radio, Shares, TrafficLog
 from pco_core.kernel import Flags, byte_view
@@ -34,12 +35,12 @@ def new_coverage(settings: StationSlice) -> tuple[Coverage, TrafficLog]:
 def new_arrays(settings: StationSlice) -> tuple[Shares, Beamformer, Radio]:
     network, sets = settings.network, settings.network.neighbourhoods
     cells, tx, rx = sets.most_neighbours, network.bs_antennas, network.ms_antennas
-    near, fixed = len(sets.neighbours[settings.cell]), not sets.overlapping
+    near, fixed = len(sets.neighbours[settings.cell]), not POLICIES[settings.policy].overlapping
     # A late common block and this frame's private one may each have all the streams.
-    plans_apart = bool(network.flight_frames) and not fixed
+    plans_apart = bool(network.flight_frames) and sets.overlapping
     in_cluster = (np.arange(cells) < near) & fixed
     # Where neighbourhoods overlap, a policy works on a square matrix over its senders' antennas.
-    spare_rows = 0 if fixed else sets.most_senders * tx + 4 * rx
+    spare_rows = (sets.most_senders * tx + 4 * rx) * sets.overlapping
     mobiles = np.full((cells, FIRST_ROW + cells), NO_MOBILE, np.int16)
     for place, cell in enumerate(sets.neighbours[settings.cell]):
         mobiles[place, :FIRST_ROW] = min(sets.mobiles(cell), default=NO_MOBILE)
@@ -48,7 +49,7 @@ def new_arrays(settings: StationSlice) -> tuple[Shares, Beamformer, Radio]:
             heard=np.zeros(cells, bool),
             csit=np.zeros((cells, cells, rx, tx), complex),
             power_prices=np.zeros(cells),
-            bids=np.zeros((cells, network.bid_numbers)),
+            bids=np.zeros((cells, max(network.bid_numbers))),
             mobiles=mobiles,
             rows=in_cluster * near * (near > 1),
             row_prices=np.zeros((cells, cells)),
@@ -86,7 +87,8 @@ class MessageBuffers:
         self._place, rows = self._places[settings.cell], len(near) * (len(near) > 1)
         self._estimates = byte_view(coverage.estimates[: len(sets.listeners[settings.cell])])
         self._csit_of = [byte_view(row[:rows]) for row in shares.csit]
-        self._bids_of = [byte_view(row) for row in shares.bids]
+        counts = [settings.network.bid_numbers[cell] for cell in near]
+        self._bids_of = [byte_view(row[:n]) for row, n in zip(shares.bids, counts, strict=False)]
         names = (FIRST_ROW + rows) * sets.named
         self._mobiles_of = [byte_view(row[:names]) for row in shares.mobiles]
         self._power_prices, self._heard = shares.power_prices.data, shares.heard.data
@@ -159,7 +161,7 @@ class OverlappingBuffers(MessageBuffers):
     def _parts(self, place: int) -> tuple[Any, ...]:
         shares, rows = self._shares, self._shares.rows[place]
         csit, mobiles = shares.csit[place, :rows], shares.mobiles[place, : FIRST_ROW + rows]
-        return csit, shares.bids[place], mobiles, shares.row_prices[place, :rows]
+        return csit, np.frombuffer(self._bids_of[place]), mobiles, shares.row_prices[place, :rows]
 
     def own_share(self, frame: int, cell: int, power_price: float) -> StateShare:
         csit, bid, mobiles, prices = (part.tobytes() for part in self._parts(self._place))

@@ -77,6 +77,7 @@ STATION = record_type(
     fitted="?",  # whether those fitted every link
     backhaul_bits="i8",  # what they took of each link
     consumed_power="f8",
+    sent_bits=("i8", 2),
     delivered_bits="i8",
     in_order_bits="i8",
     untelling=("u1", 2),  # whether a class's feedback says nothing about the policy's rate

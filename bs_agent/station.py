@@ -213,7 +213,7 @@ def _count_blocks(station: Station, acknowledged: tuple[bool, bool]) -> None:
     totals.power += station.consumed_power
     totals.backhaul_bits += station.backhaul_bits
     for stream_class in range(2):
-        bits = station.action.bits[stream_class]
+        bits = station.sent_bits[stream_class] = station.action.bits[stream_class]
         totals.blocks[stream_class] += bits > 0
         if acknowledged[stream_class]:
             acknowledged_bits += bits

@@ -22,7 +22,7 @@ class Mobile:
         network = settings.network
         self.state = np.zeros(1, MOBILE)
         mobile = self.state[0]
-        mobile.told_split = network.chosen_streams
+        mobile.told_split = network.chosen_streams[settings.cell]
         sets = network.neighbourhoods
         cluster = sets.clusters[settings.cell]
         mobile.place, mobile.cells = cluster.index(settings.cell), len(cluster)
@@ -35,12 +35,12 @@ class Mobile:
         self._reported = to_plain(mobile.totals)
         cells, antennas = sets.largest_cluster, network.ms_antennas
         # A split that is told in each frame has no leaking streams.
-        told = np.full((1, cells, 3), antennas)
+        splits = split_cycle(network, settings.cell)
         self.receiver = Receiver(
             arrivals=np.zeros((cells, antennas, antennas), complex),
             powers=np.zeros((cells, antennas)),
             outside=np.zeros((antennas, antennas), complex),
-            splits=told if network.chosen_streams else split_cycle(network, settings.cell),
+            splits=np.full_like(splits, antennas) if mobile.told_split else splits,
             rows=np.zeros((antennas + 1, antennas), complex),
         )
 
@@ -56,11 +56,11 @@ class Mobile:
         return bind(receive, self.state, self.receiver, rest=(0, 0, 0, False))
 
     @cached_property
-    def _decode(self) -> Callable[[int, int], bool]:
+    def decode(self) -> Callable[[int, int], bool]:
         return bind(decode, self.state, self.decoder, rest=(0, 0))
 
     def load_kernels(self) -> None:
-        _ = self._receive, len(self.decoder.schemes) and self._decode
+        _ = self._receive, len(self.decoder.schemes) and self.decode
 
     def handle(self, message: Reception) -> tuple[Feedback]:
         arrivals, powers, outside = self._inputs
@@ -70,7 +70,7 @@ class Mobile:
         if not message.grants:
             return (feedback,)
         byte_view(self.decoder.grants)[:] = message.grants
-        common, private = self._decode(COMMON, common_bits), self._decode(PRIVATE, private_bits)
+        common, private = self.decode(COMMON, common_bits), self.decode(PRIVATE, private_bits)
         return (feedback._replace(common_ack=common, private_ack=private),)
 
     def report(self) -> dict[str, Any]:

@@ -61,7 +61,7 @@ def largest_message_bytes(network: Network) -> int:
     """A bound on any message. The largest is a CSIT, or a delivery of every neighbour's."""
     near, rx = network.neighbourhoods.most_neighbours, network.ms_antennas
     link_bytes = 16 * rx * network.bs_antennas
-    share_bytes = near * (link_bytes + 32) + 8 * (rx + network.bid_numbers)
+    share_bytes = near * (link_bytes + 32) + 8 * (rx + max(network.bid_numbers))
     return max(near * (share_bytes + 64), network.neighbourhoods.most_listeners * link_bytes) + 256
 
 

@@ -125,7 +125,10 @@ def bind(function: Any, *arrays: Any, rest: tuple[Any, ...] = ()) -> Callable[..
 
     if numba.config.DISABLE_JIT:
         return partial(function, *arrays)
-    return partial(function.entry.compile(tuple(map(numba.typeof, arrays + rest))), *arrays)
+    types = tuple(map(numba.typeof, arrays + rest))
+    bound: Any = partial(function.entry.compile(types), *arrays)
+    bound.compiled = function.entry.overloads[types]
+    return cast(Callable[..., Any], bound)
 
 
 def record_type(**fields: Any) -> np.dtype[Any]:

@@ -26,10 +26,10 @@ class Network:
     private_streams: tuple[int, ...]
     rotate: bool
     aligned: bool
-    bid_numbers: int
-    """How many a station sends beside its multiplier."""
-    chosen_streams: bool
-    """Whether a station chooses its streams in each frame, and tells its mobile."""
+    bid_numbers: tuple[int, ...]
+    """How many each station sends beside its multiplier."""
+    chosen_streams: tuple[bool, ...]
+    """Whether each station chooses its streams in each frame, and tells its mobile."""
     frame_ms: float
     bits_per_rate: float
     """The bits that 1 bit/s/Hz carries in a frame: W·τ, or NR's resource elements for data."""
@@ -48,7 +48,7 @@ class Network:
 
     def split_period(self, cell: int) -> int:
         """The frames after which a cell has the same streams again."""
-        rotates = self.rotate and not self.chosen_streams
+        rotates = self.rotate and not self.chosen_streams[cell]
         return len(self.neighbourhoods.clusters[cell]) if rotates else 1
 
     @cached_property
@@ -158,12 +158,22 @@ class OutageSlice:
 
 
 @dataclass(frozen=True)
+class LossSlice:
+    sender: int | None
+    receiver: int | None
+    frame: int
+    data: bool
+    """Whether it is the `DataShare` that is lost, or the `StateShare`."""
+
+
+@dataclass(frozen=True)
 class BackhaulSlice:
     network: Network
     capacity_bits: tuple[tuple[int, ...], ...]
     """[sender][receiver], as is the next."""
     loss_probability: tuple[tuple[float, ...], ...]
     outages: tuple[OutageSlice, ...]
+    losses: tuple[LossSlice, ...]
     random_key: tuple[int, ...]
 
 

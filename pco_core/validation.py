@@ -38,7 +38,7 @@ def _cell_checks(network: Network, cell: int, checks: dict[type, Check]) -> dict
     row_bytes, power_bytes = _COMPLEX_BYTES * slots * network.bs_antennas, _REAL_BYTES * slots
     square_bytes = _COMPLEX_BYTES * slots * slots
     shared_rows = len(near) * (len(near) > 1)
-    share_sizes = shared_rows * row_bytes, _REAL_BYTES * network.bid_numbers
+    share_sizes = shared_rows * row_bytes, _REAL_BYTES * network.bid_numbers[cell]
     name_bytes = _SHORT_BYTES * (2 + shared_rows) * sets.named
     block_sizes = {(beam_bytes * streams, _REAL_BYTES * streams) for streams in range(slots + 1)}
     peers, served = set(near) - {cell}, {NO_MOBILE, *sets.mobiles(cell)}

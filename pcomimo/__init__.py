@@ -6,16 +6,35 @@ from typing import TYPE_CHECKING, Any
 from pco_core.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from pcomimo import envs, testing
+    from pcomimo.emulator import Emulator
+    from pcomimo.inspection.report import report
     from pcomimo.inspection.results import load
     from pcomimo.runs.resuming import resume
     from pcomimo.runs.runner import run
+    from pcomimo.studies.compare import compare
     from pcomimo.studies.sweep import sweep
 
-__all__ = ["InputError", "RunError", "load", "resume", "run", "sweep"]
+__all__ = [
+    "Emulator",
+    "InputError",
+    "RunError",
+    "compare",
+    "envs",
+    "load",
+    "report",
+    "resume",
+    "run",
+    "sweep",
+    "testing",
+]
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Emulator": "emulator",
+    "compare": "studies.compare",
     "load": "inspection.results",
+    "report": "inspection.report",
     "resume": "runs.resuming",
     "run": "runs.runner",
     "sweep": "studies.sweep",
@@ -26,4 +45,10 @@ def __getattr__(name: str) -> Any:
     # Actors and `--help` import this package, and should not pay for what a run needs.
     if name in _HOMES:
         return getattr(import_module(f"pcomimo.{_HOMES[name]}"), name)
+    if name in ("envs", "testing"):
+        return import_module(f"pcomimo.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -18,7 +18,8 @@ RAY_FIXTURES = {"private_ray", "two_cpu_ray"}
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if RAY_FIXTURES & set(item.fixturenames):
+        engine = getattr(item, "callspec", None) and item.callspec.params.get("emulator")
+        if RAY_FIXTURES & set(item.fixturenames) or engine == "ray":
             item.add_marker(pytest.mark.ray)
     places = {f"test_{name}": place for place, name in enumerate(EARLY)}
     items.sort(key=lambda item: places.get(item.path.stem, len(places)))
@@ -38,6 +39,11 @@ def private_ray():
 
     with ray_runtime(None, 8, lambda _: None):
         yield
+
+
+@pytest.fixture(scope="module")
+def pcomimo_ray(private_ray):
+    """Not for the whole session, as other modules need a process without Ray."""
 
 
 @pytest.fixture(scope="module")

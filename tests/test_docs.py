@@ -3,9 +3,11 @@
 import re
 import shlex
 import tomllib
+from functools import partial
 
 import pytest
 
+import pcomimo
 from pcomimo.scenarios.keys import KEYS
 from pcomimo.scenarios.resolve import resolve
 from pcomimo.studies.estimates import estimate
@@ -56,7 +58,7 @@ def test_the_sweep_reference_has_every_column():
     [
         *("scenarios", "model", "sweeps", "optimum", "recovery"),
         *("adaptive", "plugins", "inspect", "channels", "traffic", "networks", "priced"),
-        "links",
+        *("links", "testing", "training", "python"),
     ],
 )
 def test_the_examples_run(name, two_cpu_ray):
@@ -66,7 +68,9 @@ def test_the_examples_run(name, two_cpu_ray):
         if language == "toml":
             resolve(tomllib.loads(code))
         elif language == "python":
-            exec(code, {"__name__": "example"})
+            exec(code, names := {"__name__": "example"})
+            for name in (name for name in names if name.startswith("test_")):
+                names[name](partial(pcomimo.Emulator, engine="local"))
         else:
             for program, *arguments in map(shlex.split, code.splitlines()):
                 assert program == "pcomimo"

@@ -1,16 +1,21 @@
-"""A base station that asks a plug-in for its powers and rates."""
+"""A base station that asks a plug-in for its decisions."""
 
-from collections.abc import Iterator
+import ctypes
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from bs_agent.agent import BaseStation
-from bs_agent.plugin.answers import BadAnswer, checked_decision, checked_price, checked_report
-from bs_agent.plugin.interface import Code, Observation, Outcome, Station
+from bs_agent.plugin import answers
+from bs_agent.plugin.interface import Code, Mobiles, Observation, Outcome, Station
+from bs_agent.plugin.parameters import taken_by
 from pco_core.errors import RunError, raised_words
-from pco_core.messages import Csit, Feedback, StateShare, agent_name
+from pco_core.indirect import Callback
+from pco_core.messages import Message, StateDelivery, agent_name
 from pco_core.randomness import generator
 from pco_core.recordings import PacketTrace
 from pco_core.slices import StationSlice
@@ -35,106 +40,184 @@ def _station(settings: StationSlice) -> Station:
         backhaul_budget_bits=settings.backhaul_budget_bits,
         near_window=2 / settings.control["sharpness"],
         random=generator(settings.policy_key),
+        mobiles=network.neighbourhoods.mobile_counts[settings.cell],
+        peak_power=settings.peak_power,
+        max_rate=network.max_rate,
     )
 
 
 class PluginStation(BaseStation):
     def __init__(self, settings: StationSlice, trace: PacketTrace | None, code: Code) -> None:
         super().__init__(settings, trace)
-        self._code, self._name, self._frame = code, settings.control["policy"], 0
+        self._code, self._name = code, settings.control["policy"]
+        self._failure: BaseException | None = None
+        # In the order of the questions in `bs_agent.policies.external`.
+        self._steps = self._pick, self._bid, self._decide, self._learn
+        self._callback = Callback(self._answer)
         with self._blamed():
-            self._policy = code.load()(_station(settings))
+            policy = code.load()
+            parameters = taken_by(policy, settings.control["parameters"])
+            self._adopt(policy(_station(settings), **parameters))
         self._frozen()  # Better to fail now than at the first checkpoint.
+
+    def _adopt(self, plug_in: Any) -> None:
+        self.plug_in, state = plug_in, self.policy_state
+        state["callback"] = ctypes.cast(self._callback, ctypes.c_void_p).value
+        state["picks"] = hasattr(plug_in, "pick_mobile")
+        state["bids"] = self._settings.network.bid_numbers[self._cell] > 0
+        self._take_price()
+
+    def _take_price(self) -> None:
+        self.power_price = answers.checked_price(getattr(self.plug_in, "power_price", 0))
+        self.state["power_price"] = self.power_price
+
+    def _blame(self, error: BaseException, stage: str = "") -> RunError:
+        cause = str(error) if isinstance(error, answers.BadAnswer) else raised_words(error)
+        where = f"policy {self._name}, cell {self._cell}, frame {self.state['frame'][0]}"
+        blamed = RunError(f"{where}: {stage}{cause}", agent_name("bs", self._cell))
+        blamed.__cause__ = error
+        return blamed
 
     @contextmanager
     def _blamed(self, stage: str = "") -> Iterator[None]:
         try:
             yield
         except (Exception, SystemExit) as error:
-            cause = str(error) if isinstance(error, BadAnswer) else raised_words(error)
-            where = f"policy {self._name}, cell {self._cell}, frame {self._frame}"
-            raise RunError(f"{where}: {stage}{cause}", agent_name("bs", self._cell)) from error
+            raise self._blame(error, stage) from error
 
-    def _share_state(self, message: Csit) -> tuple[StateShare]:
-        self._frame = message.frame
-        with self._blamed():
-            self.power_price = checked_price(getattr(self._policy, "power_price", 0))
-        self.state["power_price"] = self.power_price
-        return super()._share_state(message)
-
-    def _observation(self) -> Observation:
-        shares, streams, network = self._arrays[3], self.state["streams"][0], self._settings.network
-        count, cells, tx = int(streams["end"]), len(shares.heard), network.bs_antennas
-        # A missed share's last value is still there, and must not pass for this frame's.
-        csit = np.where(shares.heard[:, None, None, None], shares.csit[:, :cells], 0)
-        beams = self.beamformer.beams[:count, : cells * tx].reshape(count, cells, tx)
-        return Observation(
-            frame=self._frame,
-            queue_bits=int(self.state["queue_bits"][0]),
-            common_streams=int(streams["common_end"]),
-            common_usable=bool(streams["common_usable"]),
-            gains=streams["gain"][:count].copy(),
-            prices=streams["price"][:count].copy(),
-            beams=beams.copy(),
-            csit=csit.swapaxes(0, 1),
-            heard=shares.heard.copy(),
-            power_prices=shares.power_prices.copy(),
+    @cached_property
+    def _views(self) -> Any:
+        """Made at first use, as the compiled loop moves the arrays. A field's look-up is slow."""
+        station, question, shares = self.state[0], self.policy_state, self._arrays[3]
+        network, cells = self._settings.network, len(shares.heard)
+        beams = self.beamformer.beams[: network.ms_antennas, : cells * network.bs_antennas]
+        return SimpleNamespace(
+            place=int(station.place),
+            answer=question["answer"],
+            told=question["told"][0],
+            told_real=question["told_real"],
+            power_price=self.state["power_price"],
+            gains=station.streams["gain"],
+            prices=station.streams["price"],
+            powers=station.action["power"],
+            bits=station.action["bits"],
+            beams=beams.reshape(len(beams), cells, -1),
+            csit=shares.csit[:, :cells].swapaxes(0, 1),
+            shares=shares,
         )
 
-    def _decide(self, links_up: bool) -> tuple[int, int]:
-        offered_streams, _ = super()._decide(links_up)
-        seen = self._observation()
-        common, count = seen.common_streams, len(seen.gains)
-        with self._blamed():
-            powers, rates = checked_decision(self._policy.decide(seen), count)
-        if not offered_streams:
-            powers[:common] = rates[COMMON] = 0
+    def _answer(self, question: int) -> None:
+        """Compiled code calls this, and cannot pass an exception on."""
+        try:
+            views = self._views
+            views.answer[0] = self._steps[question](views) or 0
+        except BaseException as error:
+            self._failure = error
+
+    def cause_of(self, error: Exception) -> Exception:
+        failure, self._failure = self._failure, None
+        if isinstance(failure, KeyboardInterrupt):
+            raise failure from None
+        return self._blame(failure) if failure else error
+
+    def handle(self, message: Any) -> Sequence[Message]:
+        try:
+            return super().handle(message)
+        except RuntimeError as error:
+            cause = self.cause_of(error)
+        raise cause
+
+    def preview(self, message: StateDelivery) -> None:
+        """Have the plug-in decide on a delivery, and keep nothing of it."""
+        before = self.state.copy()
+        self._buffers.put_shares(message.shares)
+        self._plan(message.links_up)
+        self.state[...] = before
+
+    def _own_mobiles(self, views: Any) -> Mobiles:
+        flows, first = self.coverage.flows[: len(self._mobiles)], self.state["first_listener"][0]
+        names = "queue_bits", "mean_bits", "mean_gain", "interference"
+        queue_bits, mean_bits, gains, interference = (flows[name].copy() for name in names)
+        # An engine need not draw the CSIT of a mobile that has no data.
+        csit = np.where(queue_bits[:, None, None], self.coverage.estimates[first:][: len(flows)], 0)
+        frame, served = views.told[:2].tolist()
+        return Mobiles(frame, served, queue_bits, mean_bits, gains, interference, csit)
+
+    def _pick(self, views: Any) -> int:
+        pick = self.plug_in.pick_mobile(self._own_mobiles(views))
+        return answers.checked_mobile(pick, self.coverage.flows["queue_bits"][: len(self._mobiles)])
+
+    def _bid(self, views: Any) -> None:
+        count = self._settings.network.bid_numbers[self._cell]
+        bid = self.plug_in.make_bid(self._own_mobiles(views))
+        views.shares.bids[views.place, :count] = answers.checked_bid(bid, count)
+
+    def _take_beams(self, views: Any, answer: Any) -> tuple[int, int]:
+        beams, common = answers.checked_beams(answer, views.beams.shape, views.place)
+        views.beams[: len(beams)], streams = beams, self.state["streams"]
+        streams["common_end"], streams["end"] = common, len(beams)
+        return common, len(beams)
+
+    def _decide(self, views: Any) -> None:
+        frame, mobile, queue_bits, backlog_bits, common, count, usable, _, _ = views.told.tolist()
+        shares, network = views.shares, self._settings.network
+        seen = Observation(
+            frame,
+            queue_bits,
+            common,
+            bool(usable),
+            views.gains[:count].copy(),
+            views.prices[:count].copy(),
+            views.beams[:count].copy(),
+            # A missed share's last value is still there, and must not pass for this frame's.
+            views.csit.copy() if usable else np.where(shares.heard[:, None, None], views.csit, 0),
+            shares.heard.copy(),
+            shares.power_prices.copy(),
+            mobile,
+            backlog_bits,
+            views.told_real.item(),
+            shares.bids.copy(),
+        )
+        answer = self.plug_in.decide(seen)
+        if network.chosen_streams[self._cell]:
+            (common, count), answer = self._take_beams(views, answer), answer[:2]
+        powers, rates = answers.checked_decision(answer, count)
+        if not (usable and common):
+            powers[:common], rates[COMMON] = [0] * common, 0
         if count == common:
             rates[PRIVATE] = 0
-        bits = [whole_bits(rate * self._settings.network.bits_per_rate) for rate in rates.tolist()]
-        action = self.state["action"][0]
-        action["power"][:count] = self.radio.powers[self.state["place"][0], :count] = powers
-        action["bits"] = bits
-        return offered_streams, bits[COMMON]
+        views.powers[:count] = powers
+        views.bits[:] = [whole_bits(rate * network.bits_per_rate) for rate in rates]
 
-    def _finish(self, message: Feedback) -> tuple[()]:
-        state = self.state[0]
-        arrived_bits = self.coverage.flows["totals"]["arrived_bits"]
-        arrived_before = sum(arrived_bits.tolist())
-        sent_bits = tuple(state["action"]["bits"].tolist())
-        super()._finish(message)
-        outcome = Outcome(
-            frame=message.frame,
-            sent_bits=sent_bits,
-            acknowledged=(message.common_ack, message.private_ack),
-            near=(message.common_near, message.private_near),
-            power=float(state["consumed_power"]),
-            backhaul_bits=int(state["backhaul_bits"]),
-            arrived_bits=sum(arrived_bits.tolist()) - arrived_before,
-        )
-        with self._blamed():
-            if hasattr(self._policy, "learn"):
-                self._policy.learn(outcome)
-        return ()
+    def _learn(self, views: Any) -> None:
+        plug_in = self.plug_in
+        if hasattr(plug_in, "learn"):
+            frame, *told, backhaul_bits, arrived_bits = views.told.tolist()
+            sent_bits, flags = (told[0], told[1]), tuple(map(bool, told[2:]))
+            feedback: Any = flags[:2], flags[2:]
+            used = views.told_real.item(), backhaul_bits, arrived_bits
+            plug_in.learn(Outcome(frame, sent_bits, feedback[0], feedback[1], *used))
+        if hasattr(plug_in, "power_price"):
+            views.power_price[0] = answers.checked_price(plug_in.power_price)
 
     def report(self) -> dict[str, Any]:
         record = super().report()
         with self._blamed():
-            if hasattr(self._policy, "power_price"):
-                record["power_price"] = checked_price(self._policy.power_price)
-            if hasattr(self._policy, "report"):
-                record["policy"] = checked_report(self._policy.report())
+            if hasattr(self.plug_in, "power_price"):
+                record["power_price"] = answers.checked_price(self.plug_in.power_price)
+            if hasattr(self.plug_in, "report"):
+                record["policy"] = answers.checked_report(self.plug_in.report())
+            self._take_price()
         return record
 
     def _frozen(self) -> bytes:
         with self._blamed("cannot be checkpointed: "):
-            return self._code.freeze(self._policy)
+            return self._code.freeze(self.plug_in)
 
     def snapshot(self) -> dict[str, Any]:
-        return super().snapshot() | {"plugin": self._frozen()}
+        return super().snapshot() | {"policy": {}, "plugin": self._frozen()}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         super().restore(snapshot)
-        self._frame = snapshot["station"]["frame"]
         with self._blamed("cannot be restored: "):
-            self._policy = self._code.thaw(snapshot["plugin"])
+            self._adopt(self._code.thaw(snapshot["plugin"]))

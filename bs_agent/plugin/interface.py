@@ -3,13 +3,14 @@
 Checkpoints may hold these by name, so they must stay in this module.
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 
-from pco_core.kernel import Complexes, Flags, Floats
+from pco_core.kernel import Complexes, Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,21 @@ class Station:
     backhaul_budget_bits: float
     near_window: float
     random: np.random.Generator
+    # Fields with defaults are missing from objects in older checkpoints.
+    mobiles: int = 1
+    peak_power: float = math.inf
+    max_rate: float = math.inf
+
+
+@dataclass(frozen=True)
+class Mobiles:
+    frame: int
+    served: int
+    queue_bits: Ints
+    mean_bits: Floats
+    mean_gains: Floats
+    interference: Floats
+    csit: Complexes
 
 
 @dataclass(frozen=True)
@@ -40,6 +56,10 @@ class Observation:
     csit: Complexes
     heard: Flags
     power_prices: Floats
+    mobile: int = 0
+    backlog_bits: int = 0
+    interference: float = 1.0
+    bids: Floats = field(default_factory=lambda: np.zeros((0, 0)))
 
 
 @dataclass(frozen=True)
@@ -56,7 +76,7 @@ class Outcome:
 class Code(Protocol):
     """A plug-in's class, and the way to turn its objects into bytes and back."""
 
-    def load(self) -> Callable[[Station], Any]: ...
+    def load(self) -> Callable[..., Any]: ...
 
     def freeze(self, policy: Any) -> bytes: ...
 

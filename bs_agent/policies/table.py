@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 PLUG_IN = "plug-in"
+COMPARED = ("learned", "olla", "max-weight", "adaptive")
+"""By default."""
 
 
 class Policy(NamedTuple):
@@ -43,3 +45,8 @@ POLICIES = {
     "fixed": Policy("fixed"),
     PLUG_IN: Policy("external"),
 }
+
+
+def traits_of(name: str) -> Policy:
+    """Any name that the table lacks is a plug-in's."""
+    return POLICIES.get(name, POLICIES[PLUG_IN])

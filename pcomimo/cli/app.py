@@ -14,7 +14,7 @@ import typer
 from typer import Argument, Option
 
 import pcomimo
-from bs_agent.policies.table import PLUG_IN, POLICIES
+from bs_agent.policies.table import COMPARED, PLUG_IN, POLICIES
 from pco_core.errors import InputError, RunError
 from pco_core.limits import CHECKPOINT_S
 from pcomimo.cli import inspect_commands
@@ -56,7 +56,7 @@ def _options(
 
 
 _POLICY_NAMES = ", ".join(name for name in POLICIES if name != PLUG_IN)
-_COMPARED = "learned,olla,max-weight,adaptive"
+_COMPARED = ",".join(COMPARED)
 
 
 def _new_run_folder() -> Path:
@@ -221,15 +221,18 @@ def compare(
 ) -> None:
     """Run policies and schemes on the same random numbers, and print one table."""
     from pcomimo.cli.study_tables import print_comparison
-    from pcomimo.studies.compare import compare
 
-    lists = {
-        "control.policy": policy or [_COMPARED],
-        "phy.scheme": scheme,
-        "phy.precoder": precoder,
-    }
-    vary = {key: names(given) for key, given in lists.items() if given}
-    rows = compare(scenario, vary, _changes(settings, frames), seeds, address, out)
+    rows = pcomimo.compare(
+        scenario,
+        policy=names(policy),
+        scheme=names(scheme),
+        precoder=names(precoder),
+        seeds=seeds,
+        overrides=_changes(settings, frames),
+        address=address,
+        out=out,
+        progress=True,
+    )
     print_comparison(rows, out)
     if causes := dict.fromkeys(row["error"] for row in rows if row["error"]):
         raise RunError("\n".join(causes))

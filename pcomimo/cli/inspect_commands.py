@@ -69,9 +69,9 @@ def report(
     out: Annotated[Path | None, Option(metavar="FILE", help="By default DIR/report.html.")] = None,
 ) -> None:
     """Write a run's verdict, figures and charts as one HTML page."""
-    from pcomimo.inspection.report import write_report
+    from pcomimo.inspection.report import report
 
-    print(f"Wrote {write_report(folder, out)}")
+    print(f"Wrote {report(folder, out)}")
 
 
 def export(

@@ -1,8 +1,7 @@
 """What `sweep`, `compare`, `solve`, `dof` and `reproduce` print."""
 
 import shlex
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import takewhile
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +12,10 @@ from rich.table import Table
 
 from pco_core.splits import nullable_streams
 from pcomimo.runs.files import cell_text
-from pcomimo.runs.formatting import delay_with_drops, number, percent
+from pcomimo.runs.formatting import delay_with_drops, number
 from pcomimo.scenarios.keys import NetworkKeys
 from pcomimo.studies.dof import feasible_splits, is_efficient, lists_every_split
+from pcomimo.studies.table import readable
 
 _MOST_ROWS = 60
 _FILE_WIDTH = 200
@@ -34,107 +34,23 @@ def _show(header: Sequence[str], rows: Iterable[Sequence[str]], *lines: str) -> 
     console.print("\n".join(filter(None, lines)), soft_wrap=True)
 
 
-def _with_interval(row: Mapping[str, Any], name: str) -> str:
-    half_width = row[f"{name}_ci95"]
-    return number(row[name]) + ("" if half_width is None else f" ± {number(half_width)}")
-
-
-def _worst_cell(row: Mapping[str, Any], name: str, unit: str) -> str:
-    cell = row[f"worst_{name}_cell"]
-    return "-" if cell is None else f"{number(row[f'worst_{name}_{unit}'])} (cell {cell})"
-
-
-def _change(row: Mapping[str, Any], name: str) -> str:
-    mean, half_width = row[f"{name}_change"], row[f"{name}_change_ci95"]
-    if mean is None:
-        return "-"
-    return f"{mean:+.1%}" + ("" if half_width is None else f" ± {half_width:.1%}")
-
-
-def _figures(row: Mapping[str, Any], saturated: bool, first: Mapping[str, Any]) -> dict[str, str]:
-    """By heading. Full buffers have no delay to speak of, so their table leads with goodput."""
-    against = {}
-    if "delay_change" in row:
-        change = _change(row, "goodput" if saturated else "delay")
-        against = {"Against the first": "" if row is first else change}
-    goodput = {"Goodput, Mbit/s": _with_interval(row, "goodput_mbps")}
-    worst = {"Least goodput": _worst_cell(row, "goodput", "mbps")}
-    verdict = {"Verdict": "failed" if row["error"] else row["verdict"].replace("; ", "\n")}
-    if saturated:
-        return goodput | against | worst | verdict
-    star = "*" * bool(row["delays_omit_waiting"])
-    delays = {
-        "Delay, ms": _with_interval(row, "delay_ms"),
-        **against,
-        "Longest delay": _worst_cell(row, "delay", "ms"),
-        "Packet delay, ms": _with_interval(row, "packet_delay_mean_ms") + star,
-        "Dropped": percent(row["drop_fraction"]),
-    }
-    if (first["mobiles_per_cell"] or 1) > 1:
-        delays["Packet p95, ms"] = _with_interval(row, "network_packet_delay_p95_ms")
-        worst["Backhaul, Mbit/s"] = number(row["backhaul_total_mbps"])
-    if row["full_buffer"]:
-        delays = dict.fromkeys(delays, "-")
-    return delays | goodput | worst | verdict
-
-
-def _caveats(rows: Sequence[Mapping[str, Any]], saturated: bool) -> Iterator[str]:
-    yield "Figures are means over cells and seeds, ± their 95% confidence intervals."
-    if not saturated:
-        yield "Delay is the mean over bits, and packet delay that over delivered packets."
-    if starred := [row for row in rows if row["delays_omit_waiting"]]:
-        count, age_ms = (
-            max(r[n] for r in starred) for n in ("waiting_packets", "oldest_waiting_ms")
-        )
-        yield (
-            f"* Leaves out packets that were still waiting: up to {count:,} in a cell, the oldest "
-            f"for {age_ms:,.0f} ms."
-        )
-    if any(row["whole_frame_delays"] for row in rows):
-        yield (
-            "Whole frame delays: an earlier release stored these runs, and their packet delays are "
-            "up to a frame too short. Delete the folder's runs/ to have them done again."
-        )
-
-
-def _show_points(
-    header: Sequence[str],
-    names: Iterable[Sequence[str]],
-    rows: Sequence[Mapping[str, Any]],
-    *lines: str,
-) -> None:
-    saturated = all(row["full_buffer"] is not False for row in rows)
-    figures = [_figures(row, saturated, rows[0]) for row in rows]
-    _show(
-        [*header, *figures[0]],
-        ([*name, *row.values()] for name, row in zip(names, figures, strict=True)),
-        *_caveats(rows, saturated),
-        *lines,
-    )
-
-
 def print_sweep(rows: Sequence[Mapping[str, Any]], folder: Path) -> None:
-    keys = list(takewhile("seeds".__ne__, rows[0]))
-    names, shown = [key.rpartition(".")[2] for key in keys], rows[:_MOST_ROWS]
-    _show_points(
-        names if len(set(names)) == len(keys) else keys,
-        ([cell_text(row[key]) for key in keys] for row in shown),
-        shown,
+    header, entries, notes = readable(rows[:_MOST_ROWS])
+    _show(
+        header,
+        entries,
+        *notes,
         f"These are the first {_MOST_ROWS} of {len(rows):,} points." * (len(rows) > _MOST_ROWS),
         f"{folder} has results.csv, runs.csv, delay.png and goodput.png.",
     )
 
 
 def print_comparison(rows: Sequence[Mapping[str, Any]], folder: Path | None) -> None:
-    def name(row: Mapping[str, Any]) -> list[str]:
-        precoder = row["phy.precoder"] * (row["phy.precoder"] != "dominant")
-        parts = row["control.policy"].rpartition("/")[2], row["phy.scheme"], precoder
-        return [", ".join(filter(None, parts))]
-
-    _show_points(
-        ["Controller"],
-        map(name, rows),
-        rows,
+    header, entries, notes = readable(rows)
+    _show(
+        header,
+        entries,
+        *notes,
         "All rows met the same fading and arrivals, and are compared seed by seed.",
         f"{folder} has results.csv and runs.csv, with more figures." * bool(folder),
     )

@@ -11,9 +11,9 @@ from pcomimo.plugins.code import PolicyCode
 
 class Attachments(NamedTuple):
     recording: Channels | None = None
-    policy: PolicyCode | None = None
+    policies: Mapping[int, PolicyCode] = {}
+    """The plug-ins by cell, as is the next."""
     traffic: Mapping[int, PacketTrace] = {}
-    """By cell."""
     capacities: tuple[CapacityTrace, ...] = ()
     geometry: Geometry | None = None
     """No agent is given this. Its gains end in their slices."""
@@ -25,7 +25,8 @@ class Attachments(NamedTuple):
                 return Attachments(recording=self.recording)
             case StationSlice(cell=own):
                 traffic = {cell: trace for cell, trace in self.traffic.items() if cell == own}
-                return Attachments(policy=self.policy, traffic=traffic)
+                policies = {cell: code for cell, code in self.policies.items() if cell == own}
+                return Attachments(policies=policies, traffic=traffic)
             case BackhaulSlice():
                 return Attachments(capacities=self.capacities)
         return NOTHING
@@ -35,7 +36,7 @@ class Attachments(NamedTuple):
         size_bytes = sum(array.nbytes for trace in self.traffic.values() for array in trace[:2])
         size_bytes += sum(trace.times_ms.nbytes + trace.curve.nbytes for trace in self.capacities)
         size_bytes += sum(a.nbytes for a in self.recording.arrays()) if self.recording else 0
-        return size_bytes + (len(self.policy.frozen_class) if self.policy else 0)
+        return size_bytes + sum(len(code.frozen_class) for code in self.policies.values())
 
 
 NOTHING = Attachments()

@@ -78,10 +78,10 @@ class Job:
         # An actor imports its own role alone.
         attached = self.attachments
         match settings := self.slices[name]:
-            case StationSlice() if attached.policy:
+            case StationSlice(cell=cell) if cell in attached.policies:
                 from bs_agent.plugin.agent import PluginStation
 
-                return PluginStation(settings, attached.traffic.get(settings.cell), attached.policy)
+                return PluginStation(settings, attached.traffic.get(cell), attached.policies[cell])
             case StationSlice():
                 from bs_agent.agent import BaseStation
 
@@ -154,9 +154,23 @@ class Notifier(NamedTuple):
     say: Callable[[str], None] = lambda warning: None
 
 
+class Leg(NamedTuple):
+    """A part of a job, for a caller that steps through it."""
+
+    stop_frame: int
+    traced: bool = False
+    """Whether its messages are kept, besides the job's own `traced_frames`."""
+
+
 class Engine(Protocol):
-    def stretches(self) -> Iterator[Stretch]:
-        """Run the job, handing over a few stretches a second. The last has a checkpoint."""
+    def stretches(self, leg: Leg | None = None) -> Iterator[Stretch]:
+        """Run the rest of the job or one leg, handing over a few stretches a second.
+
+        The job's last stretch has a checkpoint.
+        """
+
+    def checkpoint(self) -> Checkpoint:
+        """Between two legs."""
 
     def stop(self) -> None:
         """End the stretches soon, with a checkpoint if one can be had. A signal may call this."""

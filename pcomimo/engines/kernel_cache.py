@@ -20,11 +20,11 @@ from pco_core.errors import RunError
 from pco_core.kernel import Kernel
 from pcomimo.engines.release import AGENT_SOURCES, ROOT, source_digest
 
-COMPILING = "Compiling the kernels. This happens once for each policy, and takes about 20 seconds."
+COMPILING = "Compiling the kernels. This takes up to 40 seconds, once for each policy."
 
 _SOURCES = (*AGENT_SOURCES, "pcomimo/engines/local/*.py", "pcomimo/optimum/*.py")
 _SETTINGS = ("NUMBA_BOUNDSCHECK", "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
-_JIT_IS_OFF = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
+JIT_IS_OFF = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 _loaded: set[str] = set()
 
 
@@ -122,7 +122,7 @@ def install() -> None:
 
 def holds(kernel_set: str) -> bool:
     """Whether this set of kernels can run without being compiled."""
-    if _JIT_IS_OFF or kernel_set in _loaded:
+    if JIT_IS_OFF or kernel_set in _loaded:
         return True
     folder = cache_folder()
     return bool(folder and (folder / f"{kernel_set}.ready").exists())
@@ -135,7 +135,7 @@ def loading(kernel_set: str, announce: Callable[[str], None] = lambda _: None) -
     if not holds(kernel_set):
         announce(COMPILING)
     yield
-    if kernel_set not in _loaded and not _JIT_IS_OFF and (folder := cache_folder()):
+    if kernel_set not in _loaded and not JIT_IS_OFF and (folder := cache_folder()):
         with suppress(OSError):
             (folder / f"{kernel_set}.ready").touch()
     _loaded.add(kernel_set)

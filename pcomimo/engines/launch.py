@@ -15,7 +15,10 @@ _SILENT = Notifier()
 
 def make_job(scenario: Scenario, attachments: Attachments = NOTHING) -> Job:
     every = resolved(scenario.log_every_frames)
-    return Job(slice_scenario(scenario, attachments.geometry), scenario.frames, every, attachments)
+    traits = {cell: code.traits for cell, code in attachments.policies.items()}
+    return Job(
+        slice_scenario(scenario, attachments.geometry, traits), scenario.frames, every, attachments
+    )
 
 
 @contextmanager

@@ -5,12 +5,12 @@ Messages do not carry capacities or a link's state, so fresh agents work them ou
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from backhaul.agent import Backhaul
-from ms_agent.agent import Mobile
 from pco_core import messages as kinds
 from pco_core.codec import Codec
 from pco_core.errors import RunError
@@ -19,6 +19,7 @@ from pco_core.latency import block_delay
 from pco_core.messages import Message, agent_name
 from pco_core.nr import ATTEMPT, MCS
 from pco_core.stream_slots import CLASS_NAMES
+from pcomimo.engines import kernel_cache
 from pcomimo.engines.job import BEGINNING, Job
 from pcomimo.inspection.message_values import arrival_frames
 
@@ -47,20 +48,23 @@ def _check_same(again: Sequence[Message], recorded: Sequence[Message]) -> None:
 class _Links:
     """What each link did with the messages that it was given in one frame."""
 
-    def __init__(self, backhaul: Backhaul, frame: _Frame, late: bool) -> None:
+    def __init__(self, backhaul: Backhaul, frame: _Frame, checked: bool) -> None:
         links = backhaul.links
-        links["meter"] = 0
         for share, delivery in (
             (kinds.StateShare, kinds.StateDelivery),
             (kinds.DataShare, kinds.DataDelivery),
         ):
             self.room_bits = links["room_bits"].copy()
             answers = [answer for sent in frame.of(share) for answer in backhaul.handle(sent)]
-            if not late:
+            if checked:
                 _check_same(answers, frame.of(delivery))
         self.answers: list[Any] = answers
         self._places, self._meters = backhaul.places, links["meter"]
+        self._capacities_bits = links["capacity_bits"] * ~links["down"]
         self._block_to = backhaul.relay.block_to
+
+    def capacities_bits(self) -> dict[tuple[int, int], int]:
+        return {link: int(self._capacities_bits[at]) for link, at in self._places.items()}
 
     def _peers(self, cell: int) -> list[int]:
         return [receiver for sender, receiver in self._places if sender == cell]
@@ -91,31 +95,34 @@ class _Links:
 
 
 class BlockOutcomes:
-    """Give it frames in rising order."""
-
     def __init__(self, job: Job) -> None:
-        self._network = job.network
+        kernel_cache.install()
+        self.job, self.network = replace(job, start=BEGINNING), job.network
+        self._mobile = cache(self._new_mobile)
+
+    @cached_property
+    def _backhaul(self) -> tuple[Any, Any]:
+        """And its links as they begin."""
         # A link settles a message's fate when it is given it, so its latency can be left out.
-        at_once = tuple((0,) * len(own) for own in job.network.latency_frames)
-        settings = replace(
-            job.slices["backhaul"], network=replace(job.network, latency_frames=at_once)
-        )
-        job = replace(job, slices=job.slices | {"backhaul": settings}, start=BEGINNING)
-        self._backhaul: Any = job.build("backhaul")
-        self._mobiles: list[Any] = [
-            job.build(agent_name("ms", k)) for k in range(job.network.cells)
-        ]
-        self._unused = [mobile.snapshot() for mobile in self._mobiles]
+        at_once = tuple((0,) * len(own) for own in self.network.latency_frames)
+        network = replace(self.network, latency_frames=at_once)
+        settings = replace(self.job.slices["backhaul"], network=network)
+        backhaul: Any = replace(self.job, slices={"backhaul": settings}).build("backhaul")
+        return backhaul, backhaul.links.copy()
+
+    def _new_mobile(self, cell: int) -> tuple[Any, dict[str, Any]]:
+        mobile = self.job.build(agent_name("ms", cell))
+        return mobile, mobile.snapshot()
 
     def _receive(self, reception: kinds.Reception) -> tuple[Sequence[Message], dict[str, Any]]:
-        mobile: Mobile = self._mobiles[reception.cell]
-        mobile.restore(self._unused[reception.cell])
+        mobile, unused = self._mobile(reception.cell)
+        mobile.restore(unused)
         mobile.state["frame"] = reception.frame
         return mobile.handle(reception), mobile.report()
 
     def _capacity(self, reception: kinds.Reception, name: str, heard: Sequence[int]) -> float:
         """Of a class, were only some cells on the air. `_OUTSIDE` stands for all other clusters."""
-        cluster = self._network.neighbourhoods.clusters[reception.cell]
+        cluster = self.network.neighbourhoods.clusters[reception.cell]
         powers = np.frombuffer(reception.powers).reshape(len(cluster), -1)
         kept = powers * np.isin(cluster, heard)[:, None]
         outside = reception.outside if _OUTSIDE in heard else bytes(len(reception.outside))
@@ -124,8 +131,8 @@ class BlockOutcomes:
 
     def _as_promised(self, frame: _Frame, cell: int) -> kinds.Reception:
         """The reception, had the CSIT been exact."""
-        sets, rx = self._network.neighbourhoods, self._network.ms_antennas
-        sent, shape = frame.of(kinds.Transmission), (-1, rx, self._network.bs_antennas)
+        sets, rx = self.network.neighbourhoods, self.network.ms_antennas
+        sent, shape = frame.of(kinds.Transmission), (-1, rx, self.network.bs_antennas)
         mobile, cluster = sent[cell].mobile if sets.named else cell, sets.clusters[cell]
         arrivals = np.zeros((len(cluster), rx, rx), complex)
         for bs in (bs for bs in sets.neighbours[cell] if mobile in sets.listeners[bs]):
@@ -141,10 +148,10 @@ class BlockOutcomes:
         grants = np.frombuffer(reception.grants, np.int16).reshape(-1, 3)
         if not grants[:, ATTEMPT].any():
             _check_same(self._receive(reception)[0], [feedback])
-        bits, sets = getattr(reception, f"{name}_bits"), self._network.neighbourhoods
+        bits, sets = getattr(reception, f"{name}_bits"), self.network.neighbourhoods
         everyone = [*sets.clusters[cell], *[_OUTSIDE] * sets.has_outside]
         rate, capacity = (
-            bits / self._network.bits_per_rate,
+            bits / self.network.bits_per_rate,
             self._capacity(reception, name, everyone),
         )
         alone = self._capacity(reception, name, [cell])
@@ -163,7 +170,7 @@ class BlockOutcomes:
                 f"{rate:.3f} bit per resource element, where the SINR would carry about "
                 f"{capacity:.3f}"
             )
-        if not acknowledged and not (self._network.flight_frames and name == "common"):
+        if not acknowledged and not (self.network.flight_frames and name == "common"):
             why += (
                 f". The CSIT promised {promised:.3f}; its error changed that by "
                 f"{alone - promised:+.3f}, and interference by {capacity - alone:+.3f}"
@@ -177,8 +184,8 @@ class BlockOutcomes:
         return fate | harq | {f"{key}_bps_hz": value for key, value in rates.items()}
 
     def _due_frame(self, share: kinds.DataShare) -> int:
-        delays = [due - share.frame for due in arrival_frames(share, self._network).values()]
-        period = self._network.split_period(share.cell)
+        delays = [due - share.frame for due in arrival_frames(share, self.network).values()]
+        period = self.network.split_period(share.cell)
         return int(share.frame + uncompiled(block_delay)(delays, [True] * len(delays), period))
 
     def _unsent(self, frame: _Frame, links: _Links, cell: int, name: str) -> Outcome:
@@ -210,12 +217,21 @@ class BlockOutcomes:
         if not radiated or (offered and self._due_frame(share) > share.frame):
             yield self._unsent(frame, links, cell, name)
 
+    def _links(self, frame: _Frame, checked: bool) -> _Links:
+        backhaul, unused_links = self._backhaul
+        backhaul.links[...] = unused_links
+        return _Links(backhaul, frame, checked)
+
+    def capacities_bits(self, messages: Sequence[Message]) -> dict[tuple[int, int], int]:
+        """In that frame, by each link's sender and receiver."""
+        return self._links(_Frame(messages), False).capacities_bits()
+
     def of(self, messages: Sequence[Message]) -> list[Outcome]:
         frame = _Frame(messages)
-        links = _Links(self._backhaul, frame, self._network.flight_frames > 0)
+        links = self._links(frame, not self.network.flight_frames)
         return [
             {"cell": cell, "block": name} | outcome
-            for cell in range(self._network.cells)
+            for cell in range(self.network.cells)
             for name in CLASS_NAMES
             for outcome in self._of_class(frame, links, cell, name)
         ]

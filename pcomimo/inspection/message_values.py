@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pco_core import messages
 from pco_core.codec import Codec
@@ -17,24 +18,27 @@ _OPTIONAL_FIELDS = (
 )
 
 
-def _array(message: Message, field: str, network: Network) -> Any:
+def array_in(message: Message, field: str, network: Network) -> NDArray[Any]:
+    """A field of raw bytes, as an array that cannot be written."""
     rx, tx, raw = network.ms_antennas, network.bs_antennas, getattr(message, field)
-    if field in ("mobiles", "csit_to", "stations"):
-        return np.frombuffer(raw, np.int16).tolist()
-    if field == "grants":
-        return np.frombuffer(raw, np.int16).reshape(2, -1).tolist()
     near = len(network.neighbourhoods.neighbours[message.cell])
     near = len(getattr(message, "stations", b"")) // 2 or near
     shapes = {
-        "csit": (-1, rx, tx, 2),
-        "beams": (-1, near, tx, 2),
-        "weights": (-1, rx, tx, 2),
-        "arrivals": (-1, rx, rx, 2),
-        "outside": (rx, rx, 2),
+        "csit": (rx, tx),
+        "beams": (near, tx),
+        "weights": (rx, tx),
+        "arrivals": (rx, rx),
+        "outside": (rx,),
+        "grants": (3,),
+        "powers": (rx,) * isinstance(message, messages.Reception),
     }
-    if isinstance(message, messages.Reception) and field == "powers":
-        return np.frombuffer(raw).reshape(-1, rx).tolist()
-    return np.frombuffer(raw).reshape(shapes.get(field, -1)).tolist()
+    whole = field in ("mobiles", "csit_to", "stations", "grants")
+    kind = complex if field in BULKY_FIELDS else np.int16 if whole else float
+    return np.frombuffer(raw, kind).reshape(-1, *shapes.get(field, ()))
+
+
+def _listed(array: NDArray[Any]) -> Any:
+    return (np.stack([array.real, array.imag], -1) if array.dtype == complex else array).tolist()
 
 
 def _is_idle(message: Message, field: str, network: Network) -> bool:
@@ -68,7 +72,7 @@ def describe(message: Message, network: Network) -> dict[str, Any]:
         elif not isinstance(value, bytes):
             values[field] = value
         else:
-            values[field] = _array(message, field, network)
+            values[field] = _listed(array_in(message, field, network))
     if network.flight_frames and isinstance(message, messages.StateShare | messages.DataShare):
         due = arrival_frames(message, network)
         values |= {"to_cells": list(due), "due_in_frames": list(due.values())} if due else {}

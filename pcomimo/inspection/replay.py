@@ -24,7 +24,7 @@ Frames = dict[int, list[Message]]
 """Each frame's messages, by step and then by cell."""
 
 
-def _by_frame(raw_messages: Iterable[bytes], span: range) -> Frames:
+def by_frame(raw_messages: Iterable[bytes], span: range) -> Frames:
     messages = (m for m in map(Codec().decode, raw_messages) if m.frame in span)
     placed = {(m.frame, _STEPS.index(type(m)), m.cell): m for m in messages}
     frames: Frames = {frame: [] for frame in span}
@@ -68,9 +68,9 @@ def _replayed(path: Path, scenario: Scenario, span: range, notifier: Notifier) -
 
 
 def messages_of(path: Path, scenario: Scenario, span: range, notifier: Notifier) -> Frames:
-    frames = _by_frame(recorded_messages(path), span)
+    frames = by_frame(recorded_messages(path), span)
     if any(len(messages) < len(_STEPS) * scenario.network.cells for messages in frames.values()):
-        return _by_frame(_replayed(path, scenario, span, notifier), span)
+        return by_frame(_replayed(path, scenario, span, notifier), span)
     if latest := Checkpoints(path).read_latest(lambda _: None):
         check_same_keys(path, scenario, latest[1])
     return frames

@@ -1,7 +1,8 @@
 """`pcomimo report`: a run as one HTML page, which loads nothing and runs no script."""
 
+import os
 from base64 import b64encode
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from heapq import nlargest
 from html import escape
@@ -10,19 +11,15 @@ from typing import Any
 
 from pco_core.errors import InputError
 from pco_core.units import bits_to_mbps
+from pcomimo.inspection.html import MOST_ROWS, service, table, tag
 from pcomimo.inspection.report_charts import Chart, draw_charts
 from pcomimo.inspection.results import Results, load
 from pcomimo.runs.files import write_whole
 from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE
 from pcomimo.runs.formatting import (
-    cell_columns,
-    cell_row,
     flag_words,
-    is_large,
-    mobile_row,
-    network_rows,
     number,
-    worst_first,
+    policy_words,
 )
 from pcomimo.runs.logs import Filter, read_logs
 from pcomimo.runs.verdicts import FEW_CELLS, FLAGS, named_cells, rejudged
@@ -52,7 +49,7 @@ tr { border-bottom: 1px solid #ddd; }
 tr > :first-child { text-align: left; }
 pre { background: #f6f6f6; padding: 1rem; white-space: pre-wrap; columns: 18rem; font-size: 13px; }
 </style>"""
-_MOST_EVENTS, _MOST_ROWS = 20, 12
+_MOST_EVENTS = 20
 _IF_CLEAR = {
     "starved": "No cell is starved.",
     "overloaded": "Stable: no cell is overloaded.",
@@ -66,21 +63,9 @@ _IF_RAISED = {
 }
 
 
-def _tag(name: str, text: object, css: str = "") -> str:
-    """All text on the page passes through here."""
-    attribute = f' class="{css}"' if css else ""
-    return f"<{name}{attribute}>{escape(str(text))}</{name}>"
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = ["".join(_tag("th", name) for name in header)]
-    lines += ["".join(_tag("td", value) for value in row) for row in rows]
-    return f'<div class="wide"><table>{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
-
-
 def _verdicts(results: Results) -> Iterator[str]:
     if not results.summary or results.summary["cells"][0]["power"] is None:
-        yield _tag("p", "No verdict: the run has no summary past its warm-up.", "verdict open")
+        yield tag("p", "No verdict: the run has no summary past its warm-up.", "verdict open")
         return
     saturated = set(results.scenario["traffic"]["model"]) == {"full-buffer"}
     for flag in FLAGS:
@@ -88,11 +73,11 @@ def _verdicts(results: Results) -> Iterator[str]:
         if cells := [k for k, cell in enumerate(results.summary["cells"]) if cell[flag]]:
             few = len(results.summary["cells"]) <= FEW_CELLS
             names = ", ".join(f"cell {k}" for k in cells) if few else named_cells(cells)
-            yield _tag("p", f"{bad}: {names}.", "verdict bad")
+            yield tag("p", f"{bad}: {names}.", "verdict bad")
         elif flag == "overloaded" and saturated:
-            yield _tag("p", "Stability does not apply: every buffer is kept full.", "verdict open")
+            yield tag("p", "Stability does not apply: every buffer is kept full.", "verdict open")
         elif flag in _IF_CLEAR:
-            yield _tag("p", _IF_CLEAR[flag], "verdict good")
+            yield tag("p", _IF_CLEAR[flag], "verdict good")
 
 
 def _remarks(folder: Path, results: Results) -> Iterator[str]:
@@ -117,41 +102,16 @@ def _link_row(results: Results, summary: Mapping[str, Any], link: Mapping[str, i
     return [f"{sender} to {receiver}", *rates, capacity, *(f"{count:,}" for count in faults)]
 
 
-def _rows_table(rows: Sequence[Mapping[str, str]]) -> str:
-    return _table(list(rows[0]), (list(row.values()) for row in rows))
-
-
-def _service(summary: Mapping[str, Any]) -> Iterator[str]:
-    large, cells = is_large(summary), summary["cells"]
-    yield _tag("h2", "Network" if large else "Cells")
-    yield _tag("p", f"After a warm-up of {summary['warmup_frames']:,} frames.", "quiet")
-    if not large:
-        columns = cell_columns(cells)
-        yield _table(
-            ["", *(f"Cell {cell}" for cell in range(len(columns)))],
-            ([label, *(column[label] for column in columns)] for label in columns[0]),
-        )
-        return
-    yield _table(["", ""], network_rows(summary).items())
-    yield _tag("h2", "Cells, the worst first")
-    yield _tag("p", "Goodput, the delay of delivered packets, and mean power.", "quiet")
-    yield _rows_table([cell_row(summary, index) for index in worst_first(cells)])
-    yield _tag("h2", "The worst mobiles")
-    yield _rows_table(
-        [mobile_row(summary, k) for k in worst_first(summary["mobiles"])[:_MOST_ROWS]]
-    )
-
-
 def _figures(results: Results, summary: Mapping[str, Any]) -> Iterator[str]:
-    yield from _service(summary)
+    yield from service(summary)
     links, caption = summary["backhaul"]["links"], "Over the whole run. Rates are in Mbit/s."
-    if len(links) > _MOST_ROWS:
-        caption += f" These are the {_MOST_ROWS} busiest of {len(links):,}."
-        links = nlargest(_MOST_ROWS, links, key=lambda link: link["data_bits"] + link["csit_bits"])
+    if len(links) > MOST_ROWS:
+        caption += f" These are the {MOST_ROWS} busiest of {len(links):,}."
+        links = nlargest(MOST_ROWS, links, key=lambda link: link["data_bits"] + link["csit_bits"])
     if links:
-        yield _tag("h2", "Links")
-        yield _tag("p", caption, "quiet")
-        yield _table(
+        yield tag("h2", "Links")
+        yield tag("p", caption, "quiet")
+        yield table(
             [
                 "Link",
                 "Data",
@@ -169,24 +129,24 @@ def _figures(results: Results, summary: Mapping[str, Any]) -> Iterator[str]:
 def _section(chart: Chart) -> str:
     source = f"data:image/svg+xml;base64,{b64encode(chart.svg).decode()}"
     image = f'<img alt="{escape(chart.title)}" src="{source}">'
-    return _tag("h2", chart.title) + _tag("p", chart.caption, "quiet") + image
+    return tag("h2", chart.title) + tag("p", chart.caption, "quiet") + image
 
 
 def _page(folder: Path, results: Results) -> Iterator[str]:
     keys, summary, name = results.scenario, results.summary, folder.resolve().name
-    facts = f"{keys['network']['cells']} cells, policy {keys['control']['policy'].split('/')[-1]}"
+    facts = f"{keys['network']['cells']} cells, policy {policy_words(keys['control']['policy'])}"
     if summary:
         facts += f", {summary['frames']:,} frames on {summary['engine']}"
         facts += f", pcomimo {summary['version']}, digest {summary['digest'][:12]}"
-    yield from (_MARK, _HEAD, _tag("title", f"pcomimo: {name}"), _tag("h1", name))
-    yield _tag("p", facts, "quiet")
+    yield from (_MARK, _HEAD, tag("title", f"pcomimo: {name}"), tag("h1", name))
+    yield tag("p", facts, "quiet")
     yield from _verdicts(results)
-    yield f"<ul>{''.join(_tag('li', remark) for remark in _remarks(folder, results))}</ul>"
+    yield f"<ul>{''.join(tag('li', remark) for remark in _remarks(folder, results))}</ul>"
     if summary:
         yield from _figures(results, summary)
     yield from map(_section, draw_charts(results))
-    yield _tag("h2", "Scenario")
-    yield _tag("pre", resolved_toml(load_scenario(folder / SCENARIO_FILE)))
+    yield tag("h2", "Scenario")
+    yield tag("pre", resolved_toml(load_scenario(folder / SCENARIO_FILE)))
     yield "</html>\n"
 
 
@@ -198,8 +158,10 @@ def _is_ours(path: Path) -> bool:
         return False
 
 
-def write_report(folder: Path, out: Path | None) -> Path:
-    results, path = load(folder), out or folder / "report.html"
+def report(folder: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
+    """Write a run's report, by default as `report.html` in its folder. Return the page's path."""
+    results, folder = load(folder), Path(folder)
+    path = Path(out) if out else folder / "report.html"
     if path.exists() and not _is_ours(path):
         raise InputError(f"{path}: is not a report, and is never overwritten; name a new file")
     try:

@@ -7,19 +7,24 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pco_core.errors import InputError
 from pco_core.messages import agent_name
+from pcomimo.inspection.html import summary_html
 from pcomimo.runs.files import check_format
 from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE
 from pcomimo.runs.logs import COMMON_FIELDS, Record, read_logs
 from pcomimo.runs.reopening import run_folder
 from pcomimo.runs.summary import SUMMARY_FORMAT
+from pcomimo.runs.verdicts import rejudged
 from pcomimo.scenarios.loading import load_scenario
+
+if TYPE_CHECKING:
+    from pcomimo.inspection.frames import Frame
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -39,6 +44,25 @@ class Results:
     """The logs' states, [record, ...], such as "frame" and "bs.queue_bits"."""
     mobiles: Arrays = field(default_factory=dict)
     """The summary's figures, [mobile]."""
+    folder: Path = Path()
+
+    def frames(self, first: int, last: int | None = None) -> list["Frame"]:
+        """From `first` to `last`, both included. Those that were not recorded are run again.
+
+        Running a plug-in's frames again executes code from the folder.
+        """
+        from pcomimo.engines.job import Notifier
+        from pcomimo.inspection.frames import Frame
+        from pcomimo.inspection.tracing import stored_frames
+
+        span = f"{first}:{first if last is None else last}"
+        by_frame, outcomes = stored_frames(self.folder, span, Notifier())
+        return [Frame(number, messages, outcomes) for number, messages in by_frame.items()]
+
+    def _repr_html_(self) -> str | None:
+        if not self.summary:
+            return None
+        return summary_html(rejudged(self.summary, load_scenario(self.folder / SCENARIO_FILE)))
 
     def __repr__(self) -> str:
         return f"<Results with cells: {', '.join(self.cells)}; series: {', '.join(self.series)}>"
@@ -144,4 +168,4 @@ def load(folder: str | os.PathLike[str]) -> Results:
         raise InputError(f"{folder}: its summary or logs have a wrong field ({error!r})") from None
     if summary and len(series["frame"]) and series["frame"][-1] > summary.get("frames", 0):
         summary, cells, mobiles = None, {}, {}  # It is from before the run was extended.
-    return Results(scenario.model_dump(exclude_none=True), summary, cells, series, mobiles)
+    return Results(scenario.model_dump(exclude_none=True), summary, cells, series, mobiles, path)

@@ -156,7 +156,7 @@ def pose(scenario: Scenario) -> Problem:
         raise InputError(
             mistake("network.cells", scenario.network.cells, "the optimum needs a few")
         )
-    slices, control = slice_scenario(scenario), scenario.control
+    slices, control = slice_scenario(scenario, None, {}), scenario.control
     channel, backhaul = slices["channel"], slices["backhaul"]
     assert isinstance(channel, ChannelSlice)
     assert isinstance(backhaul, BackhaulSlice)

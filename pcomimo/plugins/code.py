@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from bs_agent.policies.table import PLUG_IN, POLICIES, Policy
+
 _CLASS_MAKERS = ("_make_skeleton_class", "_make_skeleton_enum")
 
 
@@ -38,6 +40,13 @@ class PolicyCode(NamedTuple):
     frozen_class: bytes
     sha256: str
     """Of its name and its source files."""
+    bid_numbers: int = 0
+    chooses_beams: bool = False
+
+    @property
+    def traits(self) -> Policy:
+        own = POLICIES[PLUG_IN]
+        return own._replace(bid_numbers=self.bid_numbers, chooses_streams=self.chooses_beams)
 
     def load(self) -> Any:
         return self.thaw(self.frozen_class)

@@ -2,9 +2,11 @@
 
 import hashlib
 import inspect
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -12,6 +14,7 @@ from typing import Any
 import cloudpickle
 
 from pco_core.errors import InputError, raised_words
+from pco_core.limits import MAX_BID_NUMBERS
 from pcomimo.engines.release import PACKAGES
 from pcomimo.plugins.code import PolicyCode
 from pcomimo.scenarios.keys import PASSED_CLASS
@@ -23,9 +26,20 @@ _INSTALL_FOLDERS = {"site-packages", "dist-packages"}
 _STANDARD_LIBRARY = Path(inspect.__file__).parent
 
 
-def name_of(policy: Any) -> Any:
-    """What a scenario calls a policy that `run` was given."""
-    return f"{PASSED_CLASS}:{policy.__name__}" if isinstance(policy, type) else policy
+class PassedClasses(dict[str, type]):
+    """Plug-ins that were passed from Python, by what a scenario calls them."""
+
+    def named(self, value: Any) -> Any:
+        """With each class in it, however deep, replaced by its name."""
+        if isinstance(value, Mapping):
+            return {key: self.named(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [*map(self.named, value)]
+        if not isinstance(value, type):
+            return value
+        stem = PASSED_CLASS + ":" + re.sub(r"\W", "_", value.__name__)
+        names = (f"{stem}_{number}" if number > 1 else stem for number in count(1))
+        return next(name for name in names if self.setdefault(name, value) is value)
 
 
 def _own_modules(folder: Path) -> dict[str, Path]:
@@ -48,9 +62,13 @@ def _check_class(policy: Any) -> None:
     if not callable(getattr(policy, "decide", None)):
         raise InputError("needs a method decide(self, seen)")
     try:
-        inspect.signature(policy).bind("station")
+        inspect.signature(policy).bind_partial("station")
     except (TypeError, ValueError):
         raise InputError("needs a method __init__(self, station)") from None
+    if hasattr(policy, "make_bid"):
+        numbers = getattr(policy, "bid_numbers", None)
+        if type(numbers) is not int or not 1 <= numbers <= MAX_BID_NUMBERS:
+            raise InputError(f"has make_bid, and so needs bid_numbers, from 1 to {MAX_BID_NUMBERS}")
 
 
 def _packed(policy: Any, folder: Path) -> PolicyCode:
@@ -65,9 +83,13 @@ def _packed(policy: Any, folder: Path) -> PolicyCode:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            return PolicyCode(PolicyCode.freeze(policy), digest.hexdigest())
+            frozen = PolicyCode.freeze(policy)
         except Exception as error:
             raise InputError(f"cannot be sent to the stations, as it uses: {error}") from error
+    bid_numbers = policy.bid_numbers if hasattr(policy, "make_bid") else 0
+    return PolicyCode(
+        frozen, digest.hexdigest(), bid_numbers, bool(getattr(policy, "chooses_beams", False))
+    )
 
 
 @contextmanager
@@ -112,8 +134,10 @@ def load_policy(setting: str, passed: Any = None) -> PolicyCode:
         if file != PASSED_CLASS:
             return _from_file(Path(file), name)
         if not isinstance(passed, type):
-            raise InputError("was a class passed to pcomimo.run; pass it again, or name its file")
+            raise InputError("was a class passed from Python; pass it again, or name its file")
         home = getattr(sys.modules.get(passed.__module__), "__file__", None)
-        return _packed(passed, Path(home).absolute().parent if home else Path.cwd())
+        code = _packed(passed, Path(home).absolute().parent if home else Path.cwd())
+        # Its files do not tell all: it may be from a notebook, or hold trained weights.
+        return code._replace(sha256=hashlib.sha256(code.frozen_class).hexdigest())
     except InputError as error:
         raise InputError(mistake("control.policy", Path(setting).name, str(error))) from error

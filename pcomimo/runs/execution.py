@@ -1,19 +1,21 @@
 """Checked inputs, run on an engine to their summary."""
 
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from pco_core.errors import InputError, RunError
 from pco_core.limits import CHECKPOINT_S
+from pco_core.messages import agent_name
 from pcomimo.engines.deployment import Deployment
-from pcomimo.engines.job import BEGINNING, Checkpoint, Engine, Job, Notifier
+from pcomimo.engines.job import BEGINNING, Checkpoint, Fault, Job, Notifier, Stretch
 from pcomimo.engines.launch import launch, make_job
 from pcomimo.runs.folder import RunFolder
 from pcomimo.runs.inputs import Inputs
 from pcomimo.runs.progress import Progress
+from pcomimo.runs.returned import Summary
 from pcomimo.runs.signals import StopSignals
 from pcomimo.runs.summary import summarise
 from pcomimo.scenarios.keys import Scenario
@@ -29,30 +31,45 @@ class Options(NamedTuple):
     checkpoint_s: float = CHECKPOINT_S
     traced_frames: range = range(0)
 
+    def applied_to(self, job: Job) -> Job:
+        return replace(
+            job,
+            realtime=self.realtime,
+            checkpoint_s=self.checkpoint_s,
+            traced_frames=self.traced_frames,
+        )
+
     def check(self, scenario: Scenario) -> None:
-        if scenario.control.traits.centralised and self.deployment.engine != "local":
+        if scenario.control.centralised and self.deployment.engine != "local":
             advice = "is centralised, and needs the local engine: add --engine local"
             raise InputError(mistake("control.policy", scenario.control.policy, advice))
         if not (isinstance(self.checkpoint_s, int | float) and self.checkpoint_s > 0):
             raise InputError(mistake("checkpoint_s", self.checkpoint_s, "must be a number over 0"))
 
 
-def _follow(engine: Engine, folder: RunFolder | None, display: Progress) -> Checkpoint | None:
-    """Keep what the engine hands over, and return the last checkpoint."""
-    last = None
-    for stretch in engine.stretches():
-        last = stretch.checkpoint or last
+def follow(
+    stretches: Iterable[Stretch], folder: RunFolder | None, display: Progress
+) -> Iterator[Stretch]:
+    """Keep and show what an engine hands over, and pass it on."""
+    for stretch in stretches:
         if folder:
             folder.add(stretch)
         if stretch.fault:
             display.say(f"{stretch.fault}. Going back to frame {stretch.frames_done:,}.")
         elif not stretch.placements:
             display.advance_to(stretch.frames_done)
-    return last
+        yield stretch
 
 
 def _way_on(folder: RunFolder) -> str:
     return f"Go on with: pcomimo resume {shlex.quote(str(folder.path))}"
+
+
+def _way_on_after(error: RunError, inputs: Inputs, folder: RunFolder) -> str:
+    plugged = {agent_name("bs", cell) for cell in inputs.attachments.policies}
+    if plugged.isdisjoint(error.actors) or isinstance(error.__cause__, Fault):
+        return _way_on(folder)
+    return "Correct the policy and start a new run: this folder keeps the code that failed."
 
 
 def solved_job(
@@ -71,7 +88,7 @@ def solved_job(
 
 def execute(
     inputs: Inputs, options: Options, folder: RunFolder | None = None, start: Checkpoint = BEGINNING
-) -> dict[str, Any]:
+) -> Summary:
     # Without a folder there is nothing to save, and so no reason to wait.
     signals, summary = StopSignals(wanted=folder is not None), None
     try:
@@ -79,19 +96,15 @@ def execute(
             for note in inputs.notes if options.progress else ():
                 display.say(note)
             job, optimum = solved_job(inputs, display.announce)
-            job = replace(
-                job,
-                start=start,
-                realtime=options.realtime,
-                checkpoint_s=options.checkpoint_s,
-                traced_frames=options.traced_frames,
-            )
+            job, last = replace(options.applied_to(job), start=start), None
             notifier = Notifier(display.announce, display.say)
             engine = stack.enter_context(launch(job, options.deployment, notifier))
             with signals.calling(engine.stop):
-                if last := _follow(engine, folder, display):
+                for stretch in follow(engine.stretches(), folder, display):
+                    last = stretch.checkpoint or last
+                if last:
                     how = options.deployment.engine, options.realtime
-                    summary = summarise(inputs, last, *how, optimum)
+                    summary = Summary(summarise(inputs, last, *how, optimum), last)
                 if folder and summary:
                     folder.finish(summary)
                 elif folder:
@@ -102,7 +115,7 @@ def execute(
         if folder and not summary:
             folder.abandon(error)
         if folder and folder.begun and isinstance(error, RunError):
-            error.add_note(_way_on(folder))
+            error.add_note(_way_on_after(error, inputs, folder))
         raise
     if signals.received or not summary:
         signals.deliver(summary)

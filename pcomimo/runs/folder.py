@@ -1,7 +1,7 @@
 """Keeping a run folder up to date with its run."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from pcomimo.runs.checkpoints import CHECKPOINT_FOLDER, Checkpoints, Origin
 from pcomimo.runs.files import locked, make_folder, write_json, write_whole, writing
 from pcomimo.runs.log_writer import LogWriter
 from pcomimo.runs.logs import LOG_FORMAT
-from pcomimo.runs.policy_copy import write_policy
+from pcomimo.runs.policy_copy import write_policies
 from pcomimo.runs.trace_file import append_messages
 
 SCENARIO_FILE, SUMMARY_FILE, _ACTORS_FILE = "scenario.toml", "summary.json", "actors.json"
@@ -35,11 +35,11 @@ class RunFolder:
         origin: Origin,
         engine: str,
         checkpoints: Checkpoints | None = None,
-        policy: PolicyCode | None = None,
+        policies: Mapping[int, PolicyCode] | None = None,
     ) -> None:
         """With `checkpoints`, the folder's own, the run is one that goes on."""
         self.path = path
-        self._origin, self._engine, self._policy = origin, engine, policy
+        self._origin, self._engine, self._policies = origin, engine, policies
         self._resumed = checkpoints is not None
         self._checkpoints = checkpoints or Checkpoints(path)
         self._logs = LogWriter(path)
@@ -74,8 +74,8 @@ class RunFolder:
             write_whole(self.path / SCENARIO_FILE, self._origin.scenario, durable=True)
             for name in self._placements:
                 self._logs.rewind(name, frame)
-        if self._policy and not earlier:
-            write_policy(self.path, self._policy)
+        if self._policies and not earlier:
+            write_policies(self.path, self._policies)
         facts = {"format": LOG_FORMAT, "version": __version__, "engine": self._engine}
         for name, pid, node in placements:
             if not earlier:

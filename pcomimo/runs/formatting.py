@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pco_core.units import linear_to_db
-from pcomimo.runs.verdicts import FEW_CELLS, FLAGS
+from pcomimo.runs.verdicts import FEW_CELLS, FLAGS, named_cells
+from pcomimo.scenarios.keys import PASSED_CLASS
 
 
 def number(value: float | None) -> str:
@@ -21,6 +22,14 @@ def percent(share: float | None) -> str:
 
 def delay_with_drops(figures: Mapping[str, Any]) -> str:
     return f"{number(figures['delay_ms'])} ({percent(figures['drop_fraction'])} dropped)"
+
+
+def policy_words(setting: str | Sequence[str]) -> str:
+    """Without a plug-in's folder. Of a mixture, each policy with its cells."""
+    if isinstance(setting, str):
+        return setting.rpartition("/")[2].removeprefix(f"{PASSED_CLASS}:")
+    cells = {name: [k for k, own in enumerate(setting) if own == name] for name in setting}
+    return ", ".join(f"{policy_words(name)} in {named_cells(own)}" for name, own in cells.items())
 
 
 def flag_words(flag: str) -> str:

@@ -1,6 +1,7 @@
 """Everything that a run needs, read and checked before anything starts."""
 
 import hashlib
+import inspect
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -11,6 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bs_agent.plugin.parameters import taken_by
+from pco_core.errors import InputError
 from pcomimo.engines.attachments import NOTHING, Attachments
 from pcomimo.importers import capacity_trace, channel_file, packet_trace
 from pcomimo.layout.building import build_geometry
@@ -20,7 +23,8 @@ from pcomimo.plugins.code import PolicyCode
 from pcomimo.plugins.loading import load_policy
 from pcomimo.scenarios.backhaul_budget import default_budget_warnings
 from pcomimo.scenarios.idle_keys import idle_key_warnings
-from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.keys import POLICIES, Scenario
+from pcomimo.scenarios.mistakes import mistake
 
 _CHANNEL_FILE_KEYS = {"path", "variable", "csit_variable", "axes", "index", "normalise"}
 
@@ -54,6 +58,8 @@ class Inputs:
     notes: list[str] = field(default_factory=list)
     """What the files were found to hold."""
     warnings: list[str] = field(default_factory=list)
+    unread_parameters: set[str] = field(default_factory=set)
+    """Those that none of its plug-ins takes."""
 
     def attach(self, fingerprint: Mapping[str, str], **attachment: Any) -> None:
         self.attachments = self.attachments._replace(**attachment)
@@ -71,20 +77,20 @@ def _sha256(parts: Iterable[Any]) -> str:
 class InputReader:
     """Reads each file once, however many scenarios name it."""
 
-    def __init__(self) -> None:
+    def __init__(self, classes: Mapping[str, type] | None = None) -> None:
         self._channels: dict[str, channel_file.ChannelFile] = {}
         self._geometries: dict[object, Geometry] = {}
-        self._policy = cache(load_policy)
+        self._policy = cache(lambda name: load_policy(name, (classes or {}).get(name)))
+        self._class_in = cache(PolicyCode.load)
         self._packets = cache(packet_trace.read_packet_trace)
         self._capacity = cache(capacity_trace.read_capacity_trace)
 
-    def check(self, scenario: Scenario, policy: PolicyCode | None = None) -> Inputs:
-        """`policy` stands in for the plug-in that the scenario names."""
+    def check(self, scenario: Scenario, policies: Mapping[int, PolicyCode] | None = None) -> Inputs:
+        """`policies` stand in for the plug-ins that the scenario names."""
         control = scenario.control
         inputs = Inputs(scenario, pose(scenario) if control.policy == "optimal" else None)
         if control.plugged_in:
-            policy = policy or self._policy(control.policy)
-            inputs.attach({"policy_sha256": policy.sha256}, policy=policy)
+            self._add_plug_ins(inputs, policies)
         if scenario.channel.model == "file":
             self._add_channel(inputs)
         snrs_db = inputs.mean_snrs_db or [
@@ -103,6 +109,23 @@ class InputReader:
         inputs.notes = list(dict.fromkeys(inputs.notes))
         return inputs
 
+    def _add_plug_ins(self, inputs: Inputs, stored: Mapping[int, PolicyCode] | None) -> None:
+        control = inputs.scenario.control
+        names = enumerate(map(control.policy_of, range(inputs.scenario.network.cells)))
+        codes = stored or {cell: self._policy(name) for cell, name in names if name not in POLICIES}
+        sha256 = "".join(dict.fromkeys(code.sha256 for code in codes.values()))
+        inputs.attach({"policy_sha256": sha256}, policies=codes)
+        inputs.unread_parameters = set() if stored else set(control.parameters)
+        for code, cell in {code: cell for cell, code in codes.items() if not stored}.items():
+            policy = self._class_in(code)
+            taken = taken_by(policy, control.parameters)
+            inputs.unread_parameters -= taken.keys()
+            try:
+                inspect.signature(policy).bind("station", **taken)
+            except TypeError as error:
+                name, advice = Path(control.policy_of(cell)).name, "set it in control.parameters"
+                raise InputError(mistake("control.policy", name, f"{error}; {advice}")) from None
+
     def _add_channel(self, inputs: Inputs) -> None:
         scenario, network = inputs.scenario, inputs.scenario.network
         size = network.cells, network.bs_antennas, network.ms_antennas
@@ -114,6 +137,10 @@ class InputReader:
         inputs.mean_snrs_db = channel_file.mean_snrs_db(scenario, file)
         inputs.notes.append(channel_file.channel_note(scenario, file, inputs.mean_snrs_db))
         inputs.warnings += channel_file.channel_warnings(scenario, file)
+
+    def forget_drops(self) -> None:
+        """For a caller that goes through seeds without end."""
+        self._geometries.clear()
 
     def add_layout(self, inputs: Inputs) -> None:
         scenario = inputs.scenario
@@ -157,5 +184,16 @@ class InputReader:
         inputs.attach({"capacity_sha256": sha256}, capacities=tuple(traces))
 
 
-def check_inputs(scenario: Scenario, policy: PolicyCode | None = None) -> Inputs:
-    return InputReader().check(scenario, policy)
+def check_inputs(scenario: Scenario, policies: Mapping[int, PolicyCode] | None = None) -> Inputs:
+    return InputReader().check(scenario, policies)
+
+
+def check_parameters_are_read(runs: Iterable[Inputs]) -> None:
+    """By some plug-in of some run, since a misspelt one would change nothing."""
+    plugged = [inputs for inputs in runs if inputs.attachments.policies]
+    for name in sorted(
+        set.intersection(*(run.unread_parameters for run in plugged)) if plugged else ()
+    ):
+        value = plugged[0].scenario.control.parameters[name]
+        advice = "no plug-in's __init__ has a parameter of that name"
+        raise InputError(mistake(f"control.parameters.{name}", value, advice))

@@ -9,7 +9,7 @@ from pco_core.errors import InputError
 from pcomimo.runs.checkpoints import Origin
 from pcomimo.runs.folder import SCENARIO_FILE, is_run_folder
 from pcomimo.runs.inputs import Inputs, check_inputs
-from pcomimo.runs.policy_copy import read_policy
+from pcomimo.runs.policy_copy import read_policies
 from pcomimo.scenarios.keys import KEYS, Scenario
 from pcomimo.scenarios.loading import PATH_KEYS
 from pcomimo.scenarios.mistakes import mistake
@@ -40,7 +40,7 @@ def check_same_keys(path: Path, scenario: Scenario, before: Origin) -> None:
 def same_inputs(path: Path, scenario: Scenario, before: Origin | None) -> Inputs:
     if before:
         check_same_keys(path, scenario, before)
-    inputs = check_inputs(scenario, read_policy(path) if scenario.control.plugged_in else None)
+    inputs = check_inputs(scenario, read_policies(path, scenario))
     for key, what in zip(PATH_KEYS, ("channel", "traffic", "capacity", "layout"), strict=True):
         sha256 = attrgetter(f"fingerprints.{what}_sha256")
         if before and sha256(before) != sha256(inputs):

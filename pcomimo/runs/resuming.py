@@ -17,6 +17,7 @@ from pcomimo.runs.files import check_format, locked
 from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE, RunFolder
 from pcomimo.runs.logs import read_logs
 from pcomimo.runs.reopening import run_folder, same_inputs
+from pcomimo.runs.returned import Summary
 from pcomimo.runs.runner import origin_of
 from pcomimo.runs.summary import SUMMARY_FORMAT
 from pcomimo.scenarios.keys import Scenario
@@ -40,7 +41,7 @@ def _whole_summary(path: Path, frames: int) -> dict[str, Any] | None:
 
 
 def _last_engine(path: Path, scenario: Scenario) -> str:
-    engines = ["local" if scenario.control.traits.centralised else "ray"]
+    engines = ["local" if scenario.control.centralised else "ray"]
     with suppress(InputError):
         for record in read_logs(path, "channel"):
             engines += [record["engine"]] if "engine" in record else []
@@ -56,7 +57,7 @@ def resume(
     ports: str | None = None,
     checkpoint_s: float = CHECKPOINT_S,
     progress: bool = False,
-) -> dict[str, Any]:
+) -> Summary:
     """Carry a run on from its last sound checkpoint, and return its summary.
 
     The results are those of a run that was never stopped. A finished run is left as it is.
@@ -90,7 +91,7 @@ def resume(
         if same_length and (summary := _whole_summary(path, scenario.frames)):
             if progress:
                 _say("The run is finished. To extend it, give more --frames.")
-            return summary
+            return Summary(summary, start)
         if not before:
             _say("The run has no sound checkpoint, so it starts again from frame 0.")
         elif progress:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from bs_agent.policies.table import traits_of
 from pco_core.neighbourhoods import Sets
 from pcomimo.scenarios.keys import Scenario
 
@@ -24,6 +25,16 @@ def clusters_of(scenario: Scenario) -> Sets:
 
 
 def working_clusters(scenario: Scenario) -> Sets:
-    """Those in which the scenario's policy works."""
-    alone = tuple((cell,) for cell in range(scenario.network.cells))
-    return clusters_of(scenario) if scenario.control.traits.in_clusters else alone
+    """Those in which the policies work. A cell whose policy has no use for one leaves it."""
+    control, clusters = scenario.control, clusters_of(scenario)
+    alone = control.overlapping
+    joins = [
+        traits_of(control.policy_of(k)).in_clusters and not alone for k in range(len(clusters))
+    ]
+    kept = {cluster: tuple(k for k in cluster if joins[k]) for cluster in set(clusters)}
+    return tuple(kept[cluster] if joins[cell] else (cell,) for cell, cluster in enumerate(clusters))
+
+
+def split_clusters(scenario: Scenario) -> Sets:
+    """Those for which `phy` holds a split. With one policy that is the same whichever it is."""
+    return (working_clusters if len(scenario.control.policies) > 1 else clusters_of)(scenario)

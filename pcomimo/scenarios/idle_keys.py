@@ -36,7 +36,7 @@ def _split_warnings(scenario: Scenario) -> list[str]:
     same_split = phy.scheme == "pco" and not phy.rotate and streams == default_streams(scenario)
     if same_split or "stream-choice" in scenario.control.without:
         return []
-    policy = scenario.control.policy
+    policy = " or ".join(scenario.control.policies)
     return [f"The split (phy.scheme and its streams) has no effect: {policy} chooses its own."]
 
 
@@ -56,8 +56,19 @@ def idle_key_warnings(scenario: Scenario, csit_in_file: bool) -> list[str]:
             warnings.append(f"{key} has no effect: it is read only with {chooser} = {readers}.")
     if csit_in_file and scenario.channel.error != defaults.channel.error:
         warnings.append(f"channel.error {_OWN_CSIT}")
-    if scenario.control.traits.chooses_streams:
+    control = scenario.control
+    if all(traits.chooses_streams for traits in control.traits):
         warnings += _split_warnings(scenario)
+    if control.overlapping and any(traits.in_clusters for traits in control.traits):
+        warnings.append("Beside priced there are no fixed clusters, so the other cells work alone.")
+    if control.parameters and not control.plugged_in:
+        warnings.append("control.parameters has no effect: it is read only by plug-ins.")
+    for frame in sorted({loss.frame for loss in scenario.backhaul.losses})[-1:]:
+        if frame >= scenario.frames:
+            warnings.append(
+                f"The loss in frame {frame:,} has no effect: "
+                f"the run has {scenario.frames:,} frames."
+            )
     for outage in scenario.backhaul.outages:
         if outage.start_frame >= scenario.frames:
             warnings.append(

@@ -62,20 +62,31 @@ def _one_or_per_link(value: Any, info: ValidationInfo) -> Any:
     return value
 
 
-def _outages(value: Any) -> Any:
-    example = "[{from = 0, to = 1, start_frame = 1000, end_frame = 2000}]"
-    names = {field.alias or name for name, field in Outage.model_fields.items()}
-    outages = [value] if isinstance(value, dict) else value
-    if not isinstance(outages, list | tuple) or not all(isinstance(o, dict) for o in outages):
+def _tables(value: Any, kind: type[BaseModel], one: str, example: str) -> Any:
+    fields = {field.alias or name: field for name, field in kind.model_fields.items()}
+    tables = [value] if isinstance(value, dict) else value
+    if not isinstance(tables, list | tuple) or not all(isinstance(t, dict) for t in tables):
         raise ValueError(f"must be a list of tables, such as {example}")
-    if len(outages) > limits.MAX_OUTAGES:
-        raise ValueError(f"must list at most {limits.MAX_OUTAGES:,} outages")
-    for outage in outages:
-        for name in outage.keys() - names:
-            raise ValueError(f"an outage has no key {name}; write it as in {example}")
-        if "start_frame" not in outage:
-            raise ValueError(f"an outage needs a start_frame, as in {example}")
-    return outages
+    if len(tables) > limits.MAX_OUTAGES:
+        raise ValueError(f"must list at most {limits.MAX_OUTAGES:,}")
+    for given in tables:
+        for name in given.keys() - fields:
+            raise ValueError(f"{one} has no key {name}; write it as in {example}")
+        for name in (name for name in fields if fields[name].is_required() and name not in given):
+            raise ValueError(f"{one} needs a {name}, as in {example}")
+    return tables
+
+
+_OUTAGES = "[{from = 0, to = 1, start_frame = 1000, end_frame = 2000}]"
+_LOSSES = '[{from = 0, to = 1, frame = 5, message = "DataShare"}]'
+
+
+def _outages(value: Any) -> Any:
+    return _tables(value, Outage, "an outage", _OUTAGES)
+
+
+def _losses(value: Any) -> Any:
+    return _tables(value, Loss, "a loss", _LOSSES)
 
 
 def _policy(value: Any) -> Any:
@@ -84,6 +95,26 @@ def _policy(value: Any) -> Any:
         return value
     names = f"must be one of {', '.join(POLICIES)}, or a plug-in as FILE.py:Class"
     raise ValueError(names + suggestion(text, POLICIES))
+
+
+def _policies(value: Any, info: ValidationInfo) -> Any:
+    """One name stands for a list that repeats it."""
+    names = tuple(map(_policy, _per_cell(value, info)))
+    return names if len(set(names)) > 1 else names[0]
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, dict):
+        return all(isinstance(name, str) and _is_plain(item) for name, item in value.items())
+    if isinstance(value, list):
+        return all(map(_is_plain, value))
+    return isinstance(value, str | int | float) and value == value
+
+
+def _parameters(value: Any) -> Any:
+    if not (isinstance(value, dict) and _is_plain(value)):
+        raise ValueError("must be a table of numbers, text, true or false, and lists of them")
+    return dict(sorted(value.items()))
 
 
 def _clusters(value: Any) -> Any:
@@ -346,9 +377,17 @@ class PowerKeys(Section):
     )
 
 
-class Outage(Section):
+class LinkFault(Section):
     sender: Annotated[Whole, Field(ge=0)] | None = Field(None, alias="from")
     receiver: Annotated[Whole, Field(ge=0)] | None = Field(None, alias="to")
+
+
+class Loss(LinkFault):
+    frame: Annotated[Whole, _between(0, limits.MAX_FRAMES)]
+    message: Literal["StateShare", "DataShare"]
+
+
+class Outage(LinkFault):
     start_frame: Annotated[Whole, _between(0, limits.MAX_FRAMES)]
     end_frame: Frames | None = None
 
@@ -370,7 +409,10 @@ class BackhaulKeys(Section):
         float | tuple[tuple[float, ...], ...], BeforeValidator(_one_or_per_link)
     ] = _key(0, "One value, which spares links within a site, or a matrix [from][to]")
     outages: Annotated[tuple[Outage, ...], BeforeValidator(_outages)] = _key(
-        [], "When links are down, as [{from = 0, to = 1, start_frame = 1000, end_frame = 2000}]"
+        [], f"When links are down, as {_OUTAGES}"
+    )
+    losses: Annotated[tuple[Loss, ...], BeforeValidator(_losses)] = _key(
+        [], f"Messages that are lost, as {_LOSSES}"
     )
 
 
@@ -382,8 +424,11 @@ PricedIngredient = Literal["harm", "potential", "learned-error", "own-schedule"]
 
 
 class ControlKeys(Section):
-    policy: Annotated[str, BeforeValidator(_policy)] = _key(
+    policy: Annotated[str | tuple[str, ...], BeforeValidator(_policies)] = _key(
         "learned", f"What sets power and rate ({', '.join(POLICIES)}, FILE.py:Class)"
+    )
+    parameters: Annotated[dict[str, Any], BeforeValidator(_parameters)] = _key(
+        {}, "Keyword arguments for a plug-in's __init__, such as {margin = 0.5}"
     )
     scheduler: Literal["proportional-fair", "shortest-first", "round-robin"] = _key(
         "proportional-fair", "Which of a cell's mobiles is served in a frame"
@@ -441,12 +486,29 @@ class ControlKeys(Section):
     private_mbps: PerCell[Mbps] = _key(5, "fixed: rate of the private block")
 
     @property
-    def plugged_in(self) -> bool:
-        return self.policy not in POLICIES
+    def policies(self) -> tuple[str, ...]:
+        """Each once."""
+        return (self.policy,) if isinstance(self.policy, str) else tuple(dict.fromkeys(self.policy))
+
+    def policy_of(self, cell: int) -> str:
+        return self.policy if isinstance(self.policy, str) else self.policy[cell]
 
     @property
-    def traits(self) -> table.Policy:
-        return table.POLICIES[table.PLUG_IN if self.plugged_in else self.policy]
+    def plugged_in(self) -> bool:
+        return any(name not in POLICIES for name in self.policies)
+
+    @property
+    def traits(self) -> list[table.Policy]:
+        """Of each of `policies`."""
+        return [*map(table.traits_of, self.policies)]
+
+    @property
+    def centralised(self) -> bool:
+        return any(traits.centralised for traits in self.traits)
+
+    @property
+    def overlapping(self) -> bool:
+        return any(traits.overlapping for traits in self.traits)
 
 
 class Scenario(Section):

@@ -57,8 +57,8 @@ PRESETS["urban-nr"] = PRESETS["urban"] | {
 }
 PATH_KEYS = ("channel.path", "traffic.path", "backhaul.capacity_path", "layout.path")
 _SHAPE_KEYS = {f"layout.{name}" for name in ("model", "path", "rings", "sectors")}
-INDEX_PREFIX = "channel.index."
-"""One entry of that table can be set, and varied, as a key of its own."""
+TABLE_PREFIXES = ("channel.index.", "control.parameters.")
+"""One entry of such a table can be set, and varied, as a key of its own."""
 SPLIT_KEYS = ("phy.common_streams", "phy.private_streams", "phy.rotate")
 
 
@@ -83,7 +83,10 @@ def parse_value(text: str) -> Any:
 
 def _leaves(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in keys.items():
-        key = f"{prefix}{str(name).strip().lower()}"
+        key = f"{prefix}{str(name).strip()}"
+        # A parameter keeps its case, as it is a name in Python.
+        head = len(TABLE_PREFIXES[1]) if key.lower().startswith(TABLE_PREFIXES[1]) else len(key)
+        key = key[:head].lower() + key[head:]
         if key in SECTIONS and isinstance(value, Mapping):
             yield from _leaves(value, f"{key}.")
         elif key in SECTIONS:
@@ -111,6 +114,12 @@ def _absolute(path: Any, folder: Path) -> Any:
     return os.path.abspath(folder / os.path.expanduser(path)) if named else path
 
 
+def _absolute_plug_ins(policy: Any, folder: Path) -> Any:
+    if isinstance(policy, list):
+        return [_absolute_plug_ins(item, folder) for item in policy]
+    return _absolute(policy, folder) if isinstance(policy, str) and ".py:" in policy else policy
+
+
 def flat_keys(keys: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
     """Values by dotted key, with paths made absolute."""
     flat: dict[str, Any] = {}
@@ -120,24 +129,26 @@ def flat_keys(keys: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
         flat[key] = value
     for key in flat.keys() & PATH_KEYS:
         flat[key] = _absolute(flat[key], folder)
-    if isinstance(policy := flat.get("control.policy"), str) and ".py:" in policy:
-        flat["control.policy"] = _absolute(policy, folder)
+    for key in flat.keys() & {"control.policy"}:
+        flat[key] = _absolute_plug_ins(flat[key], folder)
     return flat
 
 
 def _nest(flat: Mapping[str, Any]) -> dict[str, Any]:
     nested: dict[str, Any] = {}
-    entries = {}
+    entries: dict[tuple[str, str], dict[str, Any]] = {}
     for key, value in flat.items():
         section, _, name = key.partition(".")
-        if key.startswith(INDEX_PREFIX):
-            entries[key.removeprefix(INDEX_PREFIX)] = value
+        if key.startswith(TABLE_PREFIXES):
+            name, _, entry = name.partition(".")
+            entries.setdefault((section, name), {})[entry] = value
         elif section in SECTIONS:
             nested.setdefault(section, {})[name] = value
         else:
             nested[key] = value
-    if entries and isinstance(table := flat.get("channel.index", {}), dict):
-        nested.setdefault("channel", {})["index"] = table | entries
+    for (section, name), own in entries.items():
+        if isinstance(table := flat.get(f"{section}.{name}", {}), dict):
+            nested.setdefault(section, {})[name] = table | own
     return nested
 
 

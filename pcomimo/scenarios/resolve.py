@@ -6,12 +6,13 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from bs_agent.policies.table import traits_of
 from pco_core import limits
 from pco_core.errors import InputError
 from pco_core.splits import Split, antennas_needed, default_split, nullable_streams
 from pco_core.units import db_to_linear
-from pcomimo.scenarios.clusters import clusters_of, working_clusters
-from pcomimo.scenarios.keys import SCENARIO_FORMAT, LayoutKeys, NetworkKeys, Scenario
+from pcomimo.scenarios.clusters import split_clusters, working_clusters
+from pcomimo.scenarios.keys import SCENARIO_FORMAT, LayoutKeys, NetworkKeys, Outage, Scenario
 from pcomimo.scenarios.layout_keys import cell_sites, layout_mistakes, with_layout_defaults
 from pcomimo.scenarios.link_keys import link_mistakes
 from pcomimo.scenarios.mistakes import describe, mistake, show
@@ -59,7 +60,7 @@ def resolve(given: Mapping[str, Any]) -> Scenario:
         scenario = Scenario.model_validate(keys, context=context)
     except ValidationError as error:
         raise InputError("\n".join(describe(error))) from None
-    _refuse(_cluster_mistakes(scenario))
+    _refuse([*_cluster_mistakes(scenario), *_mixture_mistakes(scenario)])
     scenario = Scenario.model_validate(_with_defaults(scenario), context=context)
     checks = _run_mistakes, _split_mistakes, _channel_mistakes, _outage_mistakes, _traffic_mistakes
     _refuse(line for check in (*checks, link_mistakes) for line in check(scenario))
@@ -88,7 +89,7 @@ def _on_time_targets(scenario: Scenario) -> Iterator[float]:
 def default_streams(scenario: Scenario) -> Split:
     """Each cluster has the scheme's split for its size."""
     antennas, streams = (scenario.network.bs_antennas, scenario.network.ms_antennas), []
-    for cell, cluster in enumerate(clusters_of(scenario)):
+    for cell, cluster in enumerate(split_clusters(scenario)):
         split = default_split(scenario.phy.scheme, len(cluster), *antennas)
         streams.append([counts[cluster.index(cell)] for counts in split])
     common, private = zip(*streams, strict=True)
@@ -155,11 +156,30 @@ def _cluster_mistakes(scenario: Scenario) -> Iterator[str]:
         yield mistake("phy.scheme", scenario.phy.scheme, f"needs 2 cells, not {largest}; try pco")
 
 
+def _mixture_mistakes(scenario: Scenario) -> Iterator[str]:
+    control = scenario.control
+    for cell, cluster in enumerate(working_clusters(scenario) if control.policies[1:] else ()):
+        traits = traits_of(name := control.policy_of(cell))
+        others = [k for k in cluster if control.policy_of(k) != name]
+        if traits.centralised:
+            advice = f"{name} controls every cell, and cannot be mixed with another policy"
+        elif traits.bid_numbers and others:
+            other = control.policy_of(others[0]).rpartition("/")[2]
+            advice = (
+                f"{name} in cell {cell} needs bids from its whole cluster, and cell {others[0]} "
+                f"runs {other}; part them with cooperation.clusters"
+            )
+        else:
+            continue
+        yield mistake("control.policy", control.policy, advice)
+        return
+
+
 def _split_mistakes(scenario: Scenario) -> Iterator[str]:
     network, phy = scenario.network, scenario.phy
     common, private = phy.common_streams or (), phy.private_streams or ()
     needed: dict[int, int] = {}
-    for cluster in set(clusters_of(scenario)):
+    for cluster in set(split_clusters(scenario)):
         nullable = nullable_streams(len(cluster), network.bs_antennas, network.ms_antennas)
         own = [common[cell] for cell in cluster], [private[cell] for cell in cluster]
         needed.update(zip(cluster, antennas_needed(*own, nullable), strict=True))
@@ -211,16 +231,17 @@ def _channel_mistakes(scenario: Scenario) -> Iterator[str]:
 
 def _outage_mistakes(scenario: Scenario) -> Iterator[str]:
     cells = scenario.network.cells
-    for outage in scenario.backhaul.outages:
-        if max(outage.sender or 0, outage.receiver or 0) >= cells:
+    for fault in (*scenario.backhaul.outages, *scenario.backhaul.losses):
+        key = "backhaul.outages" if isinstance(fault, Outage) else "backhaul.losses"
+        if max(fault.sender or 0, fault.receiver or 0) >= cells:
             advice = f"from and to must be stations, which are 0 to {cells - 1}"
-        elif outage.sender is not None and outage.sender == outage.receiver:
+        elif fault.sender is not None and fault.sender == fault.receiver:
             advice = "from and to must differ: a station has no link to itself"
-        elif outage.end_frame is not None and outage.end_frame <= outage.start_frame:
+        elif isinstance(fault, Outage) and (fault.end_frame or math.inf) <= fault.start_frame:
             advice = "end_frame, the first frame with the link up again, must be after start_frame"
         else:
             continue
-        yield mistake("backhaul.outages", [outage.model_dump(exclude_none=True)], advice)
+        yield mistake(key, [fault.model_dump(exclude_none=True)], advice)
 
 
 def _traffic_mistakes(scenario: Scenario) -> Iterator[str]:

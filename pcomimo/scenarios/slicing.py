@@ -1,11 +1,12 @@
 """Cut a resolved scenario into what each agent may know."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
 
-from bs_agent.policies.table import PLUG_IN
+from bs_agent.policies.table import PLUG_IN, POLICIES, Policy, traits_of
 from pco_core.errors import InputError
 from pco_core.kernel import Flags, Floats, Ints
 from pco_core.limits import MAX_CHANNEL_ENTRIES, MAX_CLUSTER_CELLS, MAX_FRAMES, MAX_IN_FLIGHT_BYTES
@@ -24,6 +25,7 @@ from pco_core.slices import (
     BackhaulSlice,
     ChannelSlice,
     DrawnLinks,
+    LossSlice,
     MobileSlice,
     Network,
     OutageSlice,
@@ -103,16 +105,21 @@ def _check_flight(scenario: Scenario, network: Network) -> None:
 def _neighbourhoods(scenario: Scenario, gains: Floats, cells: Ints) -> Neighbourhoods:
     clusters, keys = working_clusters(scenario), scenario.cooperation
     counts = tuple(np.bincount(cells, minlength=scenario.network.cells).tolist())
-    if not scenario.control.traits.overlapping:
+    if not scenario.control.overlapping:
         return Neighbourhoods(counts, clusters, clusters, _by_station(_within(clusters, cells)))
     count = 1 if keys.clusters == "none" else keys.measured_cells
-    measured, own = _strongest(gains, cells, count), _within(clusters, cells)
+    # A cell with another policy has no part in the neighbourhoods.
+    members = np.array(
+        [traits_of(scenario.control.policy_of(k)).overlapping for k in range(len(counts))]
+    )
+    own = _within(clusters, cells)
+    measured = _strongest(gains, cells, count) & members & members[cells, None] | own
     near = np.eye(len(counts), dtype=bool)
     np.logical_or.at(near, cells, measured)
     _check_neighbours(scenario, (near | near.T).sum(1))
     senders = min(keys.cluster_cells, count)
     in_window = gains >= gains[own][:, None] * 10 ** (-keys.window_db / 10)
-    helped = _by_station(_strongest(gains, cells, senders) & in_window & ~own)
+    helped = _by_station(_strongest(gains, cells, senders) & in_window & measured & ~own)
     neighbours, listeners = _by_station(near | near.T), _by_station(measured)
     return Neighbourhoods(counts, clusters, neighbours, listeners, helped, senders)
 
@@ -127,8 +134,14 @@ def _drawn_links(scenario: Scenario, gains: Floats, cells: Ints) -> DrawnLinks |
     )
 
 
-def slice_scenario(scenario: Scenario, geometry: Geometry | None = None) -> dict[str, Slice]:
-    """Each agent's slice, by its name. A scenario with a layout needs its geometry."""
+def slice_scenario(
+    scenario: Scenario, geometry: Geometry | None, plug_ins: Mapping[int, Policy]
+) -> dict[str, Slice]:
+    """Each agent's slice, by its name. `plug_ins` has the traits of those cells that run one."""
+    traits = [
+        plug_ins.get(k) or traits_of(scenario.control.policy_of(k))
+        for k in range(scenario.network.cells)
+    ]
     keys, (gains, cells) = scenario.network, _mean_gains(scenario, geometry)
     sets, latencies = _neighbourhoods(scenario, gains, cells), latency_frames(scenario)
     link, shannon_bits = (
@@ -146,8 +159,8 @@ def slice_scenario(scenario: Scenario, geometry: Geometry | None = None) -> dict
         private_streams=resolved(scenario.phy.private_streams),
         rotate=resolved(scenario.phy.rotate),
         aligned=scenario.phy.precoder == "aligned",
-        bid_numbers=scenario.control.traits.bid_numbers,
-        chosen_streams=scenario.control.traits.chooses_streams,
+        bid_numbers=tuple(own.bid_numbers for own in traits),
+        chosen_streams=tuple(own.chooses_streams for own in traits),
         frame_ms=keys.frame_ms,
         bits_per_rate=float(link.elements) if link else shannon_bits,
         warmup_frames=resolved(scenario.warmup_frames),
@@ -174,7 +187,7 @@ def _control(scenario: Scenario, cell: int) -> dict[str, Any]:
         for name, value in scenario.control
     }
     # A plug-in is known by its file and class, wherever that lies.
-    name = scenario.control.policy.rpartition("/")[2].removeprefix(f"{PASSED_CLASS}:")
+    name = scenario.control.policy_of(cell).rpartition("/")[2].removeprefix(f"{PASSED_CLASS}:")
     return keys | {"policy": name}
 
 
@@ -223,7 +236,7 @@ def _station(scenario: Scenario, network: Network, cell: int, gains: Floats) -> 
         circuit_power=db_to_linear(scenario.power.circuit_db[cell]),
         backhaul_budget_bits=mbps_to_bits_per_frame(budget_mbps, network.frame_ms),
         traffic=_traffic(scenario, cell),
-        policy=PLUG_IN if control.plugged_in else control.policy,
+        policy=control.policy_of(cell) if control.policy_of(cell) in POLICIES else PLUG_IN,
         control=_control(scenario, cell),
         policy_key=stream_key(scenario.seed, POLICY_STREAM, cell),
     )
@@ -249,7 +262,11 @@ def _channel(scenario: Scenario, network: Network, drawn: DrawnLinks | None) -> 
 
 
 def _backhaul(scenario: Scenario, network: Network) -> BackhaulSlice:
-    backhaul = scenario.backhaul
+    backhaul, near = scenario.backhaul, network.neighbourhoods.neighbours
+    for loss in backhaul.losses:
+        if loss.sender is not None and loss.receiver not in (None, *near[loss.sender]):
+            advice = "there is no such link, as those two stations do not cooperate"
+            raise InputError(mistake("backhaul.losses", [loss.model_dump()], advice))
     return BackhaulSlice(
         network=network,
         capacity_bits=tuple(
@@ -260,6 +277,10 @@ def _backhaul(scenario: Scenario, network: Network) -> BackhaulSlice:
         outages=tuple(
             OutageSlice(item.sender, item.receiver, item.start_frame, item.end_frame or MAX_FRAMES)
             for item in backhaul.outages
+        ),
+        losses=tuple(
+            LossSlice(item.sender, item.receiver, item.frame, item.message == "DataShare")
+            for item in backhaul.losses
         ),
         random_key=stream_key(scenario.seed, LOSS_STREAM),
     )

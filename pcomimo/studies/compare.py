@@ -1,33 +1,47 @@
 """`pcomimo compare`: controllers side by side, on the same fading and arrivals."""
 
+import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from bs_agent.policies.table import POLICIES
+from bs_agent.policies.table import COMPARED, traits_of
 from pco_core.errors import InputError
 from pcomimo.engines.deployment import checked_deployment
+from pcomimo.plugins.loading import PassedClasses
 from pcomimo.runs.files import check_format, write_csv, write_whole
-from pcomimo.scenarios.loading import Source, flat_keys, given_keys, read_toml, source_warnings
+from pcomimo.runs.inputs import InputReader, check_parameters_are_read
+from pcomimo.runs.runner import PolicyChoice
+from pcomimo.scenarios.loading import (
+    Source,
+    flat_keys,
+    given_keys,
+    read_toml,
+    source_warnings,
+    with_shortcuts,
+)
 from pcomimo.studies.estimates import Row, interval, over_cells
 from pcomimo.studies.grid import checked_grid
-from pcomimo.studies.point_rows import input_warnings, point_row, run_rows
+from pcomimo.studies.point_rows import input_warnings, point_row, run_rows, table_of
 from pcomimo.studies.store import STUDY_FORMAT, Store, claimed
 from pcomimo.studies.sweep_plan import Plan, Point, check_not_varied, plan_points, seed_by_seed
+from pcomimo.studies.table import Table
 from pcomimo.studies.tasks import run_missing
 
 _OWN_FILE = "compare.toml"
 _POLICY = "control.policy"
 
 
-def _contestants(given: dict[str, Any], grid: dict[str, list[Any]], seeds: int) -> Iterator[Point]:
+def _contestants(
+    given: dict[str, Any], grid: dict[str, list[Any]], seeds: int, reader: InputReader
+) -> Iterator[Point]:
     for policy in grid[_POLICY]:
         # For a policy that chooses its own streams and beams, one row stands for every scheme.
-        free = policy in POLICIES and POLICIES[policy].chooses_streams
+        free = isinstance(policy, str) and traits_of(policy).chooses_streams
         own = ({} if free else grid) | {_POLICY: [policy]}
-        for point in plan_points(Plan(given, own, seeds)):
+        for point in plan_points(Plan(given, own, seeds), reader):
             if point.error:
                 raise InputError(point.error)
             phy = point.runs[0].inputs.scenario.phy
@@ -60,28 +74,51 @@ def _mark_folder(path: Path) -> None:
 
 
 def compare(
-    scenario: Source,
-    vary: Mapping[str, Sequence[str]],
-    overrides: Mapping[str, Any],
-    seeds: int,
-    address: str | None,
-    out: Path | None,
-) -> list[Row]:
-    """A row for each policy, with each scheme and precoder in `vary`."""
+    scenario: Source = "paper",
+    *,
+    policy: str | type | Sequence[PolicyChoice] = COMPARED,
+    scheme: str | Sequence[str] = (),
+    precoder: str | Sequence[str] = (),
+    seeds: int = 4,
+    frames: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    address: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> Table:
+    """Run policies on the same random numbers, and return a row for each.
+
+    Args:
+        policy: The policies, by name or as classes. Each is set against the first.
+        scheme, precoder: Values of `phy.scheme` and `phy.precoder` to try with each.
+        scenario, seeds, frames, overrides, address, out, progress: As for `sweep`.
+
+    Raises:
+        InputError: Something given is wrong. Nothing was started or written.
+        RunError: Ray could not start, or the folder could not be written.
+    """
     checked_deployment("ray", address)
-    grid, changes = checked_grid(vary), flat_keys(overrides)
+    classes = PassedClasses()
+    lists = classes.named(
+        {_POLICY: policy or COMPARED, "phy.scheme": scheme, "phy.precoder": precoder}
+    )
+    grid = checked_grid(
+        {key: v.split(",") if isinstance(v, str) else v for key, v in lists.items() if v}
+    )
+    changes = flat_keys(with_shortcuts(overrides or {}, {"frames": frames}))
     check_not_varied(changes, grid)
-    points = list(_contestants(given_keys(scenario, changes), grid, seeds))
-    folder = out and out.absolute()
+    points = list(_contestants(given_keys(scenario, changes), grid, seeds, InputReader(classes)))
+    check_parameters_are_read(point.runs[0].inputs for point in points)
+    folder = None if out is None else Path(out).absolute()
     with claimed(folder, _OWN_FILE) if folder else nullcontext():
         store = Store(folder)
         if folder:
             _mark_folder(folder / _OWN_FILE)
         for warning in [*source_warnings(scenario), *input_warnings(points)]:
             print(warning, file=sys.stderr)
-        failures = run_missing(seed_by_seed(points), store, address, progress=True)
+        failures = run_missing(seed_by_seed(points), store, address, progress)
         rows = [point_row(p, store, failures) | _against(points[0], p, store) for p in points]
         if folder:
             write_csv(folder / "results.csv", rows)
             write_csv(folder / "runs.csv", list(run_rows(points, store)))
-    return rows
+    return table_of(rows, points, store)

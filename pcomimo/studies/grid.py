@@ -8,7 +8,7 @@ from typing import Any
 from pco_core.errors import InputError
 from pco_core.limits import MAX_SWEEP_RUNS
 from pcomimo.scenarios.keys import KEYS
-from pcomimo.scenarios.loading import INDEX_PREFIX, flat_keys, parse_value
+from pcomimo.scenarios.loading import TABLE_PREFIXES, flat_keys, parse_value
 from pcomimo.scenarios.mistakes import mistake, unknown_key
 
 _NUMBER = r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*"
@@ -65,13 +65,13 @@ def checked_grid(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
         raise InputError(mistake("vary", vary, 'must be a mapping, as {"power.budget_db": [0, 4]}'))
     grid: dict[str, list[Any]] = {}
     for key, given in vary.items():
-        if key not in KEYS and not str(key).startswith(INDEX_PREFIX):
+        if key not in KEYS and not str(key).startswith(TABLE_PREFIXES):
             raise InputError(f"cannot vary {key}: {unknown_key(str(key))}")
         if key == "seed":
             raise InputError("cannot vary seed: give the number of seeds, which start from it")
         if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
             raise InputError(mistake(key, given, "must be a list of the values to try"))
-        values = [flat_keys({key: value})[key.lower()] for value in given]
+        values = [plain for value in given for plain in flat_keys({key: value}).values()]
         if not values or None in values:
             raise InputError(mistake(key, values, "must list at least one value, and no None"))
         grid[key] = list({repr(value): value for value in values}.values())

@@ -6,6 +6,7 @@ from pcomimo.runs.verdicts import FLAGS
 from pcomimo.studies.estimates import CAVEATS, Row, cell_figures, estimate
 from pcomimo.studies.store import Store
 from pcomimo.studies.sweep_plan import Point
+from pcomimo.studies.table import Table
 
 
 def point_row(point: Point, store: Store, failures: Mapping[str, str]) -> Row:
@@ -13,6 +14,10 @@ def point_row(point: Point, store: Store, failures: Mapping[str, str]) -> Row:
     error = point.error or next((failures[name] for name in identities if name in failures), None)
     summaries = [store.summary_of(run) for run in point.runs if run.identity not in failures]
     return point.values | estimate(summaries) | {"error": error}
+
+
+def table_of(rows: Sequence[Row], points: Sequence[Point], store: Store) -> Table:
+    return Table(rows, [[store.summaries.get(run.identity) for run in p.runs] for p in points])
 
 
 def run_rows(points: Sequence[Point], store: Store) -> Iterator[Row]:

@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from pcomimo.engines.deployment import checked_deployment
+from pcomimo.plugins.loading import PassedClasses
 from pcomimo.runs.files import write_csv, write_whole
+from pcomimo.runs.inputs import InputReader, check_parameters_are_read
+from pcomimo.runs.runner import PolicyChoice
 from pcomimo.scenarios.loading import Source, flat_keys, given_keys, source_warnings, with_shortcuts
 from pcomimo.scenarios.mistakes import show
-from pcomimo.studies.estimates import Row
 from pcomimo.studies.grid import checked_grid
-from pcomimo.studies.point_rows import input_warnings, point_row, run_rows
+from pcomimo.studies.point_rows import input_warnings, point_row, run_rows, table_of
 from pcomimo.studies.store import Store, claimed
 from pcomimo.studies.sweep_plan import (
     PLAN_FILE,
@@ -24,6 +26,7 @@ from pcomimo.studies.sweep_plan import (
     read_plan,
     seed_by_seed,
 )
+from pcomimo.studies.table import Table
 from pcomimo.studies.tasks import run_missing
 
 DEFAULT_SEEDS = 4
@@ -40,17 +43,18 @@ def sweep(
     vary: Mapping[str, Iterable[Any]] | None = None,
     seeds: int | None = None,
     frames: int | None = None,
+    policy: PolicyChoice | None = None,
     overrides: Mapping[str, Any] | None = None,
     address: str | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
-) -> list[Row]:
+) -> Table:
     """Run every combination of some keys' values, and return the rows of `results.csv`.
 
     A point that fails is reported on standard error, and its row has the cause in `error`.
 
     Args:
-        scenario, frames, overrides: As for `run`. The default is `paper`.
+        scenario, frames, policy, overrides: As for `run`. The default is `paper`.
         vary: The values of each key, such as `{"power.budget_db": range(0, 21, 4)}`.
         seeds: How many, counting up from the scenario's seed; 4 by default.
         address: As for `run`. The runs are Ray tasks, one to a CPU.
@@ -66,14 +70,19 @@ def sweep(
     folder = None if out is None else Path(out).absolute()
     stored = folder and read_plan(folder)
     fallback = stored or Plan({}, {}, DEFAULT_SEEDS)
-    changes = flat_keys(with_shortcuts(overrides or {}, {"frames": frames}))
+    classes = PassedClasses()
+    scenario, vary, policy, overrides = classes.named([scenario, vary, policy, overrides])
+    changes = flat_keys(
+        with_shortcuts(overrides or {}, {"frames": frames, "control.policy": policy})
+    )
     plan = Plan(
         given_keys(fallback.scenario if scenario is None else scenario, changes),
         checked_grid(vary) if vary else fallback.grid,
         fallback.seeds if seeds is None else flat_keys({"seeds": seeds})["seeds"],
     )
     check_not_varied(changes, plan.grid)
-    points = plan_points(plan)
+    points = plan_points(plan, InputReader(classes))
+    check_parameters_are_read(point.runs[0].inputs for point in points if point.runs)
     if folder and stored:
         check_same_scenario(folder, stored, plan)
 
@@ -97,4 +106,4 @@ def sweep(
             write_csv(folder / "results.csv", rows)
             write_csv(folder / "runs.csv", list(run_rows(points, store)))
             draw_sweep(folder, plan.grid, rows)
-    return rows
+    return table_of(rows, points, store)

@@ -80,8 +80,7 @@ def check_same_scenario(folder: Path, stored: Plan, plan: Plan) -> None:
             )
 
 
-def _points(plan: Plan) -> Iterator[Point]:
-    reader = InputReader()
+def _points(plan: Plan, reader: InputReader) -> Iterator[Point]:
     for values in product(*plan.grid.values()):
         keys: Mapping[str, Any] = dict(zip(plan.grid, values, strict=True))
         try:
@@ -95,7 +94,7 @@ def _points(plan: Plan) -> Iterator[Point]:
             yield Point(dict(keys), runs, None)
 
 
-def plan_points(plan: Plan) -> list[Point]:
+def plan_points(plan: Plan, reader: InputReader) -> list[Point]:
     """A point that cannot run is kept, with its error, unless none can."""
     if type(plan.seeds) is not int or plan.seeds < 1:
         raise InputError(mistake("seeds", plan.seeds, "must be a whole number, at least 1"))
@@ -104,7 +103,7 @@ def plan_points(plan: Plan) -> list[Point]:
     runs = plan.seeds * math.prod(map(len, plan.grid.values()))
     if runs > MAX_SWEEP_RUNS:
         raise InputError(f"the sweep has {runs:,} runs, and the limit is {MAX_SWEEP_RUNS:,}")
-    points = list(_points(plan))
+    points = list(_points(plan, reader))
     if not any(point.runs for point in points):
         raise InputError(points[0].error)
     return points

@@ -44,13 +44,15 @@ def _outcomes(runs: Iterable[Run]) -> Generator[tuple[Run, Outcome], None, None]
     task: Any = ray.remote(num_cpus=1, max_retries=2)(_attempt)
     unsent = iter(runs)
     waiting: dict[Any, Run] = {}
-    stored: dict[tuple[Fingerprints, int], Any] = {}
+    stored: dict[tuple[Fingerprints, int, tuple[str, ...]], Any] = {}
     try:
         while True:
             for run in islice(unsent, _MOST_WAITING - len(waiting)):
                 # Nodes share no files, so what they hold travels by the object store, once.
                 inputs = replace(run.inputs, attachments=NOTHING)
-                key = inputs.fingerprints, id(run.inputs.attachments.geometry)
+                attached = run.inputs.attachments
+                codes = tuple(f"{k} {code.sha256}" for k, code in attached.policies.items())
+                key = inputs.fingerprints, id(attached.geometry), codes
                 if key not in stored:
                     stored[key] = ray.put(run.inputs.attachments)
                 waiting[task.remote(inputs, stored[key], release().code)] = run
@@ -87,7 +89,7 @@ def run_missing(
         from pcomimo.engines.ray.runtime import ray_runtime, warn_without_cpus
 
         kinds = {run.inputs.scenario.control.policy: run.inputs for run in missing}.values()
-        jobs = [make_job(k.scenario, k.attachments) for k in kinds if not k.attachments.policy]
+        jobs = [make_job(k.scenario, k.attachments) for k in kinds]
         if address is None and not all(kernel_cache.holds(loop_kernel_set(job)) for job in jobs):
             display.announce(kernel_cache.COMPILING)
         with ray_runtime(address, None, display.announce), closing(_outcomes(missing)) as outcomes:

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import pcomimo
-from bs_agent.plugin.interface import Observation, Outcome, Station
+from bs_agent.plugin.interface import Mobiles, Observation, Outcome, Station
 from tests.support import ROOT, command, figures, rayleigh, run_local, states
 
 EXAMPLE = f"{ROOT}/examples/backoff_policy.py:BackoffPolicy"
@@ -117,7 +117,9 @@ def test_it_sees_the_csit_that_arrived_and_hears_what_became_of_its_blocks():
 
 def test_the_manual_lists_all_that_a_plugin_is_given():
     listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/plugins.md").read_text("utf-8")))
-    assert {f.name for kind in (Station, Observation, Outcome) for f in fields(kind)} <= listed
+    assert {
+        f.name for kind in (Station, Mobiles, Observation, Outcome) for f in fields(kind)
+    } <= listed
 
 
 def test_the_example_settles_at_its_power_budget_and_its_error_target():

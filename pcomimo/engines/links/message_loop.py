@@ -43,12 +43,14 @@ class MessageLoop:
             if step.sender == name:
                 self._outbox[step.kind][step.cell] = links[step.receiver].send_bytes
 
-    def run_to(self, stop_frame: int, keep: Callable[[Delivery], None]) -> None:
+    def run_to(
+        self, stop_frame: int, keep: Callable[[Delivery], None], all_traced: bool = False
+    ) -> None:
         agent, inbox, outbox = self.agent, self._inbox, self._outbox
         encode, decode, handle = self._codec.encode, self._codec.decode, agent.handle
         open_frame = getattr(agent, "open_frame", tuple)  # Only the channel speaks first.
         for frame in range(self.frame, stop_frame):
-            traced = frame in self._traced_frames
+            traced = all_traced or frame in self._traced_frames
             for opening in open_frame():
                 outbox[type(opening)][opening.cell](encode(opening))
             for kind, cell, link, is_sound in inbox:

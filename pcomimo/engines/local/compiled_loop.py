@@ -5,26 +5,24 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from backhaul.agent import Backhaul
-from backhaul.links import Relay, grant_blocks, relay_states
+from backhaul.links import grant_blocks, relay_states
 from bs_agent.agent import BaseStation
-from bs_agent.blocks import Outstanding, assemble, commit, settle
+from bs_agent.blocks import Outstanding
 from bs_agent.flows.queue import BATCH_FRAMES
 from bs_agent.policies.interface import coordinate
 from bs_agent.policies.table import Policy
-from bs_agent.state import (
-    Beamformer,
-    Radio,
-)
-from bs_agent.station import finish, forget_shares, open_frame, plan, steps_for, transmit
+from bs_agent.station import forget_shares, transmit
 from channel_server.agent import Channel
 from channel_server.link_fading import turn_waves
 from channel_server.propagation import propagate
 from ms_agent.agent import Mobile
-from ms_agent.harq import Decoder, decode
+from ms_agent.harq import Decoder
 from ms_agent.receiver import receive
 from pco_core.errors import RunError, failure_words
+from pco_core.indirect import address_of, call_kernel
 from pco_core.kernel import Complexes, Ints, Records, bind, kernel, specialised
 from pco_core.messages import Agent, agent_name
 from pco_core.neighbourhoods import NO_MOBILE, padded
@@ -45,6 +43,7 @@ from pcomimo.engines.local.stacks import (
     beamformer_of,
     coverage_of,
     gather,
+    gather_policy_states,
     log_of,
     outstanding_of,
     radio_of,
@@ -53,45 +52,14 @@ from pcomimo.engines.local.stacks import (
 )
 
 _NOBODY = -1
-
-
-@kernel
-def _commit_all(
-    state: Records,
-    flows: Records,
-    held: Outstanding,
-    beamformers: Beamformer,
-    radios: Radio,
-    relay: Relay,
-) -> None:
-    for cell in range(len(state)):
-        own = (
-            outstanding_of(held, cell),
-            beamformer_of(beamformers, cell),
-            radio_of(radios, cell),
-        )
-        offer = commit(state[cell], flows[cell], *own, relay.streams[cell])
-        relay.streams[cell], relay.block_bits[cell] = offer
-
-
-@kernel
-def _assemble_all(
-    state: Records, held: Outstanding, beamformers: Beamformer, radios: Radio, relay: Relay
-) -> None:
-    for cell in range(len(state)):
-        own = (
-            outstanding_of(held, cell),
-            beamformer_of(beamformers, cell),
-            radio_of(radios, cell),
-        )
-        relay.streams[cell] = assemble(state[cell], *own)
+_OPEN, _PLAN, _FINISH, _COMMIT, _ASSEMBLE, _SETTLE, _DECODE, _LATE_SHARES, _LATE_BLOCKS = range(9)
+"""Columns of `steps`, which holds each cell's addresses of the kernels that not every run needs."""
 
 
 @kernel
 def _settle(
-    station: Records,
-    flows: Records,
-    outstanding: Outstanding,
+    steps: Ints,
+    own: tuple[Records, Records, Outstanding],
     mobile: Records,
     decoders: Decoder,
     cell: int,
@@ -99,47 +67,52 @@ def _settle(
 ) -> tuple[bool, bool, bool, bool, float]:
     """Return the feedback, in which an NR decoder has set the acknowledgements."""
     common_ack, common_near, private_ack, private_near, interference = feedback
+    station, flows, outstanding = own
     if mobile[0].nr:
         soft_buffers, grants, schemes, curves, keys = decoders
         decoder = Decoder(soft_buffers[cell], grants[cell], schemes[cell], curves[0], keys[cell])
-        common_ack = decode(mobile, decoder, COMMON, station[0].action.bits[COMMON])
-        private_ack = decode(mobile, decoder, PRIVATE, station[0].action.bits[PRIVATE])
-    settle(station, flows, outstanding, common_ack, private_ack)
+        bits = station[0].action.bits
+        common_ack = call_kernel(steps[_DECODE], (mobile, decoder, COMMON, bits[COMMON]), False)
+        private_ack = call_kernel(steps[_DECODE], (mobile, decoder, PRIVATE, bits[PRIVATE]), False)
+    call_kernel(steps[_SETTLE], (station, flows, outstanding, common_ack, private_ack), None)
     return common_ack, common_near, private_ack, private_near, interference
 
 
 @kernel
 def run_frames(
     stations: Stations,
+    policy_states: NDArray[np.uint8],
     mobiles: Mobiles,
     fading: Fading,
     routes: Routes,
-    orders: Any,
+    steps: Ints,
+    central: tuple[Any, Any],
     acting: Ints,
     first_frame: int,
     h: Complexes,
     h_hat: Complexes,
 ) -> None:
     """While a station's policy may be at work, `acting` holds its cell."""
-    state, policy_state, coverages, logs, all_shares, beamformers, radios, held = stations
+    state, coverages, logs, all_shares, beamformers, radios, held = stations
     cells, relay, on_air = len(state), routes.relay, fading.on_air
     holds_blocks, late = state[0, 0].holds_blocks, len(routes.transit.blocks) > 0
     for row in range(len(h)):
         frame = first_frame + row
         turn_waves(fading.links, frame)
-        coordinate(orders, frame, h_hat[row], state, policy_state)
+        coordinate(central[0], frame, h_hat[row], state, central[1])
         for cell in range(cells):
             acting[0], station = cell, state[cell, 0]
             coverage, beamformer = coverage_of(coverages, cell), beamformer_of(beamformers, cell)
             shares = shares_of(all_shares, cell, station.cells)
             forget_shares(station, shares)
             deliver_csit(fading, h_hat[row], station, coverage, shares, cell)
-            open_frame(state[cell], policy_state[cell], coverage, shares, beamformer)
+            opening = state[cell], policy_states[cell], coverage, shares, beamformer
+            call_kernel(steps[cell, _OPEN], opening, None)
             relay.rows[cell] = shares.rows[station.place]
         relay_states(routes.fabric, relay, frame)
         # All shares are delivered before any station goes on, which may change its own.
         if late:
-            deliver_late_shares(all_shares, routes, state, frame)
+            call_kernel(steps[0, _LATE_SHARES], (all_shares, routes, state, frame), None)
         for cell in range(0 if late else cells):
             deliver_shares(all_shares, routes, state[cell, 0], cell)
         for cell in range(cells):
@@ -147,54 +120,55 @@ def run_frames(
             coverage, beamformer = coverage_of(coverages, cell), beamformer_of(beamformers, cell)
             shares, radio = shares_of(all_shares, cell, station.cells), radio_of(radios, cell)
             deliver_csit(fading, h_hat[row], station, coverage, shares, cell)
-            relay.streams[cell], relay.block_bits[cell] = plan(
-                state[cell],
-                policy_state[cell],
-                coverage,
-                shares,
-                beamformer,
-                radio,
-                relay.links_up[cell],
-            )
+            own, links_up = state[cell], relay.links_up[cell]
+            planning = own, policy_states[cell], coverage, shares, beamformer, radio, links_up
+            offer = call_kernel(steps[cell, _PLAN], planning, (frame, frame))
+            if holds_blocks:
+                blocks = outstanding_of(held, cell)
+                committing = own, coverage.flows, blocks, beamformer, radio, offer[0]
+                offer = call_kernel(steps[cell, _COMMIT], committing, offer)
+            relay.streams[cell], relay.block_bits[cell] = offer
         acting[0] = _NOBODY
-        if holds_blocks:
-            _commit_all(state, coverages.flows, held, beamformers, radios, relay)
         grant_blocks(routes.fabric, relay, frame)
         if late:
-            deliver_late_blocks(beamformers.beams, radios, routes, state, frame)
+            call_kernel(
+                steps[0, _LATE_BLOCKS], (beamformers.beams, radios, routes, state, frame), None
+            )
         for cell in range(0 if late else cells):
             deliver_blocks(beamformers.beams, radios, routes, state[cell, 0], cell)
-        if holds_blocks:
-            _assemble_all(state, held, beamformers, radios, relay)
         for cell in range(cells):
             station, radio = state[cell, 0], radio_of(radios, cell)
+            beamformer = beamformer_of(beamformers, cell)
+            if holds_blocks:
+                assembling = state[cell], outstanding_of(held, cell), beamformer, radio
+                relay.streams[cell] = call_kernel(steps[cell, _ASSEMBLE], assembling, frame)
             answer = relay.granted[cell], relay.lost[cell]
-            _, _, on_air.mobiles[cell] = transmit(
-                state[cell], beamformer_of(beamformers, cell), radio, *answer
-            )
+            _, _, on_air.mobiles[cell] = transmit(state[cell], beamformer, radio, *answer)
             for slot in range(on_air.powers.shape[1]):
                 on_air.powers[cell, slot] = radio.powers[station.place, slot]
         propagate(fading.links, fading.air, on_air, h, row, frame)
         for cell in range(cells):
-            station = state[cell, 0]
+            station, flows, mobile = state[cell, 0], coverages.flows[cell], mobiles.state[cell]
             receiver, bits = (
                 receiver_of(mobiles.receiver, fading, station, cell),
                 station.action.bits,
             )
             told = bits[0], bits[1], relay.streams[cell], on_air.mobiles[cell] != NO_MOBILE
-            feedback = receive(mobiles.state[cell], receiver, *told)
+            feedback = receive(mobile, receiver, *told)
             if holds_blocks:
-                own = state[cell], coverages.flows[cell], outstanding_of(held, cell)
-                feedback = _settle(*own, mobiles.state[cell], mobiles.decoder, cell, feedback)
-            acting[0], log = cell, log_of(logs, cell)
-            finish(state[cell], policy_state[cell], coverages.flows[cell], log, feedback)
+                holder = state[cell], flows, outstanding_of(held, cell)
+                feedback = _settle(steps[cell], holder, mobile, mobiles.decoder, cell, feedback)
+            acting[0] = cell
+            finishing = state[cell], policy_states[cell], flows, log_of(logs, cell), feedback
+            call_kernel(steps[cell, _FINISH], finishing, 0.0)
             acting[0] = _NOBODY
 
 
 @cache
 def loop_for(policy: Policy) -> Callable[..., None]:
-    callees = steps_for(policy)._asdict() | {"coordinate": policy.member("coordinate")}
-    return specialised(run_frames, policy.code_name, callees)
+    """One loop serves all policies but a centralised one."""
+    callees = {"coordinate": policy.member("coordinate")}
+    return specialised(run_frames, policy.code_name, callees) if policy.centralised else run_frames
 
 
 class CompiledLoop:
@@ -202,9 +176,14 @@ class CompiledLoop:
         self._agents = [agent for agent in agents if isinstance(agent, BaseStation)]
         (self._channel,) = (channel,) = [a for a in agents if isinstance(a, Channel)]
         (backhaul,) = (agent for agent in agents if isinstance(agent, Backhaul))
-        self._policy, self._orders = self._agents[0].policy, orders
+        self._policy, self._network = self._agents[0].policy, network
+        self._policy_states = gather_policy_states(self._agents)
+        self._central: tuple[Any, Any] = None, None
+        if self._policy.centralised:
+            self._central = orders, self._policy_states.view(self._agents[0].policy_state.dtype)
         self._stations = stations = gather(Stations, self._agents)
-        self._mobiles = gather(Mobiles, [agent for agent in agents if isinstance(agent, Mobile)])
+        self._receivers = [agent for agent in agents if isinstance(agent, Mobile)]
+        self._mobiles = gather(Mobiles, self._receivers)
         # The channel reads the stations' weights in place, and writes into the mobiles' arrays.
         receiver = self._mobiles.receiver
         channel.on_air = channel.on_air._replace(
@@ -225,11 +204,27 @@ class CompiledLoop:
         self._routes = Routes(backhaul.fabric, relay, backhaul.transit, back, places)
         self._acting = np.full(1, _NOBODY)
 
+    def _steps(self) -> Ints:
+        stations, routes = self._stations, self._routes
+        steps = np.zeros((len(self._agents), _LATE_BLOCKS + 1), np.int64)
+        one_of_each = {station.policy: station for station in self._agents}
+        addresses = {k: [*map(address_of, own.varying_steps())] for k, own in one_of_each.items()}
+        for row, station in zip(steps, self._agents, strict=True):
+            row[: len(addresses[station.policy])] = addresses[station.policy]
+        if self._network.nr:
+            steps[:, _DECODE] = address_of(self._receivers[0].decode)
+        if self._network.flight_frames:
+            shares = bind(deliver_late_shares, stations.shares, routes, stations.state, 0)
+            sent = stations.beamformer.beams, stations.radio
+            blocks = bind(deliver_late_blocks, *sent, routes, stations.state, 0)
+            steps[:, _LATE_SHARES:] = address_of(shares), address_of(blocks)
+        return steps
+
     @cached_property
     def _run_frames(self) -> Callable[[int, Complexes, Complexes], None]:
-        groups = self._stations, self._mobiles, self._fading, self._routes
-        batch = 0, *self._channel.upcoming()
-        return bind(loop_for(self._policy), *groups, self._orders, self._acting, rest=batch)
+        groups = self._stations, self._policy_states, self._mobiles, self._fading, self._routes
+        batch, loop = (0, *self._channel.upcoming()), loop_for(self._policy)
+        return bind(loop, *groups, self._steps(), self._central, self._acting, rest=batch)
 
     def load_kernels(self) -> None:
         _ = self._run_frames
@@ -237,8 +232,9 @@ class CompiledLoop:
     def coordinate(self) -> None:
         """For a frame that will run message by message."""
         if self._policy.centralised:
+            orders, states = self._central
             frame, (_, csit) = self._channel.frame, self._channel.upcoming()
-            self._policy.member("coordinate")(self._orders, frame, csit[0], *self._stations[:2])
+            self._policy.member("coordinate")(orders, frame, csit[0], self._stations.state, states)
 
     def run_batch(self, stop_frame: int) -> None:
         """Run to `stop_frame`, or until the channels or the arrivals drawn so far run out."""
@@ -251,7 +247,8 @@ class CompiledLoop:
             if (cell := int(self._acting[0])) == _NOBODY:
                 raise
             name, frame = agent_name("bs", cell), self._stations.state["frame"][cell, 0]
-            raise RunError(f"{name} {failure_words(error, frame)}", name) from error
+            cause = self._agents[cell].cause_of(error)
+            raise RunError(f"{name} {failure_words(cause, frame)}", name) from cause
         channel.frame += len(h)
         for station in self._agents:
             station.catch_up()

@@ -9,65 +9,87 @@ from typing import Any
 from channel_server.agent import Channel
 from pco_core.codec import Codec
 from pco_core.errors import RunError, failure_words
-from pco_core.messages import Message, route
+from pco_core.messages import Message, StateDelivery, agent_name, route
 from pcomimo.engines import kernel_cache
 from pcomimo.engines.clock import FrameClock
-from pcomimo.engines.job import Checkpoint, Delivery, Job, Placement, Report, Stretch
+from pcomimo.engines.job import Checkpoint, Delivery, Job, Leg, Placement, Report, Stretch
 from pcomimo.engines.local.compiled_loop import CompiledLoop
 
 _STRETCH_S = 0.2
 
 
 def loop_kernel_set(job: Job) -> str:
-    return f"loop-{job.kernel_set('bs-0')}"
+    policies = {job.kernel_set(agent_name("bs", cell)) for cell in range(job.network.cells)}
+    return "-".join(["loop", *sorted(policies)])
 
 
 class LocalEngine:
-    """Traced frames and a plug-in's go message by message, the rest through the compiled loop."""
+    """Traced frames go message by message, and the rest through the compiled loop."""
 
     def __init__(self, job: Job, announce: Callable[[str], None] = lambda _: None) -> None:
         kernel_cache.install()
-        self._job = job
+        self._job, self._announce = job, announce
         self.agents = {name: job.build(name) for name in job.slices}
         channel = self.agents["channel"]
         assert isinstance(channel, Channel)
         self._channel = channel
         self._loop = CompiledLoop(job.network, list(self.agents.values()), job.orders)
-        if not job.attachments.policy and len(job.traced_frames) < job.frames:
-            with kernel_cache.loading(loop_kernel_set(job), announce):
+        self._codec, self._traced = Codec(), job.traced_frames
+        self._loaded: set[str] = set()
+        self._clock: FrameClock | None = None
+        self._save_s, self._stopping = 0.0, False
+
+    def _load_loop(self) -> None:
+        if "loop" not in self._loaded and not kernel_cache.JIT_IS_OFF:
+            with kernel_cache.loading(loop_kernel_set(self._job), self._announce):
                 self._loop.load_kernels()
-        if job.traced_frames or job.attachments.policy:
-            for name, agent in self.agents.items():
-                with kernel_cache.loading(job.kernel_set(name), announce):
-                    agent.load_kernels()
-        self._codec = Codec()
-        self._stopping = False
+            self._loaded.add("loop")
+
+    def _load_agents(self) -> None:
+        for name, agent in () if "agents" in self._loaded else self.agents.items():
+            with kernel_cache.loading(self._job.kernel_set(name), self._announce):
+                agent.load_kernels()
+        self._loaded.add("agents")
 
     def stop(self) -> None:
         self._stopping = True
 
-    def stretches(self) -> Iterator[Stretch]:
+    def stretches(self, leg: Leg | None = None) -> Iterator[Stretch]:
         job, channel = self._job, self._channel
-        placements = [Placement(name, os.getpid(), "127.0.0.1") for name in self.agents]
-        yield Stretch(channel.frame, placements=placements)
-        clock = FrameClock(job.network.frame_ms, job.start)
-        save_s, ending = time.perf_counter() + job.checkpoint_s, False
-        while not ending:
-            stretch = self._run_stretch(clock)
+        stop_frame, traced = leg or Leg(job.frames)
+        self._traced = range(channel.frame, stop_frame) if traced else job.traced_frames
+        # Before the clock starts, which times frames alone.
+        if any(frame not in self._traced for frame in range(channel.frame, stop_frame)):
+            self._load_loop()
+        if self._traced:
+            self._load_agents()
+        if not self._clock:
+            placements = [Placement(name, os.getpid(), "127.0.0.1") for name in self.agents]
+            yield Stretch(channel.frame, placements=placements)
+            self._clock = FrameClock(job.network.frame_ms, job.start)
+            self._save_s = time.perf_counter() + job.checkpoint_s
+        while True:
+            stretch = self._run_stretch(self._clock, stop_frame)
             ending = self._stopping or channel.frame == job.frames
-            if ending or time.perf_counter() >= save_s:
-                timing = clock.read()
-                snapshots = {name: agent.snapshot() for name, agent in self.agents.items()}
-                stretch.checkpoint = Checkpoint(channel.frame, timing, snapshots, self.results())
-                save_s = time.perf_counter() + job.checkpoint_s
+            if ending or time.perf_counter() >= self._save_s:
+                stretch.checkpoint = self.checkpoint()
+                self._save_s = time.perf_counter() + job.checkpoint_s
             yield stretch
+            if ending or channel.frame == stop_frame:
+                return
 
-    def _run_stretch(self, clock: FrameClock) -> Stretch:
+    def checkpoint(self) -> Checkpoint:
+        assert self._clock
+        timing = self._clock.read()
+        snapshots = {name: agent.snapshot() for name, agent in self.agents.items()}
+        return Checkpoint(self._channel.frame, timing, snapshots, self.results())
+
+    def _run_stretch(self, clock: FrameClock, stop_frame: int) -> Stretch:
         job, channel = self._job, self._channel
         stretch, end_s = Stretch(), time.perf_counter() + _STRETCH_S
-        while channel.frame < job.frames and time.perf_counter() < end_s:
+        while channel.frame < stop_frame and time.perf_counter() < end_s:
             due = job.next_record_frame(channel.frame)
-            self._step(channel.frame + 1 if job.realtime else due, stretch)
+            self._step(channel.frame + 1 if job.realtime else min(due, stop_frame), stretch)
             if job.realtime:
                 clock.pace(channel.frame)
             if channel.frame == due:
@@ -82,20 +104,33 @@ class LocalEngine:
 
     def _step(self, stop_frame: int, stretch: Stretch) -> None:
         """Run at least one frame, and none past `stop_frame`."""
-        frame, traced = self._channel.frame, self._job.traced_frames
-        if frame in traced:
-            self._exchange_messages(stretch.deliveries)
-        elif self._job.attachments.policy:
-            self._exchange_messages(None)
+        frame, traced = self._channel.frame, self._traced
+        if frame in traced or kernel_cache.JIT_IS_OFF:
+            self._deliver(self._openings(), stretch.deliveries if frame in traced else None)
         else:
+            self._load_loop()
             self._loop.run_batch(
                 min(stop_frame, traced.start) if frame < traced.start else stop_frame
             )
 
-    def _exchange_messages(self, deliveries: list[Delivery] | None) -> None:
+    def begin_frame(self) -> deque[Message]:
+        """Run until the stations are about to decide. Return what each is about to be told."""
+        waiting = self._openings()
+        self._deliver(waiting, None, until=StateDelivery)
+        return waiting
+
+    def end_frame(self, waiting: deque[Message]) -> None:
+        self._deliver(waiting, None)
+
+    def _openings(self) -> deque[Message]:
+        self._load_agents()
         self._loop.coordinate()
-        waiting: deque[Message] = deque(self._channel.open_frame())
-        while waiting:
+        return deque(self._channel.open_frame())
+
+    def _deliver(
+        self, waiting: deque[Message], deliveries: list[Delivery] | None, until: type | None = None
+    ) -> None:
+        while waiting and type(waiting[0]) is not until:
             message = waiting.popleft()
             sender, receiver = route(type(message), message.cell)
             if deliveries is not None:

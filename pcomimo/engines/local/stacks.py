@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from backhaul.links import Fabric, Relay
 from backhaul.transit import Transit
+from bs_agent.agent import BaseStation
 from bs_agent.blocks import Outstanding
 from bs_agent.state import (
     Beamformer,
@@ -25,7 +27,6 @@ from pco_core.kernel import Ints, Records, inlined
 
 class Stations(NamedTuple):
     state: Records
-    policy_state: Records
     coverage: Coverage
     log: TrafficLog
     shares: Shares
@@ -145,3 +146,13 @@ def gather(group: Any, agents: Sequence[object]) -> Any:
         for name, stacked in gathered._asdict().items():
             setattr(agent, name, _row(stacked, cell))
     return gathered
+
+
+def gather_policy_states(stations: Sequence[BaseStation]) -> NDArray[np.uint8]:
+    """As [cell, byte], since each policy's record has a type of its own."""
+    most_bytes = max(station.policy_state.nbytes for station in stations)
+    stack = np.zeros((len(stations), -(-most_bytes // 8)), np.int64).view(np.uint8)
+    for row, station in zip(stack, stations, strict=True):
+        own = row[: station.policy_state.nbytes].view(station.policy_state.dtype)
+        own[...], station.policy_state = station.policy_state, own
+    return stack

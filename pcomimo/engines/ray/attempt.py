@@ -27,6 +27,7 @@ class Grant(NamedTuple):
 
     stop_frame: int
     save: bool
+    traced: bool = False
 
 
 class Saved(NamedTuple):
@@ -125,7 +126,7 @@ class Attempt:
             while loop.frame < grant.stop_frame:
                 due = job.next_record_frame(loop.frame)
                 stop_frame = loop.frame + 1 if paced else min(due, grant.stop_frame)
-                loop.run_to(stop_frame, deliveries.append)
+                loop.run_to(stop_frame, deliveries.append, grant.traced)
                 if paced:
                     clock.pace(loop.frame)
                 if loop.frame == due:

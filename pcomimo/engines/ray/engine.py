@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 
 from pco_core.errors import RunError
-from pcomimo.engines.job import Checkpoint, Fault, Job, Report, Stretch
+from pcomimo.engines.job import Checkpoint, Fault, Job, Leg, Report, Stretch
 from pcomimo.engines.ray.attempt import Grant, Saved, Status
 from pcomimo.engines.ray.supervisor import Supervisor
 
@@ -30,7 +30,7 @@ class RayEngine:
         self._reported_frames = dict.fromkeys(job.slices, job.start.frame)
         self._failures = 0
         """In a row: since the last checkpoint that was further on."""
-        self._stopping = False
+        self._stopping = self._linked = False
 
     def stop(self) -> None:
         self._stopping = True
@@ -39,16 +39,23 @@ class RayEngine:
         if self._stopping:
             raise _Stopped
 
-    def stretches(self) -> Iterator[Stretch]:
+    def checkpoint(self) -> Checkpoint:
+        """Every leg ends with one."""
+        return self._checkpoint
+
+    def stretches(self, leg: Leg | None = None) -> Iterator[Stretch]:
         with suppress(_Stopped):
             while True:
                 try:
-                    placements = self._supervisor.start_actors(self._check_stop)
-                    yield Stretch(self._checkpoint.frame, placements=placements)
-                    self._supervisor.link_up(self._checkpoint, self._check_stop)
-                    yield from self._run_frames()
+                    if not self._linked:
+                        placements = self._supervisor.start_actors(self._check_stop)
+                        yield Stretch(self._checkpoint.frame, placements=placements)
+                        self._supervisor.link_up(self._checkpoint, self._check_stop)
+                        self._linked = True
+                    yield from self._run_frames(leg or Leg(self._job.frames))
                     return
                 except Fault as fault:
+                    self._linked = False
                     self._check_stop()
                     self._count(fault)
                     self._supervisor.stop_actors(fault.actors)
@@ -68,7 +75,7 @@ class RayEngine:
             frames_per_s = min(frames_per_s, 1e3 / self._job.network.frame_ms)
         return max(math.ceil(_LEAD_S * frames_per_s), 2)
 
-    def _run_frames(self) -> Iterator[Stretch]:
+    def _run_frames(self, leg: Leg) -> Iterator[Stretch]:
         job = self._job
         done = granted = self._checkpoint.frame
         lead = self._lead_frames(_FIRST_CELL_FRAMES_PER_S / job.network.cells)
@@ -81,9 +88,9 @@ class RayEngine:
             if not ending:
                 stopping = self._stopping
                 if not stopping:
-                    granted = min(max(granted, done + lead), job.frames)
-                ending = stopping or granted == job.frames
-                grant = Grant(granted, save=ending or start_s >= save_s)
+                    granted = min(max(granted, done + lead), leg.stop_frame)
+                ending = stopping or granted == leg.stop_frame
+                grant = Grant(granted, ending or start_s >= save_s, leg.traced)
                 if grant.save:
                     save_s = start_s + job.checkpoint_s
             statuses = self._supervisor.advance(grant)

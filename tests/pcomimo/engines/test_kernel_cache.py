@@ -45,7 +45,7 @@ def test_only_the_first_run_compiles_and_it_writes_nothing_into_the_install():
         {p: time for p, time in files_in("cache").items() if p.suffix == ".nbc"} == compiled != {}
     )
     assert files_in("install") == installed
-    assert any("run_frames_fixed" in path.name for path in compiled)
+    assert any("plan_fixed" in path.name for path in compiled)
     assert not any(name in str(path) for path in compiled for name in ("learned", "adaptive"))
 
     for path in compiled:

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytest
 
+import pcomimo
 from benchmarks.numpy_phy import physical_layer
 from pco_core.codec import Codec
 from pcomimo.engines.deployment import Deployment
 from pcomimo.engines.launch import launch
-from tests.support import job_for, rayleigh
+from tests.support import job_for, rayleigh, states
 
 FRAMES, RX, BITS_PER_RATE = 40, 2, 50_000
 PROTOCOL = [
@@ -28,43 +29,43 @@ PROTOCOL = [
 ]
 
 
-class Trace(NamedTuple):
-    cells: int
-    job: Any
-    deliveries: list
-    messages: dict
-    """By kind, frame and cell."""
-    reports: dict
-    """By actor and frames done."""
-    snapshots: dict
-    results: dict
-
-    def each(self, kind):
-        return [message for key, message in self.messages.items() if key[0] == kind]
-
-
-def trace_on_ray(cells, keys):
+def scenario(cells):
     """Every cell has one common and one private stream, and a queue unlike the others'."""
     tx = (cells - 1) * RX + 1
     random = np.random.default_rng(cells)
     h_hat = rayleigh(random, FRAMES, cells, cells, RX, tx)
-    recording = h_hat + 0.15 * rayleigh(random, *h_hat.shape), h_hat
-    common_keys = {
+    return (h_hat + 0.15 * rayleigh(random, *h_hat.shape), h_hat), {
         "frames": FRAMES,
         "log_every_frames": 1,
         "network": {"cells": cells, "bs_antennas": tx},
         "traffic": {"packets_per_s": 400, "mean_packet_mbit": 0.3},
     }
-    job = job_for(common_keys | keys, range(FRAMES), recording)
-    with launch(job, Deployment("ray")) as engine:
-        stretches = list(engine.stretches())
-    _, _, snapshots, results = stretches[-1].checkpoint
-    assert len({placement.pid for placement in stretches[0].placements}) == 2 * cells + 2
-    deliveries = sorted(delivery for stretch in stretches for delivery in stretch.deliveries)
-    decoded = [Codec().decode(delivery.raw) for delivery in deliveries]
-    messages = {(type(m).__name__, m.frame, m.cell): m for m in decoded}
-    reports = {(r.actor, r.frame): r.state for stretch in stretches for r in stretch.reports}
-    return Trace(cells, job, deliveries, messages, reports, snapshots, results)
+
+
+class Stepped(NamedTuple):
+    cells: int
+    h: Any
+    h_hat: Any
+    frames: list
+    logs: dict
+    """Each station's records, by frames done."""
+    summary: dict
+
+    def each(self, kind):
+        """With its frame."""
+        return [(frame, message) for frame in self.frames for message in frame.messages(kind)]
+
+
+def step_on_ray(cells, folder, overrides):
+    (h, h_hat), keys = scenario(cells)
+    np.savez(folder / "channels.npz", h=h, h_hat=h_hat)
+    keys |= {
+        "channel": {"model": "file", "path": str(folder / "channels.npz"), "normalise": "none"}
+    }
+    with pcomimo.Emulator(keys | overrides, engine="ray", out=folder / "run") as network:
+        frames = [network.step() for _ in range(FRAMES)]
+    logs = {k: {r["frame"]: r for r in states(folder / "run", f"bs-{k}")} for k in range(cells)}
+    return Stepped(cells, h, h_hat, frames, logs, network.summary())
 
 
 @pytest.fixture(scope="module", params=[2, 3], ids="K={}".format)
@@ -73,15 +74,46 @@ def cells(request, private_ray):
 
 
 @pytest.fixture(scope="module")
-def trace(cells):
-    return trace_on_ray(cells, {})
+def wide(cells, tmp_path_factory):
+    return step_on_ray(cells, tmp_path_factory.mktemp("wide"), {})
 
 
 @pytest.fixture(scope="module")
-def narrow(cells):
+def narrow(cells, tmp_path_factory):
     """Cell 0's common block never fits the links, and the other cells' always do."""
     control = {"policy": "fixed", "common_mbps": [15] + [2] * (cells - 1), "private_mbps": 1}
-    return trace_on_ray(cells, {"control": control, "backhaul.capacity_mbps": 10})
+    keys = {"control": control, "backhaul.capacity_mbps": 10}
+    return step_on_ray(cells, tmp_path_factory.mktemp("narrow"), keys)
+
+
+class Trace(NamedTuple):
+    """What `Emulator` leaves out: the order of receipt, and all that an actor holds."""
+
+    cells: int
+    job: Any
+    deliveries: list
+    messages: dict
+    """By kind, frame and cell."""
+    reports: dict
+    """By actor and frames done."""
+    snapshots: dict
+
+    def each(self, kind):
+        return [message for key, message in self.messages.items() if key[0] == kind]
+
+
+@pytest.fixture(scope="module")
+def trace(cells):
+    recording, keys = scenario(cells)
+    job = job_for(keys, range(FRAMES), recording)
+    with launch(job, Deployment("ray")) as engine:
+        stretches = list(engine.stretches())
+    assert len({placement.pid for placement in stretches[0].placements}) == 2 * cells + 2
+    deliveries = sorted(delivery for stretch in stretches for delivery in stretch.deliveries)
+    decoded = [Codec().decode(delivery.raw) for delivery in deliveries]
+    messages = {(type(m).__name__, m.frame, m.cell): m for m in decoded}
+    reports = {(r.actor, r.frame): r.state for stretch in stretches for r in stretch.reports}
+    return Trace(cells, job, deliveries, messages, reports, stretches[-1].checkpoint.snapshots)
 
 
 def test_order_sender_and_receiver(trace):
@@ -108,53 +140,54 @@ def test_no_answer_comes_before_every_cell_has_spoken(trace):
         assert last_share < min(place[answers, frame, cell] for cell in range(trace.cells))
 
 
-def test_csit_and_multipliers_reach_the_other_stations(trace):
-    for frame, cell, csit in trace.each("Csit"):
-        assert csit == trace.job.attachments.recording.h_hat[frame, :, cell].tobytes()
-        share = trace.messages["StateShare", frame, cell]
-        assert share.csit == csit
-        if frame:
-            assert share.power_price == trace.reports[f"bs-{cell}", frame]["power_price"]
-        others = [trace.messages["StateShare", frame, k] for k in range(trace.cells) if k != cell]
-        assert list(trace.messages["StateDelivery", frame, cell].shares) == others
+def others(frame, kind, cell):
+    return tuple(message for message in frame.messages(kind) if message.cell != cell)
 
 
-def test_every_station_radiates_its_part_of_each_common_beam(trace):
-    for frame, cell, common_bits, beams, powers, _ in trace.each("DataShare"):
-        others = [trace.messages["DataShare", frame, k] for k in range(trace.cells) if k != cell]
-        assert trace.messages["DataDelivery", frame, cell][2:] == (True, False, tuple(others))
-        sent = [trace.messages["Transmission", frame, bs] for bs in range(trace.cells)]
-        weights = [np.frombuffer(t.weights, complex).reshape(trace.cells, RX, -1) for t in sent]
-        assert np.concatenate([w[cell, 0] for w in weights]).tobytes() == beams
-        assert [w[cell, 1].any() for w in weights] == [bs == cell for bs in range(trace.cells)]
-        assert (sent[cell].common_bits, sent[cell].powers[:8]) == (common_bits, powers)
+def test_csit_and_multipliers_reach_the_other_stations(wide):
+    for frame, told in wide.each("Csit"):
+        np.testing.assert_array_equal(told.csit, wide.h_hat[frame.number, :, told.cell])
+        (share,) = frame.messages("StateShare", told.cell)
+        np.testing.assert_array_equal(share.csit, told.csit)
+        if frame.number:
+            assert share.power_price == wide.logs[told.cell][frame.number]["power_price"]
+        (delivery,) = frame.messages("StateDelivery", told.cell)
+        assert delivery.shares == others(frame, "StateShare", told.cell)
 
 
-def test_reception_feedback_and_power_follow_from_the_true_channel(trace):
-    ones, outcomes = [1] * trace.cells, Counter()
-    for frame in range(FRAMES):
-        sent = [trace.messages["Transmission", frame, bs] for bs in range(trace.cells)]
-        h, h_hat = (part[frame : frame + 1] for part in trace.job.attachments.recording)
-        powers = np.concatenate([np.frombuffer(t.powers) for t in sent])
-        weights = np.array([np.frombuffer(t.weights, complex) for t in sent])
-        arrivals = np.einsum("kbrt,bst->ksr", h[0], weights.reshape(trace.cells, len(powers), -1))
-        truth = physical_layer(h, h_hat, ones, ones, powers)
-        for cell, own in enumerate(sent):
-            got = trace.messages["Reception", frame, cell]
-            assert (got[2:4], got.powers) == (own[2:4], powers.tobytes())
-            np.testing.assert_allclose(
-                np.frombuffer(got.arrivals, complex), arrivals[cell].ravel(), atol=1e-12
-            )
-            expected = []
-            for bits, capacity in zip(
-                own[2:4], truth.capacity[0].reshape(-1, 2)[cell], strict=True
-            ):
+def test_every_station_radiates_its_part_of_each_common_beam(wide):
+    for frame, share in wide.each("DataShare"):
+        cell = share.cell
+        (answer,) = frame.messages("DataDelivery", cell)
+        assert (answer.granted, answer.lost) == (True, False)
+        assert answer.blocks == others(frame, "DataShare", cell)
+        sent = frame.messages("Transmission")
+        np.testing.assert_array_equal([t.weights[cell, 0] for t in sent], share.beams[0])
+        assert [t.weights[cell, 1].any() for t in sent] == [t.cell == cell for t in sent]
+        assert (sent[cell].common_bits, sent[cell].powers[0]) == (share.common_bits, *share.powers)
+
+
+def test_reception_feedback_and_power_follow_from_the_true_channel(wide):
+    ones, outcomes = [1] * wide.cells, Counter()
+    for frame, h, h_hat in zip(wide.frames, wide.h, wide.h_hat, strict=True):
+        sent = frame.messages("Transmission")
+        powers = np.concatenate([t.powers for t in sent])
+        arrivals = np.einsum("kbrt,bcst->kcsr", h, np.array([t.weights for t in sent]))
+        truth = physical_layer(h[None], h_hat[None], ones, ones, powers)
+        heard = zip(sent, frame.messages("Reception"), frame.messages("Feedback"), strict=True)
+        for cell, (own, got, fed) in enumerate(heard):
+            block_bits = own.common_bits, own.private_bits
+            assert (got.common_bits, got.private_bits) == block_bits
+            np.testing.assert_array_equal(got.powers.ravel(), powers)
+            np.testing.assert_allclose(got.arrivals, arrivals[cell], atol=1e-12)
+            expected, capacities = [], truth.capacity[0].reshape(-1, 2)[cell]
+            for bits, capacity in zip(block_bits, capacities, strict=True):
                 margin = capacity - bits / BITS_PER_RATE
                 expected += [bits > 0 and margin >= 0, bits > 0 and abs(margin) <= 0.5]
-            assert list(trace.messages["Feedback", frame, cell][2:6]) == expected
+            assert [fed.common_ack, fed.common_near, fed.private_ack, fed.private_near] == expected
             outcomes.update([tuple(expected[:2]), tuple(expected[2:])])
             radiated = truth.bs_transmit_power[0, cell]
-            logged = trace.reports[f"bs-{cell}", frame + 1]["power"]
+            logged = wide.logs[cell][frame.number + 1]["power"]
             assert logged == pytest.approx(radiated + 0.1 * (radiated > 0))
     assert len(outcomes) == 4
 
@@ -193,21 +226,21 @@ def test_a_station_never_holds_the_true_channel_or_another_queue(trace):
             assert not known & capacity
 
 
-@pytest.mark.parametrize("run", ["trace", "narrow"])
+@pytest.mark.parametrize("run", ["wide", "narrow"])
 def test_the_meters_equal_the_traffic_sent(run, request, cells):
-    trace, encode = request.getfixturevalue(run), Codec().encode
-    links = trace.results["backhaul"]["links"]
+    run = request.getfixturevalue(run)
+    links = run.summary["backhaul"]["links"]
     assert [(k["from"], k["to"]) for k in links] == list(itertools.permutations(range(cells), 2))
     for link in links:
         counted, peak_bits = Counter(), 0
-        for frame in range(FRAMES):
+        for frame in run.frames:
             before = counted.total()
-            for share in trace.messages["StateDelivery", frame, link["to"]].shares:
+            for share in frame.messages("StateDelivery", link["to"])[0].shares:
                 if share.cell == link["from"]:
-                    counted.update(multiplier_bits=72, csit_bits=8 * len(encode(share)) - 72)
-            for block in trace.messages["DataDelivery", frame, link["to"]].blocks:
+                    counted.update(multiplier_bits=72, csit_bits=8 * share.size_bytes - 72)
+            for block in frame.messages("DataDelivery", link["to"])[0].blocks:
                 if block.cell == link["from"]:
-                    counted.update(data_bits=block.common_bits, beam_bits=8 * len(encode(block)))
+                    counted.update(data_bits=block.common_bits, beam_bits=8 * block.size_bytes)
             peak_bits = max(peak_bits, counted.total() - before)
         for meter in ("data_bits", "csit_bits", "multiplier_bits", "beam_bits"):
             assert link[meter] == counted[meter]
@@ -215,22 +248,21 @@ def test_the_meters_equal_the_traffic_sent(run, request, cells):
 
 
 def test_a_refused_block_is_sent_by_nobody_and_stays_queued(narrow):
-    refused = [share for share in narrow.each("DataShare") if share.common_bits > 50_000]
+    refused = [pair for pair in narrow.each("DataShare") if pair[1].common_bits > 50_000]
     assert len(refused) > FRAMES / 2
-    for frame, cell, *_ in refused:
-        assert cell == 0
-        assert not narrow.messages["DataDelivery", frame, 0].granted
-        for bs in range(narrow.cells):
-            assert all(b.cell != 0 for b in narrow.messages["DataDelivery", frame, bs].blocks)
-            weights = narrow.messages["Transmission", frame, bs].weights
-            assert not np.frombuffer(weights, complex).reshape(narrow.cells, RX, -1)[0, 0].any()
-        sent, feedback = (narrow.messages[kind, frame, 0] for kind in ("Transmission", "Feedback"))
-        assert (sent.common_bits, sent.private_bits) == (0, 5000)
-        before, after = (narrow.reports["bs-0", done] for done in (frame, frame + 1))
-        arrived_bits, served_bits = round(after["offered_mbps"] * 5000), 5000 * feedback.private_ack
+    for frame, share in refused:
+        assert (share.cell, frame.blocks("common", 0)[0].fate) == (0, "refused")
+        answers, sent = frame.messages("DataDelivery"), frame.messages("Transmission")
+        assert not answers[0].granted
+        assert all(block.cell != 0 for answer in answers for block in answer.blocks)
+        assert not any(each.weights[0, 0].any() for each in sent)
+        assert (sent[0].common_bits, sent[0].private_bits) == (0, 5000)
+        before, after = (narrow.logs[0][frame.number + more] for more in (0, 1))
+        arrived_bits = round(after["offered_mbps"] * 5000)
+        served_bits = 5000 * frame.messages("Feedback", 0)[0].private_ack
         assert after["queue_bits"] == before["queue_bits"] + arrived_bits - served_bits
-    for link in narrow.results["backhaul"]["links"]:
+    for link in narrow.summary["backhaul"]["links"]:
         own = refused if link["from"] == 0 else []
         assert link["refused_blocks"] == len(own)
-        assert link["refused_bits"] == sum(share.common_bits for share in own)
+        assert link["refused_bits"] == sum(share.common_bits for _, share in own)
         assert link["peak_frame_bits"] <= 50_000

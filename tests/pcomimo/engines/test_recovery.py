@@ -4,20 +4,18 @@ import os
 import secrets
 import signal
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import psutil
 import pytest
 
 import pcomimo
-from bs_agent.policies.table import POLICIES
-from bs_agent.station import steps_for
+from bs_agent.agent import BaseStation
+from pco_core.kernel import bind, kernel
 from pcomimo import RunError
 from pcomimo.engines.deployment import Deployment
 from pcomimo.engines.job import Job
 from pcomimo.engines.launch import launch
-from pcomimo.engines.local import compiled_loop
 from pcomimo.runs.folder import RunFolder
 from tests.support import (
     assert_as_undisturbed,
@@ -137,19 +135,15 @@ def test_an_exception_is_reported_with_actor_and_frame_and_is_not_retried(engine
     assert not any(stretch.fault for stretch in stretches)
 
 
+@kernel
+def open_or_raise(state, policy_state, coverage, shares, beamformer):
+    if state[0].place == 1 and state[0].frame == 7:
+        raise ZeroDivisionError
+
+
 def test_an_exception_in_the_compiled_loop_names_its_station(monkeypatch):
-    learned = POLICIES["learned"]
-    loop, plan = compiled_loop.loop_for(learned).py_func, steps_for(learned).plan
-
-    def plan_or_raise(state, *arguments):
-        return 1 / 0 if (state[0].place, state[0].frame) == (1, 7) else plan(state, *arguments)
-
-    # The loop runs as Python, and its own helpers too.
-    for name, helper in list(loop.__globals__.items()):
-        if name.endswith("_of") or name == "coordinate":
-            monkeypatch.setitem(loop.__globals__, name, helper.py_func)
-    monkeypatch.setitem(loop.__globals__, "plan", plan_or_raise)
-    monkeypatch.setattr(compiled_loop, "bind", lambda _, *arrays, rest: partial(loop, *arrays))
+    opening = property(lambda station: bind(open_or_raise, *station._arrays))
+    monkeypatch.setattr(BaseStation, "_open_frame", opening)
     with pytest.raises(RunError, match="bs-1 failed in frame 7 with ZeroDivisionError"):
         run_local({"frames": 20}, out="run")
     assert [events("run", actor)[-1] for actor in ("bs-0", "bs-1")] == ["stopped", "failed"]

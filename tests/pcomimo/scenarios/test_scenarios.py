@@ -98,7 +98,7 @@ def test_nested_dotted_and_numpy_values_are_one_scenario():
 def test_the_commented_scenario_is_the_preset_and_its_hints_are_valid():
     Path("plain.toml").write_text(commented_toml())
     assert load_scenario("plain.toml") == load_scenario("paper")
-    uncommented = re.sub(r"(?m)^# (?!path|\w+_dbm)(\w+ = )", r"\1", commented_toml())
+    uncommented = re.sub(r"(?m)^# (?!path|\w+_dbm|speed)(\w+ = )", r"\1", commented_toml())
     assert load_scenario(tomllib.loads(uncommented)).warmup_frames == 2000
 
 

@@ -1,0 +1,151 @@
+"""The `local` engine, paused in each frame where the stations decide."""
+
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import gymnasium
+from gymnasium.spaces import Box
+from pettingzoo import ParallelEnv
+
+from pco_core.errors import InputError
+from pco_core.messages import Message, agent_name
+from pco_core.slices import StationSlice
+from pcomimo.engines.launch import make_job
+from pcomimo.engines.local.engine import LocalEngine
+from pcomimo.envs.agent import Agent, Features, Transition, priced_cost, sizes
+from pcomimo.plugins.loading import PassedClasses
+from pcomimo.runs.inputs import InputReader
+from pcomimo.runs.progress import Progress
+from pcomimo.runs.runner import PolicyChoice
+from pcomimo.scenarios.loading import Source, flat_keys, load_scenario, with_shortcuts
+from pcomimo.scenarios.mistakes import mistake
+
+Infos = dict[str, dict[str, Any]]
+
+
+class NetworkEnv(ParallelEnv[str, Features, Any]):  # type: ignore[misc]
+    """With a `cell`, only that one has an agent."""
+
+    metadata: ClassVar[dict[str, Any]] = {"name": "pcomimo_v0", "render_modes": []}
+    render_mode = None
+
+    def __init__(
+        self,
+        scenario: Source,
+        cell: int | None,
+        *,
+        cells: int | None = None,
+        frames: int | None = None,
+        seed: int | None = None,
+        policy: PolicyChoice | None = None,
+        overrides: Mapping[str, Any] | None = None,
+        reward: Callable[[Transition], float] = priced_cost,
+    ) -> None:
+        self._classes, self._reward = PassedClasses(), reward
+        shortcuts = {
+            "network.cells": cells,
+            "frames": frames,
+            "seed": seed,
+            "control.policy": policy,
+        }
+        self._source, overrides, shortcuts = self._classes.named(
+            [scenario, overrides or {}, shortcuts]
+        )
+        self._changes = flat_keys(with_shortcuts(overrides, shortcuts))
+        given = load_scenario(self._source, self._changes)
+        everyone = range(given.network.cells)
+        if cell is not None and cell not in everyone:
+            raise InputError(mistake("cell", cell, f"must be 0 to {everyone[-1]}"))
+        self._cells = {agent_name("bs", k): k for k in everyone if cell in (None, k)}
+        policies = [Agent if cell in (None, k) else given.control.policy_of(k) for k in everyone]
+        self._changes["control.policy"] = self._classes.named(policies)
+        self._reader, self._frames = InputReader(self._classes), given.frames
+        self._reader.check(load_scenario(self._source, self._changes))
+        self._next_seed = given.seed
+        self.possible_agents = list(self._cells)
+        self.agents: list[str] = []
+        features, actions = sizes(given.network.ms_antennas)
+        self.observation_spaces = {name: Box(0, 1, (features,)) for name in self._cells}
+        self.action_spaces = {name: Box(-1, 1, (actions,)) for name in self._cells}
+
+    def observation_space(self, agent: str) -> Any:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Any:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Features], Infos]:
+        """Begin a run with that seed, or else with the one after the last episode's."""
+        seed = self._next_seed if seed is None else seed
+        inputs = self._reader.check(load_scenario(self._source, self._changes | {"seed": seed}))
+        self._reader.forget_drops()
+        self._next_seed, self._job = seed + 1, make_job(inputs.scenario, inputs.attachments)
+        self._engine = LocalEngine(self._job, Progress(1, False).announce)
+        self._stations: dict[str, Any] = {name: self._engine.agents[name] for name in self._cells}
+        self.agents = list(self._cells)
+        return self._observe(), {name: {} for name in self.agents}
+
+    def _observe(self) -> dict[str, Features]:
+        self._waiting: deque[Message] = self._engine.begin_frame()
+        for name, cell in self._cells.items():
+            self._stations[name].preview(self._waiting[cell])
+        return {name: station.plug_in.features for name, station in self._stations.items()}
+
+    def _transition(self, name: str, prices: tuple[float, float]) -> Transition:
+        station, settings = self._stations[name], self._job.slices[name]
+        agent, bits = station.plug_in, int(station.state["backlog_bits"][0])
+        assert isinstance(settings, StationSlice)
+        by_threshold = settings.control["cost"] == "threshold"
+        cost = bits >= settings.threshold_bits if by_threshold else bits / settings.buffer_bits
+        cost *= settings.control["weight"]
+        return Transition(agent.station, agent.seen, agent.outcome, cost, agent.used, prices)
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[dict[str, Features], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        """Run one frame. A station never terminates; the scenario's last frame truncates."""
+        if not self.agents:
+            raise InputError("no episode is under way: call reset")
+        if actions.keys() != self._cells.keys():
+            raise InputError(
+                mistake("actions", list(actions), f"must be for {', '.join(self._cells)}")
+            )
+        prices = {}
+        for name, station in self._stations.items():
+            agent = station.plug_in
+            agent.action, prices[name] = agent.checked(actions[name]), agent.prices
+        self._engine.end_frame(self._waiting)
+        steps = {name: self._transition(name, prices[name]) for name in self._cells}
+        truncated = steps[self.agents[0]].outcome.frame + 1 == self._frames
+        self.agents = [] if truncated else self.agents
+        return (
+            self._observe(),
+            {name: float(self._reward(step)) for name, step in steps.items()},
+            dict.fromkeys(steps, False),
+            dict.fromkeys(steps, truncated),
+            {name: vars(step.outcome) | {"cost": step.cost} for name, step in steps.items()},
+        )
+
+    def close(self) -> None:
+        self.agents = []
+
+
+class CellEnv(gymnasium.Env[Features, Any]):
+    def __init__(self, network: NetworkEnv) -> None:
+        self._network, (self._name,) = network, network.possible_agents
+        self.observation_space = network.observation_space(self._name)
+        self.action_space = network.action_space(self._name)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Features, dict[str, Any]]:
+        super().reset(seed=seed)
+        observations, infos = self._network.reset(seed)
+        return observations[self._name], infos[self._name]
+
+    def step(self, action: Any) -> tuple[Features, float, bool, bool, dict[str, Any]]:
+        parts: Any = self._network.step({self._name: action})
+        return tuple(part[self._name] for part in parts)
