@@ -23,7 +23,7 @@ bench: .venv/installed
 	$(BIN)/python -m benchmarks $(ARGS)
 
 .venv/installed: pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pcomimo needs Python 3.11 or later: try make PYTHON=python3.11")'
+	@$(PYTHON) -I pcomimo/platforms.py
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable .
 	@touch $@

@@ -10,7 +10,7 @@ RUN apt-get update \
 COPY . /opt/pcomimo
 # KubeRay submits jobs through Ray's dashboard, which is in its default extra.
 # hadolint ignore=DL3013
-RUN pip install --no-cache-dir /opt/pcomimo 'ray[default]' \
+RUN pip install --no-cache-dir /opt/pcomimo 'ray[default]==2.61.0' \
     && install /opt/pcomimo/deploy/start-node.sh /usr/local/bin/ \
     && useradd --create-home --uid 1000 pcomimo
 

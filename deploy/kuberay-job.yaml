@@ -25,13 +25,11 @@ spec:
         - name: submitter
           image: &image pcomimo:latest
           imagePullPolicy: IfNotPresent
-          env: &token
-            - name: RAY_AUTH_MODE
-              value: token
-            - name: RAY_AUTH_TOKEN
-              valueFrom:
-                secretKeyRef: {name: pcomimo-token, key: token}
   rayClusterSpec:
+    # The operator makes a token, gives it to every pod, and sends it when it asks for the job's state.
+    authOptions: {mode: token}
+    # Token authentication needs this field. Keep it at the version that the Dockerfile installs.
+    rayVersion: "2.61.0"
     headGroupSpec:
       # With no CPUs on offer, the head keeps to the driver and the files.
       rayStartParams: {num-cpus: "0"}
@@ -42,7 +40,6 @@ spec:
             - name: head
               image: *image
               imagePullPolicy: IfNotPresent
-              env: *token
               resources:
                 limits: {cpu: "1", memory: 4Gi}
               volumeMounts:
@@ -62,6 +59,5 @@ spec:
               - name: worker
                 image: *image
                 imagePullPolicy: IfNotPresent
-                env: *token
                 resources:
                   limits: {cpu: "4", memory: 4Gi}

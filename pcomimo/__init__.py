@@ -1,9 +1,15 @@
 """A distributed base-station emulator for partial cooperative MIMO."""
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from pco_core.errors import InputError, RunError
+
+if os.name == "nt":
+    from pcomimo.platforms import obstacle_here
+
+    raise ImportError(obstacle_here())
 
 if TYPE_CHECKING:
     from pcomimo import envs, testing

@@ -29,6 +29,7 @@ from pcomimo.cli.options import (
     Settings,
     names,
 )
+from pcomimo.runs.streams import say
 
 app = typer.Typer(
     help="A distributed base-station emulator for partial cooperative MIMO.",
@@ -114,7 +115,7 @@ def run(
         str | None, Option(metavar="FIRST:LAST", help="Record every message of these frames.")
     ] = None,
 ) -> None:
-    """Run a scenario, print each cell's figures, and write a run folder."""
+    """Run a scenario, print its figures, and write a run folder."""
     from pcomimo.cli.summary_table import print_summary
 
     folder = out or _new_run_folder()
@@ -147,7 +148,7 @@ def resume(
     ports: Ports = None,
     checkpoint_s: CheckpointSeconds = CHECKPOINT_S,
 ) -> None:
-    """Carry a run on from its last checkpoint, or extend a finished one."""
+    """Continue a run that stopped, or extend a finished one."""
     from pcomimo.cli.summary_table import print_summary
     from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE
     from pcomimo.runs.verdicts import rejudged
@@ -183,7 +184,7 @@ def sweep(
         Path | None, Option(metavar="DIR", help="A new folder, or a sweep to finish or extend.")
     ] = None,
 ) -> None:
-    """Run a grid of scenarios over seeds, and write tables and curves."""
+    """Run a grid of scenarios, and write tables and curves."""
     from pcomimo.cli.study_tables import print_sweep
     from pcomimo.studies.grid import parse_grid
 
@@ -219,7 +220,7 @@ def compare(
         Path | None, Option(metavar="DIR", help="Keep the runs and tables, or add to those kept.")
     ] = None,
 ) -> None:
-    """Run policies and schemes on the same random numbers, and print one table."""
+    """Compare policies and schemes on the same random numbers."""
     from pcomimo.cli.study_tables import print_comparison
 
     rows = pcomimo.compare(
@@ -277,7 +278,7 @@ def dof(
     bs_antennas: Annotated[int, Option(metavar="M", help="Antennas at a base station.")] = 3,
     ms_antennas: Annotated[int, Option(metavar="N", help="Antennas at a mobile.")] = 2,
 ) -> None:
-    """List the feasible splits, with their degrees of freedom and backhaul cost."""
+    """List the stream splits and their degrees of freedom."""
     from pcomimo.cli.study_tables import print_splits
     from pcomimo.scenarios.resolve import resolve
 
@@ -342,7 +343,7 @@ def main() -> None:
         app(prog_name="pcomimo")
     except (InputError, RunError) as error:
         for line in str(error).splitlines():
-            print(f"error: {line}", file=sys.stderr)
+            say(f"error: {line}")
         for note in getattr(error, "__notes__", ()):
-            print(note, file=sys.stderr)
+            say(note)
         sys.exit(2 if isinstance(error, InputError) else 1)

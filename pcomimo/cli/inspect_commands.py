@@ -1,7 +1,6 @@
 """The commands that read a run folder. Each imports its work when called."""
 
 import json
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -52,9 +51,7 @@ def trace(
     from pcomimo.cli.trace_lines import mermaid_lines, text_lines
     from pcomimo.engines.job import Notifier
     from pcomimo.inspection.tracing import traced_frames
-
-    def say(line: str) -> None:
-        print(line, file=sys.stderr)
+    from pcomimo.runs.streams import say
 
     if mermaid and as_json:
         raise InputError("--mermaid and --json are both given; keep one")

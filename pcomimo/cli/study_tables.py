@@ -13,6 +13,7 @@ from rich.table import Table
 from pco_core.splits import nullable_streams
 from pcomimo.runs.files import cell_text
 from pcomimo.runs.formatting import delay_with_drops, number
+from pcomimo.runs.streams import STDOUT
 from pcomimo.scenarios.keys import NetworkKeys
 from pcomimo.studies.dof import feasible_splits, is_efficient, lists_every_split
 from pcomimo.studies.table import readable
@@ -22,7 +23,7 @@ _FILE_WIDTH = 200
 
 
 def _show(header: Sequence[str], rows: Iterable[Sequence[str]], *lines: str) -> None:
-    console = Console(markup=False, highlight=False, emoji=False)
+    console = Console(file=STDOUT, markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = _FILE_WIDTH
     table = Table(box=box.SIMPLE_HEAD, collapse_padding=True)

@@ -18,6 +18,7 @@ from pcomimo.runs.formatting import (
     network_rows,
     worst_first,
 )
+from pcomimo.runs.streams import STDOUT
 from pcomimo.runs.verdicts import FEW_CELLS
 
 _LABEL_WIDTH = 28
@@ -69,7 +70,7 @@ def _print_cells(console: Console, summary: Mapping[str, Any]) -> None:
 
 
 def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
-    console = Console(markup=False, highlight=False, emoji=False)
+    console = Console(file=STDOUT, markup=False, highlight=False, emoji=False)
     (_print_network if is_large(summary) else _print_cells)(console, summary)
     for warning in summary["warnings"]:
         console.print(warning, style="yellow", soft_wrap=True)

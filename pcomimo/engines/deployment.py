@@ -1,9 +1,11 @@
 """Where a job runs. None of it changes a result, so it is no part of the scenario."""
 
 import re
+from importlib.util import find_spec
 from typing import NamedTuple
 
 from pco_core.errors import InputError
+from pcomimo.platforms import obstacle_here
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.nearest import suggestion
 
@@ -45,6 +47,11 @@ def checked_deployment(
     for name, value in (("address", address), ("ports", ports)):
         if value is not None and engine != "ray":
             raise InputError(mistake(name, value, "needs the ray engine"))
+    if engine == "ray" and not find_spec("ray"):
+        raise InputError(
+            f"{obstacle_here() or 'Ray is not installed'}. Without Ray there are no sweeps or "
+            "comparisons, and a run needs --engine local"
+        )
     if address is not None:
         _check_address(address)
     return Deployment(engine, address, None if ports is None else _port_range(ports))

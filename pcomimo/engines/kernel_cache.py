@@ -98,7 +98,7 @@ def _keep_on_disk(dispatcher: Any) -> None:
 
     folder, compile_for = cache_folder(), dispatcher.compile
     if folder:
-        with _numba_setting("CACHE_DIR", str(folder)):
+        with global_compiler_lock, _numba_setting("CACHE_DIR", str(folder)):
             dispatcher.enable_caching()
         # Numba would first import its whole compiler, and SciPy. Finished code needs neither.
         dispatcher._cache.load_overload = dispatcher._cache._load_overload

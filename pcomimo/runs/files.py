@@ -1,7 +1,6 @@
 """Writing results: into folders that are ours, and whole or not at all."""
 
 import csv
-import fcntl
 import io
 import json
 import os
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pco_core.errors import InputError, RunError
+from pcomimo.runs.locks import LOCK_FILE
 from pcomimo.scenarios.mistakes import show
 
 # Some locales split a line at semicolons or tabs, whatever its quotes, and so begin a cell there.
@@ -39,7 +39,7 @@ def make_folder(path: Path, own_file: str | None = None) -> None:
         if path.exists() and not path.is_dir():
             raise InputError(f"out = {path}: is a file; name a new or empty folder")
         path.mkdir(parents=True, exist_ok=True)
-        held = next(path.iterdir(), None)
+        held = next((held for held in path.iterdir() if held.name != LOCK_FILE), None)
         if held and not (own_file and (path / own_file).is_file()):
             raise InputError(
                 f"out = {path}: is not empty (it holds {held.name}), and is never overwritten; "
@@ -47,40 +47,6 @@ def make_folder(path: Path, own_file: str | None = None) -> None:
             )
     except OSError as error:
         raise InputError(f"out = {path}: cannot be written: {error.strerror}") from None
-
-
-@contextmanager
-def locked(folder: Path, work: str) -> Iterator[None]:
-    """Keep other commands out. The lock ends with this process, however that ends."""
-    try:
-        handle = os.open(folder, os.O_RDONLY)
-    except OSError as error:
-        raise InputError(f"{folder}: {error.strerror}") from None
-    try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"{folder}: another {work} is running in it") from None
-        except OSError:
-            pass  # Some network file systems have no locks. Files are still written whole.
-        yield
-    finally:
-        os.close(handle)
-
-
-def is_locked(folder: Path) -> bool | None:
-    """Whether a command is at work in it. None on a file system without locks."""
-    try:
-        handle = os.open(folder, os.O_RDONLY)
-    except OSError:
-        return False
-    try:
-        fcntl.flock(handle, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        return True if isinstance(error, BlockingIOError) else None
-    finally:
-        os.close(handle)
-    return False
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,8 @@ from pcomimo import __version__
 from pcomimo.engines.job import Fault, Placement, Stretch
 from pcomimo.plugins.code import PolicyCode
 from pcomimo.runs.checkpoints import CHECKPOINT_FOLDER, Checkpoints, Origin
-from pcomimo.runs.files import locked, make_folder, write_json, write_whole, writing
+from pcomimo.runs.files import make_folder, write_json, write_whole, writing
+from pcomimo.runs.locks import LOCK_FILE, locked
 from pcomimo.runs.log_writer import LogWriter
 from pcomimo.runs.logs import LOG_FORMAT
 from pcomimo.runs.policy_copy import write_policies
@@ -116,12 +117,20 @@ class RunFolder:
                     self._logs.add_event(name, frame, "warning", "stopped", reason=reason)
 
 
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
 @contextmanager
 def new_folder(path: Path, scenario_toml: str, subfolders: Sequence[str] = ()) -> Iterator[None]:
     """Claim a new or empty folder. If the block puts no file in it, free it for the next try."""
     made, scenario = not os.path.exists(path), path / SCENARIO_FILE
     make_folder(path)
-    with locked(path, "run"):
+    with ExitStack() as stack:
+        if made:
+            stack.callback(_remove_if_empty, path)
+        stack.enter_context(locked(path, "run"))
         try:
             # Of two runs that start together, only one can create this.
             scenario.touch(exist_ok=False)
@@ -135,7 +144,8 @@ def new_folder(path: Path, scenario_toml: str, subfolders: Sequence[str] = ()) -
             yield
         finally:
             with suppress(OSError):
-                if all(held == scenario or held.is_dir() for held in path.rglob("*")):
+                held = set(path.rglob("*")) - {scenario, path / LOCK_FILE}
+                if all(map(Path.is_dir, held)):
                     scenario.unlink()
-                    for folder in [*path.iterdir(), *[path] * made]:
+                    for folder in held:
                         folder.rmdir()

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from pco_core.errors import InputError
-from pcomimo.runs.files import is_locked
+from pcomimo.runs.locks import is_locked
 from pcomimo.runs.logs import LAST_EVENTS, Record, checked_record, log_path, logged_actors, merged
 
 _POLL_S = 0.2

@@ -7,6 +7,7 @@ from rich import progress
 from rich.console import Console
 
 from pcomimo.engines.kernel_cache import COMPILING
+from pcomimo.runs.streams import STDERR
 
 
 class Progress:
@@ -16,7 +17,7 @@ class Progress:
         self._total, self._shown, self._unit = total, shown, unit
         # In a notebook, rich would need ipywidgets for a bar, and warn without it.
         self._console = Console(
-            stderr=True, markup=False, highlight=False, soft_wrap=True, force_jupyter=False
+            file=STDERR, markup=False, highlight=False, soft_wrap=True, force_jupyter=False
         )
         self._in_notebook = shown and Console().is_jupyter
         self._live = shown and self._console.is_terminal and not self._in_notebook

@@ -2,7 +2,6 @@
 
 import json
 import os
-import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,20 +12,18 @@ from pcomimo.engines.deployment import checked_deployment
 from pcomimo.engines.job import BEGINNING
 from pcomimo.runs.checkpoints import Checkpoints
 from pcomimo.runs.execution import Options, execute
-from pcomimo.runs.files import check_format, locked
+from pcomimo.runs.files import check_format
 from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE, RunFolder
+from pcomimo.runs.locks import locked
 from pcomimo.runs.logs import read_logs
 from pcomimo.runs.reopening import run_folder, same_inputs
 from pcomimo.runs.returned import Summary
 from pcomimo.runs.runner import origin_of
+from pcomimo.runs.streams import say
 from pcomimo.runs.summary import SUMMARY_FORMAT
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.loading import load_scenario, with_shortcuts
 from pcomimo.scenarios.mistakes import mistake
-
-
-def _say(line: str) -> None:
-    print(line, file=sys.stderr)
 
 
 def _whole_summary(path: Path, frames: int) -> dict[str, Any] | None:
@@ -79,7 +76,7 @@ def resume(
         options = Options(checked_deployment(engine, address, ports), False, progress, checkpoint_s)
         options.check(scenario)
         checkpoints = Checkpoints(path)
-        start, before = checkpoints.read_latest(_say) or (BEGINNING, None)
+        start, before = checkpoints.read_latest(say) or (BEGINNING, None)
         inputs = same_inputs(path, scenario, before)
         options = options._replace(realtime=bool(before and before.realtime))
         origin = origin_of(inputs, options)
@@ -90,12 +87,12 @@ def resume(
         same_length = scenario.frames == load_scenario(path / SCENARIO_FILE).frames
         if same_length and (summary := _whole_summary(path, scenario.frames)):
             if progress:
-                _say("The run is finished. To extend it, give more --frames.")
+                say("The run is finished. To extend it, give more --frames.")
             return Summary(summary, start)
         if not before:
-            _say("The run has no sound checkpoint, so it starts again from frame 0.")
+            say("The run has no sound checkpoint, so it starts again from frame 0.")
         elif progress:
-            _say(f"Going on from frame {start.frame:,}")
+            say(f"Going on from frame {start.frame:,}")
         if progress and scenario.control.plugged_in:
-            _say("The policy is the run's own copy: later edits to its file have no effect.")
+            say("The policy is the run's own copy: later edits to its file have no effect.")
         return execute(inputs, options, RunFolder(path, origin, engine, checkpoints), start)

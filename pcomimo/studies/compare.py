@@ -1,7 +1,6 @@
 """`pcomimo compare`: controllers side by side, on the same fading and arrivals."""
 
 import os
-import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -14,6 +13,7 @@ from pcomimo.plugins.loading import PassedClasses
 from pcomimo.runs.files import check_format, write_csv, write_whole
 from pcomimo.runs.inputs import InputReader, check_parameters_are_read
 from pcomimo.runs.runner import PolicyChoice
+from pcomimo.runs.streams import say
 from pcomimo.scenarios.loading import (
     Source,
     flat_keys,
@@ -115,7 +115,7 @@ def compare(
         if folder:
             _mark_folder(folder / _OWN_FILE)
         for warning in [*source_warnings(scenario), *input_warnings(points)]:
-            print(warning, file=sys.stderr)
+            say(warning)
         failures = run_missing(seed_by_seed(points), store, address, progress)
         rows = [point_row(p, store, failures) | _against(points[0], p, store) for p in points]
         if folder:

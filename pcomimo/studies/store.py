@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pco_core.errors import InputError
-from pcomimo.runs.files import check_format, locked, make_folder, write_whole
+from pcomimo.runs.files import check_format, make_folder, write_whole
 from pcomimo.runs.inputs import Fingerprints, Inputs
+from pcomimo.runs.locks import locked
 from pcomimo.runs.verdicts import rejudged
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.loading import PATH_KEYS

@@ -1,7 +1,6 @@
 """`pcomimo.sweep`: a grid of scenarios over seeds, as tables and curves."""
 
 import os
-import sys
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from pathlib import Path
@@ -12,6 +11,7 @@ from pcomimo.plugins.loading import PassedClasses
 from pcomimo.runs.files import write_csv, write_whole
 from pcomimo.runs.inputs import InputReader, check_parameters_are_read
 from pcomimo.runs.runner import PolicyChoice
+from pcomimo.runs.streams import say
 from pcomimo.scenarios.loading import Source, flat_keys, given_keys, source_warnings, with_shortcuts
 from pcomimo.scenarios.mistakes import show
 from pcomimo.studies.grid import checked_grid
@@ -34,7 +34,7 @@ DEFAULT_SEEDS = 4
 
 def _report_failure(values: Mapping[str, Any], error: str) -> None:
     where = ", ".join(f"{key} = {show(value)}" for key, value in values.items())
-    print(f"The point {where} failed: {error}", file=sys.stderr)
+    say(f"The point {where} failed: {error}")
 
 
 def sweep(
@@ -91,7 +91,7 @@ def sweep(
         if folder:
             write_whole(folder / PLAN_FILE, plan.toml())
         for warning in [*source_warnings(scenario or {}), *input_warnings(points)]:
-            print(warning, file=sys.stderr)
+            say(warning)
         for point in points:
             if point.error:
                 _report_failure(point.values, point.error)

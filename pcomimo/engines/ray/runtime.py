@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any
 
 import psutil
@@ -17,8 +17,9 @@ from ray._private import ray_constants
 from ray.exceptions import AuthenticationError
 
 from pco_core.errors import InputError, RunError
+from pcomimo.engines.ray import host
+from pcomimo.engines.ray.sharing import Shared
 
-_ACTOR_BYTES = 150 * 2**20
 _REACH_S = 5
 _JOIN_S = 20
 _SILENCE = (
@@ -27,6 +28,9 @@ _SILENCE = (
 )
 _ONE_BLAS_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+_NO_UV_COPY = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}
+"""Under `uv run`, Ray would copy the working folder and have uv install it for each worker."""
+_SHARED = Shared()
 
 
 @contextmanager
@@ -102,13 +106,15 @@ def _shut_down(roots: list[psutil.Process]) -> None:
         psutil.wait_procs(processes, timeout=0)
 
 
-def _check_memory(actors: int) -> None:
-    needed_bytes, free_bytes = actors * _ACTOR_BYTES, psutil.virtual_memory().available
-    if needed_bytes > free_bytes:
-        raise InputError(
-            f"{actors} actors need about {needed_bytes / 2**30:.1f} GiB, and this machine has "
-            f"{free_bytes / 2**30:.1f} GiB free: use the local engine, or a cluster's address"
-        )
+@contextmanager
+def _ray_constants(**changes: bool) -> Iterator[None]:
+    """Ray read these from the environment when it was imported."""
+    before = {name: getattr(ray_constants, name) for name in changes}
+    vars(ray_constants).update(changes)
+    try:
+        yield
+    finally:
+        vars(ray_constants).update(before)
 
 
 @contextmanager
@@ -118,29 +124,27 @@ def _private_ray(actors: int | None) -> Iterator[None]:
         closed = stack.enter_context(socket.socket())
         closed.bind(("127.0.0.1", 0))
         settings = loopback_settings(closed.getsockname()[1]) | _ONE_BLAS_THREAD
+        settings |= stack.enter_context(host.temp_settings()) | host.token_settings()
         if actors:
             # Ray prints a warning if there are many more workers than it may start at once.
             settings["RAY_worker_maximum_startup_concurrency"] = str(actors)
-        others, binds_widely = set(psutil.Process().children()), ray_constants.ENABLE_RAY_CLUSTER
-        # Ray read its setting for this when it was imported.
-        ray_constants.ENABLE_RAY_CLUSTER = False
+        # Ray starts a worker for each CPU before it is asked, which shortens start-up.
+        others, cpus = set(psutil.Process().children()), actors or host.usable_cpus()
         try:
-            with _environment(settings):
+            with _environment(settings), _ray_constants(ENABLE_RAY_CLUSTER=False, **_NO_UV_COPY):
                 # Without "local", Ray would join whatever address an earlier cluster left on disk.
-                # Ray starts a worker for each CPU before it is asked, which shortens start-up.
-                ray.init(address="local", num_cpus=actors, include_dashboard=False, **_QUIET)
+                ray.init(address="local", num_cpus=cpus, include_dashboard=False, **_QUIET)
         except Exception as error:
             raise RunError(f"Ray did not start: {error}") from error
         finally:
-            ray_constants.ENABLE_RAY_CLUSTER = binds_widely
             stack.callback(_shut_down, list(_started_by_ray(others)))
         yield
 
 
 def _reach(address: str) -> None:
-    host, _, port = address.rpartition(":")
+    head, _, port = address.rpartition(":")
     try:
-        socket.create_connection((host.strip("[]"), int(port)), _REACH_S).close()
+        socket.create_connection((head.strip("[]"), int(port)), _REACH_S).close()
     except OSError as error:
         raise RunError(f"cannot reach a Ray cluster at {address}: {error}") from error
 
@@ -169,7 +173,7 @@ def _joined_ray(address: str) -> Iterator[None]:
 
     # Ray retries for ten minutes, and cannot be told to stop.
     try:
-        with _environment({}):
+        with _environment({}), _ray_constants(**_NO_UV_COPY):
             threading.Thread(target=join, daemon=True).start()
             joined.result(_JOIN_S)
     except Exception as error:
@@ -187,20 +191,24 @@ def ray_runtime(
 ) -> Iterator[None]:
     """The caller's Ray if there is one, else the cluster at `address`, else a private one.
 
-    A private Ray has a worker for each of the `actors`, or without any, for each CPU.
+    A private Ray has a worker for each of the `actors`, or without any, for each CPU. Threads
+    share a Ray that one of them started, until the last is done.
     """
-    if ray.is_initialized():
-        if address not in (None, "auto", ray.get_runtime_context().gcs_address):
-            raise InputError(
-                f"this process already uses the Ray at {ray.get_runtime_context().gcs_address}: "
-                f"leave out the address {address}, or call ray.shutdown() first"
-            )
-        yield
-        return
-    if address is None and actors:
-        _check_memory(actors)
-    announce(f"Joining Ray at {address}" if address else "Starting Ray")
-    with _signal_handler(signal.SIGTERM), _joined_ray(address) if address else _private_ray(actors):
+
+    def needed() -> AbstractContextManager[None] | None:
+        if ray.is_initialized():
+            if address not in (None, "auto", current := ray.get_runtime_context().gcs_address):
+                raise InputError(
+                    f"this process already uses the Ray at {current}: "
+                    f"leave out the address {address}, or call ray.shutdown() first"
+                )
+            return None
+        if address is None and actors:
+            host.check_memory(actors)
+        announce(f"Joining Ray at {address}" if address else "Starting Ray")
+        return _joined_ray(address) if address else _private_ray(actors)
+
+    with _signal_handler(signal.SIGTERM), _SHARED.using(needed):
         yield
 
 

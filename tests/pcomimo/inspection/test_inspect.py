@@ -13,8 +13,8 @@ from scipy.io import loadmat
 import pcomimo
 from benchmarks.numpy_phy import physical_layer
 from pcomimo import InputError, RunError
-from pcomimo.runs.files import locked
 from pcomimo.runs.following import follow_logs
+from pcomimo.runs.locks import locked
 from pcomimo.runs.logs import read_logs
 from tests.support import (
     COMMAND,
