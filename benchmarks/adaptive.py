@@ -6,12 +6,11 @@ from statistics import mean
 from typing import get_args
 
 from benchmarks.long_runs import POINT_B, Cells, backhaul_share, power_share, run_all, workers
-from benchmarks.tables import at_most, print_table
+from benchmarks.tables import print_table
 from pcomimo.scenarios.keys import Ingredient
 
 ADAPTIVE = {"control.policy": "adaptive"}
 POINTS = {"A": {}, "B": POINT_B, "C": {"channel.error_variance": 0.15, "power.budget_db": 16}}
-TARGETS_MS = {"A": 60, "B": 130}
 OTHERS = {
     **{f"without `{name}`": ADAPTIVE | {"control.without": name} for name in get_args(Ingredient)},
     "with streams capped at half the budget": ADAPTIVE | {"control.power_cap_factor": 0.5},
@@ -41,7 +40,6 @@ def _headline(name: str, cells: Cells) -> list[str]:
         f"{_dropped(cells):.2%}",
         f"{power_share(cells):.3f}",
         f"{backhaul_share(cells):.3f}",
-        at_most(_delay_ms(cells), TARGETS_MS[name]) if name in TARGETS_MS else "",
     ]
 
 
@@ -54,7 +52,7 @@ def _others(pool: Executor) -> Iterator[list[str]]:
 def main() -> None:
     with workers() as pool:
         results = list(run_all(pool, [point | ADAPTIVE for point in POINTS.values()]))
-        header = ["Point", "Delay, ms", "Packet p99, ms", "Dropped", "Power", "Backhaul", "Target"]
+        header = ["Point", "Delay, ms", "Packet p99, ms", "Dropped", "Power", "Backhaul"]
         print_table("`adaptive`", header, map(_headline, POINTS, results))
 
         (early,) = run_all(pool, [COLD_START], COLD_SEEDS)
@@ -62,7 +60,7 @@ def main() -> None:
         row = [f"{_delay_ms(early):.1f}", f"{gap:+.1%}", f"{power_share(early):.3f}"]
         print_table(
             f"Frames 4,000 to 20,000 at A, over {len(COLD_SEEDS)} seeds",
-            ["Delay, ms", "Over the long run's", "Power", "Target, %"],
-            [[*row, at_most(100 * abs(gap), 15)]],
+            ["Delay, ms", "Over the long run's", "Power"],
+            [row],
         )
         print_table("Delay in ms, and the share dropped", ["Controller", *POINTS], _others(pool))

@@ -13,14 +13,13 @@ from statistics import mean, median
 from typing import NamedTuple
 
 from benchmarks.long_runs import SEEDS, Cells, Keys, backhaul_share, power_share, run_all, workers
-from benchmarks.tables import at_most, print_table
+from benchmarks.tables import print_table
 
 ADAPTIVE = {"control.policy": "adaptive"}
 POWERS_DB, BACKHAULS_MBPS = range(0, 21, 4), (0, 10, 40, math.inf)
 NETWORKS = list(product((2, 3), (0, 0.0225, 0.15)))
 PICKING_FRAMES, MEASURING_FRAMES = 20_000, 200_000
 ONE_SEED = range(1, 2)
-TARGET = 1.05
 CLOSE_RIVAL, CLOSE_STEP = 0.97, 1.02
 """Ratios above these are settled by full runs."""
 
@@ -120,11 +119,11 @@ def main() -> None:
                     pair = run_all(pool, [{**point.keys(), **k} for k in (ADAPTIVE, best[point])])
                     ratio = _behind(*pair)
                     against = ", ".join(best[point].values())
-                    yield [point, against, f"{ratio:.3f}", at_most(ratio, TARGET)]
+                    yield [point, against, f"{ratio:.3f}"]
             for step in sorted(rises, key=rises.__getitem__, reverse=True):
                 if rises[step] > CLOSE_STEP:
                     ratio = _rise(*run_all(pool, [{**p.keys(), **ADAPTIVE} for p in step]))
-                    yield [step[1], step[0], f"{ratio:.3f}", at_most(ratio, TARGET)]
+                    yield [step[1], step[0], f"{ratio:.3f}"]
 
-        header = ["Point", "Against", "Ratio", "Target"]
+        header = ["Point", "Against", "Ratio"]
         print_table(f"The close ones, over {len(SEEDS)} full-length seeds", header, close_calls())

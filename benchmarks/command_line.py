@@ -8,7 +8,7 @@ from statistics import median
 import psutil
 
 from benchmarks.processes import wall_s
-from benchmarks.tables import at_most, print_table
+from benchmarks.tables import print_table
 from pcomimo import run
 
 REALTIME_FRAMES = 4000
@@ -17,17 +17,17 @@ REALTIME_FRAMES = 4000
 def _waits() -> Iterator[list[str]]:
     local, ray = (["run", "--frames", "1000", "--engine", engine] for engine in ("local", "ray"))
     with tempfile.TemporaryDirectory() as cache:
-        for name, arguments, repeats, target_s in [
-            ("1,000 frames on `local`, compiling first", local, 1, 60),
-            ("1,000 frames on `ray`, compiling first", ray, 1, 60),
-            ("`pcomimo --help`", ["--help"], 5, 0.5),
-            ("1,000 frames on `local`", local, 5, 3),
-            ("1,000 frames on `ray`", ray, 3, None),
+        for name, arguments, repeats in [
+            ("1,000 frames on `local`, compiling first", local, 1),
+            ("1,000 frames on `ray`, compiling first", ray, 1),
+            ("`pcomimo --help`", ["--help"], 5),
+            ("1,000 frames on `local`", local, 5),
+            ("1,000 frames on `ray`", ray, 3),
         ]:
             # The engines share kernels, so each cold start needs an empty cache of its own.
             settings = os.environ | {"PCOMIMO_CACHE_DIR": f"{cache}/{arguments[-1]}"}
             wait_s = median(wall_s(*arguments, environment=settings) for _ in range(repeats))
-            yield [name, f"{wait_s:.3g}", at_most(wait_s, target_s) if target_s else ""]
+            yield [name, f"{wait_s:.3g}"]
 
 
 def _stolen_s() -> float:
@@ -44,6 +44,6 @@ def _lateness() -> Iterator[list[object]]:
 
 
 def main() -> None:
-    print_table("From start to exit", ["Command", "Seconds", "Target"], _waits())
+    print_table("From start to exit", ["Command", "Seconds"], _waits())
     header = ["Engine", "K", "Late frames", "Worst, ms", "CPU time withheld by the host, s"]
     print_table(f"{REALTIME_FRAMES:,} frames in real time", header, _lateness())

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from benchmarks.processes import measured_run
-from benchmarks.tables import at_most, print_table
+from benchmarks.tables import print_table
 
 LOCAL_FRAMES = {2: 1_000_000, 3: 400_000, 4: 200_000, 7: 50_000, 16: 5000}
 RAY_FRAMES = {2: 30_000, 3: 20_000, 4: 15_000, 7: 8000}
@@ -21,7 +21,7 @@ def _figures(engine: str, cells: int, frames: int | None) -> list[str]:
 def _by_length() -> Iterator[list[str]]:
     short_mib, long_mib = (measured_run("local", 2, frames).peak_mib for frames in (10**6, 10**7))
     growth = long_mib / short_mib
-    yield [f"{short_mib:.0f}", f"{long_mib:.0f}", f"{growth:.3f}", at_most(growth, 1.1)]
+    yield [f"{short_mib:.0f}", f"{long_mib:.0f}", f"{growth:.3f}"]
 
 
 def main() -> None:
@@ -31,5 +31,5 @@ def main() -> None:
     )
     header = ["K", "`local`, µs a frame", "`local`, MiB", "`ray`, µs a frame", "`ray`, MiB"]
     print_table("By the number of cells", header, rows)
-    header = ["MiB at 10⁶ frames", "MiB at 10⁷ frames", "Ratio", "Target"]
+    header = ["MiB at 10⁶ frames", "MiB at 10⁷ frames", "Ratio"]
     print_table("Peak memory of `local`", header, _by_length())

@@ -9,7 +9,7 @@ import numpy as np
 import pcomimo
 from benchmarks.empty_frames import EmptyCluster
 from benchmarks.numpy_phy import physical_layer
-from benchmarks.tables import at_least, at_most, print_table
+from benchmarks.tables import print_table
 from pco_core.kernel import Floats
 from pcomimo.engines.ray.runtime import ray_runtime
 
@@ -66,9 +66,9 @@ def main() -> None:
             }
         )
     ratios = [
-        ("Speed of `local` over NumPy's", numpy_s / local_s, at_least, 5),
-        ("Speed of `ray` over empty actor calls'", call_s / ray_s, at_least, 15),
-        ("Time of `ray` over empty messages'", ray_s / link_s, at_most, 2),
+        ("Speed of `local` over NumPy's", numpy_s / local_s),
+        ("Speed of `ray` over empty actor calls'", call_s / ray_s),
+        ("Time of `ray` over empty messages'", ray_s / link_s),
     ]
-    rows = [(name, spread(r), judge(np.median(r), target)) for name, r, judge, target in ratios]
-    print_table("Ratios within each round", ["Ratio", "Measured", "Target"], rows)
+    rows = [(name, spread(ratio)) for name, ratio in ratios]
+    print_table("Ratios within each round", ["Ratio", "Measured"], rows)

@@ -1,17 +1,22 @@
 """The manual says what the product does."""
 
+import math
 import re
 import shlex
 import tomllib
+import unicodedata
 from functools import partial
+from pathlib import Path
+from typing import get_args
 
 import pytest
 
 import pcomimo
+from pco_core import limits
 from pcomimo.scenarios.keys import KEYS
 from pcomimo.scenarios.resolve import resolve
 from pcomimo.studies.estimates import estimate
-from tests.support import ROOT, printed, read_log, run_local
+from tests.support import ROOT, printed, read_log, read_table, run_local
 
 PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
@@ -21,7 +26,8 @@ def page(name):
 
 
 def test_the_scenario_reference_has_every_key_with_its_default():
-    rows = dict(re.findall(r"(?m)^\| `([\w.]+)`(?: †)? \| (.*?) \|", page("scenarios.md")))
+    keys = page("scenarios.md").partition("## Limits")[0]
+    rows = dict(re.findall(r"(?m)^\| `([\w.]+)`(?: †)? \| (.*?) \|", keys))
     assert set(rows) == set(KEYS)
     for key, field in KEYS.items():
         if field.default is not None:
@@ -62,10 +68,16 @@ def test_the_sweep_reference_has_every_column():
     ],
 )
 def test_the_examples_run(name, two_cpu_ray):
-    examples = re.findall(r"(?s)```(sh|python|toml)\n(.*?)```", page(f"{name}.md"))
+    run_examples(page(f"{name}.md"))
+
+
+def run_examples(text):
+    examples = re.findall(r"(?s)(?:as `([\w.]+)`:\n\n)?```(sh|python|toml|csv)\n(.*?)```", text)
     assert examples
-    for language, code in examples:
-        if language == "toml":
+    for file, language, code in examples:
+        if file:
+            Path(file).write_text(code)
+        elif language == "toml":
             resolve(tomllib.loads(code))
         elif language == "python":
             exec(code, names := {"__name__": "example"})
@@ -84,3 +96,45 @@ def test_links_lead_somewhere(path):
         headings = re.findall(r"(?m)^#+ (.*)", text.lower())
         anchors = [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
         assert not anchor or anchor in anchors
+
+
+def bounds_of(part):
+    """The least and the most that a key's type allows, as far as it says."""
+    found = {name: getattr(part, name) for name in ("ge", "le") if hasattr(part, name)}
+    for inner in (*get_args(part), *getattr(part, "metadata", ())):
+        found |= bounds_of(inner)
+    return found
+
+
+def number(text):
+    """As the manual writes them: 1,000, 5·10⁶, 2⁻³ or 256 MiB."""
+    text = re.sub("[⁻⁰¹²³⁴-⁹]+", lambda m: "^" + unicodedata.normalize("NFKC", m[0]), text)
+    text = text.replace("−", "-").replace(",", "").replace(" MiB", "·2^20").replace(" GiB", "·2^30")
+    factors = (factor.partition("^") for factor in text.split("·"))
+    return math.prod(float(base) ** int(power or 1) for base, _, power in factors)
+
+
+def test_the_limits_table_has_every_limit_and_every_range():
+    sizes, ranges = page("scenarios.md").partition("## Limits")[2].split("### Ranges")
+    listed = re.findall(r"\d[\d,·⁰¹²³⁴-⁹]*(?: [MG]iB)?", sizes)
+    enforced = {value for name, value in vars(limits).items() if name.startswith("MAX_")}
+    assert enforced - set(map(number, listed)) == set()
+    stated = {
+        key: {name: pytest.approx(number(n)) for name, n in (("ge", low), ("le", high)) if n}
+        for keys, low, high in re.findall(r"(?m)^\| (`.*`) \| ?(.*?) \| ?(.*?) \|", ranges)
+        for key in re.findall(r"`(.*?)`", keys)
+    }
+    bounds = {key: bounds_of(field) | bounds_of(field.annotation) for key, field in KEYS.items()}
+    assert stated == {key: own for key, own in bounds.items() if own}
+
+
+def test_the_tutorial_gives_its_figure(two_cpu_ray):
+    run_examples(page("tutorial.md"))
+    assert Path("delay_p95.png").stat().st_size > 10_000
+    delays_ms = [
+        float(row["network_packet_delay_p95_ms"]) for row in read_table("loads/results.csv")
+    ]
+    assert len(delays_ms) == 6
+    assert all(
+        priced < alone for alone, priced in zip(delays_ms[::2], delays_ms[1::2], strict=True)
+    )

@@ -128,7 +128,7 @@ class _Painter:
         figure = draw_map(
             summary["layout"]["cells"], mobiles, values, label, not saturated, links_mbps
         )
-        caption = "A dot is a mobile, and a cross one that had no packet delivered."
+        caption = "Each dot is a mobile. A cross is a mobile to which no packet was delivered."
         if links_mbps:
             caption += (
                 " Orange lines are the links that carry most shared data; the widest has "
@@ -154,13 +154,18 @@ class _Painter:
             charts.log_scale(panels[0], "x")
             speeds = [mobile["packet_mbps"]["mean"] for mobile in mobiles]
             draw_distribution(panels[1], speeds, "Mean perceived throughput (Mbit/s)")
-        yield Chart("Mobiles", "Each mobile's mean after the warm-up.", _svg(figure))
+        yield Chart(
+            "Mobiles",
+            "The distribution over the mobiles of each one's mean after the warm-up.",
+            _svg(figure),
+        )
 
     def queues(self) -> Chart:
         figure, (left, right) = _panels(2)
         self._by_cell(left, "bs.mean_queue_mbit", "Mean queue (Mbit)")
         self._by_cell(right, "bs.drop_fraction", "Dropped (%)", 100)
-        caption = "A point covers the frames since the one before. The warm-up is shaded."
+        caption = "Each point is a mean over the frames between two log records. The shaded "
+        caption += "frames are the warm-up, which the figures leave out."
         return Chart("Queues", caption, self._with_cells(figure))
 
     def packet_delay(self) -> Iterator[Chart]:
@@ -184,7 +189,8 @@ class _Painter:
                 axes.axvline(cell["delay_budget_ms"], color=self._colour(index), **_LIMIT)
         axes.set(xlabel="Packet delay (ms)", ylabel="Packets that took longer (%)", xlim=(0, None))
         charts.log_scale(axes, "y")
-        caption = "Of the packets delivered after the warm-up. The delay budget is dashed."
+        caption = "The share of packets that took longer than each delay, among those delivered "
+        caption += "after the warm-up. The dashed line is the delay budget."
         yield Chart("Packet delay", caption, self._with_cells(figure, spread=False))
 
     def multipliers(self) -> Iterator[Chart]:
@@ -193,7 +199,8 @@ class _Painter:
             figure, panels = _panels(len(names))
             for axes, name in zip(panels, names, strict=True):
                 self._by_cell(axes, f"bs.{name}_price", f"Price of {name}")
-            caption = "A price levels off once its budget is met, and is zero if that has slack."
+            caption = "A price rises while a station spends more than its budget. It levels off "
+            caption += "when the budget is just met, and falls toward zero if some is left over."
             yield Chart("Multipliers", caption, self._with_cells(figure))
 
     def potential(self) -> Iterator[Chart]:
@@ -211,7 +218,10 @@ class _Painter:
         left.set(xlabel="Queue (Mbit)", ylabel="V at the end")
         self._frame(right, "V at four queue lengths")
         shares = ", ".join(f"{grid_bits(1)[level]:.0%}" for level in _WATCHED_LEVELS)
-        caption = f"On the right, from the bottom up: V at {shares} of the buffer."
+        caption = "V is the future cost that a station expects from a queue of each length. On "
+        caption += (
+            f"the right, from the bottom up, is V at {shares} of the buffer as it is learned."
+        )
         yield Chart("Potential function", caption, self._with_cells(figure, spread=False))
 
     def budgets(self) -> Chart:
@@ -227,7 +237,8 @@ class _Painter:
         self._by_cell(left, "bs.power", label, scale, [scale * budget for budget in budgets])
         budgets = self._keys["backhaul"]["budget_mbps"]
         self._by_cell(right, "bs.backhaul_mbps", "Common rate (Mbit/s)", limits=budgets)
-        caption = "The budgets are dashed. They bound the long-run mean, not each point."
+        caption = "The dashed lines are the budgets. They limit the mean over a long run, so "
+        caption += "single points may lie above them."
         return Chart("Power and backhaul", caption, self._with_cells(figure))
 
     def _link_mbps(self, link: tuple[int, int], *meters: str) -> Floats:
@@ -255,7 +266,8 @@ class _Painter:
                 title += f": far below its {capacity:,.6g} Mbit/s" * math.isfinite(capacity)
             axes.set_title(title, fontsize=10)
             self._frame(axes, "Carried (Mbit/s)")
-        caption = "Data and control together. The capacity is dashed, and bounds every frame."
+        caption = "Shared data and control messages together. A dashed line is the link's "
+        caption += "capacity, which no frame may exceed."
         caption += f" These are the {_MOST_LINKS} busiest links." * (len(links) > _MOST_LINKS)
         yield Chart("Backhaul links", caption, _svg(figure))
 

@@ -198,7 +198,7 @@ class NetworkKeys(Section):
         2, "K: cells, each with one base station; a layout sets it"
     )
     mobiles_per_cell: Annotated[Whole, _between(1, limits.MAX_MOBILES_PER_CELL)] = _key(
-        1, "Each has its own queue and traffic"
+        1, "Mobiles in a cell, each with its own queue and traffic"
     )
     bs_antennas: Annotated[Whole, _between(1, limits.MAX_BS_ANTENNAS)] = _key(
         3, "M: antennas at a base station, at least as many as at a mobile"
@@ -221,22 +221,27 @@ class LayoutKeys(Section):
     rings: Annotated[Whole, _between(0, 12)] = _key(1, "hexagonal: rings of sites round the first")
     sectors: Annotated[Whole, _between(1, 6)] = _key(3, "hexagonal, sites, gains: cells at a site")
     site_distance_m: Annotated[Real, _between(100, 1e5)] | None = _key(
-        None, "hexagonal, sites: between neighbouring sites; the environment's, or the table's"
+        None,
+        "hexagonal, sites: distance between sites; by default 500 (uma), 200 (umi) or the table's",
     )
     site_height_m: Annotated[Real, _between(2, 500)] | None = _key(
-        None, "hexagonal, sites: the environment's, 25 or 10"
+        None, "hexagonal, sites: height of the antennas; by default 25 (uma) or 10 (umi)"
     )
     carrier_ghz: Annotated[Real, _between(0.5, 100)] = _key(
         3.5, "hexagonal, sites, gains: carrier frequency"
     )
     noise_figure_db: Annotated[Real, _between(0, 50)] = _key(
-        9, "hexagonal, sites, gains: a mobile's"
+        9, "hexagonal, sites, gains: a mobile's noise figure"
     )
     indoor_fraction: Share = _key(0.8, "hexagonal, sites: share of mobiles that are indoors")
-    high_loss_fraction: Share = _key(0, "hexagonal, sites: share of those behind high-loss walls")
-    seed: Seed | None = _key(None, "hexagonal, sites: seed of the drop; the run's")
+    high_loss_fraction: Share = _key(
+        0, "hexagonal, sites: share of the indoor ones behind high-loss walls"
+    )
+    seed: Seed | None = _key(
+        None, "hexagonal, sites: seed of the mobiles' places; by default the run's"
+    )
     faded_links: Annotated[Whole, _between(1, limits.MAX_CELLS)] = _key(
-        8, "A mobile's strongest links, which fade; the others add their mean interference"
+        8, "How many of a mobile's strongest links fade; the others add their mean interference"
     )
     cell_sites: tuple[Whole, ...] | None = _key(None, "Each cell's site; the layout sets it")
 
@@ -251,13 +256,13 @@ class CooperationKeys(Section):
     )
     measured_cells: Annotated[Whole, _between(1, limits.MAX_CLUSTER_CELLS)] = _key(
         4,
-        "A mobile's strongest cells. Their links to it fade, and under priced they have its CSIT",
+        "How many cells a mobile measures. Their links fade, and under priced they have its CSIT",
     )
     cluster_cells: Annotated[Whole, _between(1, limits.MAX_SENDERS)] = _key(
-        3, "priced: of those, how many may send to it jointly"
+        3, "priced: how many of the measured cells may send to a mobile jointly"
     )
     window_db: Annotated[Unbounded, Field(ge=0)] = _key(
-        15, "priced: how much weaker than its own cell those may be"
+        15, "priced: how much weaker than the mobile's own cell such a helper may be"
     )
 
 
@@ -284,7 +289,7 @@ class PhyKeys(Section):
     common_streams: PerCell[Streams] | None = _key(None, "Overrides the scheme's common streams")
     private_streams: PerCell[Streams] | None = _key(None, "Overrides the scheme's private streams")
     rotate: Annotated[bool, Field(strict=True)] | None = _key(
-        None, "Pass the split on by one cell each frame; on for coordinated's own split"
+        None, "Move the stream counts on by one cell each frame; by default only for coordinated"
     )
 
 
@@ -294,7 +299,7 @@ class ChannelKeys(Section):
         "Fading law; the default becomes rayleigh with aged error, a layout or several mobiles",
     )
     states: Annotated[Whole, _between(1, 10**6)] = _key(
-        20, "finite: matrices in each link's codebook"
+        20, "finite: how many channel matrices each link can take (its codebook)"
     )
     codebook_seed: Seed = _key(1, "finite: seed of the codebooks, apart from the run's seed")
     path: str | None = _key(None, "file: an .npz, .npy, .mat or HDF5 file")
@@ -316,7 +321,9 @@ class ChannelKeys(Section):
         "gaussian", "CSIT error; a channel file may bring its own"
     )
     error_variance: Share = _key(0.0225, "gaussian: variance of the error; 0 is perfect CSIT")
-    mismatch_probability: Share = _key(0.15, "mismatch: chance that a link reports another state")
+    mismatch_probability: Share = _key(
+        0.15, "mismatch: chance that a link's CSIT is a wrong matrix"
+    )
     doppler_hz: Annotated[Real, _between(0, 1e5)] = _key(7, "aged: largest Doppler shift")
     speed_kmh: Annotated[Real, _between(0, 1000)] | None = _key(
         None, "With a layout, the mobiles' speed; without it each frame fades afresh"
@@ -336,7 +343,7 @@ class TrafficKeys(Section):
     )
     on_time_target: PerCell[Share] | None = _key(
         None,
-        "A cell with a smaller share within its delay budget is flagged; 0.99 for xr or "
+        "The share of packets that should meet the delay budget; 0.99 for xr or "
         "a budget that is set, and otherwise 0",
     )
     files_per_s: PerCell[Annotated[Real, Field(ge=0)]] = _key(5, "ftp3: arrival rate")
@@ -346,8 +353,12 @@ class TrafficKeys(Section):
     repeat: PerCell[Annotated[bool, Field(strict=True)]] = _key(
         True, "trace: start again at its end"
     )
-    time_column: PerCell[Column] = _key("", "trace: a heading or a number from 1; by default Time")
-    size_column: PerCell[Column] = _key("", "trace: likewise; by default Length")
+    time_column: PerCell[Column] = _key(
+        "", "trace: the column of times, by heading or number; by default Time"
+    )
+    size_column: PerCell[Column] = _key(
+        "", "trace: the column of sizes, likewise; by default Length"
+    )
     time_kind: PerCell[Literal["auto", "arrival", "gap-to-next", "gap-from-previous"]] = _key(
         "auto", "trace: what the time column holds; auto takes arrival, unless it looks like gaps"
     )
@@ -361,7 +372,7 @@ class TrafficKeys(Section):
         0, "trace: rows a second, for a table of sizes without times"
     )
     decimal_mark: PerCell[Literal["auto", ".", ","]] = _key(
-        "auto", "trace: needed only if the numbers leave it open"
+        "auto", "trace: the decimal mark, if the table's numbers do not show it"
     )
 
 
@@ -394,7 +405,7 @@ class Outage(LinkFault):
 
 class BackhaulKeys(Section):
     budget_mbps: PerCell[MbpsOrUnlimited] | None = _key(
-        None, "Budget for a station's mean common rate, or inf; 1.1 W log2(1 + power budget)"
+        None, "Budget for a station's mean common rate, or inf; by default 1.1 W log2(1 + SNR)"
     )
     capacity_mbps: PerLink[MbpsOrUnlimited] = _key(
         1000, "Hard limit of each directed link, or inf: one value, or a matrix [from][to]"
@@ -407,7 +418,7 @@ class BackhaulKeys(Section):
     )
     latency_ms: Annotated[
         float | tuple[tuple[float, ...], ...], BeforeValidator(_one_or_per_link)
-    ] = _key(0, "One value, which spares links within a site, or a matrix [from][to]")
+    ] = _key(0, "Latency: one value for all links between sites, or a matrix [from][to]")
     outages: Annotated[tuple[Outage, ...], BeforeValidator(_outages)] = _key(
         [], f"When links are down, as {_OUTAGES}"
     )
@@ -441,26 +452,28 @@ class ControlKeys(Section):
         "learned, adaptive, optimal: minimise the mean queue, or the chance of reaching "
         "threshold_mbit",
     )
-    threshold_mbit: PerCell[Mbit] | None = _key(None, "Queue threshold; half the buffer")
+    threshold_mbit: PerCell[Mbit] | None = _key(
+        None, "The queue length of the threshold cost; by default half the buffer"
+    )
     drop_price: PerCell[Annotated[Real, _between(0, 1e6)]] = _key(
         3,
-        "learned, adaptive, optimal: a dropped bit costs as much as waiting for this many buffers "
-        "to drain",
+        "learned, adaptive, optimal: the penalty for dropping a bit. It equals the cost of keeping "
+        "the bit queued for this many times as long as a full buffer takes to send",
     )
     sharpness: Annotated[Real, _between(0.1, 1000)] = _key(
-        4, "eta, per bit/s/Hz: a rate within 2/eta of the capacity is near the limit"
+        4, "eta. A block is reported as near if its rate is within 2/eta bit/s/Hz of the capacity"
     )
     power_cap_factor: PerCell[Annotated[Real, _between(1e-3, 1e6)]] = _key(
         10, f"{_PRICED}, optimal: cap on one stream's power, as a multiple of the budget"
     )
     price_step: Annotated[Real, _between(0, 0.1)] = _key(
-        0.002, f"{_PRICED}: first step of both multipliers; 0 holds them fixed"
+        0.002, f"{_PRICED}: starting step size of both prices; 0 holds them fixed"
     )
     power_price: PerCell[Annotated[Real, _between(1e-30, 1e30)]] | None = _key(
-        None, f"{_PRICED}: first power multiplier; by default, about what spends the budget"
+        None, f"{_PRICED}: starting price of power; by default about what spends the budget"
     )
     backhaul_price: PerCell[Annotated[Real, _between(0, 1e30)]] = _key(
-        0, f"{_PRICED}: first backhaul multiplier"
+        0, f"{_PRICED}: starting price of backhaul"
     )
     without: Annotated[tuple[Ingredient, ...], BeforeValidator(_as_list)] = _key(
         [], "adaptive: ingredients to leave out, to see what they gain"
@@ -516,10 +529,10 @@ class Scenario(Section):
     seed: Seed = _key(1, "Seed of the fading and the traffic")
     frames: Frames = _key(10000, "Length of the run")
     warmup_frames: Annotated[Whole, Field(ge=0)] | None = _key(
-        None, "Frames left out of the figures; a fifth of the run"
+        None, "Frames left out of the figures; by default a fifth of the run"
     )
     log_every_frames: Frames | None = _key(
-        None, "Frames between log records; a hundredth of the run, from 10 to 10000"
+        None, "Frames between log records; by default a hundredth of the run, from 10 to 10000"
     )
     network: NetworkKeys = _key({}, "")
     layout: LayoutKeys = _key({}, "")
