@@ -11,10 +11,11 @@ import pcomimo
 
 @pytest.fixture(scope="session")
 def pcomimo_ray() -> Iterator[None]:
-    """One private Ray, on loopback, for all tests that ask for it."""
+    """One private Ray, on loopback, for all tests that ask for it. They share its actors too."""
     from pcomimo.engines.ray.runtime import ray_runtime
+    from pcomimo.engines.ray.spares import keeping_spares
 
-    with ray_runtime(None, 6, lambda _: None):
+    with ray_runtime(None, 6, lambda _: None), keeping_spares():
         yield
 
 

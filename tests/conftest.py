@@ -1,4 +1,5 @@
 import os
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -12,14 +13,13 @@ settings.load_profile("seeded")
 # The first compiles for itself while another process fills the shared cache. The rest are the
 # longest, and would otherwise leave a core idle at the end.
 EARLY = ["kernel_cache", "engines", "lifecycle", "docs", "cluster", "recovery", "message_flow"]
-RAY_FIXTURES = {"private_ray", "two_cpu_ray"}
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
         engine = getattr(item, "callspec", None) and item.callspec.params.get("emulator")
-        if RAY_FIXTURES & set(item.fixturenames) or engine == "ray":
+        if "private_ray" in item.fixturenames or engine == "ray":
             item.add_marker(pytest.mark.ray)
     places = {f"test_{name}": place for place, name in enumerate(EARLY)}
     items.sort(key=lambda item: places.get(item.path.stem, len(places)))
@@ -32,27 +32,33 @@ def compiled_kernels(request):
     kernel_cache.install()
 
 
-@pytest.fixture(scope="module")
-def private_ray():
-    """One Ray, on loopback, for all of a module's runs."""
-    from pcomimo.engines.ray.runtime import ray_runtime
+@pytest.fixture(scope="session")
+def running_ray():
+    with ExitStack() as stack:
+        yield stack
 
-    with ray_runtime(None, 8, lambda _: None):
-        yield
+
+@pytest.fixture(scope="module")
+def private_ray(running_ray):
+    """One Ray on loopback, with its actors, for this and later modules."""
+    import ray
+
+    from pcomimo.engines.ray.runtime import ray_runtime
+    from pcomimo.engines.ray.spares import keeping_spares
+
+    if not ray.is_initialized():
+        running_ray.enter_context(ray_runtime(None, 2, lambda _: None))
+        running_ray.enter_context(keeping_spares())
 
 
 @pytest.fixture(scope="module")
 def pcomimo_ray(private_ray):
-    """Not for the whole session, as other modules need a process without Ray."""
+    """In place of the product's, so that `no_ray` can end it."""
 
 
-@pytest.fixture(scope="module")
-def two_cpu_ray():
-    """For tasks, which would otherwise start eight workers."""
-    from pcomimo.engines.ray.runtime import ray_runtime
-
-    with ray_runtime(None, 2, lambda _: None):
-        yield
+@pytest.fixture
+def no_ray(running_ray):
+    running_ray.close()
 
 
 @pytest.fixture(autouse=True)

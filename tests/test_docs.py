@@ -67,7 +67,7 @@ def test_the_sweep_reference_has_every_column():
         *("links", "testing", "training", "python"),
     ],
 )
-def test_the_examples_run(name, two_cpu_ray):
+def test_the_examples_run(name, private_ray):
     run_examples(page(f"{name}.md"))
 
 
@@ -128,7 +128,7 @@ def test_the_limits_table_has_every_limit_and_every_range():
     assert stated == {key: own for key, own in bounds.items() if own}
 
 
-def test_the_tutorial_gives_its_figure(two_cpu_ray):
+def test_the_tutorial_gives_its_figure(private_ray):
     run_examples(page("tutorial.md"))
     assert Path("delay_p95.png").stat().st_size > 10_000
     delays_ms = [

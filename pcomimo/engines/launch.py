@@ -39,5 +39,6 @@ def launch(job: Job, deployment: Deployment, notifier: Notifier = _SILENT) -> It
             supervisor = Supervisor(job, deployment.ports, notifier)
             try:
                 yield RayEngine(job, supervisor)
+                supervisor.release_actors()
             finally:
                 supervisor.stop_actors(job.slices)

@@ -47,7 +47,7 @@ def test_each_cell_gets_its_plug_in_and_each_plug_in_its_parameters():
     assert pcomimo.report("run").read_text().count("olla in cell 1") == 1
 
 
-def test_sweeps_and_comparisons_take_classes_and_give_the_objects_back(two_cpu_ray):
+def test_sweeps_and_comparisons_take_classes_and_give_the_objects_back(private_ray):
     options = {"frames": 50, "seeds": 2}
     rows = pcomimo.sweep(policy=Steady, vary={"control.parameters.Rate": [0.5, 2]}, **options)
     assert [[own[1].rate for own in rows.policies(k)] for k in (0, 1)] == [[0.5, 0.5], [2, 2]]

@@ -14,7 +14,7 @@ import pcomimo
 from examples.test_message_flows import *  # noqa: F403
 from pcomimo import testing
 from pcomimo.inspection.frames import Frame
-from tests.support import assert_as_undisturbed, figures, run_local, states
+from tests.support import assert_as_undisturbed, figures, read_json, run_local, states
 
 HARD = {
     "frames": 1100,
@@ -162,3 +162,14 @@ def test_the_default_controller_withholds_a_block_that_is_lost(emulator):
         assert (frame.number, sent.common_bits) == (number, 0)
         assert (sent.sender, sent.receiver) == ("bs-0", "channel")
     assert frame.blocks("common", 0)[0].fate == "lost"
+
+
+def test_a_test_gets_the_last_ones_actors_and_none_of_their_state(private_ray):
+    pids = []
+    for seed in (1, 2):
+        keys = {"frames": 60, "seed": seed}
+        with pcomimo.Emulator(keys, out=str(seed)) as network:
+            network.run(20 if seed == 1 else None)
+        pids.append({actor["pid"] for actor in read_json(str(seed), "actors.json")})
+    assert pids[0] == pids[1]
+    assert figures(network.summary()) == figures(run_local(keys))

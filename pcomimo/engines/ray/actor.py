@@ -25,10 +25,13 @@ def _import_numba_without_scipy() -> None:
 
 class AgentActor:
     def __init__(self, job: Job) -> None:
-        (self._name,) = job.slices
-        self._job = job
         _import_numba_without_scipy()
         self._attempt: Attempt | None = None
+        self.assign(job)
+
+    def assign(self, job: Job) -> None:
+        (self._name,) = job.slices
+        self._job = job
 
     def stand_by(self) -> tuple[int, bool]:
         """End any attempt. Return the process id, and whether the node has yet to compile."""

@@ -11,6 +11,7 @@ from pco_core.errors import RunError
 from pco_core.messages import agent_name
 from pcomimo.engines.job import Checkpoint, Fault, Job, Notifier, Placement
 from pcomimo.engines.kernel_cache import COMPILING
+from pcomimo.engines.ray import spares
 from pcomimo.engines.ray.actor import AgentActor
 from pcomimo.engines.ray.attempt import Grant, Status
 from pcomimo.engines.ray.calls import gather, reason
@@ -41,12 +42,18 @@ class Supervisor:
             self._place(each_second)
             self._notifier.announce(f"Starting {len(missing)} actor{'s' * (len(missing) > 1)}")
         for name in missing:
-            pinned = self._class.options(**self._nodes[name].pinned())
-            self._actors[name] = pinned.remote(job.share_of(name))
+            self._actors[name] = self._new_actor(name)
         answers = self._ask(lambda _, actor: actor.stand_by.remote(), self._start_s, each_second)
         if any(cold for _, cold in answers.values()):
             self._notifier.announce(COMPILING)
         return [Placement(name, answers[name][0], self._nodes[name].host) for name in job.slices]
+
+    def _new_actor(self, name: str) -> Any:
+        share, node = self._job.share_of(name), self._nodes[name]
+        if spare := spares.take(name, node):
+            spare.assign.remote(share)
+            return spare
+        return self._class.options(**node.pinned()).remote(share)
 
     def _place(self, each_second: Callable[[], None]) -> None:
         cells = range(self._job.network.cells)
@@ -128,3 +135,9 @@ class Supervisor:
             ray.kill(self._actors.pop(name))
             del self._nodes[name]
         self._emptied |= before - set(self._nodes.values())
+
+    def release_actors(self) -> None:
+        """After a run that ended well. A plug-in may have left anything in its station's process."""
+        plugged = {agent_name("bs", cell) for cell in self._job.attachments.policies}
+        for name in self._actors.keys() - plugged:
+            spares.keep(name, self._nodes.pop(name), self._actors.pop(name))

@@ -158,7 +158,7 @@ def test_ctrl_c_while_ray_starts_frees_the_folder():
     assert not Path("run").exists()
 
 
-def test_a_run_leaves_the_callers_process_as_it_was():
+def test_a_run_leaves_the_callers_process_as_it_was(no_ray):
     def state():
         # Hashed, so that a failure prints no secret.
         variables = {name: hash(value) for name, value in os.environ.items()}

@@ -23,7 +23,7 @@ def delays_ms(policy, **keys):
     return np.array([np.mean([cell["delay_ms"] for cell in run["cells"]]) for run in runs])
 
 
-def test_rows_are_paired_seed_by_seed(two_cpu_ray):
+def test_rows_are_paired_seed_by_seed(private_ray):
     printed = compare("--policy", "olla,adaptive", "--scheme", "pco", "--scheme", "full")
     rows = read_table("table/results.csv")
     names = [(row["control.policy"], row["phy.scheme"]) for row in rows]
@@ -40,7 +40,7 @@ def test_rows_are_paired_seed_by_seed(two_cpu_ray):
         assert f"{change:+.1%} ± {half_width:.1%}" in printed
 
 
-def test_a_plugin_is_run_again_only_when_it_has_changed(two_cpu_ray):
+def test_a_plugin_is_run_again_only_when_it_has_changed(private_ray):
     file = Path(shutil.copy(ROOT / "examples/backoff_policy.py", "mine.py"))
     arguments = "--policy", "learned,mine.py:BackoffPolicy"
     assert "0 runs are done, 6 to do" in compare(*arguments)

@@ -27,7 +27,7 @@ SMALLEST = replace(
 )
 
 
-def test_every_figure_and_verdict_is_made_from_runs(two_cpu_ray):
+def test_every_figure_and_verdict_is_made_from_runs(private_ray):
     reproduce_into(Path("out"), SMALLEST, None)
     for name in ("dof", *TITLES):
         assert imread(f"out/{name}.png").std() > 0

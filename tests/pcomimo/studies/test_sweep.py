@@ -20,7 +20,7 @@ from pcomimo.studies.grid import parse_grid
 from pcomimo.studies.store import claimed
 from tests.support import ROOT, command, rayleigh, read_table, run_local
 
-pytestmark = pytest.mark.usefixtures("two_cpu_ray")
+pytestmark = pytest.mark.usefixtures("private_ray")
 
 SHORT = {"frames": 2000}
 GRID = {"control.policy": ["learned", "olla"], "power.budget_db": np.array([0, 16])}
