@@ -137,7 +137,7 @@ class Supervisor:
         self._emptied |= before - set(self._nodes.values())
 
     def release_actors(self) -> None:
-        """After a run that ended well. A plug-in may have left anything in its station's process."""
+        """After a run that ended well. A plug-in may have changed its process, which must end."""
         plugged = {agent_name("bs", cell) for cell in self._job.attachments.policies}
         for name in self._actors.keys() - plugged:
             spares.keep(name, self._nodes.pop(name), self._actors.pop(name))

@@ -102,6 +102,13 @@ def test_without_ray_only_the_local_engine_is_offered(monkeypatch):
     assert run_local({"frames": 5}, out="run")["frames"] == 5
 
 
+def test_more_actors_than_the_memory_holds_are_refused(monkeypatch, no_ray):
+    monkeypatch.setattr("pcomimo.engines.ray.host._ACTOR_BYTES", 2**40)
+    with pytest.raises(pcomimo.InputError, match=r"6 actors need about 6144.0 GiB.*local engine"):
+        pcomimo.run(out="run")
+    assert not Path("run").exists()
+
+
 def test_the_kuberay_job_lets_the_operator_authenticate():
     _, job = yaml.safe_load_all((ROOT / "deploy/kuberay-job.yaml").read_text())
     cluster = job["spec"]["rayClusterSpec"]
