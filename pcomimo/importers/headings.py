@@ -1,5 +1,6 @@
 """A column's heading as a name and a unit: "Time (ms)", size_bits or gapSeconds."""
 
+import math
 import re
 import unicodedata
 
@@ -18,6 +19,9 @@ BPS_PER_UNIT = {
     for power, prefix in enumerate(("", "k", "m", "g"))
 }
 KNOWN_UNITS = {*NS_PER_UNIT, *BITS_PER_UNIT, *BPS_PER_UNIT}
+"""Of a trace. Those of a table of sites follow."""
+METRES_PER_UNIT = {"m": 1, "metres": 1, "meters": 1, "km": 1000, "ft": 0.3048, "feet": 0.3048}
+DEGREES_PER_UNIT = {"deg": 1, "degrees": 1, "°": 1, "rad": 180 / math.pi}
 
 _RATE = re.compile(
     r"(?P<name>.*?)(?:^|[\W_]|(?<=[a-z])(?=[A-Z]))(?:in )?(?P<prefix>[kKmMgG]?)"
@@ -43,6 +47,7 @@ _UNITS = {spelling: unit for unit, names in _SPELLINGS.items() for spelling in n
 _BY_CASE = {"B": "byte", "kB": "kbyte", "MB": "mbyte"}
 _UNCLEAR = ("b", "kb", "mb", "kib", "mib", "min", "minutes", "h", "hours", "frames", "slots")
 """Units that are read in more than one way, or not at all. They must not pass for a name's end."""
+_OTHER_UNITS = {*_UNCLEAR, *METRES_PER_UNIT, *DEGREES_PER_UNIT}
 
 
 def plain_name(heading: str) -> str:
@@ -83,5 +88,5 @@ def unit_alone(cell: str) -> str:
     """The unit in a cell that holds nothing else, as "[ms]" or bytes; or nothing."""
     bare = re.sub(r"^[(\[]\s*|\s*[)\]]$", "", cell)
     name, unit = name_and_unit(f"x ({bare})")
-    known = unit in KNOWN_UNITS or unit.casefold() in _UNCLEAR
+    known = unit in KNOWN_UNITS or unit.casefold() in _OTHER_UNITS
     return bare if name == "x" and (known or (bare != cell and bare.strip("-"))) else ""

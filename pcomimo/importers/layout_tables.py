@@ -8,7 +8,7 @@ import numpy as np
 from pco_core.errors import InputError
 from pco_core.kernel import Complexes, Floats
 from pco_core.limits import MAX_CELLS, MAX_MOBILES
-from pcomimo.importers.headings import words_of
+from pcomimo.importers.headings import DEGREES_PER_UNIT, METRES_PER_UNIT, words_of
 from pcomimo.importers.numerals import decimal_mark, read_numbers
 from pcomimo.importers.table import (
     Column,
@@ -23,8 +23,7 @@ from pcomimo.layout.geometry import Sectors
 from pcomimo.layout.tr38901 import ENVIRONMENTS
 from pcomimo.scenarios.keys import LayoutKeys
 
-_METRES = {"": 1, "m": 1, "metres": 1, "meters": 1, "km": 1000, "ft": 0.3048, "feet": 0.3048}
-_DEGREES = {"": 1, "deg": 1, "degrees": 1, "°": 1, "rad": 180 / np.pi}
+_METRES, _DEGREES = {"": 1} | METRES_PER_UNIT, {"": 1} | DEGREES_PER_UNIT
 _EARTH_RADIUS_M = 6_371_000
 _SAME_SITE_M, _WIDEST_M = 5, 300_000
 _HEAD_THEM = "Head the positions x and y, in metres, or lat and lon, in degrees."

@@ -61,7 +61,12 @@ def geometry_of(model, text, **layout):
 def test_sites_in_metres_kilometres_or_degrees_are_one_layout():
     metres = geometry_of("sites", "name,x,y\na,-300,0\nb,300,0\n").sectors
     assert metres.site.tolist() == [0, 0, 0, 1, 1, 1]
-    for text in ("East (km);North (km)\n-0,3;0\n0,3;0\n", "lat,lon\n60,9.994604\n60,10.005396\n"):
+    for text in (
+        "East (km);North (km)\n-0,3;0\n0,3;0\n",
+        "name,x,y,height\n,km,km,-\na,-0.3,0,25\nb,0.3,0,25\n",
+        "lat,lon\n60,9.994604\n60,10.005396\n",
+        "lat lon\n° °\n60 9.994604\n60 10.005396\n",
+    ):
         assert geometry_of("sites", text).sectors.position_m == pytest.approx(
             metres.position_m, abs=0.1
         )
@@ -102,6 +107,8 @@ def test_a_mobile_of_a_gains_table_attaches_to_its_strongest_cell(text):
         ("sites", "lat,lon\n95,0\n", "column 'lat', line 2: '95' must be from -90 to 90"),
         ("sites", "lat,lon\n60,10\n60.01,10\n0,0\n", "line 4: '0' is over 300 km"),
         ("sites", "x,y\n0,0\n0,0\n", "add its azimuth"),
+        ("sites", "x (m),y (m)\nkm,km\n0,0\n", "the unit of column 'x (m)'"),
+        ("sites", "name x y height\nm m ft\na 0 0 25\n", "the unit of column 'x'"),
         ("sites", "x (mi),y (mi)\n0,0\n", "the unit of column 'x (mi)'"),
     ],
 )
