@@ -54,8 +54,8 @@ def test_threads_share_a_ray_in_a_batch_job_under_uv():
     scratch = Path("scratch", "job-" + "0" * 90).absolute()
     scratch.mkdir(parents=True)
     Path("threads.py").write_text(THREADS)
-    # Ray takes any ancestor with this command line for uv.
-    Path("run").write_text(f"{sys.executable} threads.py\nexit $?\n")
+    # Ray takes any ancestor with this command line for uv, and would start its workers with it.
+    Path("run").write_text(f"[ $# = 0 ] || exit 1\n{sys.executable} threads.py\nexit $?\n")
     Path("uv").symlink_to("/bin/sh")
     environment = {k: v for k, v in os.environ.items() if not k.startswith(("RAY_", "XDG_"))}
     environment |= {"TMPDIR": str(scratch), "HOME": os.devnull}
