@@ -29,9 +29,11 @@ def _measure(policy: str, rings: int) -> tuple[float, float, float]:
 
 def main() -> None:
     rows = []
-    # A process for each run, since a peak of memory cannot be reset.
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+    # A process for each run, since a peak of memory cannot be reset. A spawned one would inherit
+    # ours, and one that compiles would have the compiler's.
+    with ProcessPoolExecutor(1, get_context("forkserver"), max_tasks_per_child=1) as pool:
         for policy in POLICIES:
+            pool.submit(_measure, policy, 1).result()
             for cells, rings in RINGS.items():
                 runs = [pool.submit(_measure, policy, rings) for _ in range(3 if rings < 5 else 1)]
                 own_s, ratio, mib = map(median, zip(*(run.result() for run in runs), strict=True))
