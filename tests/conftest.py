@@ -1,3 +1,4 @@
+import gc
 import os
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,9 +11,13 @@ from pcomimo.engines import kernel_cache
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-# The first compiles for itself while another process fills the shared cache. The rest are the
-# longest, and would otherwise leave a core idle at the end.
+# Numba's compiler makes millions of objects, which the collector would keep looking through.
+gc.set_threshold(50_000)
+
+# The first compiles for itself while another process fills the shared cache. Other files that use
+# Ray follow these, and then the longest of the rest, which would leave a core idle at the end.
 EARLY = ["kernel_cache", "engines", "lifecycle", "docs", "cluster", "recovery", "message_flow"]
+LONG = ["verdicts", "learned", "optimum", "physical_layer", "real_networks", "potential"]
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -21,7 +26,9 @@ def pytest_collection_modifyitems(items):
         engine = getattr(item, "callspec", None) and item.callspec.params.get("emulator")
         if "private_ray" in item.fixturenames or engine == "ray":
             item.add_marker(pytest.mark.ray)
-    places = {f"test_{name}": place for place, name in enumerate(EARLY)}
+    on_ray = [item.path.stem for item in items if item.get_closest_marker("ray")]
+    order = dict.fromkeys(f"test_{name.removeprefix('test_')}" for name in EARLY + on_ray + LONG)
+    places = {name: place for place, name in enumerate(order)}
     items.sort(key=lambda item: places.get(item.path.stem, len(places)))
 
 
@@ -36,6 +43,14 @@ def compiled_kernels(request):
 def running_ray():
     with ExitStack() as stack:
         yield stack
+
+
+@pytest.fixture(scope="module", autouse=True)
+def ray_only_while_needed(request, running_ray):
+    """An idle Ray with its actors takes a fifth of a core."""
+    own = (item for item in request.session.items if item.path == request.path)
+    if not any(item.get_closest_marker("ray") for item in own):
+        running_ray.close()
 
 
 @pytest.fixture(scope="module")

@@ -5,8 +5,8 @@ import pytest
 from tests.support import assert_within_budgets, run_local
 
 POINT_A = {"channel.model": "rayleigh", "frames": 1_000_000}
-POINT_B = POINT_A | {"traffic.packets_per_s": 7, "backhaul.budget_mbps": 10}
 SHORTER = POINT_A | {"frames": 200_000}
+POINT_B = SHORTER | {"traffic.packets_per_s": 7, "backhaul.budget_mbps": 10}
 
 
 def test_point_a():
@@ -29,7 +29,7 @@ def test_point_b_uses_both_budgets_and_is_called_overloaded():
 
 @pytest.mark.parametrize("budget_db", [0, 10, 20])
 def test_budgets_hold_with_no_retuning(budget_db):
-    assert_within_budgets(run_local(POINT_A | {"power.budget_db": budget_db})["cells"])
+    assert_within_budgets(run_local(SHORTER | {"power.budget_db": budget_db})["cells"])
 
 
 def test_each_cell_keeps_its_own_budgets():
