@@ -6,6 +6,8 @@ BIN := .venv/bin
 run: .venv/installed
 	$(BIN)/pcomimo run $(ARGS)
 
+# The two workers have a core each, on which more BLAS threads would only spin.
+test: export OPENBLAS_NUM_THREADS = 1
 test: .venv/installed-dev
 	@$(BIN)/python -m compileall -q $(dir $(wildcard */__init__.py))
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)

@@ -125,7 +125,7 @@ def test_cross_links_of_zero_serve_as_well_as_tiny_ones(cells, antennas):
         np.savez("tiny.npz", h=h * np.where(blocked, 1e-30, 1)[:, :, None, None])
         for policy, scheme, precoder in setups:
             keys = FULL | {"channel.model": "file", "phy": {"scheme": scheme, "precoder": precoder}}
-            keys |= {"network.bs_antennas": antennas, "frames": 1500}
+            keys |= {"network.bs_antennas": antennas, "frames": 1500, "log_every_frames": 1500}
             zero, tiny = (
                 run_local(keys | {"channel.path": path}, cells=cells, policy=policy)["cells"]
                 for path in ("zero.npz", "tiny.npz")
