@@ -14,7 +14,7 @@ BENCHMARKS = (
     *("speed", "scaling", "command_line", "beside_release"),
     *("operating_points", "weak_spots", "optimum", "adaptive", "adaptive_grid"),
     *("calibration", "point_u", "large_networks", "priced", "priced_grid"),
-    *("latency", "nr_latency", "xr_capacity", "plug_ins"),
+    *("latency", "nr_latency", "xr_capacity", "conditions", "plug_ins"),
 )
 
 

@@ -2,17 +2,15 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from pathlib import Path
 from statistics import fmean
 from typing import Any
-
-import numpy as np
 
 import pcomimo
 from benchmarks.long_runs import Keys, workers
 from benchmarks.tables import print_table
 
-DROPS = sorted((Path(__file__).parent / "data").glob("uma21-*.csv"))
+SEEDS = range(101, 105)
+"""Of the drops. No constant was chosen on these."""
 Runs = list[dict[str, Any]]
 
 SITES = {"backhaul.budget_mbps": float("inf")}
@@ -38,22 +36,14 @@ def urban(keys: Keys) -> dict[str, Any]:
 
 
 def on_the_drops(pool: Executor, settings: Iterable[Keys]) -> Iterator[Runs]:
-    drops = [
-        {"layout.model": "gains", "layout.path": path, "seed": k + 1}
-        for k, path in enumerate(DROPS)
-    ]
+    drops = [{"seed": seed} for seed in SEEDS]
     runs = [[pool.submit(urban, {**drop, **keys}) for drop in drops] for keys in settings]
     return ([run.result() for run in setting] for setting in runs)
 
 
-def delay_ms(runs: Runs, percent: float = 95) -> float:
-    """Over the delivered files of all the runs, from each one's percentiles."""
-    curves = [np.array(run["network"]["packet_delay_percentiles"]) for run in runs]
-    counts = [run["network"]["packets"]["delivered"] for run in runs]
-    grid_ms = np.geomspace(1, 1e5, 20_000)
-    # Tails are near straight on these axes.
-    tails = [np.interp(np.log(grid_ms), np.log(c[:, 1]), np.log(100.001 - c[:, 0])) for c in curves]
-    return float(grid_ms[np.argmax(np.average(np.exp(tails), 0, counts) <= 100 - percent)])
+def delay_ms(runs: Runs, percent: int = 95) -> float:
+    """The mean of the drops' percentiles, as a sweep gives it."""
+    return fmean(run["network"]["packet_delay_ms"][f"p{percent}"] for run in runs)
 
 
 def figures(runs: Runs) -> Mapping[str, str]:
@@ -62,9 +52,9 @@ def figures(runs: Runs) -> Mapping[str, str]:
 
     cells = [cell for run in runs for cell in run["cells"]]
     return {
+        "p50, ms": f"{delay_ms(runs, 50):,.0f}",
         "p95, ms": f"{delay_ms(runs):,.0f}",
-        # All files have 4 Mbit, so the slowest twentieth has the lowest perceived throughput.
-        "p5, Mbit/s": f"{4000 / delay_ms(runs):.1f}",
+        "User p5, Mbit/s": f"{fmean(run['network']['user_mbps']['p5'] for run in runs):.1f}",
         "Dropped": f"{mean('drop_fraction'):.1%}",
         "Starved mobiles": str(sum(m["starved"] for run in runs for m in run["mobiles"])),
         "Power": f"{fmean(cell['power'] / cell['power_budget'] for cell in cells):.2f}",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.long_runs import Keys, workers
-from benchmarks.point_u import urban
+from benchmarks.point_u import SEEDS, urban
 from benchmarks.tables import print_table
 
 POINTS = (
@@ -29,7 +29,7 @@ POINTS = (
 FRAMES = 6000
 XR_MOBILES = 2
 MEASURES: dict[str, Callable[[dict[str, Any]], float | None]] = {
-    "files": lambda mobile: mobile["packet_mbps"]["mean"],
+    "files": lambda mobile: mobile["user_mbps"],
     "xr": lambda mobile: 100 * (mobile["within_delay_budget"] or 0),
     "full buffer": lambda mobile: mobile["goodput_mbps"],
 }
@@ -37,7 +37,7 @@ MEASURES: dict[str, Callable[[dict[str, Any]], float | None]] = {
 
 def point_keys(traffic: str, place: str, mbps: float | None, antennas: int, v: float) -> Keys:
     keys = {"layout.environment": place, "network.bs_antennas": antennas, "frames": FRAMES}
-    keys["channel.error_variance"] = v
+    keys |= {"channel.error_variance": v, "seed": SEEDS[0]}
     if mbps is None:
         return keys | {"traffic.model": "full-buffer"}
     if traffic == "files":

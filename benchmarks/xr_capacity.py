@@ -19,7 +19,7 @@ CONTROLLERS = {
     "`learned` on site clusters": CLUSTERS,
     **{f"`priced`, {ms} ms": {"backhaul.latency_ms": ms} for ms in (0, 2, 10)},
 }
-MOBILES, SEEDS = range(1, 7), (1, 2, 3)
+MOBILES, SEEDS = range(1, 7), (101, 102, 103)
 
 
 def _satisfied(keys: Keys) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from bs_agent.blocks import assemble, commit, new_outstanding, settle
 from bs_agent.buffers import MessageBuffers, OverlappingBuffers, new_arrays, new_coverage
 from bs_agent.flows.figures import cell_figures, harq_counts, packet_figures, traffic_figures
+from bs_agent.flows.link_failure import patience_frames
 from bs_agent.flows.packets import PacketLedger
 from bs_agent.flows.queue import BATCH_FRAMES, FLOW_TOTALS
 from bs_agent.flows.schedulers import SCHEDULERS
@@ -92,6 +93,11 @@ class BaseStation:
             flows["full_buffer"], flows["queue_bits"] = True, flows["buffer_bits"]
         station.backlog_bits = flows["queue_bits"].sum()
         self.outstanding = new_outstanding(station, settings)
+        station.bs_antennas = network.bs_antennas
+        # Without HARQ, only a scheduler that favours the least served can be captured.
+        fair = self.policy.overlapping or settings.control["scheduler"] == "proportional-fair"
+        if (count > 1 and fair) or (network.nr and (count > 1 or sets.has_outside)):
+            station.link_failure_frames = patience_frames(station.harq_transmissions)
         self._holds_blocks = network.holds_blocks
         self.policy.member("set_up")(station, self.policy_state[0], settings)
 
@@ -217,11 +223,14 @@ class BaseStation:
         counts["arrived_bits"] += int(flow.buffer_bits * flow.full_buffer)
         figures = packet_figures([ledger], frame_ms, int(station.frame))
         del figures["packet_delay_percentiles"], figures["estimated_packet_delays"]
+        figures["user_mbps"] = figures["user_mbps"]["mean"]
+        span = difference(totals, to_plain(flow[start]))
         return {
             "cell": self._cell,
             **counts,
             "queued_bits": int(flow.queue_bits),
-            **traffic_figures(difference(totals, to_plain(flow[start])), frames, frame_ms),
+            **traffic_figures(span, frames, frame_ms),
+            "idle_fraction": ratio(span["empty_frames"], frames),
             **figures,
             "longest_stall_ms": int(flow.stall.longest_frames) * frame_ms,
         }
@@ -239,6 +248,7 @@ class BaseStation:
             **{name: sum(own[name] for own in mobiles) for name in (*_BIT_COUNTS, "queued_bits")},
             **cell_figures(span, len(mobiles), frame_ms),
             **packet_figures(ledgers, frame_ms, int(station.frame)),
+            "idle_fraction": ratio(span["idle_frames"], span["frames"]),
             "peak_power": float(station.most_radiated),
             "longest_stall_ms": int(station.stall.longest_frames) * frame_ms,
             "price_limited_fraction": ratio(span["price_limited_frames"], sending_frames),

@@ -13,6 +13,7 @@ from pco_core.limits import MAX_MS_ANTENNAS
 MEMO_NUMBERS = 8 + MAX_MS_ANTENNAS
 TOTALS = record_type(
     frames="i8",
+    idle_frames="i8",  # with no data for any mobile
     power="f8",
     backhaul_bits="i8",
     blocks=("i8", 2),
@@ -49,6 +50,8 @@ STATION = record_type(
     least_stay_frames="i8",  # with a mobile, so that late shares and bids are still about it
     least_block_bits="i8",
     harq_transmissions="i8",
+    bs_antennas="i8",
+    link_failure_frames="i8",  # of service in vain, before a weak mobile is paused; 0 for never
     frame="i8",
     power_price="f8",  # γ_P, as it will next be shared
     backlog_bits="i8",  # of all its mobiles

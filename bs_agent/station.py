@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from bs_agent.action import consumed_power, silence
 from bs_agent.digest import absorb_frame
+from bs_agent.flows.link_failure import can_be_served, note_service
 from bs_agent.flows.queue import BATCH_FRAMES, note_stall, serve_and_admit, take_report
 from bs_agent.policies.interface import bid, decide, learn, schedule
 from bs_agent.policies.table import Policy
@@ -63,7 +64,8 @@ def _gather_csit(station: Station, coverage: Coverage, shares: Shares) -> None:
 @kernel
 def _honour_blocks(station: Station, flows: Records, wanted: int) -> int:
     """A station keeps to the mobile that it has named, and to one whose blocks are under way."""
-    if station.stay_frames < station.least_stay_frames and flows[station.served].queue_bits > 0:
+    committed = station.stay_frames < station.least_stay_frames
+    if committed and can_be_served(flows[station.served], station.frame):
         wanted = station.served
     choice: int = station.resend_to if station.resend_to >= 0 else wanted
     if station.planned_blocks:
@@ -85,8 +87,9 @@ def _serve(station: Station, coverage: Coverage, shares: Shares, choice: int) ->
     # A policy that cut its power to suit a few last bits could not carry the smallest block.
     least_bits = station.least_block_bits if unsent_bits else 0
     station.queue_bits = max(unsent_bits, least_bits) + flow.resend_bits
+    station.queue_bits *= station.frame >= flow.paused_until_frame
     station.interference = flow.interference * station.snr_gap
-    if station.overlapping and flow.queue_bits == 0:
+    if station.overlapping and not can_be_served(flow, station.frame):
         shares.mobiles[station.place, NOW] = shares.mobiles[station.place, NEXT] = NO_MOBILE
     elif station.mobiles:
         shares.mobiles[station.place, NOW] = station.first_mobile + station.served
@@ -233,6 +236,11 @@ def _update_queues(
     row, counted = station.frame % BATCH_FRAMES, station.frame >= station.warmup_frames
     _count_blocks(station, acknowledged)
     delivered_bits, offered_bits = station.delivered_bits, 0
+    station.totals.idle_frames += station.backlog_bits == 0
+    if station.link_failure_frames and station.queue_bits > 0 and not station.planned_blocks:
+        flow = flows[station.served]
+        sinr = flow.mean_gain * station.bs_antennas * station.full_power / flow.interference
+        note_service(flow, station.frame, delivered_bits > 0, sinr, station.link_failure_frames)
     note_stall(station.stall, counted and station.backlog_bits > 0 and delivered_bits == 0)
     log.served[row], log.delivered_bits[row] = station.served, station.in_order_bits
     station.backlog_bits = 0

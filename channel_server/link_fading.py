@@ -27,7 +27,7 @@ from pco_core.slices import ChannelSlice
 
 _PHASES = 2048
 """A draw's phase takes its lowest 11 bits, and its size the other 53."""
-_WAVES, _WAVE_SETS = 16, 16
+_WAVES, _LEAST_WAVE_SETS = 16, 16
 _NOW, _THEN = range(2)
 
 LAW = record_type(drawn="?", moving="?", aged="?", error_variance="f8", csit_age_frames="i8")
@@ -51,6 +51,15 @@ class Links(NamedTuple):
     """[now or then, set, wave]: how far they have turned by this frame, and by the CSIT's."""
 
 
+def _wave_cycles(random: np.random.Generator, entries: int, most: float) -> Floats:
+    """[set, wave]. Entries with the same shifts stay correlated, so each of a link's has a set."""
+    if entries <= _LEAST_WAVE_SETS:
+        return doppler_cycles(random, _WAVES, _LEAST_WAVE_SETS, most).T.copy()
+    # With one offset for all its waves, each of so many sets would have a near twin.
+    angles = np.pi * (np.arange(_WAVES) + random.random((entries, _WAVES))) / _WAVES
+    return np.asarray(most * np.cos(angles))
+
+
 def new_links(settings: ChannelSlice) -> Links:
     network, drawn, random = settings.network, settings.drawn, generator(settings.random_key)
     gains = drawn.gains if drawn else np.array(settings.link_gain)
@@ -67,15 +76,16 @@ def new_links(settings: ChannelSlice) -> Links:
     starts = np.zeros((*stations.shape, network.ms_antennas * network.bs_antennas * moving, _WAVES))
     indices: Any = np.arange(starts[0, 0].size, dtype=np.uint64)
     draws = uncompiled(random_word)(keys[..., None], indices)
+    wave_cycles = _wave_cycles(random, starts.shape[2], settings.doppler_cycles_per_frame)
     return Links(
         law,
         stations,
         np.sqrt(np.take_along_axis(gains, stations, 1)),
         keys,
         phases,
-        doppler_cycles(random, _WAVES, _WAVE_SETS, settings.doppler_cycles_per_frame).T.copy(),
+        wave_cycles,
         (phases[draws % _PHASES] / _WAVES**0.5).astype(np.complex64).reshape(starts.shape),
-        np.zeros((2, _WAVE_SETS, _WAVES), complex),
+        np.zeros((2, *wave_cycles.shape), complex),
     )
 
 
@@ -85,7 +95,7 @@ def turn_waves(links: Links, frame: int) -> None:
     law = links.law[0]
     for when in range(law.moving + law.aged):
         time = frame - law.csit_age_frames if when == _THEN else frame
-        for wave_set in range(_WAVE_SETS):
+        for wave_set in range(len(links.wave_cycles)):
             for wave in range(_WAVES):
                 angle = 2 * math.pi * (links.wave_cycles[wave_set, wave] * time % 1)
                 links.wave_turns[when, wave_set, wave] = complex(math.cos(angle), math.sin(angle))
@@ -109,7 +119,7 @@ def draw_link(
             entry = rx * tx_antennas + tx
             index = 2 * (frame * h.size + entry)
             if law.moving:
-                wave_set = (np.int64(key >> np.uint64(32)) + entry) % _WAVE_SETS
+                wave_set = (np.int64(key >> np.uint64(32)) + entry) % len(links.wave_cycles)
                 turns = links.wave_turns[_THEN if estimate and law.aged else _NOW, wave_set]
                 value = 0j
                 for wave in range(_WAVES):

@@ -14,12 +14,13 @@ from pcomimo.envs import as_policy, gym_env
 
 SCENARIO = {"channel.model": "rayleigh", "traffic.packets_per_s": 4}
 STEPS = 400_000
+SEED = 100  # PPO seeds the environments too. The comparison runs on seeds 1 to 4.
 
 
 def train():
-    envs = make_vec_env(lambda: gym_env(SCENARIO, policy="olla", frames=4000), 4, seed=100)
+    envs = make_vec_env(lambda: gym_env(SCENARIO, policy="olla", frames=4000), 4)
     envs = VecNormalize(envs, norm_obs=False)
-    model = PPO("MlpPolicy", envs, n_steps=1024, batch_size=512, seed=0, device="cpu")
+    model = PPO("MlpPolicy", envs, n_steps=1024, batch_size=512, seed=SEED, device="cpu")
     model.learn(STEPS)
     layers = [*model.policy.mlp_extractor.policy_net[::2], model.policy.action_net]
     return [(layer.weight.detach().numpy(), layer.bias.detach().numpy()) for layer in layers]

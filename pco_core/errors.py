@@ -14,6 +14,14 @@ class RunError(RuntimeError):
         """Those at fault, where that is known."""
 
 
+def unsupported(library: str, version: str, error: Exception) -> RunError:
+    """For a private name of a library that has gone."""
+    return RunError(
+        f"{library} {version} lacks something that pcomimo needs ({error}): "
+        f"install an earlier {library}, or a later pcomimo"
+    )
+
+
 def failure_words(error: BaseException, frame: int | None = None) -> str:
     """What follows the name of an actor that raised."""
     if isinstance(error, RunError):

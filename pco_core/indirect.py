@@ -9,6 +9,8 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+from pco_core.kernel import numba_internals
+
 Callback = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 """Wraps a Python function of one whole number, for `call_back`. It must raise nothing."""
 
@@ -24,12 +26,13 @@ class _Intrinsic:
 
     @cached_property
     def _numba_type_(self) -> Any:
-        from numba import extending
-        from numba.core.registry import cpu_target
+        with numba_internals():
+            from numba import extending
+            from numba.core.registry import cpu_target
 
-        self._defined = extending.intrinsic(self._typer)
-        cpu_target.typing_context.refresh()
-        return cpu_target.typing_context.resolve_value_type(self._defined)
+            self._defined = extending.intrinsic(self._typer)
+            cpu_target.typing_context.refresh()
+            return cpu_target.typing_context.resolve_value_type(self._defined)
 
 
 def _call_back(_: Any, address: Any, value: Any) -> Any:
@@ -76,4 +79,5 @@ element type. It works in compiled code only.
 def address_of(bound: Any) -> int:
     """Of a kernel as `pco_core.kernel.bind` gave it."""
     compiled = bound.compiled
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+    with numba_internals():
+        return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))

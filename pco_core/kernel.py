@@ -1,13 +1,16 @@
 """The one way that arithmetic is compiled, and the types that kernels take."""
 
 import zlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cached_property, partial, update_wrapper
 from types import FunctionType
 from typing import Any, ClassVar, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
+
+from pco_core.errors import unsupported
 
 Complexes: TypeAlias = NDArray[np.complex128]
 Floats: TypeAlias = NDArray[np.float64]
@@ -22,6 +25,17 @@ Records: TypeAlias = NDArray[Any]
 """A structured array. Python passes a record as an array of one, which is far cheaper."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+@contextmanager
+def numba_internals() -> Iterator[None]:
+    """A block that needs names which Numba does not promise to keep."""
+    try:
+        yield
+    except (ImportError, AttributeError, KeyError) as error:
+        import numba
+
+        raise unsupported("Numba", numba.__version__, error) from error
 
 
 def _copy(function: Any, suffix: str, replaced: Mapping[str, Any]) -> Any:
@@ -46,13 +60,15 @@ class Kernel:
     @staticmethod
     def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
         import numba
-        from numba.core.types.misc import unliteral
 
         options |= {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
         dispatcher: Any = numba.njit(**options)(function)
-        # Numba would compile a callee afresh for each constant that it is passed.
-        template = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+        # Numba would compile a callee afresh for each constant passed, which wastes time.
+        with suppress(ImportError, AttributeError):
+            from numba.core.types.misc import unliteral
+
+            template = dispatcher.get_call_template
+            dispatcher.get_call_template = lambda args, kws: template((*map(unliteral, args),), kws)
         Kernel.prepare(dispatcher)
         return dispatcher
 
@@ -126,8 +142,9 @@ def bind(function: Any, *arrays: Any, rest: tuple[Any, ...] = ()) -> Callable[..
     if numba.config.DISABLE_JIT:
         return partial(function, *arrays)
     types = tuple(map(numba.typeof, arrays + rest))
-    bound: Any = partial(function.entry.compile(types), *arrays)
-    bound.compiled = function.entry.overloads[types]
+    with numba_internals():
+        bound: Any = partial(function.entry.compile(types), *arrays)
+        bound.compiled = function.entry.overloads[types]
     return cast(Callable[..., Any], bound)
 
 

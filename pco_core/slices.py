@@ -98,6 +98,8 @@ class StationSlice:
     """The mean gain to each mobile that measures this station."""
     typical_gain: float
     """Over noise and interference. It sets only the scale of costs."""
+    csit_age_frames: int
+    """How long ago its CSIT was measured. What that costs, it has to learn."""
     deadline_frames: float
     """The delay budget, where its mobiles are judged by one."""
     power_budget: float

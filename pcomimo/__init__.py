@@ -6,11 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 from pco_core.errors import InputError, RunError
 
-if os.name == "nt":
-    from pcomimo.platforms import obstacle_here
-
-    raise ImportError(obstacle_here())
-
 if TYPE_CHECKING:
     from pcomimo import envs, testing
     from pcomimo.emulator import Emulator
@@ -49,6 +44,9 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     # Actors and `--help` import this package, and should not pay for what a run needs.
+    if name in __all__ and os.name == "nt":
+        # Not at import: pytest loads our plug-in into every project's tests.
+        raise ImportError(import_module("pcomimo.platforms").obstacle_here())
     if name in _HOMES:
         return getattr(import_module(f"pcomimo.{_HOMES[name]}"), name)
     if name in ("envs", "testing"):

@@ -73,6 +73,12 @@ def _percentiles(
     return dict(zip(percents, values, strict=False))
 
 
+def _user_figures(users_mbps: Sequence[float]) -> dict[str, float | None]:
+    return {"mean": ratio(sum(users_mbps), len(users_mbps))} | {
+        f"p{p}": float(np.percentile(users_mbps, p)) if users_mbps else None for p in (5, 50, 95)
+    }
+
+
 def packet_figures(
     ledgers: Sequence[PacketLedger], frame_ms: float, frames_done: int
 ) -> dict[str, Any]:
@@ -90,6 +96,7 @@ def packet_figures(
     mbps = _percentiles(speeds, (5, 50), unit_mbps / SPEED_TICKS)
     mean_ms = ratio(total("total_delay_frames") * frame_ms, delivered)
     mean_mbps = ratio(total("total_speed") * unit_mbps, timed)
+    users = (ledger.user_speed(frames_done) for ledger in ledgers)
     # A packet's fate is known if it is delivered, dropped, or cannot be on time any more.
     overdue = sum(
         int((own + 1 > ledger.budget_frames).sum())
@@ -100,6 +107,7 @@ def packet_figures(
         "packet_delay_ms": {"mean": mean_ms} | {f"p{p}": curve.get(p) for p in (50, 95, 99)},
         "packet_delay_percentiles": [list(point) for point in curve.items()],
         "packet_mbps": {"mean": mean_mbps} | {f"p{p}": mbps.get(p) for p in (5, 50)},
+        "user_mbps": _user_figures([own * unit_mbps for own in users if own is not None]),
         "within_delay_budget": ratio(total("on_time"), delivered + total("dropped") + overdue),
         "packets": {
             "arrived": total("arrived"),

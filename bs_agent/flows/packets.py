@@ -45,6 +45,18 @@ class PacketLedger:
         """Of the packets in the queue."""
         return frames_done - 1 - self.arrival_frame + self.wait_frames
 
+    def user_speed(self, frames_done: int) -> float | None:
+        """TR 36.889's user-perceived throughput, in bits a frame: the mean over the files.
+
+        An unfinished one counts with the bits that it has had so far, and a dropped one as zero.
+        """
+        sized = self.size_bits > 0
+        files = int(self.speed_counts[1].sum()) + int(sized.sum()) + self.dropped
+        if not files or frames_done <= self.warmup_frames:
+            return None
+        served_bits = np.maximum(self.size_bits - self.end_bit, 0)
+        return float(self.total_speed + (served_bits / self.ages_frames(frames_done)).sum()) / files
+
     def after(
         self, first_frame: int, packets: Packets, admitted_bits: Ints, delivered_bits: Ints
     ) -> "PacketLedger":

@@ -16,6 +16,7 @@ FLOW_TOTALS = record_type(
     dropped_bits="i8",
     queue_bits="f8",  # summed over frames, which can pass 64 bits
     frames_over_threshold="i8",
+    empty_frames="i8",
 )
 STALL = record_type(frames="i8", longest_frames="i8")
 """Frames in a row after the warm-up, with data queued and none delivered."""
@@ -31,6 +32,10 @@ FLOW = record_type(
     served_rate="f8",  # in bit/s/Hz, lately, in the frames in which it was served
     busy_frames="i8",  # since its queue was last empty
     gain_factor="f8",  # an outer loop's correction to the predicted SINR
+    # Out of coverage: `bs_agent.flows.link_failure` keeps these.
+    failed_frames="i8",
+    pause_frames="i8",
+    paused_until_frame="i8",
     # Of the queue, where blocks outlive their frame: `bs_agent.blocks` keeps these.
     held_bits="i8",  # in blocks that are on the backhaul, or wait to be sent again
     resend_bits="i8",  # the size on the air of those that wait
@@ -56,6 +61,7 @@ def serve_and_admit(flow: Flow, delivered_bits: int, offered_bits: int, counted:
     """Q ← min(Q − U + A, buffer). Return the bits that were admitted."""
     totals = flow.totals
     totals.queue_bits += flow.queue_bits
+    totals.empty_frames += flow.queue_bits == 0
     totals.frames_over_threshold += flow.queue_bits >= flow.threshold_bits
     note_stall(flow.stall, counted and flow.queue_bits > 0 and delivered_bits == 0)
     flow.mean_bits += (delivered_bits + 1 - flow.mean_bits) * (1 / _THROUGHPUT_MEMORY_FRAMES)

@@ -1,5 +1,6 @@
 """Which of a cell's mobiles is served."""
 
+from bs_agent.flows.link_failure import can_be_served
 from bs_agent.flows.queue import Flow
 from bs_agent.state import Coverage, Station
 from pco_core.kernel import inlined, kernel
@@ -36,7 +37,7 @@ def next_to_serve(station: Station, coverage: Coverage, ahead: bool) -> int:
     for turn in range(1, station.mobiles + 1):
         index = (station.served + turn) % station.mobiles
         flow = coverage.flows[index]
-        if flow.queue_bits == 0:
+        if not can_be_served(flow, station.frame):
             continue
         gain = flow.mean_gain
         if station.scheduler == _ROUND_ROBIN:

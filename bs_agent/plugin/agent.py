@@ -64,6 +64,8 @@ class PluginStation(BaseStation):
         self.plug_in, state = plug_in, self.policy_state
         state["callback"] = ctypes.cast(self._callback, ctypes.c_void_p).value
         state["picks"] = hasattr(plug_in, "pick_mobile")
+        if state["picks"]:
+            self.state["link_failure_frames"] = 0  # Its choice is never overruled.
         state["bids"] = self._settings.network.bid_numbers[self._cell] > 0
         self._take_price()
 

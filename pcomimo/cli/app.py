@@ -29,6 +29,7 @@ from pcomimo.cli.options import (
     Settings,
     names,
 )
+from pcomimo.platforms import obstacle_here
 from pcomimo.runs.streams import say
 
 app = typer.Typer(
@@ -150,9 +151,9 @@ def resume(
 ) -> None:
     """Continue a run that stopped, or extend a finished one."""
     from pcomimo.cli.summary_table import print_summary
-    from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE
-    from pcomimo.runs.verdicts import rejudged
-    from pcomimo.scenarios.loading import load_scenario
+    from pcomimo.runs.folder import SUMMARY_FILE
+    from pcomimo.runs.warnings import rejudged
+    from pcomimo.scenarios.loading import SCENARIO_FILE, load_scenario
 
     work = partial(pcomimo.resume, folder, engine=engine, **_changes(None, frames))
     summary = _carry_out(work, folder, address=address, ports=ports, checkpoint_s=checkpoint_s)
@@ -339,6 +340,8 @@ def init(
 
 
 def main() -> None:
+    if os.name == "nt":
+        sys.exit(f"error: {obstacle_here()}")
     try:
         app(prog_name="pcomimo")
     except (InputError, RunError) as error:

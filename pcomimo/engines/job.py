@@ -69,10 +69,11 @@ class Job:
 
     def kernel_set(self, name: str) -> str:
         """Names the code by which an agent takes its messages."""
-        settings = self.slices[name]
+        settings, role = self.slices[name], name.partition("-")[0]
+        links = "-nr" * bool(self.network.nr) + "-late" * bool(self.network.flight_frames)
         if isinstance(settings, StationSlice):
-            return f"bs-{POLICIES[settings.policy].code_name}"
-        return name.partition("-")[0]
+            return f"bs-{POLICIES[settings.policy].code_name}{links}"
+        return role + links
 
     def _new_agent(self, name: str) -> Agent:
         # An actor imports its own role alone.

@@ -17,7 +17,7 @@ from pickle import UnpicklingError
 from typing import Any
 
 from pco_core.errors import RunError
-from pco_core.kernel import Kernel
+from pco_core.kernel import Kernel, numba_internals
 from pcomimo.engines.release import AGENT_SOURCES, ROOT, source_digest
 
 COMPILING = "Compiling the kernels. This takes up to 40 seconds, once for each policy."
@@ -94,14 +94,16 @@ def _only_compiler(folder: Path | None, function: Any) -> Iterator[None]:
 
 
 def _keep_on_disk(dispatcher: Any) -> None:
-    from numba.core.compiler_lock import global_compiler_lock
+    with numba_internals():
+        from numba.core.compiler_lock import global_compiler_lock
 
     folder, compile_for = cache_folder(), dispatcher.compile
     if folder:
         with global_compiler_lock, _numba_setting("CACHE_DIR", str(folder)):
             dispatcher.enable_caching()
         # Numba would first import its whole compiler, and SciPy. Finished code needs neither.
-        dispatcher._cache.load_overload = dispatcher._cache._load_overload
+        with suppress(AttributeError):
+            dispatcher._cache.load_overload = dispatcher._cache._load_overload
 
     def compile_once(signature: Any) -> Any:
         # Most loops run over a few antennas, where vector code costs more to enter than it saves.

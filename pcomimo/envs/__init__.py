@@ -27,6 +27,7 @@ def parallel_env(scenario: "Source" = "paper", **options: Any) -> "NetworkEnv":
 
     Args:
         scenario, cells, frames, seed, overrides: As for `pcomimo.run`. An episode is one run.
+        render_mode: Only None.
         reward: A function of a `Transition`, in place of `priced_cost`.
     """
     with _extra():

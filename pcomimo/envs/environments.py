@@ -1,10 +1,13 @@
 """The `local` engine, paused in each frame where the stations decide."""
 
+from array import array
 from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
+import cloudpickle
 import gymnasium
+import numpy as np
 from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
@@ -18,7 +21,7 @@ from pcomimo.plugins.loading import PassedClasses
 from pcomimo.runs.inputs import InputReader
 from pcomimo.runs.progress import Progress
 from pcomimo.runs.runner import PolicyChoice
-from pcomimo.scenarios.loading import Source, flat_keys, load_scenario, with_shortcuts
+from pcomimo.scenarios.loading import Source, flat_keys, given_keys, load_scenario, with_shortcuts
 from pcomimo.scenarios.mistakes import mistake
 
 Infos = dict[str, dict[str, Any]]
@@ -41,7 +44,12 @@ class NetworkEnv(ParallelEnv[str, Features, Any]):  # type: ignore[misc]
         policy: PolicyChoice | None = None,
         overrides: Mapping[str, Any] | None = None,
         reward: Callable[[Transition], float] = priced_cost,
+        render_mode: None = None,
     ) -> None:
+        if render_mode is not None:
+            raise InputError(mistake("render_mode", render_mode, "must be None: nothing is drawn"))
+        options = {"cells": cells, "frames": frames, "seed": seed, "policy": policy}
+        self._arguments = scenario, cell, options | {"overrides": overrides, "reward": reward}
         self._classes, self._reward = PassedClasses(), reward
         shortcuts = {
             "network.cells": cells,
@@ -62,7 +70,10 @@ class NetworkEnv(ParallelEnv[str, Features, Any]):  # type: ignore[misc]
         self._changes["control.policy"] = self._classes.named(policies)
         self._reader, self._frames = InputReader(self._classes), given.frames
         self._reader.check(load_scenario(self._source, self._changes))
-        self._next_seed = given.seed
+        self._first_seed = given.seed if "seed" in given_keys(self._source, self._changes) else None
+        # Made at the first reset, so that copies of an unseeded environment go their own ways.
+        self._seeds: np.random.Generator | None = None
+        self._episode_seed, self._played = 0, array("d")
         self.possible_agents = list(self._cells)
         self.agents: list[str] = []
         features, actions = sizes(given.network.ms_antennas)
@@ -78,15 +89,38 @@ class NetworkEnv(ParallelEnv[str, Features, Any]):  # type: ignore[misc]
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Features], Infos]:
-        """Begin a run with that seed, or else with the one after the last episode's."""
-        seed = self._next_seed if seed is None else seed
+        """Begin a run with that seed, or else with one drawn from the last seed that was given."""
+        if seed is not None or self._seeds is None:
+            seed = self._first_seed if seed is None else seed
+            self._seeds = np.random.default_rng(seed)
+        seed = int(self._seeds.integers(2**63) if seed is None else seed)
+        return self._begin(seed), {name: {"seed": seed} for name in self.agents}
+
+    def _begin(self, seed: int) -> dict[str, Features]:
         inputs = self._reader.check(load_scenario(self._source, self._changes | {"seed": seed}))
         self._reader.forget_drops()
-        self._next_seed, self._job = seed + 1, make_job(inputs.scenario, inputs.attachments)
+        self._episode_seed, self._played = seed, array("d")
+        self._job = make_job(inputs.scenario, inputs.attachments)
         self._engine = LocalEngine(self._job, Progress(1, False).announce)
         self._stations: dict[str, Any] = {name: self._engine.agents[name] for name in self._cells}
         self.agents = list(self._cells)
-        return self._observe(), {name: {} for name in self.agents}
+        return self._observe()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Compiled code holds the engine's addresses, so a copy plays the episode so far again."""
+        kept = "_seeds", "_episode_seed", "_played", "agents", "observation_spaces", "action_spaces"
+        arguments = cloudpickle.dumps(self._arguments)
+        return {name: getattr(self, name) for name in kept} | {"arguments": arguments}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        scenario, cell, options = cloudpickle.loads(state.pop("arguments"))
+        NetworkEnv.__init__(self, scenario, cell, **options)
+        if state["agents"]:
+            self._begin(state["_episode_seed"])
+            shape = len(self._cells), *self.action_spaces[self.agents[0]].shape
+            for actions in np.reshape(state["_played"], (-1, *shape)):
+                self.step(dict(zip(self._cells, actions, strict=True)))
+        self.__dict__.update(state)
 
     def _observe(self) -> dict[str, Features]:
         self._waiting: deque[Message] = self._engine.begin_frame()
@@ -117,6 +151,8 @@ class NetworkEnv(ParallelEnv[str, Features, Any]):  # type: ignore[misc]
         for name, station in self._stations.items():
             agent = station.plug_in
             agent.action, prices[name] = agent.checked(actions[name]), agent.prices
+        for station in self._stations.values():
+            self._played.extend(station.plug_in.action)
         self._engine.end_frame(self._waiting)
         steps = {name: self._transition(name, prices[name]) for name in self._cells}
         truncated = steps[self.agents[0]].outcome.frame + 1 == self._frames

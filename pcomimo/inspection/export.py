@@ -12,10 +12,9 @@ import numpy as np
 from pco_core.errors import InputError
 from pcomimo.inspection.results import Arrays, load
 from pcomimo.runs.files import csv_text, write_whole
-from pcomimo.runs.folder import SCENARIO_FILE
 from pcomimo.runs.formatting import is_large
 from pcomimo.runs.verdicts import FEW_CELLS
-from pcomimo.scenarios.loading import load_scenario
+from pcomimo.scenarios.loading import SCENARIO_FILE, load_scenario
 from pcomimo.scenarios.writing import resolved_toml
 
 

@@ -13,9 +13,10 @@ from pcomimo.engines.launch import launch
 from pcomimo.runs.checkpoints import Checkpoints
 from pcomimo.runs.execution import solved_job
 from pcomimo.runs.logs import Record, read_logs
-from pcomimo.runs.reopening import check_same_keys, same_inputs
+from pcomimo.runs.reopening import check_same_keys, has_old_layout, same_inputs
 from pcomimo.runs.trace_file import recorded_messages
 from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.loading import SCENARIO_FILE
 
 _STEPS = list(ROUTES)
 _CHECKED_FIELDS = ("queue_bits", "power_price")
@@ -68,9 +69,15 @@ def _replayed(path: Path, scenario: Scenario, span: range, notifier: Notifier) -
 
 
 def messages_of(path: Path, scenario: Scenario, span: range, notifier: Notifier) -> Frames:
+    _, origin = Checkpoints(path).read_latest(lambda _: None) or (None, None)
+    if has_old_layout(scenario, origin):
+        raise RunError(
+            "this release has corrected the run's layout, and cannot explain its frames; "
+            f"run {path / SCENARIO_FILE} again"
+        )
     frames = by_frame(recorded_messages(path), span)
     if any(len(messages) < len(_STEPS) * scenario.network.cells for messages in frames.values()):
         return by_frame(_replayed(path, scenario, span, notifier), span)
-    if latest := Checkpoints(path).read_latest(lambda _: None):
-        check_same_keys(path, scenario, latest[1])
+    if origin:
+        check_same_keys(path, scenario, origin)
     return frames

@@ -15,15 +15,16 @@ from pcomimo.inspection.html import MOST_ROWS, service, table, tag
 from pcomimo.inspection.report_charts import Chart, draw_charts
 from pcomimo.inspection.results import Results, load
 from pcomimo.runs.files import write_whole
-from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE
+from pcomimo.runs.folder import SUMMARY_FILE
 from pcomimo.runs.formatting import (
     flag_words,
     number,
     policy_words,
 )
 from pcomimo.runs.logs import Filter, read_logs
-from pcomimo.runs.verdicts import FEW_CELLS, FLAGS, named_cells, rejudged
-from pcomimo.scenarios.loading import load_scenario
+from pcomimo.runs.verdicts import FEW_CELLS, FLAGS
+from pcomimo.runs.warnings import named_cells, rejudged
+from pcomimo.scenarios.loading import SCENARIO_FILE, load_scenario
 from pcomimo.scenarios.writing import resolved_toml
 
 _MARK = '<!doctype html>\n<html lang="en" data-generator="pcomimo report">'
@@ -57,6 +58,7 @@ _IF_CLEAR = {
     "over_backhaul_budget": "Every backhaul budget is kept.",
 }
 _IF_RAISED = {
+    "too_short": "Too short to tell whether the load is carried",
     "misses_delay_budget": "Misses its delay budget",
     "over_power_budget": "Over the power budget",
     "over_backhaul_budget": "Over the backhaul budget",
@@ -68,15 +70,18 @@ def _verdicts(results: Results) -> Iterator[str]:
         yield tag("p", "No verdict: the run has no summary past its warm-up.", "verdict open")
         return
     saturated = set(results.scenario["traffic"]["model"]) == {"full-buffer"}
+    untold = any(cell["too_short"] for cell in results.summary["cells"])
     for flag in FLAGS:
         bad = _IF_RAISED.get(flag, flag_words(flag).capitalize())
         if cells := [k for k, cell in enumerate(results.summary["cells"]) if cell[flag]]:
             few = len(results.summary["cells"]) <= FEW_CELLS
             names = ", ".join(f"cell {k}" for k in cells) if few else named_cells(cells)
-            yield tag("p", f"{bad}: {names}.", "verdict bad")
+            yield tag(
+                "p", f"{bad}: {names}.", f"verdict {'open' if flag == 'too_short' else 'bad'}"
+            )
         elif flag == "overloaded" and saturated:
             yield tag("p", "Stability does not apply: every buffer is kept full.", "verdict open")
-        elif flag in _IF_CLEAR:
+        elif flag in _IF_CLEAR and not (flag == "overloaded" and untold):
             yield tag("p", _IF_CLEAR[flag], "verdict good")
 
 

@@ -152,8 +152,8 @@ class _Painter:
             delays_ms = [mobile["packet_delay_ms"]["mean"] for mobile in mobiles]
             draw_distribution(panels[0], delays_ms, "Mean packet delay (ms)")
             charts.log_scale(panels[0], "x")
-            speeds = [mobile["packet_mbps"]["mean"] for mobile in mobiles]
-            draw_distribution(panels[1], speeds, "Mean perceived throughput (Mbit/s)")
+            speeds = [mobile.get("user_mbps", mobile["packet_mbps"]["mean"]) for mobile in mobiles]
+            draw_distribution(panels[1], speeds, "User-perceived throughput (Mbit/s)")
         yield Chart(
             "Mobiles",
             "The distribution over the mobiles of each one's mean after the warm-up.",

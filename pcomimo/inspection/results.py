@@ -16,12 +16,13 @@ from pco_core.errors import InputError
 from pco_core.messages import agent_name
 from pcomimo.inspection.html import summary_html
 from pcomimo.runs.files import check_format
-from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE
+from pcomimo.runs.folder import SUMMARY_FILE
 from pcomimo.runs.logs import COMMON_FIELDS, Record, read_logs
 from pcomimo.runs.reopening import run_folder
 from pcomimo.runs.summary import SUMMARY_FORMAT
-from pcomimo.runs.verdicts import rejudged
-from pcomimo.scenarios.loading import load_scenario
+from pcomimo.runs.warnings import rejudged
+from pcomimo.scenarios.layout_keys import noise_dbm
+from pcomimo.scenarios.loading import SCENARIO_FILE, load_scenario
 
 if TYPE_CHECKING:
     from pcomimo.inspection.frames import Frame
@@ -160,6 +161,9 @@ def load(folder: str | os.PathLike[str]) -> Results:
         network = scenario.network
         states = _whole_states(path, network.cells, summary.get("frames", 0) if summary else 0)
         series = _series(states, network.cells, network.frame_ms)
+        if scenario.layout.given and "bs.power" in series:
+            power = np.where(series["bs.power"] > 0, series["bs.power"], np.nan)
+            series["bs.power_dbm"] = 10 * np.log10(power) + noise_dbm(scenario)
         cells = _stacked(summary["cells"]) if summary else {}
         mobiles = _stacked(summary.get("mobiles", ())) if summary else {}
     except (LookupError, TypeError, AttributeError, ValueError) as error:

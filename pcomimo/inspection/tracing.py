@@ -9,12 +9,11 @@ from pcomimo.engines.launch import make_job
 from pcomimo.inspection.block_outcomes import BlockOutcomes
 from pcomimo.inspection.message_values import describe
 from pcomimo.inspection.replay import Frames, messages_of
-from pcomimo.runs.folder import SCENARIO_FILE
 from pcomimo.runs.frame_span import traced_span
 from pcomimo.runs.inputs import InputReader, Inputs
 from pcomimo.runs.policy_copy import read_policies
 from pcomimo.runs.reopening import run_folder
-from pcomimo.scenarios.loading import load_scenario
+from pcomimo.scenarios.loading import SCENARIO_FILE, load_scenario
 
 
 def stored_frames(folder: Path, frames: str, notifier: Notifier) -> tuple[Frames, BlockOutcomes]:

@@ -8,7 +8,7 @@ from pco_core.errors import InputError
 from pco_core.limits import MAX_MOBILES_PER_CELL
 from pco_core.randomness import LAYOUT_STREAM, generator, stream_key
 from pcomimo.importers.layout_tables import read_gains, read_sites
-from pcomimo.layout.drops import attached, hexagonal_drop, sites_drop
+from pcomimo.layout.drops import attached, by_received_power, hexagonal_drop, sites_drop
 from pcomimo.layout.geometry import Geometry
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.mistakes import mistake
@@ -18,8 +18,8 @@ def build_geometry(scenario: Scenario) -> Geometry:
     keys, per_cell = scenario.layout, scenario.network.mobiles_per_cell
     random = generator(stream_key(scenario.seed if keys.seed is None else keys.seed, LAYOUT_STREAM))
     if keys.model == "hexagonal":
-        return hexagonal_drop(random, keys, per_cell)
-    if keys.model == "sites":
+        geometry = hexagonal_drop(random, keys, per_cell)
+    elif keys.model == "sites":
         geometry = sites_drop(random, keys, read_sites(keys), per_cell)
     else:
         geometry = attached(read_gains(keys))
@@ -28,15 +28,16 @@ def build_geometry(scenario: Scenario) -> Geometry:
             f"has {geometry.gains_db.shape[1]} cells, and the scenario {scenario.network.cells}"
         )
         raise InputError(mistake("layout.path", keys.path, advice))
+    geometry = by_received_power(geometry, np.array(scenario.power.mean_limit_db))
     if (most := np.bincount(geometry.cells).max()) > MAX_MOBILES_PER_CELL:
         raise InputError(f"a cell has {most:,} mobiles, and the limit is {MAX_MOBILES_PER_CELL}")
     return geometry
 
 
 def mobile_rows(scenario: Scenario, geometry: Geometry) -> list[dict[str, Any]]:
-    """The ratios take every cell at its power budget, without fading."""
+    """The ratios take every cell at the most power that it can keep up, without fading."""
     gains_db = geometry.gains_db + np.array(scenario.channel.gain_db)[geometry.cells]
-    snrs = 10 ** ((gains_db + scenario.power.budget_db) / 10)
+    snrs = 10 ** ((gains_db + scenario.power.mean_limit_db) / 10)
     own = np.arange(snrs.shape[1]) == geometry.cells[:, None]
     signal, interference = snrs[own], np.where(own, 0, snrs).sum(1)
     columns: dict[str, Any] = {"cell": geometry.cells, "row": geometry.rows}

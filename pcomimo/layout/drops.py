@@ -62,7 +62,7 @@ def coupling_gains_db(
 
     zenith_deg = 90 + np.degrees(np.arctan2(sectors.height_m - h, d[:, sectors.site]))
     bearing_deg = 90 - np.angle(offset_m, deg=True)[:, sectors.site]
-    off_deg = np.nan_to_num((bearing_deg - sectors.azimuth_deg + 180) % 360 - 180)
+    off_deg = (bearing_deg - sectors.azimuth_deg + 180) % 360 - 180
     return np.asarray(tr38901.antenna_gain_db(zenith_deg, off_deg) - loss_db[:, sectors.site])
 
 
@@ -73,6 +73,19 @@ def attached(
     rows = np.argsort(cells, kind="stable")
     mobiles = mobiles and Mobiles._make(part[rows] for part in mobiles)
     return Geometry(gains_db[rows], cells[rows], rows, sectors, mobiles)
+
+
+def by_received_power(geometry: Geometry, powers_db: Floats) -> Geometry:
+    """Attach each mobile again, now that the cells' powers count too."""
+    cells = (geometry.gains_db + (powers_db - powers_db.max())).argmax(1)
+    order = np.lexsort((geometry.rows, cells))
+    mobiles = geometry.mobiles and Mobiles._make(part[order] for part in geometry.mobiles)
+    return geometry._replace(
+        gains_db=geometry.gains_db[order],
+        cells=cells[order],
+        rows=geometry.rows[order],
+        mobiles=mobiles,
+    )
 
 
 def _drop(

@@ -13,6 +13,10 @@ from pco_core.kernel import Flags, Floats
 INDOOR_SHADOWING_DB = 7.0
 _CLEAR_SHADOWING_DB = 4.0
 _ELEMENTS, _TILT_ZENITH_DEG = 10, 102
+_ALL_ROUND_DB = 10 * np.log10(
+    np.mean(10 ** (-np.minimum(12 * (np.arange(-180, 180) / 65) ** 2, 30) / 10))
+)
+"""The mean of a sector's horizontal pattern."""
 
 
 class Environment(NamedTuple):
@@ -88,9 +92,13 @@ def wall_loss_db(random: np.random.Generator, f: float, high_loss: Flags) -> Flo
 
 
 def antenna_gain_db(zenith_deg: Floats, off_boresight_deg: Floats) -> Floats:
-    """Of a column of ten elements, half a wavelength apart and tilted down by 12°."""
+    """Of a column of ten elements, half a wavelength apart and tilted down by 12°.
+
+    Where the angle off boresight is NaN, the antenna spreads a sector's power evenly all round.
+    """
     vertical = np.minimum(12 * ((zenith_deg - 90) / 65) ** 2, 30)
     element_db = 8 - np.minimum(vertical + 12 * (off_boresight_deg / 65) ** 2, 30)
+    element_db = np.where(np.isnan(off_boresight_deg), 8 - vertical + _ALL_ROUND_DB, element_db)
     half_step = (np.cos(np.radians(zenith_deg)) - np.cos(np.radians(_TILT_ZENITH_DEG))) / 2
     column = _ELEMENTS * (np.sinc(_ELEMENTS * half_step) / np.sinc(half_step)) ** 2
     return np.asarray(element_db + 10 * np.log10(np.maximum(column, 1e-12)))

@@ -25,6 +25,7 @@ class Origin(NamedTuple):
     """Resolved, as TOML."""
     fingerprints: Fingerprints
     realtime: bool
+    revision: int
 
 
 class _Damaged(Exception):
@@ -49,7 +50,10 @@ def _read(path: Path) -> tuple[Checkpoint, Origin]:
     snapshots = migrated(content["agents"], version)
     checkpoint = Checkpoint(content["frame"], Timing(**content["timing"]), snapshots, {})
     return checkpoint, Origin(
-        content["scenario"], Fingerprints.stored_in(content), content["realtime"]
+        content["scenario"],
+        Fingerprints.stored_in(content),
+        content["realtime"],
+        content.get("revision", 0),
     )
 
 
@@ -88,6 +92,7 @@ class Checkpoints:
             "scenario": origin.scenario,
             **origin.fingerprints.to_store(),
             "realtime": origin.realtime,
+            "revision": origin.revision,
             "timing": checkpoint.timing._asdict(),
             "agents": checkpoint.snapshots,
         }

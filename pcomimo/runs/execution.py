@@ -93,7 +93,7 @@ def execute(
     signals, summary = StopSignals(wanted=folder is not None), None
     try:
         with Progress(inputs.scenario.frames, options.progress) as display, ExitStack() as stack:
-            for note in inputs.notes if options.progress else ():
+            for note in (*inputs.notes, *inputs.warnings) if options.progress else ():
                 display.say(note)
             job, optimum = solved_job(inputs, display.announce)
             job, last = replace(options.applied_to(job), start=start), None

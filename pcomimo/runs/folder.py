@@ -17,8 +17,9 @@ from pcomimo.runs.log_writer import LogWriter
 from pcomimo.runs.logs import LOG_FORMAT
 from pcomimo.runs.policy_copy import write_policies
 from pcomimo.runs.trace_file import append_messages
+from pcomimo.scenarios.loading import SCENARIO_FILE
 
-SCENARIO_FILE, SUMMARY_FILE, _ACTORS_FILE = "scenario.toml", "summary.json", "actors.json"
+SUMMARY_FILE, _ACTORS_FILE = "summary.json", "actors.json"
 RUN_SUBFOLDERS = ("logs", CHECKPOINT_FOLDER)
 
 

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pco_core.units import linear_to_db
-from pcomimo.runs.verdicts import FEW_CELLS, FLAGS, named_cells
+from pcomimo.runs.verdicts import FEW_CELLS, FLAGS, badness
+from pcomimo.runs.warnings import named_cells
 from pcomimo.scenarios.keys import PASSED_CLASS
 
 
@@ -33,7 +34,7 @@ def policy_words(setting: str | Sequence[str]) -> str:
 
 
 def flag_words(flag: str) -> str:
-    return flag.replace("_", " ")
+    return "too short to tell" if flag == "too_short" else flag.replace("_", " ")
 
 
 def verdict(figures: Mapping[str, Any]) -> str:
@@ -118,6 +119,20 @@ def power_unit(summary: Mapping[str, Any]) -> str:
     return "dBm" if summary["layout"] else "x noise"
 
 
+def _user_row(network: Mapping[str, Any]) -> dict[str, str]:
+    if not (speed := network.get("user_mbps")):
+        return {}  # A stored summary may be older than this figure.
+    spread = " / ".join(number(speed[name]) for name in ("mean", "p5", "p50"))
+    return {"User-perceived Mbit/s: mean / p5 / p50": spread}
+
+
+def _load_words(network: Mapping[str, Any]) -> str:
+    if not network["packets"]["arrived"]:
+        return "-"
+    flags = (flag_words(flag) for flag in ("overloaded", "too_short") if network[flag])
+    return next(flags, "carries its load")
+
+
 def network_rows(summary: Mapping[str, Any]) -> dict[str, str]:
     network, cells, mobiles = summary["network"], summary["cells"], summary["mobiles"]
     delay, speed, rows = network["packet_delay_ms"], network["packet_mbps"], {}
@@ -134,10 +149,12 @@ def network_rows(summary: Mapping[str, Any]) -> dict[str, str]:
             "Packet delay, mean, ms": number(delay["mean"]),
             "  p50 / p95 / p99": " / ".join(number(delay[p]) for p in ("p50", "p95", "p99")),
             "  not yet delivered": f"{network['waiting_packets']:,}{oldest}",
-            "Perceived Mbit/s: mean / p5 / p50": " / ".join(map(number, speed.values())),
+            "A packet's Mbit/s: mean / p5 / p50": " / ".join(map(number, speed.values())),
+            **_user_row(network),
             "Mobiles with over 99% on time": percent(network["satisfied_fraction"]),
             "Dropped": percent(network["drop_fraction"]),
         }
+    untold = sum(cell["too_short"] for cell in cells)
     powers = [cell["power"] or 0 for cell in cells]
     backhaul = (number(network[f"backhaul_{name}"]) for name in ("mbps", "total_mbps"))
     return (
@@ -147,21 +164,16 @@ def network_rows(summary: Mapping[str, Any]) -> dict[str, str]:
         | {
             "Backhaul, Mbit/s: shared / all sent": " / ".join(backhaul),
             f"Mean power, {power_unit(summary)}": _power(summary, sum(powers) / len(powers)),
-            "Cells that are ok": f"{sum(verdict(cell) == 'ok' for cell in cells)} of {len(cells)}",
+            "The network as a whole": _load_words(network),
+            "Cells that are ok": f"{sum(verdict(cell) == 'ok' for cell in cells)} of {len(cells)}"
+            + f"; too short to tell for {untold}" * bool(untold),
         }
     )
 
 
 def worst_first(entries: Sequence[Mapping[str, Any]]) -> list[int]:
-    """Of cells or mobiles: the flagged, and then by the delay of packets, or else by goodput."""
-
-    def badness(index: int) -> tuple[Any, ...]:
-        entry = entries[index]
-        delay_ms = max(entry["packet_delay_ms"]["p95"] or 0, entry["oldest_waiting_ms"] or 0)
-        flags = [entry.get(flag, False) for flag in FLAGS]
-        return bool(entry["arrived_bits"]), flags, delay_ms, -(entry["goodput_mbps"] or 0)
-
-    return sorted(range(len(entries)), key=badness, reverse=True)
+    """Of cells or mobiles."""
+    return sorted(range(len(entries)), key=lambda index: badness(entries[index]), reverse=True)
 
 
 def _service(entry: Mapping[str, Any]) -> dict[str, str]:
@@ -175,10 +187,15 @@ def _service(entry: Mapping[str, Any]) -> dict[str, str]:
 
 
 def cell_row(summary: Mapping[str, Any], index: int) -> dict[str, str]:
-    cell = summary["cells"][index]
+    cell, worst = summary["cells"][index], {}
+    if len(summary["mobiles"]) != len(summary["cells"]):
+        mobile = cell["worst_mobile"]
+        p95_ms = None if mobile is None else summary["mobiles"][mobile]["packet_delay_ms"]["p95"]
+        worst = {"Worst mobile": "-" if mobile is None else str(mobile), "Its p95": number(p95_ms)}
     return {
         "Cell": str(index),
         **_service(cell),
+        **worst,
         power_unit(summary): _power(summary, cell["power"]),
         "Verdict": "-" if cell["power"] is None else verdict(cell),
     }
@@ -188,4 +205,9 @@ def mobile_row(summary: Mapping[str, Any], index: int) -> dict[str, str]:
     mobile = summary["mobiles"][index]
     sinr = {"SINR dB": f"{mobile['sinr_db']:.1f}"} if "sinr_db" in mobile else {}
     names = {"Mobile": str(index), "Cell": str(mobile["cell"])}
-    return names | _service(mobile) | sinr | {"": "starved" * mobile["starved"]}
+    return (
+        names
+        | _service(mobile)
+        | sinr
+        | {"": next((f for f in ("starved", "overloaded") if mobile[f]), "")}
+    )

@@ -21,10 +21,13 @@ from pcomimo.layout.geometry import Geometry
 from pcomimo.optimum.problem import Problem, pose
 from pcomimo.plugins.code import PolicyCode
 from pcomimo.plugins.loading import load_policy
+from pcomimo.runs.corrections import REVISION
 from pcomimo.scenarios.backhaul_budget import default_budget_warnings
 from pcomimo.scenarios.idle_keys import idle_key_warnings
 from pcomimo.scenarios.keys import POLICIES, Scenario
 from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.power_warnings import power_warnings
+from pcomimo.scenarios.slicing import unlinked_outage_warnings
 
 _CHANNEL_FILE_KEYS = {"path", "variable", "csit_variable", "axes", "index", "normalise"}
 
@@ -60,6 +63,8 @@ class Inputs:
     warnings: list[str] = field(default_factory=list)
     unread_parameters: set[str] = field(default_factory=set)
     """Those that none of its plug-ins takes."""
+    revision: int = REVISION
+    """Of the release that ran its first frames."""
 
     def attach(self, fingerprint: Mapping[str, str], **attachment: Any) -> None:
         self.attachments = self.attachments._replace(**attachment)
@@ -105,6 +110,8 @@ class InputReader:
         self.add_capacities(inputs)
         recording = inputs.attachments.recording
         idle = idle_key_warnings(scenario, bool(recording and recording.h_hat is not None))
+        idle += unlinked_outage_warnings(scenario, inputs.attachments.geometry)
+        idle += power_warnings(scenario)
         inputs.warnings = list(dict.fromkeys(idle + inputs.warnings))
         inputs.notes = list(dict.fromkeys(inputs.notes))
         return inputs
@@ -145,7 +152,8 @@ class InputReader:
     def add_layout(self, inputs: Inputs) -> None:
         scenario = inputs.scenario
         keys, size = scenario.layout, (scenario.network.cells, scenario.network.mobiles_per_cell)
-        key = keys, size, keys.model != "gains" and keys.seed is None and scenario.seed
+        seed = keys.model != "gains" and keys.seed is None and scenario.seed
+        key = keys, size, seed, scenario.power.mean_limit_db
         if key not in self._geometries:
             self._geometries[key] = build_geometry(scenario)
         geometry = self._geometries[key]

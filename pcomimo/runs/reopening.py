@@ -1,19 +1,19 @@
 """Opening a run folder again, and making sure that its inputs are those it began with."""
 
 import os
-import tomllib
 from operator import attrgetter
 from pathlib import Path
 
 from pco_core.errors import InputError
 from pcomimo.runs.checkpoints import Origin
-from pcomimo.runs.folder import SCENARIO_FILE, is_run_folder
+from pcomimo.runs.corrections import changes_the_layout
+from pcomimo.runs.folder import is_run_folder
 from pcomimo.runs.inputs import Inputs, check_inputs
 from pcomimo.runs.policy_copy import read_policies
 from pcomimo.scenarios.keys import KEYS, Scenario
-from pcomimo.scenarios.loading import PATH_KEYS
+from pcomimo.scenarios.loading import PATH_KEYS, SCENARIO_FILE
 from pcomimo.scenarios.mistakes import mistake
-from pcomimo.scenarios.resolve import resolve
+from pcomimo.scenarios.resolve import stored_scenario
 
 _FREE_KEYS = ("frames", *PATH_KEYS)
 """A run may be given another length, and its files may be moved."""
@@ -28,13 +28,17 @@ def run_folder(folder: str | os.PathLike[str]) -> Path:
 
 
 def check_same_keys(path: Path, scenario: Scenario, before: Origin) -> None:
-    earlier = resolve(tomllib.loads(before.scenario))
+    earlier = stored_scenario(before.scenario)
     for key in KEYS:
         if key not in _FREE_KEYS and attrgetter(key)(earlier) != attrgetter(key)(scenario):
             raise InputError(
                 f"{path / SCENARIO_FILE}: {key} has changed since the run began, and only frames "
                 "may; change it back, or start a new run from this file"
             )
+
+
+def has_old_layout(scenario: Scenario, before: Origin | None) -> bool:
+    return bool(before and changes_the_layout(scenario, before.revision))
 
 
 def same_inputs(path: Path, scenario: Scenario, before: Origin | None) -> Inputs:
@@ -46,4 +50,5 @@ def same_inputs(path: Path, scenario: Scenario, before: Origin | None) -> Inputs
         if before and sha256(before) != sha256(inputs):
             advice = f"is not the {what} that the run began with"
             raise InputError(mistake(key, attrgetter(key)(scenario), advice))
+    inputs.revision = before.revision if before else inputs.revision
     return inputs

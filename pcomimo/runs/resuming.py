@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,17 +13,18 @@ from pcomimo.engines.deployment import checked_deployment
 from pcomimo.engines.job import BEGINNING
 from pcomimo.runs.checkpoints import Checkpoints
 from pcomimo.runs.execution import Options, execute
-from pcomimo.runs.files import check_format
-from pcomimo.runs.folder import SCENARIO_FILE, SUMMARY_FILE, RunFolder
+from pcomimo.runs.files import check_format, writing
+from pcomimo.runs.folder import RUN_SUBFOLDERS, SUMMARY_FILE, RunFolder
 from pcomimo.runs.locks import locked
 from pcomimo.runs.logs import read_logs
-from pcomimo.runs.reopening import run_folder, same_inputs
+from pcomimo.runs.reopening import check_same_keys, has_old_layout, run_folder, same_inputs
 from pcomimo.runs.returned import Summary
 from pcomimo.runs.runner import origin_of
 from pcomimo.runs.streams import say
 from pcomimo.runs.summary import SUMMARY_FORMAT
+from pcomimo.runs.trace_file import TRACE_FILE
 from pcomimo.scenarios.keys import Scenario
-from pcomimo.scenarios.loading import load_scenario, with_shortcuts
+from pcomimo.scenarios.loading import SCENARIO_FILE, load_scenario, with_shortcuts
 from pcomimo.scenarios.mistakes import mistake
 
 
@@ -43,6 +45,19 @@ def _last_engine(path: Path, scenario: Scenario) -> str:
         for record in read_logs(path, "channel"):
             engines += [record["engine"]] if "engine" in record else []
     return engines[-1]
+
+
+def _set_aside(path: Path) -> Path:
+    aside = path / "before-correction"
+    with writing(aside):
+        aside.mkdir(exist_ok=True)
+        shutil.copy(path / SCENARIO_FILE, aside)
+        for name in (SUMMARY_FILE, TRACE_FILE, *RUN_SUBFOLDERS):
+            if (path / name).exists():
+                (path / name).rename(aside / name)
+        for name in RUN_SUBFOLDERS:
+            (path / name).mkdir()
+    return aside
 
 
 def resume(
@@ -77,7 +92,10 @@ def resume(
         options.check(scenario)
         checkpoints = Checkpoints(path)
         start, before = checkpoints.read_latest(say) or (BEGINNING, None)
-        inputs = same_inputs(path, scenario, before)
+        if old_layout := has_old_layout(scenario, before):
+            assert before
+            check_same_keys(path, scenario, before)
+        inputs = same_inputs(path, scenario, None if old_layout else before)
         options = options._replace(realtime=bool(before and before.realtime))
         origin = origin_of(inputs, options)
         if scenario.frames < start.frame:
@@ -89,7 +107,13 @@ def resume(
             if progress:
                 say("The run is finished. To extend it, give more --frames.")
             return Summary(summary, start)
-        if not before:
+        if old_layout:
+            start, checkpoints = BEGINNING, Checkpoints(path)
+            say(
+                "This release has corrected the run's layout, so it starts again from frame 0. "
+                f"Its earlier results are kept in {_set_aside(path)}."
+            )
+        elif not before:
             say("The run has no sound checkpoint, so it starts again from frame 0.")
         elif progress:
             say(f"Going on from frame {start.frame:,}")

@@ -25,7 +25,9 @@ PolicyChoice = str | type | Sequence[str | type]
 
 
 def origin_of(inputs: Inputs, options: Options) -> Origin:
-    return Origin(resolved_toml(inputs.scenario), inputs.fingerprints, options.realtime)
+    return Origin(
+        resolved_toml(inputs.scenario), inputs.fingerprints, options.realtime, inputs.revision
+    )
 
 
 def checked_inputs(

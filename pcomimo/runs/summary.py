@@ -12,8 +12,10 @@ from pco_core.units import bits_to_mbps, db_to_linear, ratio
 from pcomimo import __version__
 from pcomimo.engines.job import Checkpoint
 from pcomimo.layout.building import cell_rows, mobile_rows
+from pcomimo.runs.corrections import REVISION, corrected_since
 from pcomimo.runs.inputs import Inputs
-from pcomimo.runs.verdicts import cell_warnings, judged, judged_mobiles
+from pcomimo.runs.verdicts import judged
+from pcomimo.runs.warnings import verdict_warnings
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.layout_keys import noise_dbm
 from pcomimo.scenarios.slicing import resolved
@@ -73,20 +75,20 @@ def _network(
 def _link_warnings(scenario: Scenario, links: Sequence[Mapping[str, int]]) -> Iterator[str]:
     narrow = [link for link in links if link["refused_shares"] > link["outage_frames"]]
     paths = scenario.backhaul.capacity_path
+    fallback = "the stations at its ends sent private streams only"
+    if scenario.control.overlapping:
+        fallback = "the stations shared data over their other links only"
     if traced := [link["refused_shares"] for link in narrow if paths[link["from"]][link["to"]]]:
         yield (
             f"In up to {max(traced):,} frames a traced link had no room for its station's CSIT, "
-            "so the stations sent private streams only."
+            f"so {fallback}."
         )
     if len(narrow) > len(traced):
-        yield (
-            "backhaul.capacity_mbps is too small for the stations to share their CSIT, "
-            "so they sent private streams only."
-        )
+        yield (f"backhaul.capacity_mbps is too small for a link to carry the CSIT, so {fallback}.")
     if down := [link["outage_frames"] for link in links if link["outage_frames"]]:
         yield (
             f"{len(down)} of the {len(links)} backhaul links had outages, of up to {max(down):,} "
-            "frames in all. The stations at their ends sent private streams only meanwhile."
+            f"frames in all. While a link was down, {fallback}."
         )
     shares, blocks = (sum(link[name] for link in links) for name in ("lost_shares", "lost_blocks"))
     if shares or blocks:
@@ -118,14 +120,13 @@ def summarise(
     mobiles = [mobile for station in stations for mobile in station["mobiles"]]
     if geometry:
         mobiles = [a | b for a, b in zip(mobiles, mobile_rows(scenario, geometry), strict=True)]
-    mobiles = judged_mobiles(scenario, mobiles, frames)
-    cells = judged(scenario, cells, mobiles, frames)
+    outdated = any(corrected_since(inputs.revision, scenario, mobiles))
     layout = geometry and {"noise_dbm": noise_dbm(scenario), "cells": cell_rows(geometry)}
-    warnings = [*cell_warnings(cells), *_link_warnings(scenario, results["backhaul"]["links"])]
     lateness = {"late_frames": timing.late_frames, "worst_late_ms": timing.worst_lateness_s * 1e3}
-    return {
+    summary: dict[str, Any] = {
         "format": SUMMARY_FORMAT,
         "version": __version__,
+        "revision": inputs.revision if outdated else REVISION,
         "engine": engine,
         "frames": frames,
         "planned_frames": scenario.frames,
@@ -133,7 +134,7 @@ def summarise(
         "frames_per_s": frames / timing.loop_s,
         "realtime": lateness if realtime else None,
         "digest": hashlib.sha256("".join(cell["digest"] for cell in cells).encode()).hexdigest(),
-        "warnings": [*_length_warnings(scenario, frames), *inputs.warnings, *warnings],
+        "warnings": [*_length_warnings(scenario, frames), *inputs.warnings],
         "network": _network(scenario, stations, mobiles, results["backhaul"]["links"], frames),
         "cells": cells,
         "mobiles": mobiles,
@@ -141,3 +142,7 @@ def summarise(
         "backhaul": results["backhaul"],
         "optimum": optimum,
     }
+    summary = judged(summary, scenario)
+    summary["warnings"] += verdict_warnings(summary)
+    summary["warnings"] += _link_warnings(scenario, results["backhaul"]["links"])
+    return summary

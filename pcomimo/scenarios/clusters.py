@@ -1,13 +1,17 @@
 """The fixed clusters of a scenario."""
 
 from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from bs_agent.policies.table import traits_of
 from pco_core.neighbourhoods import Sets
-from pcomimo.scenarios.keys import Scenario
+
+if TYPE_CHECKING:
+    from pcomimo.scenarios.keys import Scenario
 
 
-def clusters_of(scenario: Scenario) -> Sets:
+def clusters_of(scenario: "Scenario") -> Sets:
     """For each cell, its cluster. A cell that no list names is alone."""
     setting, cells = scenario.cooperation.clusters, range(scenario.network.cells)
     labels: list[object] = list(cells)
@@ -24,7 +28,7 @@ def clusters_of(scenario: Scenario) -> Sets:
     return tuple(clusters[label] for label in labels)
 
 
-def working_clusters(scenario: Scenario) -> Sets:
+def working_clusters(scenario: "Scenario") -> Sets:
     """Those in which the policies work. A cell whose policy has no use for one leaves it."""
     control, clusters = scenario.control, clusters_of(scenario)
     alone = control.overlapping
@@ -35,6 +39,14 @@ def working_clusters(scenario: Scenario) -> Sets:
     return tuple(kept[cluster] if joins[cell] else (cell,) for cell, cluster in enumerate(clusters))
 
 
-def split_clusters(scenario: Scenario) -> Sets:
+def split_clusters(scenario: "Scenario") -> Sets:
     """Those for which `phy` holds a split. With one policy that is the same whichever it is."""
     return (working_clusters if len(scenario.control.policies) > 1 else clusters_of)(scenario)
+
+
+def has_links_between(scenario: "Scenario", labels: Sequence[int]) -> bool:
+    """Whether any cells with different labels cooperate."""
+    if scenario.control.overlapping:
+        keys = scenario.cooperation
+        return keys.clusters != "none" and keys.measured_cells > 1 and len(set(labels)) > 1
+    return any(len({labels[k] for k in cluster}) > 1 for cluster in set(working_clusters(scenario)))

@@ -1,33 +1,41 @@
 """Keys that were changed but that the chosen models never read."""
 
-from operator import attrgetter
+import math
+from collections.abc import Iterator
+from functools import cache
 
-from pcomimo.scenarios.keys import KEYS, POLICIES, Scenario
-from pcomimo.scenarios.mistakes import show
-from pcomimo.scenarios.resolve import default_streams, resolve
+from pcomimo.scenarios.conditions import conditions_of, values_of
+from pcomimo.scenarios.keys import KEYS, Scenario
+from pcomimo.scenarios.loading import PRESETS, load_scenario
+from pcomimo.scenarios.resolve import default_streams, papers_backhaul_mbps
 
-_CHOSEN_BY = (
-    {
-        "finite": "channel.model",
-        "gaussian": "channel.error",
-        "mismatch": "channel.error",
-        "aged": "channel.error",
-        "file": "channel.model",
-        "nr": "phy.link",
-    }
-    | dict.fromkeys(("poisson", "ftp3", "xr", "trace"), "traffic.model")
-    | dict.fromkeys(("hexagonal", "sites", "gains"), "layout.model")
-    | dict.fromkeys(POLICIES, "control.policy")
-)
-"""A key that only some models read has a description that begins with their names."""
 _OWN_CSIT = "has no effect: a channel file brings its own h_hat."
+_CSIT_KEYS = ("error", "error_variance", "mismatch_probability", "doppler_hz", "csit_age_frames")
+_preset = cache(load_scenario)
 
 
-def _values(scenario: Scenario, key: str) -> set[object]:
-    value = attrgetter(key)(scenario)
-    if isinstance(value, dict):
-        return set(value.items())
-    return set(value) if isinstance(value, tuple) else {value}
+def _unchanged_values(scenario: Scenario, key: str) -> set[object]:
+    """Its default, and what the scenario's preset gave it."""
+    preset = scenario.from_preset if scenario.from_preset in PRESETS else "paper"
+    values = values_of(_preset("paper"), key) | values_of(_preset(preset), key)
+    match key:
+        case "traffic.time_kind":
+            values.add("arrival")  # Files from earlier releases have this as their default.
+        case "cooperation.clusters" if scenario.layout.given:
+            values = {"site"}
+        case "backhaul.budget_mbps":
+            powers_db = scenario.power.budget_db
+            values |= {math.inf, *(papers_backhaul_mbps(scenario.network, db) for db in powers_db)}
+    return values
+
+
+def _unread_keys(scenario: Scenario, csit_in_file: bool) -> Iterator[str]:
+    for key, field in KEYS.items():
+        unmet = [condition for condition in conditions_of(field) if not condition.holds(scenario)]
+        overruled = csit_in_file and key.removeprefix("channel.") in _CSIT_KEYS
+        if (unmet or overruled) and values_of(scenario, key) - _unchanged_values(scenario, key):
+            cause = _OWN_CSIT if overruled else f"has no effect: it is read only {unmet[0].words}."
+            yield f"{key} {cause}"
 
 
 def _split_warnings(scenario: Scenario) -> list[str]:
@@ -41,28 +49,17 @@ def _split_warnings(scenario: Scenario) -> list[str]:
 
 
 def idle_key_warnings(scenario: Scenario, csit_in_file: bool) -> list[str]:
-    defaults, warnings = resolve({}), []
-    for key, field in KEYS.items():
-        models = str(field.description).partition(":")[0].split(", ")
-        if models[0] not in _CHOSEN_BY or _values(scenario, key) == _values(defaults, key):
-            continue
-        if key == "traffic.time_kind" and _values(scenario, key) == {"arrival"}:
-            continue  # Files from earlier releases have this as their default.
-        chooser = _CHOSEN_BY[models[0]]
-        if chooser == "channel.error" and csit_in_file:
-            warnings.append(f"{key} {_OWN_CSIT}")
-        elif _values(scenario, chooser).isdisjoint(models):
-            readers = " or ".join(map(show, models))
-            warnings.append(f"{key} has no effect: it is read only with {chooser} = {readers}.")
-    if csit_in_file and scenario.channel.error != defaults.channel.error:
-        warnings.append(f"channel.error {_OWN_CSIT}")
+    warnings, cooperation = list(_unread_keys(scenario, csit_in_file)), scenario.cooperation
     control = scenario.control
     if all(traits.chooses_streams for traits in control.traits):
         warnings += _split_warnings(scenario)
     if control.overlapping and any(traits.in_clusters for traits in control.traits):
         warnings.append("Beside priced there are no fixed clusters, so the other cells work alone.")
-    if control.parameters and not control.plugged_in:
-        warnings.append("control.parameters has no effect: it is read only by plug-ins.")
+    senders, measured = cooperation.cluster_cells, cooperation.measured_cells
+    if control.overlapping and measured < senders != KEYS["cooperation.cluster_cells"].default:
+        warnings.append(
+            f"cooperation.cluster_cells has no effect above cooperation.measured_cells, {measured}."
+        )
     for frame in sorted({loss.frame for loss in scenario.backhaul.losses})[-1:]:
         if frame >= scenario.frames:
             warnings.append(

@@ -13,9 +13,11 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationIn
 
 from bs_agent.policies import table
 from pco_core import limits
+from pcomimo.scenarios.clusters import has_links_between
+from pcomimo.scenarios.conditions import ReadIf, read_with
 from pcomimo.scenarios.nearest import suggestion
 
-SCENARIO_FORMAT = 1
+SCENARIO_FORMAT = 2
 POLICIES = tuple(name for name in table.POLICIES if name != table.PLUG_IN)
 PASSED_CLASS = "<class>"
 """Stands for the file of a plug-in that was passed from Python."""
@@ -187,6 +189,94 @@ SizeUnit = Literal[
 MbpsOrUnlimited = Annotated[Unbounded, Field(ge=0)]
 
 
+_FINITE = read_with("channel.model", "finite")
+_FILE = read_with("channel.model", "file")
+_GAUSSIAN = read_with("channel.error", "gaussian")
+_MISMATCH = read_with("channel.error", "mismatch")
+_AGED = read_with("channel.error", "aged")
+_NR = read_with("phy.link", "nr")
+_POISSON = read_with("traffic.model", "poisson")
+_FTP3 = read_with("traffic.model", "ftp3")
+_XR = read_with("traffic.model", "xr")
+_TRACE = read_with("traffic.model", "trace")
+_TABLE = read_with("layout.model", "sites", "gains")
+_MAP = read_with("layout.model", "hexagonal", "sites")
+_GRID = read_with("layout.model", "hexagonal")
+_LAYOUT = read_with("layout.model", "hexagonal", "sites", "gains")
+_PRICED = read_with("control.policy", "priced")
+_COSTS = read_with("control.policy", "learned", "adaptive", "optimal")
+_PRICES = read_with(
+    "control.policy", "learned", "adaptive", "priced", "channel-aware", "olla", "max-weight"
+)
+_CAPPED = read_with(
+    "control.policy",
+    "learned",
+    "adaptive",
+    "priced",
+    "channel-aware",
+    "olla",
+    "max-weight",
+    "optimal",
+)
+_ADAPTIVE = read_with("control.policy", "adaptive")
+_OUTER_LOOP = read_with("control.policy", "olla", "max-weight", "independent", "priced")
+_OPTIMAL = read_with("control.policy", "optimal")
+_FIXED = read_with("control.policy", "fixed")
+_DROPPED = ReadIf("where no table of gains lists the mobiles", lambda s: s.layout.model != "gains")
+_CARRIER = ReadIf(
+    "for path loss or with channel.speed_kmh",
+    lambda s: _MAP.holds(s) or s.channel.speed_kmh is not None,
+)
+_INDOORS = ReadIf("where some mobiles are indoors", lambda s: s.layout.indoor_fraction)
+_DRAWN = ReadIf("with a layout or several mobiles in a cell", lambda s: s.draws_links)
+_SEVERAL = ReadIf(
+    "with several mobiles in a cell", lambda s: s.layout.given or s.network.mobiles_per_cell > 1
+)
+_CLUSTERS = ReadIf(
+    'by policies that cooperate in fixed clusters; priced heeds only "none"',
+    lambda s: (
+        s.cooperation.clusters == "none"
+        if s.control.overlapping
+        else any(traits.in_clusters for traits in s.control.traits)
+    ),
+)
+_MEASURED = ReadIf(
+    "by priced, or where it is above layout.faded_links",
+    lambda s: (
+        s.control.overlapping
+        or (s.draws_links and s.cooperation.measured_cells > s.layout.faded_links)
+    ),
+)
+_SPLIT = ReadIf(
+    "by policies that do not design their own beams",
+    lambda s: (
+        "stream-choice" in s.control.without
+        or not all(traits.chooses_streams for traits in s.control.traits)
+    ),
+)
+_SCHEDULED = ReadIf(
+    "by policies other than priced, which has its own rule",
+    lambda s: s.control.policies != ("priced",) or "own-schedule" in s.control.priced_without,
+)
+_PLUG_IN = ReadIf("by plug-ins", lambda s: s.control.plugged_in)
+_PACKETS = ReadIf(
+    "for traffic that has packets",
+    lambda s: set(s.traffic.model) != {"full-buffer"} or s.control.overlapping,
+)
+_LINKED = ReadIf("where stations cooperate", lambda s: has_links_between(s, range(s.network.cells)))
+_BETWEEN_SITES = ReadIf(
+    "as a matrix, or where different sites cooperate",
+    lambda s: (
+        isinstance(s.backhaul.latency_ms, tuple)
+        or has_links_between(s, s.layout.cell_sites or range(s.network.cells))
+    ),
+)
+_UNTRACED = ReadIf(
+    "on links without a backhaul.capacity_path",
+    lambda s: not all(map(all, s.backhaul.capacity_path)),
+)
+
+
 class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, defer_build=True, serialize_by_alias=True
@@ -197,7 +287,7 @@ class NetworkKeys(Section):
     cells: Annotated[Whole, _between(1, limits.MAX_CELLS)] = _key(
         2, "K: cells, each with one base station; a layout sets it"
     )
-    mobiles_per_cell: Annotated[Whole, _between(1, limits.MAX_MOBILES_PER_CELL)] = _key(
+    mobiles_per_cell: Annotated[Whole, _between(1, limits.MAX_MOBILES_PER_CELL), _DROPPED] = _key(
         1, "Mobiles in a cell, each with its own queue and traffic"
     )
     bs_antennas: Annotated[Whole, _between(1, limits.MAX_BS_ANTENNAS)] = _key(
@@ -214,33 +304,30 @@ class LayoutKeys(Section):
     model: Literal["none", "hexagonal", "sites", "gains"] = _key(
         "none", "Where mean gains come from: a grid, a table of sites, or a table of gains"
     )
-    path: str | None = _key(None, "sites, gains: the table")
-    environment: Literal["uma", "umi"] = _key(
-        "uma", "hexagonal, sites: TR 38.901's urban macro or micro"
+    path: Annotated[str | None, _TABLE] = _key(None, "The table")
+    environment: Annotated[Literal["uma", "umi"], _MAP] = _key(
+        "uma", "TR 38.901's urban macro or micro"
     )
-    rings: Annotated[Whole, _between(0, 12)] = _key(1, "hexagonal: rings of sites round the first")
-    sectors: Annotated[Whole, _between(1, 6)] = _key(3, "hexagonal, sites, gains: cells at a site")
-    site_distance_m: Annotated[Real, _between(100, 1e5)] | None = _key(
-        None,
-        "hexagonal, sites: distance between sites; by default 500 (uma), 200 (umi) or the table's",
+    rings: Annotated[Whole, _between(0, 12), _GRID] = _key(1, "Rings of sites round the first")
+    sectors: Annotated[Whole, _between(1, 6), _LAYOUT] = _key(3, "Cells at a site")
+    site_distance_m: Annotated[Annotated[Real, _between(100, 1e5)] | None, _MAP] = _key(
+        None, "Distance between sites; by default 500 (uma), 200 (umi) or the table's"
     )
-    site_height_m: Annotated[Real, _between(2, 500)] | None = _key(
-        None, "hexagonal, sites: height of the antennas; by default 25 (uma) or 10 (umi)"
+    site_height_m: Annotated[Annotated[Real, _between(2, 500)] | None, _MAP] = _key(
+        None, "Height of the antennas; by default 25 (uma) or 10 (umi)"
     )
-    carrier_ghz: Annotated[Real, _between(0.5, 100)] = _key(
-        3.5, "hexagonal, sites, gains: carrier frequency"
+    carrier_ghz: Annotated[Real, _between(0.5, 100), _LAYOUT, _CARRIER] = _key(
+        3.5, "Carrier frequency"
     )
-    noise_figure_db: Annotated[Real, _between(0, 50)] = _key(
-        9, "hexagonal, sites, gains: a mobile's noise figure"
+    noise_figure_db: Annotated[Real, _between(0, 50), _LAYOUT] = _key(9, "A mobile's noise figure")
+    indoor_fraction: Annotated[Share, _MAP] = _key(0.8, "Share of mobiles that are indoors")
+    high_loss_fraction: Annotated[Share, _MAP, _INDOORS] = _key(
+        0, "Share of the indoor ones behind high-loss walls"
     )
-    indoor_fraction: Share = _key(0.8, "hexagonal, sites: share of mobiles that are indoors")
-    high_loss_fraction: Share = _key(
-        0, "hexagonal, sites: share of the indoor ones behind high-loss walls"
+    seed: Annotated[Seed | None, _MAP] = _key(
+        None, "Seed of the mobiles' places; by default the run's"
     )
-    seed: Seed | None = _key(
-        None, "hexagonal, sites: seed of the mobiles' places; by default the run's"
-    )
-    faded_links: Annotated[Whole, _between(1, limits.MAX_CELLS)] = _key(
+    faded_links: Annotated[Whole, _between(1, limits.MAX_CELLS), _DRAWN] = _key(
         8, "How many of a mobile's strongest links fade; the others add their mean interference"
     )
     cell_sites: tuple[Whole, ...] | None = _key(None, "Each cell's site; the layout sets it")
@@ -251,18 +338,17 @@ class LayoutKeys(Section):
 
 
 class CooperationKeys(Section):
-    clusters: Annotated[Any, BeforeValidator(_clusters)] = _key(
+    clusters: Annotated[Any, BeforeValidator(_clusters), _CLUSTERS] = _key(
         None, "Who cooperates: all, site, none, or lists of cells; site with a layout, and else all"
     )
-    measured_cells: Annotated[Whole, _between(1, limits.MAX_CLUSTER_CELLS)] = _key(
-        4,
-        "How many cells a mobile measures. Their links fade, and under priced they have its CSIT",
+    measured_cells: Annotated[Whole, _between(1, limits.MAX_CLUSTER_CELLS), _MEASURED] = _key(
+        4, "How many cells a mobile measures. Their links fade, and under priced they have its CSIT"
     )
-    cluster_cells: Annotated[Whole, _between(1, limits.MAX_SENDERS)] = _key(
-        3, "priced: how many of the measured cells may send to a mobile jointly"
+    cluster_cells: Annotated[Whole, _between(1, limits.MAX_SENDERS), _PRICED] = _key(
+        3, "How many of the measured cells may send to a mobile jointly"
     )
-    window_db: Annotated[Unbounded, Field(ge=0)] = _key(
-        15, "priced: how much weaker than the mobile's own cell such a helper may be"
+    window_db: Annotated[Unbounded, Field(ge=0), _PRICED] = _key(
+        15, "How much weaker than the mobile's own cell such a helper may be"
     )
 
 
@@ -270,7 +356,7 @@ class PhyKeys(Section):
     scheme: Literal["pco", "full", "coordinated", "unidirectional"] = _key(
         "pco", "Sets the default split into common and private streams"
     )
-    precoder: Literal["dominant", "aligned"] = _key(
+    precoder: Annotated[Literal["dominant", "aligned"], _SPLIT] = _key(
         "dominant", "Beams on the strongest eigenmodes, or also arriving orthogonal to each other"
     )
     receiver: Literal["zf", "mmse"] = _key("zf", "How a mobile separates its streams")
@@ -280,11 +366,11 @@ class PhyKeys(Section):
     link: Literal["shannon", "nr"] = _key(
         "shannon", "Blocks of any size at Shannon's limit, or NR transport blocks with HARQ"
     )
-    mcs_table: Annotated[Whole, _between(1, 2)] = _key(
-        2, "nr: TS 38.214's table 1, up to 64QAM, or table 2, up to 256QAM"
+    mcs_table: Annotated[Whole, _between(1, 2), _NR] = _key(
+        2, "TS 38.214's table 1, up to 64QAM, or table 2, up to 256QAM"
     )
-    harq_transmissions: Annotated[Whole, _between(1, 16)] = _key(
-        4, "nr: how often a block is sent before its bits go back to the queue"
+    harq_transmissions: Annotated[Whole, _between(1, 16), _NR] = _key(
+        4, "How often a block is sent before its bits go back to the queue"
     )
     common_streams: PerCell[Streams] | None = _key(None, "Overrides the scheme's common streams")
     private_streams: PerCell[Streams] | None = _key(None, "Overrides the scheme's private streams")
@@ -298,21 +384,27 @@ class ChannelKeys(Section):
         "finite",
         "Fading law; the default becomes rayleigh with aged error, a layout or several mobiles",
     )
-    states: Annotated[Whole, _between(1, 10**6)] = _key(
-        20, "finite: how many channel matrices each link can take (its codebook)"
+    states: Annotated[Whole, _between(1, 10**6), _FINITE] = _key(
+        20, "How many channel matrices each link can take (its codebook)"
     )
-    codebook_seed: Seed = _key(1, "finite: seed of the codebooks, apart from the run's seed")
-    path: str | None = _key(None, "file: an .npz, .npy, .mat or HDF5 file")
-    variable: str = _key("", "file: the channel's name in it; by default h, or its only array")
-    csit_variable: str = _key("h_hat", "file: the CSIT's name; without one, the error makes it")
-    axes: Annotated[str, BeforeValidator(_axes)] = _key(
-        "", "file: a layout such as sionna or matlab, or a list such as 'frame, ms*rx, bs*tx'"
+    codebook_seed: Annotated[Seed, _FINITE] = _key(
+        1, "Seed of the codebooks, apart from the run's seed"
     )
-    index: Annotated[dict[str, Any], BeforeValidator(_index)] = _key(
-        {}, "file: what to take of an axis, from 0, as {subcarrier = 3, ms = [0, 4], path = 'sum'}"
+    path: Annotated[str | None, _FILE] = _key(None, "An .npz, .npy, .mat or HDF5 file")
+    variable: Annotated[str, _FILE] = _key(
+        "", "The channel's name in it; by default h, or its only array"
     )
-    normalise: Literal["none", "direct", "each-link"] | None = _key(
-        None, "file: scale the direct links together, or each link, to a mean power of 1"
+    csit_variable: Annotated[str, _FILE] = _key(
+        "h_hat", "The CSIT's name; without one, the error makes it"
+    )
+    axes: Annotated[str, BeforeValidator(_axes), _FILE] = _key(
+        "", "A layout such as sionna or matlab, or a list such as 'frame, ms*rx, bs*tx'"
+    )
+    index: Annotated[dict[str, Any], BeforeValidator(_index), _FILE] = _key(
+        {}, "What to take of an axis, from 0, as {subcarrier = 3, ms = [0, 4], path = 'sum'}"
+    )
+    normalise: Annotated[Literal["none", "direct", "each-link"] | None, _FILE] = _key(
+        None, "Scale the direct links together, or each link, to a mean power of 1"
     )
     gain_db: PerLink[Annotated[Real, _between(-300, 200)]] = _key(
         0, "Power gain of each link: one value, or a matrix [ms][bs]"
@@ -320,59 +412,67 @@ class ChannelKeys(Section):
     error: Literal["gaussian", "mismatch", "aged"] = _key(
         "gaussian", "CSIT error; a channel file may bring its own"
     )
-    error_variance: Share = _key(0.0225, "gaussian: variance of the error; 0 is perfect CSIT")
-    mismatch_probability: Share = _key(
-        0.15, "mismatch: chance that a link's CSIT is a wrong matrix"
+    error_variance: Annotated[Share, _GAUSSIAN] = _key(
+        0.0225, "Variance of the error; 0 is perfect CSIT"
     )
-    doppler_hz: Annotated[Real, _between(0, 1e5)] = _key(7, "aged: largest Doppler shift")
+    mismatch_probability: Annotated[Share, _MISMATCH] = _key(
+        0.15, "Chance that a link's CSIT is a wrong matrix"
+    )
+    doppler_hz: Annotated[Real, _between(0, 1e5), _AGED] = _key(7, "Largest Doppler shift")
     speed_kmh: Annotated[Real, _between(0, 1000)] | None = _key(
         None, "With a layout, the mobiles' speed; without it each frame fades afresh"
     )
-    csit_age_frames: Annotated[Whole, _between(0, 10**6)] = _key(1, "aged: age of the CSIT")
+    csit_age_frames: Annotated[Whole, _between(0, 10**6), _AGED] = _key(1, "Age of the CSIT")
 
 
 class TrafficKeys(Section):
     model: PerCell[Literal["poisson", "full-buffer", "ftp3", "xr", "trace"]] = _key(
         "poisson", "Traffic source"
     )
-    packets_per_s: PerCell[Annotated[Real, Field(ge=0)]] = _key(6, "poisson: arrival rate")
-    mean_packet_mbit: PerCell[Mbit] = _key(5, "poisson: mean of the exponential packet size")
+    packets_per_s: Annotated[PerCell[Annotated[Real, Field(ge=0)]], _POISSON] = _key(
+        6, "Arrival rate"
+    )
+    mean_packet_mbit: Annotated[PerCell[Mbit], _POISSON] = _key(
+        5, "Mean of the exponential packet size"
+    )
     buffer_mbit: PerCell[Mbit] = _key(54, "Size of the queue; bits beyond it are dropped")
-    delay_budget_ms: PerCell[Annotated[Real, _between(0, 1e9)]] | None = _key(
+    delay_budget_ms: Annotated[PerCell[Annotated[Real, _between(0, 1e9)]] | None, _PACKETS] = _key(
         None, "The share of packets within this delay is reported; 10 for xr, and otherwise 100"
     )
-    on_time_target: PerCell[Share] | None = _key(
+    on_time_target: Annotated[PerCell[Share] | None, _PACKETS] = _key(
         None,
         "The share of packets that should meet the delay budget; 0.99 for xr or "
         "a budget that is set, and otherwise 0",
     )
-    files_per_s: PerCell[Annotated[Real, Field(ge=0)]] = _key(5, "ftp3: arrival rate")
-    file_mbit: PerCell[Mbit] = _key(4, "ftp3: size of every file; 4 is 0.5 MB")
-    rate_mbps: PerCell[Annotated[Real, _between(1e-3, 1e6)]] = _key(30, "xr: mean rate")
-    path: PerCell[str] = _key("", "trace: a table of times and sizes, or of rates")
-    repeat: PerCell[Annotated[bool, Field(strict=True)]] = _key(
-        True, "trace: start again at its end"
+    files_per_s: Annotated[PerCell[Annotated[Real, Field(ge=0)]], _FTP3] = _key(5, "Arrival rate")
+    file_mbit: Annotated[PerCell[Mbit], _FTP3] = _key(4, "Size of every file; 4 is 0.5 MB")
+    rate_mbps: Annotated[PerCell[Annotated[Real, _between(0.001, 1e6)]], _XR] = _key(
+        30, "Mean rate"
     )
-    time_column: PerCell[Column] = _key(
-        "", "trace: the column of times, by heading or number; by default Time"
+    path: Annotated[PerCell[str], _TRACE] = _key("", "A table of times and sizes, or of rates")
+    repeat: Annotated[PerCell[Annotated[bool, Field(strict=True)]], _TRACE] = _key(
+        True, "Start again at its end"
     )
-    size_column: PerCell[Column] = _key(
-        "", "trace: the column of sizes, likewise; by default Length"
+    time_column: Annotated[PerCell[Column], _TRACE] = _key(
+        "", "The column of times, by heading or number; by default Time"
     )
-    time_kind: PerCell[Literal["auto", "arrival", "gap-to-next", "gap-from-previous"]] = _key(
-        "auto", "trace: what the time column holds; auto takes arrival, unless it looks like gaps"
+    size_column: Annotated[PerCell[Column], _TRACE] = _key(
+        "", "The column of sizes, likewise; by default Length"
     )
-    time_unit: PerCell[Literal["auto", "day", "s", "ms", "us", "ns"]] = _key(
-        "auto", "trace: auto takes the table's unit, or a Unix time's, or else s"
+    time_kind: Annotated[
+        PerCell[Literal["auto", "arrival", "gap-to-next", "gap-from-previous"]], _TRACE
+    ] = _key("auto", "What the time column holds; auto takes arrival, unless it looks like gaps")
+    time_unit: Annotated[PerCell[Literal["auto", "day", "s", "ms", "us", "ns"]], _TRACE] = _key(
+        "auto", "With auto, the table's unit, or a Unix time's, or else s"
     )
-    size_unit: PerCell[SizeUnit] = _key(
-        "auto", "trace: auto takes the table's unit, or else byte; the last four are rates"
+    size_unit: Annotated[PerCell[SizeUnit], _TRACE] = _key(
+        "auto", "With auto, the table's unit, or else byte; the last four are rates"
     )
-    video_fps: PerCell[Annotated[Real, _between(0, 1e6)]] = _key(
-        0, "trace: rows a second, for a table of sizes without times"
+    video_fps: Annotated[PerCell[Annotated[Real, _between(0, 1e6)]], _TRACE] = _key(
+        0, "Rows a second, for a table of sizes without times"
     )
-    decimal_mark: PerCell[Literal["auto", ".", ","]] = _key(
-        "auto", "trace: the decimal mark, if the table's numbers do not show it"
+    decimal_mark: Annotated[PerCell[Literal["auto", ".", ","]], _TRACE] = _key(
+        "auto", "The decimal mark, if the table's numbers do not show it"
     )
 
 
@@ -386,6 +486,11 @@ class PowerKeys(Section):
     circuit_db: PerCell[Annotated[Unbounded, Field(le=200)]] = _key(
         -10, "Power that a station uses whenever it radiates; -inf for none"
     )
+
+    @property
+    def mean_limit_db(self) -> tuple[float, ...]:
+        """The budget, or the peak where that is lower."""
+        return tuple(map(min, self.budget_db, self.peak_db or self.budget_db))
 
 
 class LinkFault(Section):
@@ -404,30 +509,32 @@ class Outage(LinkFault):
 
 
 class BackhaulKeys(Section):
-    budget_mbps: PerCell[MbpsOrUnlimited] | None = _key(
+    budget_mbps: Annotated[PerCell[MbpsOrUnlimited] | None, _LINKED] = _key(
         None, "Budget for a station's mean common rate, or inf; by default 1.1 W log2(1 + SNR)"
     )
-    capacity_mbps: PerLink[MbpsOrUnlimited] = _key(
+    capacity_mbps: Annotated[PerLink[MbpsOrUnlimited], _LINKED, _UNTRACED] = _key(
         1000, "Hard limit of each directed link, or inf: one value, or a matrix [from][to]"
     )
-    capacity_path: PerLink[str] = _key(
+    capacity_path: Annotated[PerLink[str], _LINKED] = _key(
         "", "Rates over time or a mahimahi trace, for capacity_mbps: one file, or [from][to]"
     )
-    loss_probability: PerLink[Share] = _key(
+    loss_probability: Annotated[PerLink[Share], _LINKED] = _key(
         0, "Chance that a link loses a message: one value, or a matrix [from][to]"
     )
     latency_ms: Annotated[
-        float | tuple[tuple[float, ...], ...], BeforeValidator(_one_or_per_link)
+        float | tuple[tuple[float, ...], ...],
+        BeforeValidator(_one_or_per_link),
+        _LINKED,
+        _BETWEEN_SITES,
     ] = _key(0, "Latency: one value for all links between sites, or a matrix [from][to]")
-    outages: Annotated[tuple[Outage, ...], BeforeValidator(_outages)] = _key(
+    outages: Annotated[tuple[Outage, ...], BeforeValidator(_outages), _LINKED] = _key(
         [], f"When links are down, as {_OUTAGES}"
     )
-    losses: Annotated[tuple[Loss, ...], BeforeValidator(_losses)] = _key(
+    losses: Annotated[tuple[Loss, ...], BeforeValidator(_losses), _LINKED] = _key(
         [], f"Messages that are lost, as {_LOSSES}"
     )
 
 
-_PRICED = "learned, adaptive, priced, channel-aware, olla, max-weight"
 Ingredient = Literal[
     "stream-choice", "idle-cells", "turns", "interference-price", "back-off", "potential"
 ]
@@ -438,65 +545,62 @@ class ControlKeys(Section):
     policy: Annotated[str | tuple[str, ...], BeforeValidator(_policies)] = _key(
         "learned", f"What sets power and rate ({', '.join(POLICIES)}, FILE.py:Class)"
     )
-    parameters: Annotated[dict[str, Any], BeforeValidator(_parameters)] = _key(
+    parameters: Annotated[dict[str, Any], BeforeValidator(_parameters), _PLUG_IN] = _key(
         {}, "Keyword arguments for a plug-in's __init__, such as {margin = 0.5}"
     )
-    scheduler: Literal["proportional-fair", "shortest-first", "round-robin"] = _key(
-        "proportional-fair", "Which of a cell's mobiles is served in a frame"
+    scheduler: Annotated[
+        Literal["proportional-fair", "shortest-first", "round-robin"], _SEVERAL, _SCHEDULED
+    ] = _key("proportional-fair", "Which of a cell's mobiles is served in a frame")
+    weight: Annotated[PerCell[Annotated[Real, _between(1e-6, 1e6)]], _COSTS] = _key(
+        1, "beta, the weight of a cell's cost"
     )
-    weight: PerCell[Annotated[Real, _between(1e-6, 1e6)]] = _key(
-        1, "learned, adaptive, optimal: beta, the weight of a cell's cost"
-    )
-    cost: PerCell[Literal["queue", "threshold"]] = _key(
-        "queue",
-        "learned, adaptive, optimal: minimise the mean queue, or the chance of reaching "
-        "threshold_mbit",
+    cost: Annotated[PerCell[Literal["queue", "threshold"]], _COSTS] = _key(
+        "queue", "Minimise the mean queue, or the chance of reaching threshold_mbit"
     )
     threshold_mbit: PerCell[Mbit] | None = _key(
         None, "The queue length of the threshold cost; by default half the buffer"
     )
-    drop_price: PerCell[Annotated[Real, _between(0, 1e6)]] = _key(
+    drop_price: Annotated[PerCell[Annotated[Real, _between(0, 1e6)]], _COSTS] = _key(
         3,
-        "learned, adaptive, optimal: the penalty for dropping a bit. It equals the cost of keeping "
-        "the bit queued for this many times as long as a full buffer takes to send",
+        "The penalty for dropping a bit. It equals the cost of keeping the bit queued for this "
+        "many times as long as a full buffer takes to send",
     )
     sharpness: Annotated[Real, _between(0.1, 1000)] = _key(
         4, "eta. A block is reported as near if its rate is within 2/eta bit/s/Hz of the capacity"
     )
-    power_cap_factor: PerCell[Annotated[Real, _between(1e-3, 1e6)]] = _key(
-        10, f"{_PRICED}, optimal: cap on one stream's power, as a multiple of the budget"
+    power_cap_factor: Annotated[PerCell[Annotated[Real, _between(0.001, 1e6)]], _CAPPED] = _key(
+        10, "Cap on one stream's power, as a multiple of the budget"
     )
-    price_step: Annotated[Real, _between(0, 0.1)] = _key(
-        0.002, f"{_PRICED}: starting step size of both prices; 0 holds them fixed"
+    price_step: Annotated[Real, _between(0, 0.1), _PRICES] = _key(
+        0.002, "Starting step size of both prices; 0 holds them fixed"
     )
-    power_price: PerCell[Annotated[Real, _between(1e-30, 1e30)]] | None = _key(
-        None, f"{_PRICED}: starting price of power; by default about what spends the budget"
+    power_price: Annotated[PerCell[Annotated[Real, _between(1e-30, 1e30)]] | None, _PRICES] = _key(
+        None, "Starting price of power; by default about what spends the budget"
     )
-    backhaul_price: PerCell[Annotated[Real, _between(0, 1e30)]] = _key(
-        0, f"{_PRICED}: starting price of backhaul"
+    backhaul_price: Annotated[PerCell[Annotated[Real, _between(0, 1e30)]], _PRICES] = _key(
+        0, "Starting price of backhaul"
     )
-    without: Annotated[tuple[Ingredient, ...], BeforeValidator(_as_list)] = _key(
-        [], "adaptive: ingredients to leave out, to see what they gain"
+    without: Annotated[tuple[Ingredient, ...], BeforeValidator(_as_list), _ADAPTIVE] = _key(
+        [], "Ingredients to leave out, to see what they gain"
     )
-    priced_without: Annotated[tuple[PricedIngredient, ...], BeforeValidator(_as_list)] = _key(
-        [], "priced: ingredients to leave out, to see what they gain"
+    priced_without: Annotated[tuple[PricedIngredient, ...], BeforeValidator(_as_list), _PRICED] = (
+        _key([], "Ingredients to leave out, to see what they gain")
     )
-    block_error_target: PerCell[Annotated[Real, _between(1e-4, 0.9)]] = _key(
-        0.1,
-        "olla, max-weight, independent, priced: the share of blocks that the outer loop lets fail",
+    block_error_target: Annotated[PerCell[Annotated[Real, _between(0.0001, 0.9)]], _OUTER_LOOP] = (
+        _key(0.1, "The share of blocks that the outer loop lets fail")
     )
-    queue_levels: Annotated[Whole, _between(limits.MIN_QUEUE_LEVELS, 10**6)] | None = _key(
-        None, "optimal: levels of each queue; 49, or 8 for each mean packet that the buffer holds"
+    queue_levels: Annotated[
+        Annotated[Whole, _between(limits.MIN_QUEUE_LEVELS, 10**6)] | None, _OPTIMAL
+    ] = _key(None, "Levels of each queue; 49, or 8 for each mean packet that the buffer holds")
+    power_levels: Annotated[Whole, _between(3, 1000), _OPTIMAL] = _key(
+        11, "Powers of a stream besides zero, from a tenth of the budget to the cap"
     )
-    power_levels: Annotated[Whole, _between(3, 1000)] = _key(
-        11, "optimal: powers of a stream besides zero, from a tenth of the budget to the cap"
+    error_samples: Annotated[Whole, _between(16, 10**6), _OPTIMAL] = _key(
+        512, "Draws of a gaussian CSIT error in each channel state"
     )
-    error_samples: Annotated[Whole, _between(16, 10**6)] = _key(
-        512, "optimal: draws of a gaussian CSIT error in each channel state"
-    )
-    stream_power_db: PerCell[PowerDb] = _key(8, "fixed: power of every stream")
-    common_mbps: PerCell[Mbps] = _key(15, "fixed: rate of the common block")
-    private_mbps: PerCell[Mbps] = _key(5, "fixed: rate of the private block")
+    stream_power_db: Annotated[PerCell[PowerDb], _FIXED] = _key(8, "Power of every stream")
+    common_mbps: Annotated[PerCell[Mbps], _FIXED] = _key(15, "Rate of the common block")
+    private_mbps: Annotated[PerCell[Mbps], _FIXED] = _key(5, "Rate of the private block")
 
     @property
     def policies(self) -> tuple[str, ...]:
@@ -526,6 +630,9 @@ class ControlKeys(Section):
 
 class Scenario(Section):
     format: Whole = _key(SCENARIO_FORMAT, "Version of the scenario format")
+    from_preset: str = _key(
+        "", "A record of the preset that it began as, whose values draw no warnings. It sets none"
+    )
     seed: Seed = _key(1, "Seed of the fading and the traffic")
     frames: Frames = _key(10000, "Length of the run")
     warmup_frames: Annotated[Whole, Field(ge=0)] | None = _key(

@@ -28,6 +28,9 @@ def nr_link(scenario: Scenario) -> nr.NrLink | None:
         return None
     schemes = nr.MCS_TABLES[phy.mcs_table]
     count = sum(round(scheme.efficiency, 1) <= phy.max_rate for scheme in schemes)
+    if phy.max_rate < schemes[0].efficiency:
+        bits = schemes[0].symbol_bits
+        schemes = (nr.Scheme(bits, phy.max_rate / bits),)
     blocks = nr.RESOURCE_BLOCKS[network.frame_ms][network.bandwidth_mhz]
     return nr.NrLink(schemes[: max(count, 1)], blocks, phy.harq_transmissions)
 

@@ -13,7 +13,7 @@ from pco_core.limits import MAX_SCENARIO_FILE_BYTES
 from pcomimo.scenarios.keys import KEYS, SECTIONS, Scenario
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.nearest import suggestion
-from pcomimo.scenarios.resolve import checked_layout, resolve
+from pcomimo.scenarios.resolve import checked_layout, migrated, resolve
 from pcomimo.scenarios.text import read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -55,6 +55,8 @@ PRESETS["urban-nr"] = PRESETS["urban"] | {
     "channel.speed_kmh": 3,
     "backhaul.latency_ms": 2,
 }
+SCENARIO_FILE = "scenario.toml"
+"""In a folder that pcomimo wrote."""
 PATH_KEYS = ("channel.path", "traffic.path", "backhaul.capacity_path", "layout.path")
 _SHAPE_KEYS = {f"layout.{name}" for name in ("model", "path", "rings", "sectors")}
 TABLE_PREFIXES = ("channel.index.", "control.parameters.")
@@ -169,7 +171,7 @@ def _read(source: Source) -> dict[str, Any]:
     if not isinstance(source, str | os.PathLike):
         raise InputError(mistake("scenario", source, "must be a preset, a path or a mapping"))
     if isinstance(source, str) and source in PRESETS:
-        return dict(PRESETS[source])
+        return PRESETS[source] | ({"from_preset": source} if PRESETS[source] else {})
     path = Path(source)
     if not os.path.exists(path):
         known = (
@@ -177,7 +179,8 @@ def _read(source: Source) -> dict[str, Any]:
         )
         advice = f"is neither a file nor a preset ({', '.join(PRESETS)})"
         raise InputError(f"{path}: {advice}{suggestion(str(path), known)}")
-    return flat_keys(read_toml(path), path.parent)
+    keys, of_a_run = read_toml(path), path.name == SCENARIO_FILE and (path.parent / "logs").is_dir()
+    return flat_keys(migrated(keys) if of_a_run else keys, path.parent)
 
 
 def source_warnings(source: Source) -> list[str]:

@@ -1,9 +1,11 @@
 """From the keys that a user gave to a checked scenario with every default filled in."""
 
 import math
+import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from bs_agent.policies.table import traits_of
@@ -32,10 +34,10 @@ def checked_layout(given: Mapping[str, Any]) -> LayoutKeys:
 
 def resolve(given: Mapping[str, Any]) -> Scenario:
     version = given.get("format", SCENARIO_FORMAT)
-    if version != SCENARIO_FORMAT:
-        advice = f"this pcomimo reads format {SCENARIO_FORMAT}; a later one needs an upgrade"
+    if version not in (1, SCENARIO_FORMAT):
+        advice = f"this pcomimo reads formats 1 and {SCENARIO_FORMAT}; a later one needs an upgrade"
         raise InputError(mistake("format", version, advice))
-    layout = checked_layout(given)
+    layout, given = checked_layout(given), {**given, "format": SCENARIO_FORMAT}
     if layout.model == "hexagonal":
         given = {
             **given,
@@ -77,13 +79,28 @@ def papers_backhaul_mbps(network: NetworkKeys, snr_db: float) -> float:
 
 
 def _on_time_targets(scenario: Scenario) -> Iterator[float]:
-    budgets_ms = scenario.traffic.delay_budget_ms
-    # A run's own file from before this key has every default written out, the budget's too.
-    derived = scenario.log_every_frames, scenario.phy.rotate, scenario.control.threshold_mbit
-    default_ms = _USUAL_BUDGET_MS if None not in derived else None
-    for cell, model in enumerate(scenario.traffic.model):
-        chosen = budgets_ms is not None and budgets_ms[cell] != default_ms
-        yield _ON_TIME_TARGET if chosen or model == "xr" else 0
+    chosen = scenario.traffic.delay_budget_ms is not None
+    return (_ON_TIME_TARGET if chosen or model == "xr" else 0 for model in scenario.traffic.model)
+
+
+def migrated(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a scenario that pcomimo wrote, with its defaults resolved, in today's format.
+
+    Format 1 may have no `on_time_target`. Its delay budget is then there whether it was set or not.
+    """
+    traffic = stored.get("traffic")
+    if stored.get("format") != 1 or not isinstance(traffic, dict):
+        return dict(stored)
+    budgets_ms = traffic.get("delay_budget_ms", _USUAL_BUDGET_MS)
+    chosen = (np.array(budgets_ms, object) != _USUAL_BUDGET_MS) | (
+        np.array(traffic.get("model"), object) == "xr"
+    )
+    return {**stored, "traffic": {"on_time_target": (_ON_TIME_TARGET * chosen).tolist()} | traffic}
+
+
+def stored_scenario(text: str) -> Scenario:
+    """From the TOML in a checkpoint, or in a study's record of a run."""
+    return resolve(migrated(tomllib.loads(text)))
 
 
 def default_streams(scenario: Scenario) -> Split:

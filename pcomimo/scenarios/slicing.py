@@ -65,6 +65,12 @@ def _mean_gains(scenario: Scenario, geometry: Geometry | None) -> tuple[Floats, 
     return link_gains[cells], cells
 
 
+def _received(scenario: Scenario, gains: Floats) -> Floats:
+    """By which a mobile ranks the cells: with a layout, their powers count too."""
+    powers_db = np.array(scenario.power.mean_limit_db)
+    return gains * 10 ** ((powers_db - powers_db.max()) / 10) if scenario.layout.given else gains
+
+
 def _strongest(gains: Floats, cells: Ints, count: int) -> Flags:
     """Each mobile's own link, and its strongest others."""
     ranked = np.where(np.arange(gains.shape[1]) == cells[:, None], np.inf, gains)
@@ -104,6 +110,7 @@ def _check_flight(scenario: Scenario, network: Network) -> None:
 
 def _neighbourhoods(scenario: Scenario, gains: Floats, cells: Ints) -> Neighbourhoods:
     clusters, keys = working_clusters(scenario), scenario.cooperation
+    gains = _received(scenario, gains)
     counts = tuple(np.bincount(cells, minlength=scenario.network.cells).tolist())
     if not scenario.control.overlapping:
         return Neighbourhoods(counts, clusters, clusters, _by_station(_within(clusters, cells)))
@@ -129,9 +136,20 @@ def _drawn_links(scenario: Scenario, gains: Floats, cells: Ints) -> DrawnLinks |
     if not scenario.draws_links:
         return None
     count = max(scenario.layout.faded_links, scenario.cooperation.measured_cells)
-    return DrawnLinks(
-        gains, _strongest(gains, cells, count) | _within(clusters_of(scenario), cells)
-    )
+    strongest = _strongest(_received(scenario, gains), cells, count)
+    return DrawnLinks(gains, strongest | _within(clusters_of(scenario), cells))
+
+
+def unlinked_outage_warnings(scenario: Scenario, geometry: Geometry | None) -> list[str]:
+    pairs = [(o.sender, o.receiver) for o in scenario.backhaul.outages]
+    if not (pairs := [pair for pair in pairs if None not in pair]):
+        return []
+    links = _neighbourhoods(scenario, *_mean_gains(scenario, geometry)).links()
+    return [
+        "The outage from cell {} to cell {} has no effect: they have no link.".format(*pair)
+        for pair in pairs
+        if pair not in links
+    ]
 
 
 def slice_scenario(
@@ -230,6 +248,7 @@ def _station(scenario: Scenario, network: Network, cell: int, gains: Floats) -> 
         threshold_bits=mobiles * mbit_to_bits(resolved(control.threshold_mbit)[cell]),
         listener_gains=tuple(gains[list(sets.listeners[cell])].tolist()),
         typical_gain=_TYPICAL_SINR / power_budget if scenario.layout.given else 1,
+        csit_age_frames=scenario.channel.csit_age_frames * (scenario.channel.error == "aged"),
         deadline_frames=budget_frames if resolved(traffic.on_time_target)[cell] else math.inf,
         power_budget=power_budget,
         peak_power=db_to_linear(power.peak_db[cell]) if power.peak_db else math.inf,

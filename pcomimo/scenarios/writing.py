@@ -4,6 +4,7 @@ from typing import Any, get_args
 
 import tomli_w
 
+from pcomimo.scenarios.conditions import conditions_of
 from pcomimo.scenarios.keys import KEYS, SECTIONS, Scenario
 from pcomimo.scenarios.layout_keys import DERIVED_POWERS
 from pcomimo.scenarios.mistakes import show
@@ -75,6 +76,7 @@ def commented_toml() -> str:
             lines += [f"[{section}]", ""]
             present_section = section
         names = choices(field.annotation)
+        lines += [f"# Read only {condition.words}:" for condition in conditions_of(field)]
         lines.append(f"# {field.description}" + (f" ({', '.join(names)})" if names else ""))
         if field.default is None:
             value = examples.get(key, (derived[section] if section in SECTIONS else derived)[name])

@@ -22,7 +22,7 @@ from pcomimo.scenarios.loading import (
     source_warnings,
     with_shortcuts,
 )
-from pcomimo.studies.estimates import Row, interval, over_cells
+from pcomimo.studies.estimates import Row, interval, of_network, over_cells
 from pcomimo.studies.grid import checked_grid
 from pcomimo.studies.point_rows import input_warnings, point_row, run_rows, table_of
 from pcomimo.studies.store import STUDY_FORMAT, Store, claimed
@@ -32,6 +32,11 @@ from pcomimo.studies.tasks import run_missing
 
 _OWN_FILE = "compare.toml"
 _POLICY = "control.policy"
+_CHANGES = {
+    "delay_change": "delay_ms",
+    "goodput_change": "goodput_mbps",
+    "p95_change": "network_packet_delay_p95_ms",
+}
 
 
 def _contestants(
@@ -53,14 +58,15 @@ def _contestants(
 
 
 def _by_seed(point: Point, store: Store, name: str) -> Iterator[float | None]:
+    figure = of_network if name.startswith("network") else over_cells
     for run in point.runs:
-        yield over_cells(store.summary_of(run), name) if run.identity in store.summaries else None
+        yield figure(store.summary_of(run), name) if run.identity in store.summaries else None
 
 
 def _against(first: Point, point: Point, store: Store) -> Row:
     """Taken seed by seed, so that the luck which both met drops out."""
     row: Row = {}
-    for column, name in (("delay_change", "delay_ms"), ("goodput_change", "goodput_mbps")):
+    for column, name in _CHANGES.items():
         pairs = zip(_by_seed(point, store, name), _by_seed(first, store, name), strict=True)
         changes = [own / base - 1 if own is not None and base else None for own, base in pairs]
         row[column], row[f"{column}_ci95"] = interval(changes)

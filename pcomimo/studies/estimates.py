@@ -8,8 +8,10 @@ from typing import Any
 
 from scipy.special import stdtrit
 
+from pco_core.units import linear_to_db
 from pcomimo.runs.formatting import flag_words
-from pcomimo.runs.verdicts import FLAGS, named_cells
+from pcomimo.runs.verdicts import FLAGS
+from pcomimo.runs.warnings import named_cells
 
 Row = dict[str, Any]
 
@@ -29,6 +31,7 @@ _FIGURES = {
 _NETWORK_FIGURES = {
     **{f"network_packet_delay_{p}_ms": ("packet_delay_ms", p) for p in ("mean", "p95")},
     **{f"network_packet_{p}_mbps": ("packet_mbps", p) for p in ("mean", "p5")},
+    **{f"network_user_{p}_mbps": ("user_mbps", p) for p in ("mean", "p5")},
     "backhaul_total_mbps": ("backhaul_total_mbps",),
     "satisfied_fraction": ("satisfied_fraction",),
 }
@@ -62,6 +65,18 @@ def _by_cell(summary: Mapping[str, Any], name: str) -> dict[int, float | None]:
 def over_cells(summary: Mapping[str, Any], name: str) -> float | None:
     values: list[Any] = list(_by_cell(summary, name).values())
     return fmean(values) if values and None not in values else None
+
+
+def of_network(summary: Mapping[str, Any], name: str) -> float | None:
+    """A stored summary may be older than a figure."""
+    key, *inner = _NETWORK_FIGURES[name]
+    value = summary.get("network", {}).get(key)
+    return value[inner[0]] if inner and value else value  # type: ignore[no-any-return]
+
+
+def _mean_power_dbm(summaries: Sequence[Mapping[str, Any]], power: float | None) -> float | None:
+    layout = summaries[0].get("layout") if summaries else None
+    return linear_to_db(power) + layout["noise_dbm"] if layout and power else None
 
 
 def interval(values: Sequence[Any]) -> tuple[float | None, float | None]:
@@ -101,6 +116,9 @@ def _flags(summaries: Sequence[Mapping[str, Any]]) -> Row:
     row["full_buffer"] = all(c["full_buffer"] for c in cells if c.get("mobile_count") != 0)
     for name in CAVEATS[1:]:
         row[name] = max((cell[name] for cell in cells if cell.get(name) is not None), default=None)
+    if any(summary.get("network", {}).get("overloaded") for summary in summaries):
+        words = words if row["overloaded"] else ["overloaded: the network as a whole", *words]
+        row["overloaded"] = True
     return row | {"verdict": "; ".join(words) or "ok"}
 
 
@@ -109,11 +127,9 @@ def estimate(summaries: Sequence[Mapping[str, Any]]) -> Row:
     row: Row = {"seeds": len(summaries)}
     for name in _FIGURES:
         row[name], row[f"{name}_ci95"] = interval([over_cells(run, name) for run in summaries])
-    for name, (key, *inner) in _NETWORK_FIGURES.items():
-        # A stored summary may be older than the network's figures.
-        values = [run["network"][key] if "network" in run else None for run in summaries]
-        values = [value[inner[0]] if inner and value else value for value in values]
-        row[name], row[f"{name}_ci95"] = interval(values)
+    row["power_dbm"] = _mean_power_dbm(summaries, row["power"])
+    for name in _NETWORK_FIGURES:
+        row[name], row[f"{name}_ci95"] = interval([of_network(run, name) for run in summaries])
     mobiles = [len(run.get("mobiles", run["cells"])) for run in summaries]
     row["mobiles_per_cell"] = mobiles[0] / len(summaries[0]["cells"]) if summaries else None
     row["worst_delay_cell"], row["worst_delay_ms"] = _worst(summaries, "delay_ms", 1)

@@ -29,7 +29,7 @@ def run_rows(points: Sequence[Point], store: Store) -> Iterator[Row]:
                     point.values
                     | {"seed": run.inputs.scenario.seed, "cell": index}
                     | cell_figures(cell)
-                    | {name: cell.get(name) for name in (*FLAGS, *CAVEATS)}
+                    | {name: cell.get(name) for name in ("power_dbm", *FLAGS, *CAVEATS)}
                     | {"version": summary["version"], "digest": summary["digest"]}
                 )
 

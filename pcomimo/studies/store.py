@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,10 +11,10 @@ from pco_core.errors import InputError
 from pcomimo.runs.files import check_format, make_folder, write_whole
 from pcomimo.runs.inputs import Fingerprints, Inputs
 from pcomimo.runs.locks import locked
-from pcomimo.runs.verdicts import rejudged
+from pcomimo.runs.warnings import rejudged
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.loading import PATH_KEYS
-from pcomimo.scenarios.resolve import resolve
+from pcomimo.scenarios.resolve import stored_scenario
 from pcomimo.scenarios.writing import resolved_toml
 
 STUDY_FORMAT = 1
@@ -39,7 +38,7 @@ def _identity(scenario: Scenario, fingerprints: Fingerprints) -> str:
     left_out["traffic"] |= {"time_kind", "on_time_target"}
     # A policy may serve packets sooner if their budget is judged.
     judged = scenario.control.overlapping and [*map(bool, scenario.traffic.on_time_target or ())]
-    keys = scenario.model_dump(exclude=left_out)
+    keys = scenario.model_dump(exclude={"from_preset": True, **left_out})
     return _hash(repr((keys, judged)) + "".join(fingerprints))
 
 
@@ -72,7 +71,7 @@ class Store:
             self.damaged.append(path)
             return
         # Resolved afresh, so that a release with more keys still knows the run.
-        scenario = resolve(tomllib.loads(record["scenario"]))
+        scenario = stored_scenario(record["scenario"])
         self.summaries[_identity(scenario, Fingerprints.stored_in(record))] = record["summary"]
 
     def summary_of(self, run: Run) -> dict[str, Any]:

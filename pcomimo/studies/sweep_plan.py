@@ -70,7 +70,7 @@ def check_same_scenario(folder: Path, stored: Plan, plan: Plan) -> None:
     for key in (*KEYS, *stored.scenario, *plan.scenario):
         default = KEYS[key].default if key in KEYS else None
         before, now = (keys.get(key, default) for keys in (stored.scenario, plan.scenario))
-        if before != now and key not in plan.grid:
+        if before != now and key not in (*plan.grid, "format", "from_preset"):
             was, asked = (
                 "its default" if value is None else show(value) for value in (before, now)
             )

@@ -31,6 +31,10 @@ def _change(row: Mapping[str, Any], name: str) -> str:
     return f"{mean:+.1%}" + ("" if half_width is None else f" ± {half_width:.1%}")
 
 
+def _shows_p95(first: Mapping[str, Any]) -> bool:
+    return "p95_change" in first or (first["mobiles_per_cell"] or 1) > 1
+
+
 def _figures(row: Mapping[str, Any], saturated: bool, first: Mapping[str, Any]) -> dict[str, str]:
     """By heading. Full buffers have no delay to speak of, so their table leads with goodput."""
     against = {}
@@ -50,8 +54,11 @@ def _figures(row: Mapping[str, Any], saturated: bool, first: Mapping[str, Any]) 
         "Packet delay, ms": _with_interval(row, "packet_delay_mean_ms") + star,
         "Dropped": percent(row["drop_fraction"]),
     }
+    if _shows_p95(first):
+        delays["Network p95, ms"] = _with_interval(row, "network_packet_delay_p95_ms")
+        if against:
+            delays["p95 against the first"] = "" if row is first else _change(row, "p95")
     if (first["mobiles_per_cell"] or 1) > 1:
-        delays["Packet p95, ms"] = _with_interval(row, "network_packet_delay_p95_ms")
         worst["Backhaul, Mbit/s"] = number(row["backhaul_total_mbps"])
     if row["full_buffer"]:
         delays = dict.fromkeys(delays, "-")
@@ -62,6 +69,8 @@ def _caveats(rows: Sequence[Mapping[str, Any]], saturated: bool) -> Iterator[str
     yield "Figures are means over cells and seeds, ± their 95% confidence intervals."
     if not saturated:
         yield "Delay is the mean over bits, and packet delay that over delivered packets."
+    if not saturated and _shows_p95(rows[0]):
+        yield "The network's p95 is no mean over cells: it is over all packets of a run."
     if starred := [row for row in rows if row["delays_omit_waiting"]]:
         count, age_ms = (
             max(r[n] for r in starred) for n in ("waiting_packets", "oldest_waiting_ms")
@@ -69,6 +78,11 @@ def _caveats(rows: Sequence[Mapping[str, Any]], saturated: bool) -> Iterator[str
         yield (
             f"* Leaves out packets that were still waiting: up to {count:,} in a cell, the oldest "
             f"for {age_ms:,.0f} ms."
+        )
+    if any(row["outdated"] for row in rows):
+        yield (
+            "Outdated: an earlier release stored these runs, and results like theirs have been "
+            "corrected since. Delete the folder's runs/ to have them done again."
         )
     if any(row["whole_frame_delays"] for row in rows):
         yield (

@@ -16,6 +16,7 @@ from pcomimo.engines.release import mismatch, release
 from pcomimo.runs.execution import Options, execute
 from pcomimo.runs.inputs import Fingerprints, Inputs
 from pcomimo.runs.progress import Progress
+from pcomimo.scenarios.keys import Scenario
 from pcomimo.studies.store import Run, Store
 
 _MOST_WAITING = 2000
@@ -69,6 +70,11 @@ def _outcomes(runs: Iterable[Run]) -> Generator[tuple[Run, Outcome], None, None]
             ray.cancel(call, force=True)
 
 
+def _kernel_keys(scenario: Scenario) -> object:
+    """Those that decide which kernels a run needs."""
+    return scenario.control.policy, scenario.phy.link, bool(scenario.backhaul.latency_ms)
+
+
 def run_missing(
     runs: Iterable[Run], store: Store, address: str | None, progress: bool
 ) -> dict[str, str]:
@@ -88,7 +94,7 @@ def run_missing(
         from pcomimo.engines.ray.nodes import fit_nodes, live_nodes
         from pcomimo.engines.ray.runtime import ray_runtime, warn_without_cpus
 
-        kinds = {run.inputs.scenario.control.policy: run.inputs for run in missing}.values()
+        kinds = {_kernel_keys(run.inputs.scenario): run.inputs for run in missing}.values()
         jobs = [make_job(k.scenario, k.attachments) for k in kinds]
         if address is None and not all(kernel_cache.holds(loop_kernel_set(job)) for job in jobs):
             display.announce(kernel_cache.COMPILING)

@@ -1,5 +1,9 @@
 """The environments against their libraries' own checks, and against a plain run."""
 
+import copy
+import pickle
+from itertools import chain
+
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
@@ -63,3 +67,28 @@ def test_the_default_reward_prices_what_a_station_spends_over_its_budgets():
         env.step([0, np.nan, 0, 0])
     with pytest.raises(pcomimo.InputError, match="adaptive in cell 1 needs bids"):
         gym_env(policy="adaptive")
+
+
+def episode(env, **seed):
+    seen = [env.reset(**seed)[0], *(env.step(np.zeros(4))[0] for _ in range(5))]
+    return np.array(seen).tobytes()
+
+
+def test_copies_never_replay_each_others_episodes():
+    envs = [gym_env(frames=20, render_mode=None) for _ in range(3)]
+    unseeded = [episode(env) for env in (*map(copy.deepcopy, envs), *envs)]
+    seeded = [[episode(env, seed=k), episode(env), episode(env)] for k, env in enumerate(envs)]
+    assert len({*unseeded, *chain(*seeded)}) == 15
+    again = gym_env(frames=20, seed=1)
+    assert [episode(again) for _ in range(3)] == seeded[1]
+
+
+@pytest.mark.parametrize("copier", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_goes_on_from_the_middle_of_an_episode(copier):
+    keys = {"traffic.model": "full-buffer"}
+    env = gym_env(keys, frames=20, policy="olla", reward=lambda step: step.outcome.power)
+    observation, _ = env.reset()
+    for _ in range(7):
+        observation, *_ = env.step(act(observation))
+    own, copied = (one.step(act(observation)) for one in (env, copier(env)))
+    assert (own[0].tolist(), *own[1:]) == (copied[0].tolist(), *copied[1:])

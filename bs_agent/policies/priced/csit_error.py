@@ -1,38 +1,44 @@
 """The CSIT's error variance v, as a share of a link's mean gain, learned from the CSIT itself.
 
-An estimate that is uncorrelated with its error has 1 − v of the mean gain, which the mobiles
-report. One that is merely old has all of it, but then follows the last frame's with a correlation
-ρ, and is off by 2(1 − ρ) if it is a frame old.
+Let c(k) be the correlation of estimates k frames apart.
+
+- An estimate that is k frames old tells c(k)² of the channel's power.
+- A noisy one has 1 − v of the mean gain, which the mobiles report. That mean settles slowly if the
+  channel fades slowly. But then c(k) = (1 − v)·ρ(k), with a smooth ρ(0) = 1, and c(1), c(2) and
+  c(3) are extrapolated to k = 0.
 """
 
 from typing import TypeAlias
 
+from bs_agent.policies.priced import correlation
+from bs_agent.policies.priced.correlation import CORRELATOR
+from bs_agent.policies.priced.correlation import correlation as measured
 from pco_core.kernel import Complexes, Record, inlined, kernel, record_type
-from pco_core.linalg import abs2, energy
+from pco_core.linalg import energy
 
 _FIRST_VARIANCE, _FIRST_WEIGHT = 0.05, 100
-_LEAST_VARIANCE, _MOST_VARIANCE = 0.005, 0.7
+_LEAST_VARIANCE = 0.005
 _MEMORY = 20_000
-_LEAST_CORRELATION = 0.3
+_LEAST_CORRELATION, _MOST_FALL = 0.35, 0.3
+"""Fading is slow while c(1) is above the first, and c(1) − c(2) below the second."""
 
 ESTIMATOR = record_type(
+    age_frames="i8",
     links="i8",
     missing_share="f8",
-    last_mobile="i8",
-    last_frame="i8",
-    last_entry=("f8", 2),
-    change="f8",  # summed over pairs of frames, as is the next
-    power="f8",
+    correlators=(CORRELATOR, 3),  # at 1, 2 and 3 frames; or the first alone, at the CSIT's age
 )
 Estimator: TypeAlias = Record
 
 
-def set_up(estimator: Estimator) -> None:
-    estimator.missing_share, estimator.last_frame = _FIRST_VARIANCE, -2
+def set_up(estimator: Estimator, age_frames: int) -> None:
+    estimator.missing_share, estimator.age_frames = _FIRST_VARIANCE, age_frames
+    for index, correlator in enumerate(estimator.correlators):
+        correlation.set_up(correlator, age_frames or index + 1)
 
 
 @inlined
-def observe_link(estimator: Estimator, estimate: Complexes, mean_gain: float) -> None:
+def observe_power(estimator: Estimator, estimate: Complexes, mean_gain: float) -> None:
     """The link must not have been chosen for its fading."""
     share = 0.0
     for row in range(len(estimate)):
@@ -43,19 +49,21 @@ def observe_link(estimator: Estimator, estimate: Complexes, mean_gain: float) ->
 
 
 @inlined
-def observe_change(estimator: Estimator, frame: int, mobile: int, entry: complex) -> None:
-    """`entry` is one of the mobile's Ĥ, over its mean amplitude."""
-    if mobile == estimator.last_mobile and frame == estimator.last_frame + 1:
-        last = complex(estimator.last_entry[0], estimator.last_entry[1])
-        estimator.change += abs2(entry - last)
-        estimator.power += (abs2(entry) + abs2(last)) / 2
-    estimator.last_mobile, estimator.last_frame = mobile, frame
-    estimator.last_entry[0], estimator.last_entry[1] = entry.real, entry.imag
+def observe_change(
+    estimator: Estimator, frame: int, mobile: int, estimate: Complexes, amplitude: float
+) -> None:
+    for index in range(1 if estimator.age_frames else len(estimator.correlators)):
+        correlation.observe(estimator.correlators[index], frame, mobile, estimate, amplitude)
 
 
 @kernel
 def variance(estimator: Estimator) -> float:
-    ageing = estimator.change / estimator.power if estimator.power > _FIRST_WEIGHT else 2.0
-    correlated = 1 - ageing / 2 > _LEAST_CORRELATION
-    found: float = ageing if correlated else estimator.missing_share
-    return min(max(found, _LEAST_VARIANCE), _MOST_VARIANCE)
+    first, second = measured(estimator.correlators[0]), measured(estimator.correlators[1])
+    third = measured(estimator.correlators[2])
+    found: float = estimator.missing_share
+    if estimator.age_frames:
+        found = 1.0 - first**2
+    elif first > _LEAST_CORRELATION and first - second < _MOST_FALL and third > 0:
+        # These weights cancel the terms of ρ in k² and k⁴.
+        found = 1.0 - (15 * first - 6 * second + third) / 10
+    return min(max(found, _LEAST_VARIANCE), 1.0)

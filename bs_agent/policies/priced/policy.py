@@ -3,7 +3,7 @@
 import math
 
 from bs_agent.flows.schedulers import next_to_serve, rough_rate
-from bs_agent.policies.priced import csit_error, staleness
+from bs_agent.policies.priced import correlation, csit_error, neighbours
 from bs_agent.policies.priced.beams import (
     Design,
     appraise,
@@ -13,13 +13,13 @@ from bs_agent.policies.priced.beams import (
     water_fill,
 )
 from bs_agent.policies.priced.bids import (
-    ALSO_AHEAD,
     ANTENNA_PRICE,
     WANTS_HELP,
     bid,
     list_rows,
     overdraft,
 )
+from bs_agent.policies.priced.neighbours import NO_LATENCY
 from bs_agent.policies.priced.state import STATE, Priced, report, set_up
 from bs_agent.policies.priced.worth import most_pressing
 from bs_agent.pricing import allocator as allocation
@@ -37,10 +37,14 @@ _LEAST_RATE, _RATE_STEP = 0.05, 0.03
 """In bit/s/Hz, which bounds a mobile's worth; and the step of its running mean."""
 _HELPER_SHARE = 0.3
 """Of a helper's peak. It may be serving its own mobile, and helping others."""
+_BLIND_STREAM_GAIN = 0.5
+"""On all streams but the first, where the CSIT tells nothing."""
 _MARGIN = 2.6
 """A queue's last block is given up to so many times its rate, as its loss costs a whole frame."""
-_FULL = 0
-"""In the memo of a late block."""
+_FULL, _TIER, _HELPERS, _FIRST_HELPER = range(4)
+"""In the memo of a common block. Its helpers' places come last."""
+_LIMIT_CUT, _LIMIT_GROWTH = 0.9, 1e-3
+"""Of a link's block limit: after a refusal, and in each frame."""
 _OVERDRAFT_PRICE = 0.3
 """Of a rate's mean worth, at the largest overdraft. It acts faster than the multiplier."""
 
@@ -56,23 +60,27 @@ def schedule(station: Station, state: Priced, coverage: Coverage) -> int:
     return next_to_serve(station, coverage, False)
 
 
-@inlined
-def _observe_csit(station: Station, state: Priced, coverage: Coverage, shares: Shares) -> None:
+@kernel
+def _observe(station: Station, state: Priced, coverage: Coverage, shares: Shares) -> None:
+    """The neighbours' shares, and this frame's CSIT."""
+    links = state.links
+    for place in range(station.cells):
+        mobile = named_mobile(shares, place)
+        neighbours.observe_share(links.neighbours[place], shares.heard[place], mobile)
     for index in range(station.listeners):
         listener = coverage.listeners[index]
-        if listener.mobile != named_mobile(shares, listener.owner) or listener.mean_gain == 0:
-            continue
-        estimate = coverage.estimates[index]
-        if listener.owner != station.place or station.mobiles == 1:
-            csit_error.observe_link(state.estimator, estimate, listener.mean_gain)
-        if listener.owner == station.place:
-            entry = estimate[0, 0] / math.sqrt(listener.mean_gain)
-            csit_error.observe_change(state.estimator, station.frame, listener.mobile, entry)
-        if listener.owner == station.place and station.latency_frames:
-            link = listener.mobile, estimate, math.sqrt(listener.mean_gain)
-            staleness.observe_link(state.staleness, station.frame, *link)
-    for place in range(station.cells if state.staleness.lag_frames else 0):
-        staleness.observe_name(state.staleness, place, named_mobile(shares, place))
+        in_service = listener.mobile == named_mobile(shares, listener.owner)
+        unchosen = listener.owner != station.place or station.mobiles == 1
+        if in_service and unchosen and listener.mean_gain > 0:
+            csit_error.observe_power(state.estimator, coverage.estimates[index], listener.mean_gain)
+    if coverage.flows[state.tracked].queue_bits == 0:
+        state.tracked = station.served
+    amplitude = math.sqrt(coverage.flows[state.tracked].mean_gain)
+    if amplitude > 0:
+        link = state.tracked, coverage.estimates[station.first_listener + state.tracked], amplitude
+        csit_error.observe_change(state.estimator, station.frame, *link)
+        for tier in range(links.tier_count):
+            correlation.observe(links.tiers[tier].correlator, station.frame, *link)
 
 
 @kernel
@@ -91,9 +99,15 @@ def _solve(
     for column in range(design.senders):
         price = shares.bids[design.places[column], ANTENNA_PRICE]
         price += (leak_factor - 1) * (price - shares.power_prices[design.places[column]])
-        design.antenna_price[column] = price + state.restraint_price
+        # The surcharge stands in for harm that nobody bids for. Where beams cannot be steered, the
+        # bids already cover all of it.
+        lower, higher = min(price, state.restraint_price), max(price, state.restraint_price)
+        design.antenna_price[column] = higher + state.priorities.fairness * lower
     mobile = station.first_mobile + station.served
     design_beams(design, shares, station.place, mobile, noise, rows, beams)
+    # Beams on old CSIT do not arrive apart, and the mobile spends its antennas on parting them.
+    for slot in range(1, rx):
+        design.gain[slot] *= _BLIND_STREAM_GAIN ** (1.0 - state.priorities.fairness)
     water_fill(
         design,
         min(rx, MAX_MS_ANTENNAS // 2) if station.latency_frames else rx,
@@ -118,17 +132,33 @@ def _mark_senders(station: Station, design: Design, senders: Flags) -> None:
 
 @kernel
 def _find_helpers(
-    station: Station, state: Priced, shares: Shares, design: Design, ahead: bool
-) -> bool:
-    """Those whose CSIT has come, and whose links have no latency unless the block is `ahead`."""
-    mobile, design.senders, late = station.first_mobile + station.served, 0, False
+    station: Station, state: Priced, shares: Shares, design: Design, tier: int, least_bits: float
+) -> tuple[float, int]:
+    """Those up to a tier whose CSIT has come, and whose links take at least so many bits.
+
+    Return the largest block that all take, which is 0 without one of that tier, and its delay.
+    """
+    mobile, design.senders = station.first_mobile + station.served, 0
+    limit_bits, delay_frames, in_tier = math.inf, 0, False
     for place in range(station.cells):
-        neighbour = state.staleness.neighbours[place]
-        at_once = neighbour.age_frames + neighbour.delay_frames == 0
-        if (ahead or at_once) and shares.heard[place] and find_row(shares, place, mobile) >= 0:
-            design.places[design.senders], late = place, late or neighbour.delay_frames > 0
+        neighbour = state.links.neighbours[place]
+        usable = neighbour.tier <= tier and neighbour.limit_bits >= least_bits
+        if usable and shares.heard[place] and find_row(shares, place, mobile) >= 0:
+            design.places[design.senders] = place
             design.senders += 1
-    return design.senders > 1 and late == ahead
+            limit_bits = min(limit_bits, neighbour.limit_bits)
+            delay_frames = max(delay_frames, neighbour.delay_frames)
+            in_tier |= neighbour.tier == tier and place != station.place
+    return limit_bits if in_tier else 0.0, delay_frames
+
+
+@inlined
+def _note_helpers(station: Station, design: Design) -> None:
+    station.memo[_HELPERS] = 0
+    for column in range(design.senders):
+        if design.places[column] != station.place:
+            station.memo[_FIRST_HELPER + int(station.memo[_HELPERS])] = design.places[column]
+            station.memo[_HELPERS] += 1
 
 
 @kernel
@@ -162,30 +192,35 @@ def _plan_ahead(
     goal: tuple[float, float, float, float],
     rival: Design,
 ) -> None:
-    """Offer a block to the late helpers, if it beats what its frame could send without them."""
+    """Offer a block to late helpers, if it beats what its frame could send without them."""
     _, _, rx, tx = shares.csit.shape
-    noise, worth, most_nats, _ = goal
+    noise, worth, useful_nats, _ = goal
     design, rows, terms = state.ahead, beamformer.rows, state.allocator.terms
     found, bits_per_nat = rows[len(rows) - 3 * rx : len(rows) - 2 * rx], terms.bits_per_rate / LN2
-    # The frames until then that have no block yet are served first.
-    open_frames = max(station.latency_frames - station.planned_blocks, 0)
-    left_bits = station.queue_bits - open_frames * rival.nats * bits_per_nat
-    if left_bits < rival.nats * bits_per_nat or not _find_helpers(
-        station, state, shares, design, True
-    ):
-        return
-    error = staleness.late_error(state.staleness)
-    leak_factor = max(error / csit_error.variance(state.estimator), 1.0)
-    goal = noise / ((1 - error) * state.late.gain_factor), worth, most_nats, leak_factor
-    _solve(station, state, design, shares, rows, found, goal)
-    most_bits = int(min(left_bits, terms.common_limit_bits))
-    bits = int(min(design.nats * bits_per_nat, most_bits))
-    if design.surplus > rival.surplus and bits > 0:
-        _mark_senders(station, design, beamformer.senders)
-        _add_streams(station, design, found, beamformer, tx)
-        station.streams.common_end, station.streams.common_usable = design.streams, True
-        station.action.bits[COMMON] = bits
-        station.memo[_FULL] = _is_full(station, state, design, bits, most_bits)
+    best_surplus, rival_bits = rival.surplus, rival.nats * bits_per_nat
+    for index in range(state.usable_tiers):
+        tier = state.links.tiers[index]
+        limit_bits, delay_frames = _find_helpers(station, state, shares, design, index, rival_bits)
+        # The frames until then that have no block yet are served first.
+        left_bits = station.queue_bits - max(delay_frames - station.planned_blocks, 0) * rival_bits
+        if limit_bits == 0 or delay_frames == 0 or left_bits < rival_bits:
+            continue
+        error = neighbours.late_error(tier, state.estimator)
+        late_noise = noise / ((1 - error) * tier.gain_factor)
+        most_nats = min(useful_nats, limit_bits / bits_per_nat)
+        leak_factor = max(error / state.error_variance, 1.0)
+        late_goal = late_noise, worth, most_nats, leak_factor
+        _solve(station, state, design, shares, rows, found, late_goal)
+        most_bits = int(min(left_bits, limit_bits))
+        bits = int(min(design.nats * bits_per_nat, most_bits))
+        if design.surplus > best_surplus and bits > 0:
+            best_surplus, station.streams.end = design.surplus, 0
+            _mark_senders(station, design, beamformer.senders)
+            _note_helpers(station, design)
+            _add_streams(station, design, found, beamformer, tx)
+            station.streams.common_end, station.streams.common_usable = design.streams, True
+            station.action.bits[COMMON], station.memo[_TIER] = bits, index
+            station.memo[_FULL] = _is_full(station, state, design, bits, most_bits)
 
 
 @kernel
@@ -198,7 +233,7 @@ def decide(
     own, terms, prices = shares.bids[station.place], allocator.terms, allocator.prices
     streams.common_end = streams.end = action.bits[COMMON] = action.bits[PRIVATE] = 0
     allocator.rate_value = state.worth * LN2
-    _observe_csit(station, state, coverage, shares)
+    _observe(station, state, coverage, shares)
     alone = state.alone
     alone.senders, alone.places[0] = 1, station.place
     _mark_senders(station, alone, senders)
@@ -219,20 +254,22 @@ def decide(
     _solve(station, state, best, shares, rows, found, (noise, state.worth, most_nats, 1.0))
 
     price = prices.backhaul + _OVERDRAFT_PRICE * overdraft(station, state) * prices.mean_rate_value
-    if own[WANTS_HELP] > 0 and station.links_up and state.worth > price / LN2:
+    if own[WANTS_HELP] > 0 and state.worth > price / LN2:
         joint, joint_beams = state.joint, rows[len(rows) - 2 * rx : len(rows) - rx]
-        fitting_nats = min(most_nats, terms.common_limit_bits / bits_per_nat)
-        goal = noise, state.worth - price / LN2, fitting_nats, 1.0
-        if _find_helpers(station, state, shares, joint, False):
+        net_worth, alone_bits = state.worth - price / LN2, alone.nats * bits_per_nat
+        limit_bits, _ = _find_helpers(station, state, shares, joint, NO_LATENCY, alone_bits)
+        if limit_bits > 0:
+            goal = noise, net_worth, min(most_nats, limit_bits / bits_per_nat), 1.0
             _solve(station, state, joint, shares, rows, joint_beams, goal)
             if joint.surplus > best.surplus:
                 best, stream_class = joint, COMMON
-        if own[WANTS_HELP] == ALSO_AHEAD and station.stays:
+        if station.stays:
+            goal = noise, net_worth, most_nats, 1.0
             _plan_ahead(station, state, shares, beamformer, goal, best)
         if streams.end:
             best, stream_class = alone, PRIVATE  # A frame shares one block.
         elif stream_class == COMMON:
-            found, most_bits = joint_beams, int(min(most_bits, terms.common_limit_bits))
+            found, most_bits = joint_beams, int(min(most_bits, limit_bits))
 
     bits = int(min(best.nats * bits_per_nat, most_bits))
     # A block that empties the queue is sent whatever the circuits cost: waiting would not save it.
@@ -241,6 +278,7 @@ def decide(
         return
     if stream_class == COMMON:
         _mark_senders(station, best, senders)
+        _note_helpers(station, best)
         streams.common_end = best.streams
     _add_streams(station, best, found, beamformer, tx)
     streams.common_usable, action.bits[stream_class] = True, bits
@@ -248,10 +286,32 @@ def decide(
 
 
 @kernel
+def _learn_limits(station: Station, state: Priced) -> None:
+    """A refusal is blamed on the links that have never taken so large a block."""
+    known, bits = state.links.neighbours, station.offered_common_bits
+    for place in range(station.cells):
+        floor_bits = 0.1 * state.allocator.terms.bits_per_rate
+        known[place].limit_bits += _LIMIT_GROWTH * (known[place].limit_bits + floor_bits)
+    places = station.memo[_FIRST_HELPER : _FIRST_HELPER + int(station.memo[_HELPERS]) * (bits > 0)]
+    all_proven = True
+    for place in places:
+        all_proven &= known[int(place)].proven_bits >= bits
+    for place in places:
+        helper = known[int(place)]
+        if station.fitted:
+            helper.proven_bits = max(helper.proven_bits, bits)
+        elif helper.proven_bits < bits or (all_proven and station.links_up):
+            helper.limit_bits = min(helper.limit_bits, _LIMIT_CUT * bits)
+            helper.proven_bits = min(helper.proven_bits, helper.limit_bits)
+
+
+@kernel
 def learn(station: Station, state: Priced, flows: Records, outcome: Outcome) -> None:
     flow, allocator, acknowledged = flows[station.served], state.allocator, outcome.acknowledged
-    if station.latency_frames:
-        outer_loop.adapt_late(state.late, station, acknowledged[COMMON], station.memo[_FULL] > 0)
+    for index in range(state.links.tier_count):
+        if not station.late_block or station.memo[_TIER] == index:
+            tier, full = state.links.tiers[index], station.memo[_FULL] > 0
+            outer_loop.adapt_late(tier, station, acknowledged[COMMON], full)
     for stream_class in range(PRIVATE if station.late_block else COMMON, 2):
         if station.action.bits[stream_class] > 0:
             outer_loop.adapt(flow, state.error_target, acknowledged[stream_class], state.full_block)
@@ -260,5 +320,5 @@ def learn(station: Station, state: Priced, flows: Records, outcome: Outcome) -> 
         flow.served_rate += _RATE_STEP * (rate + _LEAST_RATE - flow.served_rate)
     spent_bits = station.backhaul_bits - allocator.prices.backhaul_budget_bits
     state.overdraft_bits = max(state.overdraft_bits + spent_bits, 0.0)
-    allocation.note_fit(allocator, station)
+    _learn_limits(station, state)
     allocation.update_prices(allocator, station, outcome.queue_bits)

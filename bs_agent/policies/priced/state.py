@@ -3,35 +3,33 @@
 import math
 from typing import Any, TypeAlias
 
-from bs_agent.policies.priced import csit_error, staleness, worth
+from bs_agent.policies.priced import csit_error, neighbours, worth
 from bs_agent.policies.priced.beams import DESIGN
 from bs_agent.pricing import allocator as allocation
-from bs_agent.pricing.outer_loop import LATE_LOOP
 from bs_agent.state import Station
-from pco_core.kernel import Record, record_type, uncompiled
+from pco_core.kernel import Record, record_type
 from pco_core.slices import StationSlice
 
 _FIRST_RATE_VALUE = 0.3
 _STAY_LATENCIES = 2
-_AMPLE_LATENCIES = 10
-"""A shorter delay budget has no time to wait for late neighbours."""
 
 STATE = record_type(
     allocator=allocation.ALLOCATOR,
     priorities=worth.PRIORITIES,
     estimator=csit_error.ESTIMATOR,
-    staleness=staleness.STALENESS,
-    late=LATE_LOOP,
+    links=neighbours.LINKS,
+    tracked="i8",  # the mobile whose fading is measured, by its index in the cell
     error_target="f8",
     holds_back="?",  # for a peak, or for mobiles that cannot bid because they do not measure it
     prices_harm="?",
-    waits="?",  # for late neighbours: it stays with a mobile, and plans joint blocks ahead
     uses_potential="?",
     learns_error="?",
     schedules="?",
     overdraft_bits="f8",  # shared beyond the budget, and not yet made up for
     # This frame.
     worth="f8",  # of a nat
+    error_variance="f8",
+    usable_tiers="i8",  # how many of the fastest have CSIT fresh enough to send jointly
     restraint_price="f8",
     alone=DESIGN,
     joint=DESIGN,
@@ -47,11 +45,8 @@ def set_up(station: Station, state: Priced, settings: StationSlice) -> None:
     if settings.power_budget >= settings.peak_power + settings.circuit_power:
         # The budget cannot be passed, so its price is as low as it can be.
         station.power_price = state.allocator.prices.power = state.allocator.prices.power_floor
-    csit_error.set_up(state.estimator)
-    staleness.set_up(state.staleness, settings)
-    state.late.gain_factor = 1
-    state.waits = 0 < _AMPLE_LATENCIES * station.latency_frames <= settings.deadline_frames
-    station.least_stay_frames = _STAY_LATENCIES * station.latency_frames * state.waits
+    csit_error.set_up(state.estimator, settings.csit_age_frames)
+    station.least_stay_frames = _STAY_LATENCIES * neighbours.set_up(state.links, settings)
     worth.set_up(state.priorities, settings)
     state.error_target = settings.control["block_error_target"]
     has_far_mobiles = len(sets.listeners[settings.cell]) < sum(sets.mobile_counts)
@@ -63,5 +58,5 @@ def set_up(station: Station, state: Priced, settings: StationSlice) -> None:
 
 
 def report(state: Priced) -> dict[str, Any]:
-    error_variance = float(uncompiled(csit_error.variance)(state.estimator))
+    error_variance = float(state["error_variance"])
     return {**allocation.report(state.allocator), "error_variance": error_variance}

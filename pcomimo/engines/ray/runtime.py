@@ -13,10 +13,9 @@ from typing import Any
 
 import psutil
 import ray
-from ray._private import ray_constants
 from ray.exceptions import AuthenticationError
 
-from pco_core.errors import InputError, RunError
+from pco_core.errors import InputError, RunError, unsupported
 from pcomimo.engines.ray import host
 from pcomimo.engines.ray.sharing import Shared
 
@@ -109,7 +108,13 @@ def _shut_down(roots: list[psutil.Process]) -> None:
 @contextmanager
 def _ray_constants(**changes: bool) -> Iterator[None]:
     """Ray read these from the environment when it was imported."""
-    before = {name: getattr(ray_constants, name) for name in changes}
+    try:
+        from ray._private import ray_constants
+
+        before = {name: getattr(ray_constants, name) for name in changes}
+    except (ImportError, AttributeError) as error:
+        # Without these a private Ray might leave loopback, so there is no going on.
+        raise unsupported("Ray", ray.__version__, error) from error
     vars(ray_constants).update(changes)
     try:
         yield
@@ -135,7 +140,7 @@ def _private_ray(actors: int | None) -> Iterator[None]:
                 # Without "local", Ray would join whatever address an earlier cluster left on disk.
                 ray.init(address="local", num_cpus=cpus, include_dashboard=False, **_QUIET)
         except Exception as error:
-            raise RunError(f"Ray did not start: {error}") from error
+            raise RunError(f"Ray did not start: {error}{host.memory_advice()}") from error
         finally:
             stack.callback(_shut_down, list(_started_by_ray(others)))
         yield

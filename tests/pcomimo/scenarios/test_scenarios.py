@@ -40,7 +40,7 @@ MISTAKES = {
     "channel.path=h.npz": ['only with channel.model = "file"'],
     "control.threshold_mbit=55": ["control.threshold_mbit = 55", "at most traffic.buffer_mbit"],
     "network=3": ["network = 3", "is a section"],
-    "format=2": ["format = 2", "upgrade"],
+    "format=3": ["format = 3", "upgrade"],
     "seed": ["--set seed", "KEY=VALUE"],
 }
 

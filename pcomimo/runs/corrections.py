@@ -1,0 +1,41 @@
+"""Wrong results that a release has corrected, and which stored figures they touch."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from pco_core.units import linear_to_db
+from pcomimo.scenarios.keys import Scenario
+
+REVISION = 1
+"""Summaries and checkpoints carry it. Those without one have revision 0."""
+
+
+def changes_the_layout(scenario: Scenario, revision: int) -> bool:
+    """Whether the mobiles' gains or cells are no longer what that revision made them."""
+    layout = scenario.layout
+    all_round = layout.model != "gains" and layout.sectors == 1
+    unequal = len(set(scenario.power.mean_limit_db)) > 1
+    return revision < 1 and layout.given and (all_round or unequal)
+
+
+def corrected_since(
+    revision: int, scenario: Scenario, mobiles: Sequence[Mapping[str, Any]]
+) -> Iterator[str]:
+    """What may have been wrong in this scenario's figures."""
+    if revision >= REVISION:
+        return
+    network, channel, control = scenario.network, scenario.channel, scenario.control
+    if changes_the_layout(scenario, revision):
+        yield "the mobiles' gains or cells"
+    if control.overlapping:
+        yield "how priced judges its links and its CSIT"
+    moving = channel.speed_kmh is not None or (scenario.draws_links and channel.error == "aged")
+    if moving and network.bs_antennas * network.ms_antennas > 16:
+        yield "the fading of large arrays"
+    nr = scenario.phy.link == "nr"
+    if nr and scenario.phy.max_rate < 0.24:
+        yield "the highest rate"
+    weak_db = -linear_to_db(network.bs_antennas)
+    capturable = nr or control.scheduler == "proportional-fair"
+    if capturable and any(mobile.get("sinr_db", 0) < weak_db for mobile in mobiles):
+        yield "the service of mobiles that are out of coverage"
