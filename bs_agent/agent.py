@@ -11,7 +11,7 @@ import numpy as np
 from bs_agent.blocks import assemble, commit, new_outstanding, settle
 from bs_agent.buffers import MessageBuffers, OverlappingBuffers, new_arrays, new_coverage
 from bs_agent.flows.figures import cell_figures, harq_counts, packet_figures, traffic_figures
-from bs_agent.flows.link_failure import patience_frames
+from bs_agent.flows.link_failure import LEAST_USEFUL_RATE, patience_frames
 from bs_agent.flows.packets import PacketLedger
 from bs_agent.flows.queue import BATCH_FRAMES, FLOW_TOTALS
 from bs_agent.flows.schedulers import SCHEDULERS
@@ -94,6 +94,7 @@ class BaseStation:
         station.backlog_bits = flows["queue_bits"].sum()
         self.outstanding = new_outstanding(station, settings)
         station.bs_antennas = network.bs_antennas
+        station.least_useful_bits = LEAST_USEFUL_RATE * network.bits_per_rate
         # Without HARQ, only a scheduler that favours the least served can be captured.
         fair = self.policy.overlapping or settings.control["scheduler"] == "proportional-fair"
         if (count > 1 and fair) or (network.nr and (count > 1 or sets.has_outside)):

@@ -51,6 +51,7 @@ STATION = record_type(
     least_block_bits="i8",
     harq_transmissions="i8",
     bs_antennas="i8",
+    least_useful_bits="f8",  # in a frame
     link_failure_frames="i8",  # of service in vain, before a weak mobile is paused; 0 for never
     frame="i8",
     power_price="f8",  # γ_P, as it will next be shared

@@ -240,7 +240,8 @@ def _update_queues(
     if station.link_failure_frames and station.queue_bits > 0 and not station.planned_blocks:
         flow = flows[station.served]
         sinr = flow.mean_gain * station.bs_antennas * station.full_power / flow.interference
-        note_service(flow, station.frame, delivered_bits > 0, sinr, station.link_failure_frames)
+        useful = delivered_bits >= min(station.least_useful_bits, flow.queue_bits)
+        note_service(flow, station.frame, useful, sinr, station.link_failure_frames)
     note_stall(station.stall, counted and station.backlog_bits > 0 and delivered_bits == 0)
     log.served[row], log.delivered_bits[row] = station.served, station.in_order_bits
     station.backlog_bits = 0

@@ -103,8 +103,8 @@ def test_one_overloaded_mobile_flags_its_cell_and_is_named():
 
 
 def shared_bits(keys):
-    """By the receiver, from cell 0. Every cell hears every mobile about as well."""
-    rows = [[-90 if cell == own else -93 for cell in range(3)] for own in range(3)]
+    """By the receiver, from cell 0. Cell 1 is its stronger helper."""
+    rows = (-90, -92, -101), (-92, -90, -101), (-101, -101, -90)
     base = URBAN_NR | table_of_gains(*rows) | FULL | {"backhaul.budget_mbps": math.inf}
     links = run_local(base | keys, frames=3000)["backhaul"]["links"]
     return {link["to"]: link["data_bits"] for link in links if link["from"] == 0}

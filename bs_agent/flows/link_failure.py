@@ -9,6 +9,8 @@ from pco_core.kernel import inlined
 
 _WEAK_SINR = 0.3
 """After beamforming at full power. NR's lowest MCS needs about this."""
+LEAST_USEFUL_RATE = 0.01
+"""In bit/s/Hz. At Shannon's limit any link carries a trickle, which counts as nothing."""
 _FIRST_PAUSE_FRAMES, _LONGEST_PAUSE_FRAMES = 16, 512
 
 

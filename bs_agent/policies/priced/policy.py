@@ -287,22 +287,26 @@ def decide(
 
 @kernel
 def _learn_limits(station: Station, state: Priced) -> None:
-    """A refusal is blamed on the links that have never taken so large a block."""
+    """A refusal is blamed on one link: the narrowest that has never taken so large a block."""
     known, bits = state.links.neighbours, station.offered_common_bits
     for place in range(station.cells):
         floor_bits = 0.1 * state.allocator.terms.bits_per_rate
         known[place].limit_bits += _LIMIT_GROWTH * (known[place].limit_bits + floor_bits)
     places = station.memo[_FIRST_HELPER : _FIRST_HELPER + int(station.memo[_HELPERS]) * (bits > 0)]
-    all_proven = True
-    for place in places:
-        all_proven &= known[int(place)].proven_bits >= bits
-    for place in places:
-        helper = known[int(place)]
+    suspect, proven, narrowest_bits = -1, True, math.inf
+    for number in places:
+        helper = known[int(number)]
         if station.fitted:
             helper.proven_bits = max(helper.proven_bits, bits)
-        elif helper.proven_bits < bits or (all_proven and station.links_up):
-            helper.limit_bits = min(helper.limit_bits, _LIMIT_CUT * bits)
-            helper.proven_bits = min(helper.proven_bits, helper.limit_bits)
+            continue
+        has_taken = helper.proven_bits >= bits
+        if helper.limit_bits <= narrowest_bits if has_taken == proven else proven:
+            suspect, proven, narrowest_bits = int(number), has_taken, helper.limit_bits
+    # Where all have taken one, and some link is down, it was that outage.
+    if suspect >= 0 and (station.links_up or not proven):
+        helper = known[suspect]
+        helper.limit_bits = min(helper.limit_bits, _LIMIT_CUT * bits)
+        helper.proven_bits = min(helper.proven_bits, helper.limit_bits)
 
 
 @kernel
