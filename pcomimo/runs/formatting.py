@@ -41,6 +41,12 @@ def verdict(figures: Mapping[str, Any]) -> str:
     return "\n".join(flag_words(flag) for flag in FLAGS if figures[flag]) or "ok"
 
 
+def _short_verdict(figures: Mapping[str, Any]) -> str:
+    """For a narrow column. The warnings have the rest."""
+    first, *others = verdict(figures).split("\n")
+    return f"{first} +{len(others)}" if others else first
+
+
 def _against(used: float | None, budget: float | None) -> str:
     if used is None:
         return "-"
@@ -197,7 +203,7 @@ def cell_row(summary: Mapping[str, Any], index: int) -> dict[str, str]:
         **_service(cell),
         **worst,
         power_unit(summary): _power(summary, cell["power"]),
-        "Verdict": "-" if cell["power"] is None else verdict(cell),
+        "Verdict": "-" if cell["power"] is None else _short_verdict(cell),
     }
 
 
