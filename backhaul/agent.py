@@ -1,103 +1,62 @@
-"""The backhaul as a party to the protocol."""
+"""The backhaul as a party to the protocol. Of a share it knows only its parcels."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import compress
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from backhaul.late_messages import LateMessages
-from backhaul.links import LINK, METER, SIZES, Fabric, Relay, grant_blocks, relay_states
-from backhaul.outages import lost_turns, switch_frames
+from backhaul.fabric import new_fabric
+from backhaul.held_parcels import HeldParcels
+from backhaul.links import METER, Relay, grant_blocks, relay_states
 from backhaul.transit import delay_blocks, delay_states, new_transit
-from pco_core.codec import Codec
 from pco_core.kernel import Flags, bind, from_plain, packed, to_plain, unpack
-from pco_core.limits import MAX_FRAMES, MAX_RUN_BITS
-from pco_core.messages import DataDelivery, DataShare, Message, StateDelivery, StateShare
-from pco_core.neighbourhoods import padded
-from pco_core.randomness import generator
+from pco_core.protocol import DataDelivery, DueBlock, Message, Parcel, StateDelivery
 from pco_core.recordings import CapacityTrace
 from pco_core.slices import BackhaulSlice, Network
-
-_POWER_BYTES, _ENTRY_BYTES = np.dtype(float).itemsize, np.dtype(complex).itemsize
-_NAME_BYTES = 4
-"""Of the two mobiles that a station names for itself."""
-
-Places = dict[tuple[int, int], tuple[int, int]]
-"""By a link's sender and receiver, its index in the array of links."""
 
 
 def control_bits(network: Network) -> int:
     """The most control traffic that a link of the paper's network carries in a frame."""
-    arrays = bytes(_ENTRY_BYTES * network.cells * network.ms_antennas * network.bs_antennas)
-    block = DataShare(
-        MAX_FRAMES, 0, MAX_RUN_BITS, arrays, bytes(_POWER_BYTES * network.ms_antennas)
-    )
-    encode = Codec().encode
-    return 8 * (len(encode(StateShare(MAX_FRAMES, 0, arrays, 0.0))) + len(encode(block)))
-
-
-def _new_fabric(settings: BackhaulSlice, traces: Sequence[CapacityTrace], places: Places) -> Fabric:
-    network, sets = settings.network, settings.network.neighbourhoods
-    links, switches = np.zeros((network.cells, sets.most_neighbours), LINK), list[int]()
-    links["receiver"], losses = -1, list[int]()
-    keys = generator(settings.random_key).integers(2**64, size=[network.cells] * 2, dtype=np.uint64)
-    for (sender, receiver), at in places.items():
-        link = links[at]
-        link["receiver"], link["loss_key"] = receiver, keys[sender, receiver]
-        link["capacity_bits"] = settings.capacity_bits[sender][receiver]
-        link["loss_probability"] = settings.loss_probability[sender][receiver]
-        link["next_switch"], link["next_loss"] = len(switches), len(losses)
-        losses += lost_turns(settings.losses, sender, receiver)
-        switches += switch_frames(settings.outages, sender, receiver)
-    opportunities_ms, curves = np.zeros(0, np.int64), np.zeros((0, 2))
-    for times_ms, pairs, curve in traces:
-        start = len(curves if len(curve) else opportunities_ms)
-        opportunities_ms = np.concatenate([opportunities_ms, times_ms])
-        curves = np.concatenate([curves, curve])
-        for link in (links[places[pair]] for pair in pairs if pair in places):
-            link["has_curve"], link["trace_start"] = len(curve) > 0, start
-            link["trace_end"] = start + len(times_ms) + len(curve)
-    sizes = np.zeros(network.cells, SIZES)
-    sizes["frame_ms"], sizes["beam_bytes"] = network.frame_ms, _ENTRY_BYTES * network.bs_antennas
-    sizes["row_bytes"] = sizes["beam_bytes"] * network.ms_antennas
-    sizes["bid_bytes"] = _POWER_BYTES * np.array(network.bid_numbers)
-    sizes["named"], sizes["overlapping"] = sets.named, sets.overlapping
-    scripts = np.array(switches, np.int64), np.array(losses, np.int64)
-    return Fabric(links, *scripts, opportunities_ms, curves, sizes)
+    return int(network.protocol.control_bits(network))
 
 
 class Backhaul:
     """Gathers one share from every station, then answers them all."""
 
     def __init__(self, settings: BackhaulSlice, traces: Sequence[CapacityTrace] = ()) -> None:
-        self._cells = cells = settings.network.cells
-        sets = settings.network.neighbourhoods
-        self.places = {(k, peer): (k, sets.neighbours[k].index(peer)) for k, peer in sets.links()}
-        self.fabric = _new_fabric(settings, traces, self.places)
+        self._network = network = settings.network
+        self._near, cells = network.neighbourhoods.neighbours, network.cells
+        self.peer_indices = {
+            (k, peer): (k, self._near[k].index(peer)) for k, peer in network.neighbourhoods.links()
+        }
+        self.fabric = new_fabric(settings, traces, self.peer_indices)
         self.links = self.fabric.links
-        self._near, self._overlapping = padded(sets.neighbours), sets.overlapping
         self.relay = relay = Relay(
+            share_bits=np.zeros(self.links.shape, np.int64),
+            price_bits=np.zeros(cells, np.int64),
             heard=np.zeros(self.links.shape, bool),
-            rows=np.array([*map(len, sets.neighbours)]) * (self._near[:, 1:] >= 0).any(1),
-            csit_to=self._near >= 0,
-            block_to=self._near >= 0,
             links_up=np.zeros(cells, bool),
-            streams=np.zeros(cells, np.int64),
+            block_to=np.zeros(self.links.shape, bool),
+            header_bits=np.zeros(cells, np.int64),
             block_bits=np.zeros(cells, np.int64),
             granted=np.zeros(cells, bool),
             lost=np.zeros(cells, bool),
         )
+        self._indices = [{peer: k for k, peer in enumerate(near)} for near in self._near]
         self._incoming = [
-            [self.places[peer, cell] for peer in near if peer != cell]
-            for cell, near in enumerate(sets.neighbours)
+            [(self.peer_indices[k, cell], network.latency(k, cell)) for k in near if k != cell]
+            for cell, near in enumerate(self._near)
         ]
-        self.transit = new_transit(settings.network)
-        late = settings.network.flight_frames
-        self._late = LateMessages(settings.network, self.transit) if late else None
-        self._shares: list[Any] = [None] * cells
+        self.transit, self._late = new_transit(network), network.flight_frames > 0
+        own_store = self._late and getattr(network.protocol, "InFlight", None)
+        self.in_flight: Any = (own_store or HeldParcels)(network)
+        self._parcels_of = partial(network.protocol.parcels, network=network, codec=network.codec())
+        self._parcels: list[Sequence[Parcel]] = [()] * cells
         self._waiting = cells
+        # Single entries are several times faster through memory views than through NumPy.
         self._views: Any = SimpleNamespace(
             **{name: part.data for name, part in relay._asdict().items()}
         )
@@ -122,78 +81,73 @@ class Backhaul:
         _ = self._relay_states, self._grant_blocks
         _ = self._late and (self._delay_states, self._delay_blocks)
 
-    def handle(self, message: StateShare | DataShare) -> Sequence[Message]:
-        self._shares[message.cell] = message
+    def handle(self, message: Message) -> Sequence[Message]:
+        self._parcels[message.cell] = self._parcels_of(message)
         self._waiting -= 1
         if self._waiting:
             return ()
-        self._waiting = self._cells
-        if type(message) is StateShare:
+        self._waiting = self._network.cells
+        if type(message).__name__ == "StateShare":
             return self._deliver_states(message.frame)
         return self._deliver_blocks(message.frame)
 
-    def _places_of(self, sender: int, cells: bytes) -> Flags:
-        return np.asarray((self._near[sender, :, None] == np.frombuffer(cells, np.int16)).any(1))
-
     def _deliver_states(self, frame: int) -> list[StateDelivery]:
-        relay, shares, deliveries = self._views, self._shares, []
-        bare_shares = shares
-        if self._overlapping:
-            for share in shares:
-                self.relay.rows[share.cell] = len(share.row_prices) // _POWER_BYTES
-                self.relay.csit_to[share.cell] = self._places_of(share.cell, share.csit_to)
-            shares = [share._replace(csit_to=b"") for share in shares]
-            bare_shares = [
-                share._replace(csit=b"", mobiles=share.mobiles[:_NAME_BYTES], row_prices=b"")
-                for share in shares
-            ]
+        relay, state_for = self._views, self.in_flight.state_for
+        self.relay.share_bits.fill(0)
+        for sender, parcels in enumerate(self._parcels):
+            self.in_flight.put_state(frame, sender, parcels)
+            for parcel in parcels:
+                relay.price_bits[sender] = parcel.price_bits
+                for cell in parcel.receivers:
+                    relay.share_bits[sender, self._indices[sender][cell]] = parcel.header_bits
         self._relay_states(frame)
-        if late := self._late:
+        if self._late:
             self._delay_states(frame)
-            for share in shares:
-                late.put_share(share, relay.rows[share.cell])
+        deliveries = []
         for cell, incoming in enumerate(self._incoming):
-            if late:
-                heard = [share for at in incoming for share in late.shares_on(at, frame)]
-            else:
-                heard = [
-                    (shares if relay.csit_to[at] else bare_shares)[at[0]]
-                    for at in incoming
-                    if relay.heard[at]
-                ]
+            heard = [state_for(cell, frame - age, at[0]) for at, age in incoming if relay.heard[at]]
             deliveries.append(StateDelivery(frame, cell, relay.links_up[cell], tuple(heard)))
         return deliveries
 
+    def _due_block(self, frame: int, sender: int) -> DueBlock:
+        if not self._late:
+            return DueBlock(sender, frame, frame, self._parcels[sender][0].receivers)
+        at = frame % len(self.transit.blocks), sender
+        senders = list(compress(self._near[sender], self.transit.block_to[at]))
+        return DueBlock(sender, int(self.transit.blocks["sent_frame"][at]), frame, senders)
+
     def _deliver_blocks(self, frame: int) -> list[DataDelivery]:
-        relay, shares, deliveries = self._views, self._shares, []
-        for share in shares:
-            relay.streams[share.cell] = len(share.powers) // _POWER_BYTES
-            relay.block_bits[share.cell] = share.common_bits
-            if self._overlapping:
-                self.relay.block_to[share.cell] = self._places_of(share.cell, share.stations)
+        relay, cells = self._views, range(self._network.cells)
+        self.relay.block_to.fill(False)
+        for sender, (parcel,) in enumerate(self._parcels):
+            relay.header_bits[sender] = parcel.header_bits
+            relay.block_bits[sender] = parcel.data_bits
+            for cell in parcel.receivers:
+                relay.block_to[sender, self._indices[sender][cell]] = True
         self._grant_blocks(frame)
-        if late := self._late:
+        if self._late:
             self._delay_blocks(frame)
-            for share in shares:
-                late.put_block(share)
-        for cell, incoming in enumerate(self._incoming):
-            if late:
-                blocks = [block for at in incoming for block in late.blocks_on(at, frame)]
-            else:
-                blocks = [
-                    shares[at[0]] for at in incoming if relay.granted[at[0]] and relay.block_to[at]
-                ]
-            deliveries.append(
-                DataDelivery(frame, cell, relay.granted[cell], relay.lost[cell], tuple(blocks))
-            )
-        return deliveries
+        blocks: list[list[Message]] = [[] for _ in cells]
+        for sender, parcels in enumerate(self._parcels):
+            if parcels[0].header_bits:
+                due_frame = int(self.transit.due_frames[sender]) if self._late else frame
+                self.in_flight.put_block(due_frame, sender, parcels)
+            if relay.granted[sender]:
+                due = self._due_block(frame, sender)
+                for cell in due.senders:
+                    if cell != sender:
+                        blocks[cell].append(self.in_flight.block_for(cell, due))
+        return [
+            DataDelivery(frame, cell, relay.granted[cell], relay.lost[cell], tuple(blocks[cell]))
+            for cell in cells
+        ]
 
     def report(self) -> dict[str, Any]:
         meters, names = self.links["meter"].tolist(), ("from", "to", *(METER.names or ()))
         return {
             "links": [
-                dict(zip(names, (*pair, *meters[sender][place]), strict=True))
-                for pair, (sender, place) in self.places.items()
+                dict(zip(names, (*pair, *meters[sender][peer_index]), strict=True))
+                for pair, (sender, peer_index) in self.peer_indices.items()
             ]
         }
 
@@ -203,13 +157,19 @@ class Backhaul:
     def snapshot(self) -> dict[str, Any]:
         if not self._late:
             return self.report()
-        *rings, blocks = self.transit[3:]
-        return self.report() | {"in_flight": packed(rings), "blocks": to_plain(blocks)}
+        return self.report() | {
+            "transit": packed(self._rings()),
+            "blocks": to_plain(self.transit.blocks),
+            "in_flight": self.in_flight.snapshot(),
+        }
+
+    def _rings(self) -> list[Flags]:
+        return [self.transit.heard, self.transit.links_up, self.transit.block_to]
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         for meter in snapshot["links"]:
-            from_plain(self.links[self.places[meter["from"], meter["to"]]].meter, meter)
+            from_plain(self.links[self.peer_indices[meter["from"], meter["to"]]].meter, meter)
         if self._late:
-            *rings, blocks = self.transit[3:]
-            unpack(rings, snapshot["in_flight"])
-            from_plain(blocks, snapshot["blocks"])
+            unpack(self._rings(), snapshot["transit"])
+            from_plain(self.transit.blocks, snapshot["blocks"])
+            self.in_flight.restore(snapshot["in_flight"])

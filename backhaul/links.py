@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple, TypeAlias
 
 from backhaul.outages import turn_of
-from pco_core.codec import FLOAT_BYTES, blob_bytes, extra_integer_bytes, head_bytes
 from pco_core.cycles import count_up_to, events_before
 from pco_core.kernel import Flags, Floats, Ints, Record, Records, kernel, record_type
 from pco_core.limits import MAX_RUN_BITS
@@ -43,38 +42,34 @@ LINK = record_type(
     meter=METER,
 )
 Link: TypeAlias = Record
-SIZES = record_type(
-    frame_ms="f8", row_bytes="i8", beam_bytes="i8", bid_bytes="i8", named="?", overlapping="?"
-)
-"""Of one link's CSIT, of one station's part of a beam, and of a bid."""
-Sizes: TypeAlias = Record
 
 
 class Fabric(NamedTuple):
     """The links, and what sets their capacity."""
 
     links: Records
-    """[sender, the receiver's place among its neighbours]."""
+    """[sender, the receiver's index among its neighbours]."""
     switch_frames: Ints
     lost_turns: Ints
     opportunities_ms: Ints
     curves: Floats
-    sizes: Records
-    """[sender]."""
+    frame_ms: float
 
 
 class Relay(NamedTuple):
     """One frame's requests and answers, each by its sending station."""
 
+    share_bits: Ints
+    """[sender, peer]: the size of the `StateShare` on each link, or 0 for none."""
+    price_bits: Ints
+    """The part of that which is multipliers and bids."""
     heard: Flags
-    """For each link, whether the `StateShare` arrived."""
-    rows: Ints
-    """Of CSIT, which goes on the links that the next array marks."""
-    csit_to: Flags
-    block_to: Flags
-    """The stations that radiate a block, its sender among them."""
+    """[sender, peer]: whether it arrives."""
     links_up: Flags
-    streams: Ints
+    block_to: Flags
+    """[sender, peer]: the stations that radiate a block, its sender among them."""
+    header_bits: Ints
+    """The size of the `DataShare`, or 0 if it has no block."""
     block_bits: Ints
     granted: Flags
     lost: Flags
@@ -133,70 +128,50 @@ def _carry(link: Link, lost_turns: Ints, bits: int, turn: int) -> bool:
 
 
 @kernel
-def state_share_bits(sizes: Sizes, frame: int, cell: int, rows: int) -> tuple[int, int]:
-    """As it is encoded: the multiplier and any bid, and all the rest."""
-    bid_bytes = blob_bytes(sizes.bid_bytes) if sizes.bid_bytes or sizes.named else 0
-    name_bytes = blob_bytes(2 * (2 + rows)) if sizes.named else 0
-    name_bytes += blob_bytes(8 * rows) if sizes.overlapping and rows else 0
-    rest_bytes = head_bytes(frame, cell) + blob_bytes(rows * sizes.row_bytes) + name_bytes
-    return 8 * (FLOAT_BYTES + bid_bytes), 8 * rest_bytes
-
-
-@kernel
-def data_share_bits(
-    sizes: Sizes, frame: int, cell: int, bits: int, streams: int, cells: int
-) -> int:
-    arrays_bytes = blob_bytes(streams * cells * sizes.beam_bytes) + blob_bytes(8 * streams)
-    arrays_bytes += blob_bytes(2 * cells) if sizes.overlapping else 0
-    return 8 * (head_bytes(frame, cell) + 1 + extra_integer_bytes(bits) + arrays_bytes)
-
-
-@kernel
 def relay_states(fabric: Fabric, relay: Relay, frame: int) -> None:
     """Step 3: open the frame, and say which shares arrive."""
-    links, switch_frames, lost_turns, opportunities_ms, curves, _ = fabric
+    links, switch_frames, lost_turns, opportunities_ms, curves, frame_ms = fabric
     for sender in range(len(links)):
-        relay.links_up[sender], sizes = True, fabric.sizes[sender]
-        multiplier_bits, whole_bits = state_share_bits(sizes, frame, sender, relay.rows[sender])
-        _, bare_bits = state_share_bits(sizes, frame, sender, 0)
-        for place in range(links.shape[1]):
-            link = links[sender, place]
-            relay.heard[sender, place] = False
+        relay.links_up[sender], price_bits = True, relay.price_bits[sender]
+        for peer_index in range(links.shape[1]):
+            link = links[sender, peer_index]
+            relay.heard[sender, peer_index] = False
             if link.receiver < 0:
                 continue
             if link.has_curve:
-                _follow_curve(link, curves, frame, sizes.frame_ms)
+                _follow_curve(link, curves, frame, frame_ms)
             elif link.trace_end:
-                _follow_trace(link, opportunities_ms, frame, sizes.frame_ms)
+                _follow_trace(link, opportunities_ms, frame, frame_ms)
             _open_frame(link, switch_frames, frame)
-            csit_bits = whole_bits if relay.csit_to[sender, place] else bare_bits
-            if multiplier_bits + csit_bits > link.room_bits:
+            bits = relay.share_bits[sender, peer_index]
+            if bits == 0:
+                continue
+            if bits > link.room_bits:
                 relay.links_up[sender] = False
                 link.meter.refused_shares += 1
                 continue
-            heard = _carry(link, lost_turns, multiplier_bits + csit_bits, turn_of(frame, False))
-            relay.heard[sender, place] = heard
+            heard = _carry(link, lost_turns, bits, turn_of(frame, False))
+            relay.heard[sender, peer_index] = heard
             link.meter.lost_shares += not heard
-            link.meter.multiplier_bits += multiplier_bits
-            link.meter.csit_bits += csit_bits
+            link.meter.multiplier_bits += price_bits
+            link.meter.csit_bits += bits - price_bits
 
 
 @kernel
 def grant_blocks(fabric: Fabric, relay: Relay, frame: int) -> None:
     """Step 5: send each block that fits, whole, to its senders; grant it if no link loses it."""
-    links, sizes = fabric.links, fabric.sizes[0]
+    links = fabric.links
     for sender in range(len(links)):
-        bits, streams = relay.block_bits[sender], relay.streams[sender]
-        fits, lost, cells, least_room_bits = streams > 0, False, 0, MAX_RUN_BITS
-        for place in range(links.shape[1]):
-            link, cells = links[sender, place], cells + relay.block_to[sender, place]
-            if relay.block_to[sender, place] and link.receiver >= 0:
+        bits, beam_bits = relay.block_bits[sender], relay.header_bits[sender]
+        lost, least_room_bits = False, MAX_RUN_BITS
+        for peer_index in range(links.shape[1]):
+            link = links[sender, peer_index]
+            if relay.block_to[sender, peer_index] and link.receiver >= 0:
                 least_room_bits = min(least_room_bits, link.room_bits)
-        beam_bits = data_share_bits(sizes, frame, sender, bits, streams, cells)
-        fits = fits and beam_bits + bits <= least_room_bits
-        for place in range(links.shape[1]):
-            link = links[sender, place]
-            if link.receiver < 0 or not relay.block_to[sender, place]:
+        fits = beam_bits > 0 and beam_bits + bits <= least_room_bits
+        for peer_index in range(links.shape[1]):
+            link = links[sender, peer_index]
+            if link.receiver < 0 or not relay.block_to[sender, peer_index]:
                 continue
             if fits:
                 link.meter.beam_bits += beam_bits

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.tables import print_table
 from pcomimo.layout.building import build_geometry, mobile_rows
-from pcomimo.scenarios.loading import load_scenario
+from pcomimo.reading import load_scenario
 from pcomimo.studies import charts
 
 PERCENTS = (5, 10, 30, 50, 70, 90, 95)

@@ -23,7 +23,7 @@ class EmptyActor:
         return self.connector.address
 
     def connect(self, cells: int, addresses: dict[str, tuple[str, int]]) -> None:
-        links = self.connector.connect(peers(self.name, cells), addresses)
+        links = self.connector.connect(peers(self.name, frame_steps(cells)), addresses)
         self.script = [
             (
                 step.sender == self.name,

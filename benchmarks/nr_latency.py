@@ -3,7 +3,7 @@
 from benchmarks.latency import INDEPENDENT, on_every_link
 from benchmarks.long_runs import workers
 from benchmarks.point_u import SITES, load, tabulate
-from pcomimo.scenarios.loading import PRESETS
+from pcomimo.scenarios.presets import PRESETS
 
 NR = {key: value for key, value in PRESETS["urban-nr"].items() if key not in PRESETS["urban"]}
 NR |= {"network.frame_ms": 1, "frames": 30_000}

@@ -10,8 +10,8 @@ import pcomimo
 from benchmarks.tables import print_table
 from bs_agent.pricing.cost import drop_cost_per_bit
 from pco_core.units import mbps_to_bits_per_frame
-from pcomimo.optimum.problem import pose
-from pcomimo.scenarios.loading import load_scenario
+from pcomimo.flat.optimum.problem import pose
+from pcomimo.reading import load_scenario
 from pcomimo.studies.estimates import interval
 
 SEEDS = range(1, 7)

@@ -9,7 +9,7 @@ from typing import get_args
 from benchmarks.long_runs import POINT_B, backhaul_share, power_share, run_all, workers
 from benchmarks.point_u import delay_ms, load, tabulate
 from benchmarks.tables import print_table
-from pcomimo.scenarios.keys import PricedIngredient
+from pcomimo.flat.policy_keys import PricedIngredient
 from pcomimo.studies import charts
 
 CURVES = {

@@ -75,7 +75,10 @@ class Kernel:
     @cached_property
     def _callee(self) -> Any:
         """For other kernels. A wrapper for Python would take longer to compile than most do."""
-        return self._dispatcher(self.py_func, no_cpython_wrapper=True, **self.targetoptions)
+        from pco_core.helper_compiler import HelperCompiler
+
+        options = {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
+        return self._dispatcher(self.py_func, **options, **self.targetoptions)
 
     @property
     def _numba_type_(self) -> Any:
@@ -113,7 +116,7 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, Kernel(function, forceinline=True))
 
 
-def thin(function: _Function) -> _Function:
+def pasted(function: _Function) -> _Function:
     """A kernel that mostly calls others, and whose source is pasted into its callers.
 
     Compiled by itself, it would have all that it calls optimised once more.

@@ -1,7 +1,7 @@
 """Who deals with whom. The paper's network is one cluster, with one mobile in each cell.
 
 Mobiles are numbered through the network, cell by cell. A station's arrays have a row for each of
-its neighbours, itself included, and the index of that row is the neighbour's *place*.
+its neighbours, itself included, and the index of that row is the neighbour's *peer index*.
 """
 
 from collections.abc import Sequence
@@ -58,7 +58,7 @@ class Neighbourhoods:
         return np.repeat(np.arange(len(self.mobile_counts)), self.mobile_counts)
 
     @cached_property
-    def named(self) -> bool:
+    def announces_mobiles(self) -> bool:
         """Whether stations must say which mobile they serve."""
         return set(self.mobile_counts) != {1} or self.overlapping
 

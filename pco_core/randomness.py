@@ -19,7 +19,7 @@ _MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 def stream_key(seed: int, *stream: int) -> tuple[int, ...]:
-    """An agent's own key. It holds this, not the seed, and so cannot replay another's luck."""
+    """An agent's own key. It holds this, not the seed, and so cannot replay another's draws."""
     return tuple(np.random.SeedSequence(seed, spawn_key=stream).generate_state(4).tolist())
 
 

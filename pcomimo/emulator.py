@@ -13,8 +13,8 @@ from pco_core.limits import CHECKPOINT_S
 from pcomimo.engines.deployment import checked_deployment
 from pcomimo.engines.job import Checkpoint, Leg, Notifier, Stretch
 from pcomimo.engines.launch import launch
-from pcomimo.inspection.block_outcomes import BlockOutcomes
 from pcomimo.inspection.frames import Frame
+from pcomimo.inspection.outcomes import BlockOutcomes
 from pcomimo.inspection.replay import by_frame
 from pcomimo.runs.execution import Options, follow, solved_job
 from pcomimo.runs.progress import Progress
@@ -110,7 +110,8 @@ class Emulator:
     def step(self) -> Frame:
         """Run one frame, and return its messages and blocks."""
         span = range(self._frames_done, self._frames_done + 1)
-        (messages,) = by_frame(self._run_leg(Leg(span.stop, traced=True)), span).values()
+        raw_messages = self._run_leg(Leg(span.stop, traced=True))
+        (messages,) = by_frame(raw_messages, span, self._job.network.radio).values()
         return Frame(span.start, messages, self._outcomes)
 
     def _checkpoint(self) -> Checkpoint:

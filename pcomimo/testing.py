@@ -7,12 +7,12 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from pco_core.messages import agent_name
+from pco_core.protocol import agent_name
 from pco_core.slices import StationSlice
 from pcomimo.emulator import Emulator
 from pcomimo.inspection.frames import KINDS, Frame
+from pcomimo.inspection.message_values import parcels_of
+from pcomimo.inspection.outcomes import FrameMessages
 
 __all__ = ["check_bits", "check_capacity", "check_invariants", "check_order", "check_peak_power"]
 
@@ -22,6 +22,13 @@ def _require(holds: object, frame: int, breach: str) -> None:
         raise AssertionError(f"frame {frame}: {breach}")
 
 
+def _radiated(frame: Frame) -> list[tuple[float, set[int]]]:
+    """By station: its power, and the cells whose blocks it sends."""
+    network, messages = frame._network, FrameMessages(frame._wire)
+    radiated = network.radio.load("inspection").radiated
+    return [radiated(messages, network, cell) for cell in range(network.cells)]
+
+
 def check_order(frames: Iterable[Frame]) -> None:
     """Each cell has each message once, in turn; and nothing is relayed or radiated too soon."""
     for frame in frames:
@@ -29,6 +36,7 @@ def check_order(frames: Iterable[Frame]) -> None:
         found = [(message.kind, message.cell, message.frame) for message in frame.messages()]
         expected = [(kind, cell, now) for kind in KINDS for cell in range(network.cells)]
         _require(found == expected, now, "its messages are missing, repeated or out of order")
+        radiated = _radiated(frame)
         near, arrived = network.neighbourhoods.neighbours, set()
         for delivery in frame.messages("StateDelivery") + frame.messages("DataDelivery"):
             for share in delivery.shares if delivery.kind == "StateDelivery" else delivery.blocks:
@@ -37,11 +45,10 @@ def check_order(frames: Iterable[Frame]) -> None:
                 due = share.frame + network.latency(share.cell, delivery.cell)
                 _require(now >= due, now, f"{link} arrived before frame {due}")
                 arrived.add((share.kind, share.cell, delivery.cell))
-        for sent in frame.messages("Transmission"):
-            for cell, weights in zip(near[sent.cell], sent.weights, strict=True):
-                had_it = cell == sent.cell or ("DataShare", cell, sent.cell) in arrived
-                breach = f"bs-{sent.cell} radiated a block of cell {cell} that it was never given"
-                _require(had_it or not weights.any(), now, breach)
+        for station, (_, cells) in enumerate(radiated):
+            for cell in cells - {station}:
+                breach = f"bs-{station} radiated a block of cell {cell} that it was never given"
+                _require(("DataShare", cell, station) in arrived, now, breach)
 
 
 def check_capacity(frames: Sequence[Frame]) -> None:
@@ -50,7 +57,8 @@ def check_capacity(frames: Sequence[Frame]) -> None:
     for frame in frames:
         for delivery in frame.messages("StateDelivery") + frame.messages("DataDelivery"):
             for share in delivery.shares if delivery.kind == "StateDelivery" else delivery.blocks:
-                bits = 8 * share.size_bytes + getattr(share, "common_bits", 0)
+                parcel, *_ = parcels_of(share._wire, frame._network)
+                bits = 8 * share.size_bytes + parcel.data_bits
                 carried_bits[share.frame, share.cell, delivery.cell] += bits
     for frame in frames:
         for link, most_bits in frame._outcomes.capacities_bits(frame._wire).items():
@@ -64,14 +72,11 @@ def check_capacity(frames: Sequence[Frame]) -> None:
 def check_peak_power(frames: Iterable[Frame]) -> None:
     """No station radiates more than its peak, with its part of the others' streams."""
     for frame in frames:
-        sent, near = frame.messages("Transmission"), frame._network.neighbourhoods.neighbours
-        for own in sent:
-            settings = frame._outcomes.job.slices[agent_name("bs", own.cell)]
+        for cell, (power, _) in enumerate(_radiated(frame)):
+            settings = frame._outcomes.job.slices[agent_name("bs", cell)]
             assert isinstance(settings, StationSlice)
-            powers = np.array([sent[cell].powers for cell in near[own.cell]])
-            power, peak = np.sum(abs(own.weights) ** 2 * powers[..., None]), settings.peak_power
-            breach = f"bs-{own.cell} radiated {power:.6g}, and its peak is {peak:.6g}"
-            _require(power <= peak * (1 + 1e-9), frame.number, breach)
+            breach = f"bs-{cell} radiated {power:.6g}, and its peak is {settings.peak_power:.6g}"
+            _require(power <= settings.peak_power * (1 + 1e-9), frame.number, breach)
 
 
 def check_bits(
@@ -83,9 +88,9 @@ def check_bits(
     """
     last, decoded_bits = after["frames"] - 1, Counter[int]()
     for frame in frames:
-        for got, told in zip(frame.messages("Reception"), frame.messages("Feedback"), strict=True):
-            bits = got.common_bits * told.common_ack + got.private_bits * told.private_ack
-            decoded_bits[got.mobile] += bits
+        network, messages = frame._network, FrameMessages(frame._wire)
+        for mobile, bits in network.radio.load("inspection").decoded_bits(messages, network):
+            decoded_bits[mobile] += bits
     for index, (then, now) in enumerate(zip(before["mobiles"], after["mobiles"], strict=True)):
         ends = now["delivered_bits"] + now["dropped_bits"] + now["queued_bits"]
         breach = (

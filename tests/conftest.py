@@ -36,6 +36,7 @@ def pytest_collection_modifyitems(items):
 def compiled_kernels(request):
     """Compile once, into the checkout, for this process and all that it starts."""
     os.environ["PCOMIMO_CACHE_DIR"] = str(Path(request.config.rootpath, ".pytest_cache", "kernels"))
+    os.environ["PYTHONPATH"] = str(request.config.rootpath)  # For actors that import a test's code.
     kernel_cache.install()
 
 

@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from benchmarks.numpy_phy import physical_layer
-from channel_server.fading import Fading
-from pcomimo.optimum.menu import ERROR_RATES
+from channel_server.flat.fading import Fading
+from pcomimo.flat.optimum.menu import ERROR_RATES
 from tests.support import job_for
 
 BITS_PER_RATE = 50_000

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -21,7 +22,7 @@ from pcomimo.engines.attachments import Attachments
 from pcomimo.engines.launch import make_job
 from pcomimo.engines.local.engine import LocalEngine
 from pcomimo.layout.building import build_geometry
-from pcomimo.scenarios.loading import load_scenario
+from pcomimo.reading import load_scenario
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "pcomimo"]
@@ -126,6 +127,13 @@ def is_alive(process):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def signal_group(leader, number):
+    """Of a `psutil.Popen` that began a session. Until it is waited for, its id cannot be reused."""
+    assert leader.returncode is None
+    assert os.getpgid(leader.pid) == leader.pid != os.getpgrp()
+    os.killpg(leader.pid, number)
 
 
 def wait_until(condition, seconds=120, explain=str):

@@ -2,16 +2,26 @@
 
 import ast
 import pickle
+import re
 import subprocess
 import sys
 
 import pytest
 
-from bs_agent.policies.table import POLICIES
+from bs_agent.flat.policies.table import POLICIES
+from pco_core.radios import RADIOS
 from tests.support import ROOT, job_for
 
 AGENTS = ["bs_agent", "ms_agent", "channel_server", "backhaul"]
 INPUT_AND_OUTPUT = {"ray", "socket", "os", "sys", "io", "pathlib", "time", "logging", "pickle"}
+
+
+FLOW = "scenarios", "importers", "layout", "slicing"
+STAGES = tuple(f"pcomimo.{name}" for name in (*FLOW, "reading", "engines", "runs"))
+TABLES_AND_RELEASED_NAMES = {
+    *("pcomimo/scenarios/keys.py", "pco_core/messages.py", "pco_core/codec.py"),
+    *("bs_agent/agent.py", "ms_agent/agent.py", "channel_server/agent.py"),
+}
 
 
 def names_used(package):
@@ -50,13 +60,13 @@ def imports_in(text):
 @pytest.mark.parametrize(
     ("folder", "forbidden"),
     [
-        ("bs_agent/flows", ("bs_agent.policies", "bs_agent.pricing")),
-        ("bs_agent/pricing", ("bs_agent.policies",)),
-        ("pcomimo/engines", ("pcomimo.runs", "pcomimo.studies", "pcomimo.cli", "pcomimo.optimum")),
+        ("bs_agent/flows", ("bs_agent.pricing",)),
+        ("pcomimo/engines", ("pcomimo.runs", "pcomimo.studies", "pcomimo.cli")),
         ("pcomimo/engines/local", ("ray", "pcomimo.engines.ray", "pcomimo.engines.links")),
         ("pcomimo/engines/links", ("ray", "pcomimo.engines.ray", "pcomimo.engines.local", *AGENTS)),
         ("pcomimo/engines/ray", ("pcomimo.engines.local", *AGENTS)),
-        ("pcomimo/scenarios", ("pcomimo.engines", "pcomimo.runs")),
+        # A scenario flows one way: it is read and checked, laid out, sliced, and run.
+        *((f"pcomimo/{name}", STAGES[index + 1 :]) for index, name in enumerate(FLOW)),
     ],
 )
 def test_a_layer_imports_nothing_above_or_beside_it(folder, forbidden):
@@ -64,10 +74,29 @@ def test_a_layer_imports_nothing_above_or_beside_it(folder, forbidden):
         assert not [name for name in imports_in(text) if name.startswith(forbidden)], path
 
 
+@pytest.mark.parametrize("radio", RADIOS)
+def test_only_a_radios_own_code_imports_it(radio):
+    released = [path.removesuffix(".py").replace("/", ".") for path in TABLES_AND_RELEASED_NAMES]
+    released.remove("pcomimo.scenarios.keys")
+    for path, text in sources("pco_core", *AGENTS, "pcomimo").items():
+        if radio not in path.split("/") and path not in TABLES_AND_RELEASED_NAMES:
+            names = list(imports_in(text))
+            assert not [name for name in names if radio in name.split(".")], path
+            assert not [name for name in names if name.startswith(tuple(released))], path
+
+
+def test_nothing_signals_a_process_by_its_bare_id():
+    """`psutil` and `subprocess` know if an id has been reused, and refuse 0 and −1."""
+    for path, text in sources("pco_core", *AGENTS, "pcomimo", "tests", "benchmarks").items():
+        calls = re.findall(r"\bos\.kill(?:pg)?\(|\b(?:pkill|killall)\b|ray sto[p]", text)
+        guarded = path == "tests/support.py" and len(calls) == 1
+        assert not calls or guarded or path == "tests/test_boundaries.py", path
+
+
 def test_only_its_own_module_and_the_table_name_a_policy():
-    modules = {f"bs_agent.policies.{policy.code_name}" for policy in POLICIES.values()}
+    modules = {f"bs_agent.flat.policies.{policy.code_name}" for policy in POLICIES.values()}
     for path, text in sources("pco_core", *AGENTS, "pcomimo/engines").items():
-        if not path.startswith("bs_agent/policies"):
+        if not path.startswith(("bs_agent/flat/policies", "pco_core/radios")):
             assert not [name for name in imports_in(text) if name.startswith(tuple(modules))], path
             assert not [name for name in POLICIES if f'"{name}"' in text], path
 
@@ -94,6 +123,8 @@ def test_an_actor_loads_its_own_role_and_policy_alone(name, package):
     loaded = set(
         subprocess.check_output(command, input=pickle.dumps(job), timeout=60).decode().split()
     )
-    assert {agent for agent in AGENTS if f"{agent}.agent" in loaded} == {package}
+    assert {agent for agent in AGENTS if {f"{agent}.agent", f"{agent}.flat.agent"} & loaded} == {
+        package
+    }
     assert not {"typer", "rich", "pydantic", "matplotlib", "scipy"} & loaded
-    assert not {"bs_agent.policies.learned", "bs_agent.policies.adaptive"} & loaded
+    assert not {"bs_agent.flat.policies.learned", "bs_agent.flat.policies.adaptive"} & loaded

@@ -15,15 +15,16 @@ import pcomimo
 from bs_agent.flows.figures import packet_figures
 from bs_agent.flows.packets import PacketLedger
 from bs_agent.flows.traffic import Packets
-from channel_server.link_fading import draw_link, new_links, turn_waves
+from channel_server.flat.link_fading import draw_link, new_links, turn_waves
 from pcomimo.engines import kernel_cache
 from pcomimo.engines.local.engine import LocalEngine
 from pcomimo.layout import tr38901
+from pcomimo.reading import load_scenario
 from pcomimo.runs.checkpoints import _checksum
 from pcomimo.runs.formatting import verdict
 from pcomimo.runs.runner import checked_inputs
 from pcomimo.runs.stability import stability
-from pcomimo.scenarios.loading import given_keys, load_scenario
+from pcomimo.scenarios.loading import given_keys
 from pcomimo.studies.estimates import estimate
 from tests.support import ROOT, job_for, printed, read_log, read_table, run_local
 
@@ -246,7 +247,7 @@ def test_user_throughput_counts_unfinished_files_and_each_user_once():
 
 def test_new_kinds_of_link_announce_their_compiling(monkeypatch):
     run_local({"frames": 2})
-    monkeypatch.setattr(kernel_cache, "holds", {"loop-bs-learned"}.__contains__)
+    monkeypatch.setattr(kernel_cache, "holds", {"loop-bs-learned-flat"}.__contains__)
     for keys in ({}, {"backhaul.latency_ms": 5}, {"phy.link": "nr", "network.frame_ms": 1}):
         said = []
         list(LocalEngine(job_for(keys | {"frames": 2}), said.append).stretches())

@@ -114,11 +114,47 @@ def number(text):
     return math.prod(float(base) ** int(power or 1) for base, _, power in factors)
 
 
+LIMIT_ROWS = {
+    "MAX_CELLS": "Cells, K",
+    "MAX_CLUSTER_CELLS": "Cells in a cluster",
+    "MAX_SENDERS": "Stations that send one block",
+    "MAX_MOBILES": "Mobiles in all",
+    "MAX_MOBILES_PER_CELL": "Mobiles in a cell",
+    "MAX_MS_ANTENNAS": "Antennas at a mobile",
+    "MAX_BS_ANTENNAS": "Antennas at a station",
+    "MAX_CHANNEL_ENTRIES": "Entries of one cluster's channel",
+    "MAX_CODEBOOK_ENTRIES": "Those entries times",
+    "MAX_FRAMES": "Frames in a run",
+    "MAX_PACKETS_PER_FRAME": "Mean packets that arrive",
+    "MAX_OUTAGES": "Outages",
+    "MAX_BID_NUMBERS": "A plug-in's bid",
+    "MAX_LATENCY_FRAMES": "Latency",
+    "MAX_IN_FLIGHT_BYTES": "CSIT and beams in flight",
+    "MAX_QUEUED_PACKETS": "Packets of the mean size",
+    "MAX_RUN_BITS": "Bits offered",
+    "MAX_SCENARIO_FILE_BYTES": "A scenario",
+    "MAX_CHANNEL_ARRAY_BYTES": "An array of a channel file",
+    "MAX_TABLE_BYTES": "A table of packets",
+    "MAX_TABLE_LINES": "A table of packets",
+    "MAX_RATE_FRAMES": "Frames that a table",
+    "MAX_TRACED_FRAMES": "Frames whose messages",
+    "MAX_QUEUE_STATES": "Queue states",
+    "MAX_SOLVER_TABLE": "Channel states × power",
+    "MAX_STATE_CAPACITIES": "Power choices × true channels for",
+    "MAX_SOLVER_CAPACITIES": "Power choices × true channels ×",
+    "MAX_SWEEP_RUNS": "Runs in a sweep",
+}
+
+
 def test_the_limits_table_has_every_limit_and_every_range():
     sizes, ranges = page("scenarios.md").partition("## Limits")[2].split("### Ranges")
-    listed = re.findall(r"\d[\d,·⁰¹²³⁴-⁹]*(?: [MG]iB)?", sizes)
-    enforced = {value for name, value in vars(limits).items() if name.startswith("MAX_")}
-    assert enforced - set(map(number, listed)) == set()
+    rows = dict(re.findall(r"(?m)^\| (.*?) \| (.*?) \|", sizes))
+    enforced = {name: value for name, value in vars(limits).items() if name.startswith("MAX_")}
+    assert set(LIMIT_ROWS) == set(enforced)
+    for name, words in LIMIT_ROWS.items():
+        (entry,) = (entry for label, entry in rows.items() if label.startswith(words))
+        listed = re.findall(r"\d[\d,·⁰¹²³⁴-⁹]*(?: [MG]iB)?", entry)
+        assert enforced[name] in map(number, listed), name
     stated = {
         key: {name: pytest.approx(number(n)) for name, n in (("ge", low), ("le", high)) if n}
         for keys, low, high in re.findall(r"(?m)^\| (`.*`) \| ?(.*?) \| ?(.*?) \|", ranges)

@@ -8,7 +8,7 @@ import numpy as np
 from bs_agent.flows import histogram
 from bs_agent.flows.packets import SPEED_TICKS, TICKS_PER_FRAME, PacketLedger
 from pco_core.kernel import Ints, Record, Records, to_plain
-from pco_core.stream_slots import CLASS_NAMES
+from pco_core.protocol import CLASS_NAMES
 from pco_core.units import bits_to_mbps, ratio
 
 _CURVE_PERCENTS = (1, 5, *range(10, 100, 10), 95, 98, 99, 99.5, 99.9, 100)

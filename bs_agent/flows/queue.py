@@ -36,7 +36,7 @@ FLOW = record_type(
     failed_frames="i8",
     pause_frames="i8",
     paused_until_frame="i8",
-    # Of the queue, where blocks outlive their frame: `bs_agent.blocks` keeps these.
+    # Of the queue, where blocks outlive their frame: the station's HARQ keeps these.
     held_bits="i8",  # in blocks that are on the backhaul, or wait to be sent again
     resend_bits="i8",  # the size on the air of those that wait
     returned_bits="i8",  # from blocks that were given up
@@ -82,3 +82,21 @@ def take_report(flow: Flow, interference: float) -> None:
     flow.reports += 1
     step = max(1.0 / flow.reports, _REPORT_STEP)
     flow.interference *= math.exp(step * math.log(interference / flow.interference))
+
+
+TOTALS = record_type(
+    frames="i8",
+    idle_frames="i8",  # with no data for any mobile
+    power="f8",
+    backhaul_bits="i8",
+    blocks=("i8", 2),
+    block_errors=("i8", 2),
+    refused_blocks="i8",
+    lost_blocks="i8",
+    fallback_frames="i8",
+    # Frames with a block: those that a lower price would have made larger, and the others.
+    price_limited_frames="i8",
+    flat_out_frames="i8",
+    backhaul_priced_frames="i8",
+)
+HARQ_TOTALS = record_type(first_errors="i8", retransmissions="i8", decoded="i8", given_up="i8")

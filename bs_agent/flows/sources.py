@@ -1,15 +1,28 @@
 """A cell's traffic, batch by batch: what each mobile is offered, and what became of its packets."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 from bs_agent.flows.packets import PacketLedger
 from bs_agent.flows.queue import BATCH_FRAMES
 from bs_agent.flows.traffic import draw_packets
-from bs_agent.state import TrafficLog
-from pco_core.kernel import packed, unpack
+from pco_core.kernel import Ints, packed, unpack
 from pco_core.recordings import PacketTrace
 from pco_core.slices import StationSlice
+
+
+class TrafficLog(Protocol):
+    """What a station notes of each frame in a batch."""
+
+    @property
+    def arrival_bits(self) -> Ints:
+        """[frame, mobile]: offered, and once a frame has passed, admitted."""
+
+    def delivered_to(self, mobile: int) -> Ints:
+        """[frame]: the bits that came to have no gap before them."""
+
+    def parts(self, mobiles: int) -> list[Ints]:
+        """Its arrays, for a snapshot."""
 
 
 class Sources:
@@ -36,15 +49,16 @@ class Sources:
 
     def ledgers(self, log: TrafficLog, frame: int) -> list[PacketLedger]:
         first_frame = self._batch * BATCH_FRAMES
-        admitted_bits, served, delivered_bits = (part[: frame - first_frame] for part in log)
+        done = frame - first_frame
         return [
-            ledger.after(first_frame, packets, admitted_bits[:, k], delivered_bits * (served == k))
+            ledger.after(
+                first_frame, packets, log.arrival_bits[:done, k], log.delivered_to(k)[:done]
+            )
             for k, (ledger, packets) in enumerate(zip(self._ledgers, self._packets, strict=True))
         ]
 
     def _used(self, log: TrafficLog, frame: int) -> list[Any]:
-        admitted_bits, *others = (part[: frame % BATCH_FRAMES] for part in log)
-        return [admitted_bits[:, : len(self._traffic)], *others]
+        return [part[: frame % BATCH_FRAMES] for part in log.parts(len(self._traffic))]
 
     def snapshot(self, log: TrafficLog, frame: int) -> dict[str, Any]:
         ledgers = [ledger.to_plain() for ledger in self._ledgers]

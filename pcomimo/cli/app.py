@@ -2,11 +2,8 @@
 
 import os
 import sys
-import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,9 +11,9 @@ import typer
 from typer import Argument, Option
 
 import pcomimo
-from bs_agent.policies.table import COMPARED, PLUG_IN, POLICIES
 from pco_core.errors import InputError, RunError
 from pco_core.limits import CHECKPOINT_S
+from pco_core.radios import RADIOS, policy_names
 from pcomimo.cli import inspect_commands
 from pcomimo.cli.options import (
     SCENARIO,
@@ -27,7 +24,9 @@ from pcomimo.cli.options import (
     Ports,
     RunFolder,
     Settings,
+    key_changes,
     names,
+    new_run_folder,
 )
 from pcomimo.platforms import obstacle_here
 from pcomimo.runs.streams import say
@@ -57,22 +56,7 @@ def _options(
     pass
 
 
-_POLICY_NAMES = ", ".join(name for name in POLICIES if name != PLUG_IN)
-_COMPARED = ",".join(COMPARED)
-
-
-def _new_run_folder() -> Path:
-    # Runs that start in one second differ by the process id, and within a process by a count.
-    stamp = f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}"
-    folders = (Path("runs", f"{stamp}-{n}" if n > 1 else stamp) for n in count(1))
-    return next(folder for folder in folders if not os.path.lexists(folder))
-
-
-def _changes(settings: list[str] | None, frames: str | None = None) -> dict[str, Any]:
-    from pcomimo.scenarios.loading import parse_setting, parse_value, with_shortcuts
-
-    changes = dict(map(parse_setting, settings or ()))
-    return with_shortcuts(changes, {"frames": None if frames is None else parse_value(frames)})
+_POLICY_NAMES = ", ".join(policy_names())
 
 
 def _carry_out(work: Callable[..., dict[str, Any]], folder: Path, **options: Any) -> dict[str, Any]:
@@ -119,14 +103,14 @@ def run(
     """Run a scenario, print its figures, and write a run folder."""
     from pcomimo.cli.summary_table import print_summary
 
-    folder = out or _new_run_folder()
+    folder = out or new_run_folder()
     work = partial(
         pcomimo.run,
         scenario,
         cells=cells,
         seed=seed,
         policy=policy,
-        overrides=_changes(settings, frames),
+        overrides=key_changes(settings, frames),
         engine=engine,
         out=folder,
         realtime=realtime,
@@ -151,11 +135,12 @@ def resume(
 ) -> None:
     """Continue a run that stopped, or extend a finished one."""
     from pcomimo.cli.summary_table import print_summary
+    from pcomimo.reading import load_scenario
     from pcomimo.runs.folder import SUMMARY_FILE
     from pcomimo.runs.warnings import rejudged
-    from pcomimo.scenarios.loading import SCENARIO_FILE, load_scenario
+    from pcomimo.scenarios.loading import SCENARIO_FILE
 
-    work = partial(pcomimo.resume, folder, engine=engine, **_changes(None, frames))
+    work = partial(pcomimo.resume, folder, engine=engine, **key_changes(None, frames))
     summary = _carry_out(work, folder, address=address, ports=ports, checkpoint_s=checkpoint_s)
     scenario = load_scenario(folder / SCENARIO_FILE)
     try:
@@ -189,12 +174,12 @@ def sweep(
     from pcomimo.cli.study_tables import print_sweep
     from pcomimo.studies.grid import parse_grid
 
-    folder = out or _new_run_folder()
+    folder = out or new_run_folder()
     rows = pcomimo.sweep(
         scenario,
         vary=parse_grid(vary or ()),
         seeds=seeds,
-        overrides=_changes(settings, frames),
+        overrides=key_changes(settings, frames),
         address=address,
         out=folder,
         progress=True,
@@ -209,7 +194,7 @@ def compare(
     scenario: Annotated[str, Argument(metavar=SCENARIO, help="The scenario.")] = "paper",
     policy: Annotated[
         list[str] | None,
-        Option(metavar="A,B", help=f"Policies or plug-ins; by default {_COMPARED}."),
+        Option(metavar="A,B", help="Policies or plug-ins; by default the usual rivals."),
     ] = None,
     scheme: Annotated[list[str] | None, Option(metavar="A,B", help="Schemes for each.")] = None,
     precoder: Annotated[list[str] | None, Option(metavar="A,B", help="Precoders for each.")] = None,
@@ -230,7 +215,7 @@ def compare(
         scheme=names(scheme),
         precoder=names(precoder),
         seeds=seeds,
-        overrides=_changes(settings, frames),
+        overrides=key_changes(settings, frames),
         address=address,
         out=out,
         progress=True,
@@ -238,25 +223,6 @@ def compare(
     print_comparison(rows, out)
     if causes := dict.fromkeys(row["error"] for row in rows if row["error"]):
         raise RunError("\n".join(causes))
-
-
-@app.command()
-def solve(
-    scenario: Annotated[str, Argument(metavar=SCENARIO, help="The scenario to solve.")] = "small",
-    cells: Annotated[int | None, Option(metavar="K", help="Number of cells.")] = None,
-    settings: Settings = None,
-    out: NewFolder = None,
-) -> None:
-    """Find the centralised optimum, which the optimal policy plays."""
-    from pcomimo.cli.study_tables import print_optimum
-    from pcomimo.scenarios.loading import with_shortcuts
-    from pcomimo.studies.solve import solve_into
-
-    folder = out or _new_run_folder()
-    shortcuts = {"network.cells": cells, "control.policy": "optimal"}
-    print_optimum(
-        solve_into(folder, scenario, with_shortcuts(_changes(settings), shortcuts)), folder
-    )
 
 
 @app.command()
@@ -269,45 +235,12 @@ def layout(
     from pcomimo.cli.study_tables import print_layout
     from pcomimo.studies.layout import layout_into
 
-    folder = out or _new_run_folder()
-    print_layout(layout_into(folder, scenario, _changes(settings)), folder)
-
-
-@app.command()
-def dof(
-    cells: Annotated[int, Option(metavar="K", help="Number of cells.")] = 2,
-    bs_antennas: Annotated[int, Option(metavar="M", help="Antennas at a base station.")] = 3,
-    ms_antennas: Annotated[int, Option(metavar="N", help="Antennas at a mobile.")] = 2,
-) -> None:
-    """List the stream splits and their degrees of freedom."""
-    from pcomimo.cli.study_tables import print_splits
-    from pcomimo.scenarios.resolve import resolve
-
-    network = {"cells": cells, "bs_antennas": bs_antennas, "ms_antennas": ms_antennas}
-    print_splits(resolve({"network": network}).network)
-
-
-@app.command()
-def reproduce(
-    out: Annotated[Path, Option(metavar="DIR", help="A new folder, or one to finish.")],
-    quick: Annotated[
-        bool, Option("--quick", help="Short runs and a coarse optimum: a preview, not a result.")
-    ] = False,
-    seeds: Annotated[
-        int, Option(metavar="N", min=1, max=100, help="Runs a point; more give intervals.")
-    ] = 1,
-    address: Address = None,
-) -> None:
-    """Make the paper's table and plots, and test each of its claims."""
-    from pcomimo.cli.study_tables import print_claims
-    from pcomimo.studies.paper.experiments import FULL, QUICK
-    from pcomimo.studies.paper.reproduce import reproduce_into
-
-    effort = replace(QUICK if quick else FULL, seeds=seeds)
-    print_claims(reproduce_into(out, effort, address), out, quick)
+    folder = out or new_run_folder()
+    print_layout(layout_into(folder, scenario, key_changes(settings)), folder)
 
 
 for _command in (
+    *(own for radio in RADIOS.values() if radio.commands for own in radio.load("commands")),
     inspect_commands.logs,
     inspect_commands.trace,
     inspect_commands.report,

@@ -1,7 +1,10 @@
 """Options that several commands take."""
 
+import os
+import time
+from itertools import count
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -27,3 +30,17 @@ NewFolder = Annotated[
 def names(options: list[str] | None) -> list[str]:
     """An option may be repeated, or list its names with commas."""
     return [name.strip() for option in options or () for name in option.split(",")]
+
+
+def new_run_folder() -> Path:
+    # Runs that start in one second differ by the process id, and within a process by a count.
+    stamp = f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}"
+    folders = (Path("runs", f"{stamp}-{n}" if n > 1 else stamp) for n in count(1))
+    return next(folder for folder in folders if not os.path.lexists(folder))
+
+
+def key_changes(settings: list[str] | None, frames: str | None = None) -> dict[str, Any]:
+    from pcomimo.scenarios.loading import parse_setting, parse_value, with_shortcuts
+
+    changes = dict(map(parse_setting, settings or ()))
+    return with_shortcuts(changes, {"frames": None if frames is None else parse_value(frames)})

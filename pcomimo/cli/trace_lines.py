@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from pcomimo.cli.log_lines import pairs
-from pcomimo.inspection.message_values import BULKY_FIELDS
 
 Frame = Mapping[str, Any]
 
@@ -18,7 +17,9 @@ _FATES = {
 
 
 def _key_values(message: Mapping[str, Any]) -> str:
-    return " ".join(pairs({k: v for k, v in message["values"].items() if k not in BULKY_FIELDS}))
+    return " ".join(
+        pairs({k: v for k, v in message["values"].items() if k not in message["bulky"]})
+    )
 
 
 def _sentence(block: Mapping[str, Any]) -> str:

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from pco_core.recordings import CapacityTrace, Channels, PacketTrace
-from pco_core.slices import BackhaulSlice, ChannelSlice, Slice, StationSlice
 from pcomimo.layout.geometry import Geometry
 from pcomimo.plugins.code import PolicyCode
 
@@ -18,16 +17,16 @@ class Attachments(NamedTuple):
     geometry: Geometry | None = None
     """No agent is given this. Its gains end in their slices."""
 
-    def share_of(self, agent: Slice) -> "Attachments":
+    def share_of(self, name: str) -> "Attachments":
         """What one agent may know."""
-        match agent:
-            case ChannelSlice():
+        match name.partition("-"):
+            case "channel", _, _:
                 return Attachments(recording=self.recording)
-            case StationSlice(cell=own):
-                traffic = {cell: trace for cell, trace in self.traffic.items() if cell == own}
-                policies = {cell: code for cell, code in self.policies.items() if cell == own}
+            case "bs", _, own:
+                traffic = {cell: trace for cell, trace in self.traffic.items() if cell == int(own)}
+                policies = {cell: code for cell, code in self.policies.items() if cell == int(own)}
                 return Attachments(policies=policies, traffic=traffic)
-            case BackhaulSlice():
+            case "backhaul", _, _:
                 return Attachments(capacities=self.capacities)
         return NOTHING
 

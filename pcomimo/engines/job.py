@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
-from bs_agent.policies.table import POLICIES
 from pco_core.errors import RunError
 from pco_core.limits import CHECKPOINT_S
-from pco_core.messages import Agent
-from pco_core.slices import BackhaulSlice, ChannelSlice, MobileSlice, Network, Slice, StationSlice
+from pco_core.protocol import Agent, role_of
+from pco_core.slices import Network, Slice
 from pcomimo.engines.attachments import NOTHING, Attachments
 
 
@@ -56,7 +55,7 @@ class Job:
         return min((frame // self.log_every_frames + 1) * self.log_every_frames, self.frames)
 
     def build(self, name: str) -> Agent:
-        agent = self._new_agent(name)
+        agent: Agent = self._new_agent(name)
         if self.start.snapshots:
             agent.restore(self.start.snapshots[name])
         return agent
@@ -64,41 +63,31 @@ class Job:
     def share_of(self, name: str) -> "Job":
         """What one agent's actor may know. Its snapshot comes with each start."""
         settings = self.slices[name]
-        attachments = self.attachments.share_of(settings)
+        attachments = self.attachments.share_of(name)
         return replace(self, slices={name: settings}, attachments=attachments, start=BEGINNING)
 
     def kernel_set(self, name: str) -> str:
         """Names the code by which an agent takes its messages."""
-        settings, role = self.slices[name], name.partition("-")[0]
-        links = "-nr" * bool(self.network.nr) + "-late" * bool(self.network.flight_frames)
-        if isinstance(settings, StationSlice):
-            return f"bs-{POLICIES[settings.policy].code_name}{links}"
-        return role + links
+        policy = getattr(self.slices[name], "code_name", "")
+        return "-".join(filter(None, (role_of(name), policy, self.network.code_name)))
 
-    def _new_agent(self, name: str) -> Agent:
+    def _new_agent(self, name: str) -> Any:
         # An actor imports its own role alone.
-        attached = self.attachments
-        match settings := self.slices[name]:
-            case StationSlice(cell=cell) if cell in attached.policies:
-                from bs_agent.plugin.agent import PluginStation
+        attached, load = self.attachments, self.network.radio.load
+        settings: Any = self.slices[name]
+        match role_of(name):
+            case "bs":
+                cell = settings.cell
+                return load("station")(
+                    settings, attached.traffic.get(cell), attached.policies.get(cell)
+                )
+            case "ms":
+                return load("mobile")(settings)
+            case "channel":
+                return load("channel")(settings, attached.recording)
+        from backhaul.agent import Backhaul
 
-                return PluginStation(settings, attached.traffic.get(cell), attached.policies[cell])
-            case StationSlice():
-                from bs_agent.agent import BaseStation
-
-                return BaseStation(settings, attached.traffic.get(settings.cell))
-            case MobileSlice():
-                from ms_agent.agent import Mobile
-
-                return Mobile(settings)
-            case ChannelSlice():
-                from channel_server.agent import Channel
-
-                return Channel(settings, attached.recording)
-            case BackhaulSlice():
-                from backhaul.agent import Backhaul
-
-                return Backhaul(settings, attached.capacities)
+        return Backhaul(settings, attached.capacities)
 
 
 class Placement(NamedTuple):

@@ -6,6 +6,7 @@ stale code after an upgrade. So the folder is named by a hash of all the kernels
 
 import fcntl
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -18,14 +19,35 @@ from typing import Any
 
 from pco_core.errors import RunError
 from pco_core.kernel import Kernel, numba_internals
-from pcomimo.engines.release import AGENT_SOURCES, ROOT, source_digest
+from pcomimo.engines.release import PACKAGES, ROOT, source_digest
 
 COMPILING = "Compiling the kernels. This takes up to 40 seconds, once for each policy."
 
-_SOURCES = (*AGENT_SOURCES, "pcomimo/engines/local/*.py", "pcomimo/optimum/*.py")
+_DEFINES_KERNELS = re.compile(rb"(?m)^@(kernel|inlined|pasted)\b")
+_IMPORT = re.compile(rb"(?m)^from ([\w.]+) import (?:\(([^)]*)\)|(.*))")
 _SETTINGS = ("NUMBA_BOUNDSCHECK", "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
 JIT_IS_OFF = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 _loaded: set[str] = set()
+
+
+def kernel_sources() -> list[Path]:
+    """The files that define kernels, and the agents' files from which those may take constants."""
+    texts = {
+        path: path.read_bytes() for package in PACKAGES for path in ROOT.glob(f"{package}/**/*.py")
+    }
+    waiting = [path for path, text in texts.items() if _DEFINES_KERNELS.search(text)]
+    found = set(waiting)
+    while waiting:
+        for module, listed, names in _IMPORT.findall(texts[waiting.pop()]):
+            stem = ROOT.joinpath(*module.decode().split("."))
+            inner = (stem / name for name in re.findall(r"\w+", (listed or names).decode()))
+            for path in (part.with_suffix(".py") for part in (stem, *inner)):
+                # An agent's class and the driver only hand kernels their arguments.
+                holds_constants = path.name != "agent.py" and ROOT / "pcomimo" not in path.parents
+                if path in texts and holds_constants and path not in found:
+                    found.add(path)
+                    waiting.append(path)
+    return sorted(found)
 
 
 def _fingerprint() -> str:
@@ -34,7 +56,9 @@ def _fingerprint() -> str:
 
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
     settings = [os.environ.get(name) for name in _SETTINGS]
-    return source_digest(_SOURCES, repr((sys.version, version("numba"), processor, settings, ROOT)))
+    return source_digest(
+        kernel_sources(), repr((sys.version, version("numba"), processor, settings, ROOT))
+    )
 
 
 def _candidates() -> list[Path]:

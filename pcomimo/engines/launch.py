@@ -7,8 +7,9 @@ from pcomimo.engines.attachments import NOTHING, Attachments
 from pcomimo.engines.deployment import Deployment
 from pcomimo.engines.job import Engine, Job, Notifier
 from pcomimo.engines.ray.precompile import compiling_ahead
+from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
-from pcomimo.scenarios.slicing import resolved, slice_scenario
+from pcomimo.slicing.shared import slice_scenario
 
 _SILENT = Notifier()
 

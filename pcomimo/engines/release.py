@@ -11,14 +11,12 @@ from pcomimo import __version__
 
 ROOT = Path(__file__).resolve().parents[2]
 PACKAGES = ("pco_core", "bs_agent", "ms_agent", "channel_server", "backhaul", "pcomimo")
-AGENT_SOURCES = tuple(f"{package}/**/*.py" for package in PACKAGES if package != "pcomimo")
 
 
-def source_digest(patterns: Iterable[str], salt: str = "") -> str:
+def source_digest(paths: Iterable[Path], salt: str = "") -> str:
     digest = hashlib.sha256(salt.encode())
-    for pattern in patterns:
-        for path in sorted(ROOT.glob(pattern)):
-            digest.update(path.read_bytes())
+    for path in paths:
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
 
@@ -31,7 +29,9 @@ class Release(NamedTuple):
 
 @cache
 def release() -> Release:
-    sources = source_digest((*AGENT_SOURCES, "pcomimo/**/*.py"))
+    sources = source_digest(
+        path for name in PACKAGES for path in sorted(ROOT.glob(f"{name}/**/*.py"))
+    )
     return Release(
         f"pcomimo {__version__} (sources {sources[:8]})",
         f"NumPy {version('numpy')} and Numba {version('numba')}",

@@ -12,16 +12,17 @@ from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
 from pco_core.errors import InputError
-from pco_core.messages import Message, agent_name
+from pco_core.protocol import Message, agent_name
 from pco_core.slices import StationSlice
 from pcomimo.engines.launch import make_job
 from pcomimo.engines.local.engine import LocalEngine
 from pcomimo.envs.agent import Agent, Features, Transition, priced_cost, sizes
 from pcomimo.plugins.loading import PassedClasses
+from pcomimo.reading import load_scenario
 from pcomimo.runs.inputs import InputReader
 from pcomimo.runs.progress import Progress
 from pcomimo.runs.runner import PolicyChoice
-from pcomimo.scenarios.loading import Source, flat_keys, given_keys, load_scenario, with_shortcuts
+from pcomimo.scenarios.loading import Source, flat_keys, given_keys, with_shortcuts
 from pcomimo.scenarios.mistakes import mistake
 
 Infos = dict[str, dict[str, Any]]

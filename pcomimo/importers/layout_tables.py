@@ -2,11 +2,12 @@
 
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from pco_core.errors import InputError
-from pco_core.kernel import Complexes, Floats
+from pco_core.kernel import Complexes, Floats, Ints
 from pco_core.limits import MAX_CELLS, MAX_MOBILES
 from pcomimo.importers.headings import DEGREES_PER_UNIT, METRES_PER_UNIT, words_of
 from pcomimo.importers.numerals import decimal_mark, read_numbers
@@ -18,10 +19,7 @@ from pcomimo.importers.table import (
     read_lines,
     value_places,
 )
-from pcomimo.layout.drops import sector_azimuths_deg
-from pcomimo.layout.geometry import Sectors
-from pcomimo.layout.tr38901 import ENVIRONMENTS
-from pcomimo.scenarios.keys import LayoutKeys
+from pcomimo.scenarios.sections import LayoutKeys
 
 _METRES, _DEGREES = {"": 1} | METRES_PER_UNIT, {"": 1} | DEGREES_PER_UNIT
 _EARTH_RADIUS_M = 6_371_000
@@ -65,7 +63,16 @@ def _positions_m(first: Column, second: Column, geographic: bool, mark: str) -> 
     return np.asarray(np.pi / 180 * _EARTH_RADIUS_M * (offset_deg - offset_deg.mean()))
 
 
-def read_sites(keys: LayoutKeys) -> Sectors:
+class SiteTable(NamedTuple):
+    """An entry for each cell. What the table does not give is None."""
+
+    site: Ints
+    position_m: Complexes
+    height_m: Floats | None
+    azimuth_deg: Floats | None
+
+
+def read_sites(keys: LayoutKeys) -> SiteTable:
     """With azimuths a row is a cell, and otherwise a site of `layout.sectors` cells."""
     path = Path(str(keys.path))
     lines, found = read_lines(path), {}
@@ -88,20 +95,15 @@ def read_sites(keys: LayoutKeys) -> Sectors:
     if len(set(position_m)) > 1 and apart_m.max() < _SAME_SITE_M:
         raise InputError(f"{path}: all rows lie within {_SAME_SITE_M} m. {_HEAD_THEM}")
 
-    height_m = np.full(
-        len(position_m), keys.site_height_m or ENVIRONMENTS[keys.environment].site_height_m
-    )
-    if "height" in found:
-        height_m = _numbers(found["height"], _METRES, 2, 500, mark)
+    height_m = _numbers(found["height"], _METRES, 2, 500, mark) if "height" in found else None
     site = np.unique((apart_m < _SAME_SITE_M).argmax(1), return_inverse=True)[1]
     if "azimuth" in found:
         azimuth_deg = _numbers(found["azimuth"], _DEGREES, -360, 360, mark) % 360
-        return Sectors(site, position_m, height_m, azimuth_deg)
+        return SiteTable(site, position_m, height_m, azimuth_deg)
     for row in np.flatnonzero(site != np.arange(len(site)))[:1]:
         raise first.mistake(row, "repeats an earlier site; for a row to be a cell, add its azimuth")
     site = site.repeat(keys.sectors)
-    azimuth_deg = np.tile(sector_azimuths_deg(keys.sectors), len(position_m))
-    return Sectors(site, position_m[site], height_m[site], azimuth_deg)
+    return SiteTable(site, position_m[site], None if height_m is None else height_m[site], None)
 
 
 def read_gains(keys: LayoutKeys) -> Floats:

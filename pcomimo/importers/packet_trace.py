@@ -33,8 +33,9 @@ from pcomimo.importers.times import (
     read_times,
     unit_mistake,
 )
-from pcomimo.scenarios.keys import Scenario, TrafficKeys
+from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.sections import TrafficKeys
 
 _SIZES = ("Length", "Size", "Bytes", "Bits", "frame.len")
 _LARGEST_BITS = 10**12

@@ -11,10 +11,11 @@ import numpy as np
 
 from pco_core.errors import InputError
 from pcomimo.inspection.results import Arrays, load
+from pcomimo.reading import load_scenario
 from pcomimo.runs.files import csv_text, write_whole
 from pcomimo.runs.formatting import is_large
 from pcomimo.runs.verdicts import FEW_CELLS
-from pcomimo.scenarios.loading import SCENARIO_FILE, load_scenario
+from pcomimo.scenarios.loading import SCENARIO_FILE
 from pcomimo.scenarios.writing import resolved_toml
 
 

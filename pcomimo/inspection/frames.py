@@ -6,17 +6,15 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
-from pco_core import messages as wire
-from pco_core.codec import Codec
+from pco_core import protocol as wire
 from pco_core.errors import InputError
+from pco_core.protocol import CLASS_NAMES, ROLES
 from pco_core.slices import Network
-from pco_core.stream_slots import CLASS_NAMES
-from pcomimo.inspection.block_outcomes import BlockOutcomes
-from pcomimo.inspection.message_values import array_in
+from pcomimo.inspection.outcomes import BlockOutcomes
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.nearest import suggestion
 
-KINDS = tuple(kind.__name__ for kind in wire.ROUTES)
+KINDS = tuple(ROLES)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -41,7 +39,7 @@ class Message:
     @property
     def size_bytes(self) -> int:
         """As it is encoded. A `DataShare`'s common bits are not included."""
-        return len(Codec().encode(self._wire))
+        return len(self._network.codec().encode(self._wire))
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -53,7 +51,9 @@ class Message:
         value = getattr(self._wire, name)
         if isinstance(value, tuple):
             return tuple(Message(share, self._network) for share in value)
-        return array_in(self._wire, name, self._network) if isinstance(value, bytes) else value
+        if isinstance(value, bytes):
+            return self._network.radio.load("inspection").array_in(self._wire, name, self._network)
+        return value
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self._wire._fields]

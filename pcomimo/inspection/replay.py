@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from pco_core.codec import Codec
 from pco_core.errors import RunError
-from pco_core.messages import ROUTES, Message
+from pco_core.protocol import ROLES, Message
+from pco_core.radios import Radio
+from pco_core.wire import MessageCodec
 from pcomimo.engines.deployment import Deployment
 from pcomimo.engines.job import BEGINNING, Notifier
 from pcomimo.engines.launch import launch
@@ -18,16 +19,17 @@ from pcomimo.runs.trace_file import recorded_messages
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.loading import SCENARIO_FILE
 
-_STEPS = list(ROUTES)
+_STEPS = list(ROLES)
 _CHECKED_FIELDS = ("queue_bits", "power_price")
 
 Frames = dict[int, list[Message]]
 """Each frame's messages, by step and then by cell."""
 
 
-def by_frame(raw_messages: Iterable[bytes], span: range) -> Frames:
-    messages = (m for m in map(Codec().decode, raw_messages) if m.frame in span)
-    placed = {(m.frame, _STEPS.index(type(m)), m.cell): m for m in messages}
+def by_frame(raw_messages: Iterable[bytes], span: range, radio: Radio) -> Frames:
+    decode = MessageCodec(radio.load("protocol").KINDS).decode
+    messages = (m for m in map(decode, raw_messages) if m.frame in span)
+    placed = {(m.frame, _STEPS.index(type(m).__name__), m.cell): m for m in messages}
     frames: Frames = {frame: [] for frame in span}
     for place in sorted(placed):
         frames[place[0]].append(placed[place])
@@ -75,9 +77,9 @@ def messages_of(path: Path, scenario: Scenario, span: range, notifier: Notifier)
             "this release has corrected the run's layout, and cannot explain its frames; "
             f"run {path / SCENARIO_FILE} again"
         )
-    frames = by_frame(recorded_messages(path), span)
+    frames = by_frame(recorded_messages(path), span, scenario.radio.entry)
     if any(len(messages) < len(_STEPS) * scenario.network.cells for messages in frames.values()):
-        return by_frame(_replayed(path, scenario, span, notifier), span)
+        return by_frame(_replayed(path, scenario, span, notifier), span, scenario.radio.entry)
     if origin:
         check_same_keys(path, scenario, origin)
     return frames

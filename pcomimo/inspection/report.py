@@ -14,6 +14,7 @@ from pco_core.units import bits_to_mbps
 from pcomimo.inspection.html import MOST_ROWS, service, table, tag
 from pcomimo.inspection.report_charts import Chart, draw_charts
 from pcomimo.inspection.results import Results, load
+from pcomimo.reading import load_scenario
 from pcomimo.runs.files import write_whole
 from pcomimo.runs.folder import SUMMARY_FILE
 from pcomimo.runs.formatting import (
@@ -24,7 +25,7 @@ from pcomimo.runs.formatting import (
 from pcomimo.runs.logs import Filter, read_logs
 from pcomimo.runs.verdicts import FEW_CELLS, FLAGS
 from pcomimo.runs.warnings import named_cells, rejudged
-from pcomimo.scenarios.loading import SCENARIO_FILE, load_scenario
+from pcomimo.scenarios.loading import SCENARIO_FILE
 from pcomimo.scenarios.writing import resolved_toml
 
 _MARK = '<!doctype html>\n<html lang="en" data-generator="pcomimo report">'

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pco_core.errors import InputError
-from pco_core.messages import agent_name
+from pco_core.protocol import agent_name
 from pcomimo.inspection.html import summary_html
+from pcomimo.reading import load_scenario
 from pcomimo.runs.files import check_format
 from pcomimo.runs.folder import SUMMARY_FILE
 from pcomimo.runs.logs import COMMON_FIELDS, Record, read_logs
@@ -22,7 +23,7 @@ from pcomimo.runs.reopening import run_folder
 from pcomimo.runs.summary import SUMMARY_FORMAT
 from pcomimo.runs.warnings import rejudged
 from pcomimo.scenarios.layout_keys import noise_dbm
-from pcomimo.scenarios.loading import SCENARIO_FILE, load_scenario
+from pcomimo.scenarios.loading import SCENARIO_FILE
 
 if TYPE_CHECKING:
     from pcomimo.inspection.frames import Frame

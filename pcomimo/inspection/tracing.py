@@ -6,21 +6,22 @@ from typing import Any
 
 from pcomimo.engines.job import Notifier
 from pcomimo.engines.launch import make_job
-from pcomimo.inspection.block_outcomes import BlockOutcomes
 from pcomimo.inspection.message_values import describe
+from pcomimo.inspection.outcomes import BlockOutcomes
 from pcomimo.inspection.replay import Frames, messages_of
+from pcomimo.reading import load_scenario
 from pcomimo.runs.frame_span import traced_span
 from pcomimo.runs.inputs import InputReader, Inputs
 from pcomimo.runs.policy_copy import read_policies
 from pcomimo.runs.reopening import run_folder
-from pcomimo.scenarios.loading import SCENARIO_FILE, load_scenario
+from pcomimo.scenarios.loading import SCENARIO_FILE
 
 
 def stored_frames(folder: Path, frames: str, notifier: Notifier) -> tuple[Frames, BlockOutcomes]:
     path = run_folder(folder)
     scenario = load_scenario(path / SCENARIO_FILE)
     by_frame = messages_of(path, scenario, traced_span("frame", frames, scenario.frames), notifier)
-    inputs = Inputs(scenario, None)
+    inputs = Inputs(scenario)
     inputs.attach({}, policies=read_policies(path, scenario, to_run=False))
     InputReader().add_capacities(inputs)
     if scenario.layout.given:

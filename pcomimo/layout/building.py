@@ -8,7 +8,7 @@ from pco_core.errors import InputError
 from pco_core.limits import MAX_MOBILES_PER_CELL
 from pco_core.randomness import LAYOUT_STREAM, generator, stream_key
 from pcomimo.importers.layout_tables import read_gains, read_sites
-from pcomimo.layout.drops import attached, by_received_power, hexagonal_drop, sites_drop
+from pcomimo.layout.drops import attached, by_received_power, hexagonal_drop, sectors_at, sites_drop
 from pcomimo.layout.geometry import Geometry
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.mistakes import mistake
@@ -20,7 +20,7 @@ def build_geometry(scenario: Scenario) -> Geometry:
     if keys.model == "hexagonal":
         geometry = hexagonal_drop(random, keys, per_cell)
     elif keys.model == "sites":
-        geometry = sites_drop(random, keys, read_sites(keys), per_cell)
+        geometry = sites_drop(random, keys, sectors_at(keys, read_sites(keys)), per_cell)
     else:
         geometry = attached(read_gains(keys))
     if geometry.gains_db.shape[1] != scenario.network.cells:

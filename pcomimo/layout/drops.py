@@ -7,9 +7,11 @@ import numpy as np
 
 from pco_core.errors import InputError
 from pco_core.kernel import Complexes, Floats, Ints
+from pcomimo.importers.layout_tables import SiteTable
 from pcomimo.layout import tr38901
 from pcomimo.layout.geometry import Geometry, Mobiles, Sectors
-from pcomimo.scenarios.keys import LayoutKeys
+from pcomimo.scenarios.environments import ENVIRONMENTS
+from pcomimo.scenarios.sections import LayoutKeys
 
 _SIXTH = np.exp(1j * np.pi / 3)
 _TURNS = _SIXTH ** np.arange(6)
@@ -19,6 +21,17 @@ _MOST_ROUNDS = 500
 def sector_azimuths_deg(sectors: int) -> Floats:
     """The first looks east, where a hexagonal site has a neighbour."""
     return (90 + 360 * np.arange(sectors) / sectors) % 360 if sectors > 1 else np.full(1, np.nan)
+
+
+def sectors_at(keys: LayoutKeys, table: SiteTable) -> Sectors:
+    """With the keys' heights and azimuths, where the table has none."""
+    site, position_m, height_m, azimuth_deg = table
+    if height_m is None:
+        usual_m = ENVIRONMENTS[keys.environment].site_height_m
+        height_m = np.full(len(site), keys.site_height_m or usual_m)
+    if azimuth_deg is None:
+        azimuth_deg = np.tile(sector_azimuths_deg(keys.sectors), len(site) // keys.sectors)
+    return Sectors(site, position_m, height_m, azimuth_deg)
 
 
 def _site_positions(sectors: Sectors) -> tuple[Ints, Complexes]:
@@ -42,7 +55,7 @@ def coupling_gains_db(
     images_m: Complexes,
 ) -> Floats:
     """[mobile, cell]. A link takes its site's nearest image, and sectors share all draws."""
-    place, f = tr38901.ENVIRONMENTS[keys.environment], keys.carrier_ghz
+    place, f = ENVIRONMENTS[keys.environment], keys.carrier_ghz
     firsts, sites_m = _site_positions(sectors)
     from_images = mobiles.position_m[:, None, None] - sites_m[:, None] - images_m
     offset_m = np.take_along_axis(from_images, abs(from_images).argmin(2)[..., None], 2)[..., 0]
@@ -98,7 +111,7 @@ def _drop(
 ) -> Geometry:
     """Evenly within `reach_m` of the sites, until `chosen` can pick by their cells."""
     least_m, (_, sites_m) = (
-        tr38901.ENVIRONMENTS[keys.environment].least_distance_m,
+        ENVIRONMENTS[keys.environment].least_distance_m,
         _site_positions(sectors),
     )
     all_sites_m, count = (sites_m + images_m[:, None]).ravel(), max(8 * len(sectors.site), 200)
@@ -123,17 +136,12 @@ def hexagonal_drop(
     random: np.random.Generator, keys: LayoutKeys, mobiles_per_cell: int
 ) -> Geometry:
     """With wrap-around, and the same number of mobiles in every cell."""
-    place, rings = tr38901.ENVIRONMENTS[keys.environment], keys.rings
+    place, rings = ENVIRONMENTS[keys.environment], keys.rings
     distance_m, steps = keys.site_distance_m or place.site_distance_m, range(-rings, rings + 1)
     grid = [i + j * _SIXTH for i, j in product(steps, steps) if abs(i + j) <= rings]
     grid.sort(key=lambda site: (round(abs(site), 6), round(np.angle(site, deg=True)) % 360))
     site = np.repeat(range(len(grid)), keys.sectors)
-    sectors = Sectors(
-        site,
-        distance_m * np.array(grid)[site],
-        np.full(len(site), keys.site_height_m or place.site_height_m),
-        np.tile(sector_azimuths_deg(keys.sectors), len(grid)),
-    )
+    sectors = sectors_at(keys, SiteTable(site, distance_m * np.array(grid)[site], None, None))
 
     def first_of_each(cells: Ints) -> Ints | None:
         own = [np.flatnonzero(cells == cell)[:mobiles_per_cell] for cell in range(len(site))]
@@ -147,7 +155,7 @@ def sites_drop(
     random: np.random.Generator, keys: LayoutKeys, sectors: Sectors, mobiles_per_cell: int
 ) -> Geometry:
     """Cells get the mobiles that come, which may be none."""
-    place, (_, sites_m) = tr38901.ENVIRONMENTS[keys.environment], _site_positions(sectors)
+    place, (_, sites_m) = ENVIRONMENTS[keys.environment], _site_positions(sectors)
     distance_m, total = place.site_distance_m, mobiles_per_cell * len(sectors.site)
     if len(sites_m) > 1:
         to_nearest_m = np.sort(abs(sites_m[:, None] - sites_m), 1)[:, 1]

@@ -4,11 +4,10 @@ Lengths are in metres and f in GHz. d is the distance on the ground and r the st
 are [mobile, site].
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from pco_core.kernel import Flags, Floats
+from pcomimo.scenarios.environments import Environment
 
 INDOOR_SHADOWING_DB = 7.0
 _CLEAR_SHADOWING_DB = 4.0
@@ -17,21 +16,6 @@ _ALL_ROUND_DB = 10 * np.log10(
     np.mean(10 ** (-np.minimum(12 * (np.arange(-180, 180) / 65) ** 2, 30) / 10))
 )
 """The mean of a sector's horizontal pattern."""
-
-
-class Environment(NamedTuple):
-    macro: bool
-    site_distance_m: float
-    site_height_m: float
-    least_distance_m: float
-    blocked_shadowing_db: float
-    power_dbm: float
-
-
-ENVIRONMENTS = {
-    "uma": Environment(True, 500, 25, 35, 6, 46),
-    "umi": Environment(False, 200, 10, 10, 7.82, 41),
-}
 
 
 def _height_term(d: Floats, h: Floats) -> Floats:

@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from bs_agent.policies.table import PLUG_IN, POLICIES, Policy
-
 _CLASS_MAKERS = ("_make_skeleton_class", "_make_skeleton_enum")
 
 
@@ -44,9 +42,9 @@ class PolicyCode(NamedTuple):
     chooses_beams: bool = False
 
     @property
-    def traits(self) -> Policy:
-        own = POLICIES[PLUG_IN]
-        return own._replace(bid_numbers=self.bid_numbers, chooses_streams=self.chooses_beams)
+    def traits(self) -> dict[str, Any]:
+        """Those of a `Policy` that it declares."""
+        return {"bid_numbers": self.bid_numbers, "chooses_streams": self.chooses_beams}
 
     def load(self) -> Any:
         return self.thaw(self.frozen_class)

@@ -17,9 +17,9 @@ from pco_core.errors import InputError, raised_words
 from pco_core.limits import MAX_BID_NUMBERS
 from pcomimo.engines.release import PACKAGES
 from pcomimo.plugins.code import PolicyCode
-from pcomimo.scenarios.keys import PASSED_CLASS
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.nearest import suggestion
+from pcomimo.scenarios.sections import PASSED_CLASS
 
 _MODULE_NAME = "pcomimo_plugin"
 _INSTALL_FOLDERS = {"site-packages", "dist-packages"}

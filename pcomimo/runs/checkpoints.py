@@ -14,7 +14,7 @@ from pcomimo.runs.files import check_format, read_whole, write_whole, writing
 from pcomimo.runs.inputs import Fingerprints
 from pcomimo.runs.migrations import migrated
 
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 CHECKPOINT_FOLDER = "checkpoints"
 
 

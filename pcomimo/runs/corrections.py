@@ -27,7 +27,7 @@ def corrected_since(
     network, channel, control = scenario.network, scenario.channel, scenario.control
     if changes_the_layout(scenario, revision):
         yield "the mobiles' gains or cells"
-    if control.overlapping:
+    if scenario.overlapping:
         yield "how priced judges its links and its CSIT"
     moving = channel.speed_kmh is not None or (scenario.draws_links and channel.error == "aged")
     if moving and network.bs_antennas * network.ms_antennas > 16:

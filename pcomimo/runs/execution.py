@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from pco_core.errors import InputError, RunError
 from pco_core.limits import CHECKPOINT_S
-from pco_core.messages import agent_name
+from pco_core.protocol import agent_name
 from pcomimo.engines.deployment import Deployment
 from pcomimo.engines.job import BEGINNING, Checkpoint, Fault, Job, Notifier, Stretch
 from pcomimo.engines.launch import launch, make_job
@@ -40,7 +40,7 @@ class Options(NamedTuple):
         )
 
     def check(self, scenario: Scenario) -> None:
-        if scenario.control.centralised and self.deployment.engine != "local":
+        if scenario.centralised and self.deployment.engine != "local":
             advice = "is centralised, and needs the local engine: add --engine local"
             raise InputError(mistake("control.policy", scenario.control.policy, advice))
         if not (isinstance(self.checkpoint_s, int | float) and self.checkpoint_s > 0):
@@ -77,12 +77,9 @@ def solved_job(
 ) -> tuple[Job, dict[str, Any] | None]:
     """With the orders of any optimum, and its report."""
     job = make_job(inputs.scenario, inputs.attachments)
-    if not inputs.problem:
+    if not inputs.solve:
         return job, None
-    # SciPy takes longer to import than a short run.
-    from pcomimo.optimum.cache import solution_of
-
-    report, _, orders = solution_of(inputs.problem, announce)
+    orders, report = inputs.solve(announce)
     return replace(job, orders=orders), report
 
 

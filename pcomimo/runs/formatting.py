@@ -6,7 +6,7 @@ from typing import Any
 from pco_core.units import linear_to_db
 from pcomimo.runs.verdicts import FEW_CELLS, FLAGS, badness
 from pcomimo.runs.warnings import named_cells
-from pcomimo.scenarios.keys import PASSED_CLASS
+from pcomimo.scenarios.sections import PASSED_CLASS
 
 
 def number(value: float | None) -> str:

@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import permutations
@@ -14,22 +14,19 @@ import numpy as np
 
 from bs_agent.plugin.parameters import taken_by
 from pco_core.errors import InputError
+from pco_core.radios import policy_names
 from pcomimo.engines.attachments import NOTHING, Attachments
-from pcomimo.importers import capacity_trace, channel_file, packet_trace
+from pcomimo.importers import capacity_trace, packet_trace
 from pcomimo.layout.building import build_geometry
 from pcomimo.layout.geometry import Geometry
-from pcomimo.optimum.problem import Problem, pose
 from pcomimo.plugins.code import PolicyCode
 from pcomimo.plugins.loading import load_policy
 from pcomimo.runs.corrections import REVISION
-from pcomimo.scenarios.backhaul_budget import default_budget_warnings
 from pcomimo.scenarios.idle_keys import idle_key_warnings
-from pcomimo.scenarios.keys import POLICIES, Scenario
+from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.power_warnings import power_warnings
-from pcomimo.scenarios.slicing import unlinked_outage_warnings
-
-_CHANNEL_FILE_KEYS = {"path", "variable", "csit_variable", "axes", "index", "normalise"}
+from pcomimo.slicing.neighbours import unlinked_outage_warnings
 
 
 class Fingerprints(NamedTuple):
@@ -53,8 +50,8 @@ class Fingerprints(NamedTuple):
 @dataclass
 class Inputs:
     scenario: Scenario
-    problem: Problem | None
-    """What `optimal` has to solve."""
+    solve: Callable[[Callable[[str], None]], tuple[Any, dict[str, Any]]] | None = None
+    """For a centralised policy: gives its orders and their report, and says what it is doing."""
     attachments: Attachments = NOTHING
     fingerprints: Fingerprints = field(default_factory=Fingerprints)
     mean_snrs_db: list[float] | None = None
@@ -63,6 +60,8 @@ class Inputs:
     warnings: list[str] = field(default_factory=list)
     unread_parameters: set[str] = field(default_factory=set)
     """Those that none of its plug-ins takes."""
+    overruled_keys: dict[str, str] = field(default_factory=dict)
+    """Those for which a file stands in, each with the cause."""
     revision: int = REVISION
     """Of the release that ran its first frames."""
 
@@ -83,7 +82,7 @@ class InputReader:
     """Reads each file once, however many scenarios name it."""
 
     def __init__(self, classes: Mapping[str, type] | None = None) -> None:
-        self._channels: dict[str, channel_file.ChannelFile] = {}
+        self._radio_files: dict[object, Any] = {}
         self._geometries: dict[object, Geometry] = {}
         self._policy = cache(lambda name: load_policy(name, (classes or {}).get(name)))
         self._class_in = cache(PolicyCode.load)
@@ -92,24 +91,15 @@ class InputReader:
 
     def check(self, scenario: Scenario, policies: Mapping[int, PolicyCode] | None = None) -> Inputs:
         """`policies` stand in for the plug-ins that the scenario names."""
-        control = scenario.control
-        inputs = Inputs(scenario, pose(scenario) if control.policy == "optimal" else None)
-        if control.plugged_in:
+        inputs = Inputs(scenario)
+        if scenario.control.plugged_in:
             self._add_plug_ins(inputs, policies)
-        if scenario.channel.model == "file":
-            self._add_channel(inputs)
-        snrs_db = inputs.mean_snrs_db or [
-            power_db + scenario.channel.gain_db[cell][cell]
-            for cell, power_db in enumerate(scenario.power.budget_db)
-        ]
         if scenario.layout.given:
             self.add_layout(inputs)
-        else:
-            inputs.warnings += default_budget_warnings(scenario, snrs_db)
+        scenario.radio.entry.load("inputs")(inputs, self._radio_files)
         self._add_traffic(inputs)
         self.add_capacities(inputs)
-        recording = inputs.attachments.recording
-        idle = idle_key_warnings(scenario, bool(recording and recording.h_hat is not None))
+        idle = idle_key_warnings(scenario, inputs.overruled_keys)
         idle += unlinked_outage_warnings(scenario, inputs.attachments.geometry)
         idle += power_warnings(scenario)
         inputs.warnings = list(dict.fromkeys(idle + inputs.warnings))
@@ -119,7 +109,9 @@ class InputReader:
     def _add_plug_ins(self, inputs: Inputs, stored: Mapping[int, PolicyCode] | None) -> None:
         control = inputs.scenario.control
         names = enumerate(map(control.policy_of, range(inputs.scenario.network.cells)))
-        codes = stored or {cell: self._policy(name) for cell, name in names if name not in POLICIES}
+        codes = stored or {
+            cell: self._policy(name) for cell, name in names if name not in policy_names()
+        }
         sha256 = "".join(dict.fromkeys(code.sha256 for code in codes.values()))
         inputs.attach({"policy_sha256": sha256}, policies=codes)
         inputs.unread_parameters = set() if stored else set(control.parameters)
@@ -132,18 +124,6 @@ class InputReader:
             except TypeError as error:
                 name, advice = Path(control.policy_of(cell)).name, "set it in control.parameters"
                 raise InputError(mistake("control.policy", name, f"{error}; {advice}")) from None
-
-    def _add_channel(self, inputs: Inputs) -> None:
-        scenario, network = inputs.scenario, inputs.scenario.network
-        size = network.cells, network.bs_antennas, network.ms_antennas
-        key = repr((scenario.channel.model_dump(include=_CHANNEL_FILE_KEYS), size))
-        if key not in self._channels:
-            self._channels[key] = channel_file.read_channel_file(scenario.channel, network)
-        file = self._channels[key]
-        inputs.attach({"channel_sha256": file.sha256}, recording=file.recording)
-        inputs.mean_snrs_db = channel_file.mean_snrs_db(scenario, file)
-        inputs.notes.append(channel_file.channel_note(scenario, file, inputs.mean_snrs_db))
-        inputs.warnings += channel_file.channel_warnings(scenario, file)
 
     def forget_drops(self) -> None:
         """For a caller that goes through seeds without end."""

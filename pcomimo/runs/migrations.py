@@ -1,5 +1,6 @@
 """Agents' snapshots from checkpoints of an earlier format, in the shape of today's."""
 
+import zlib
 from typing import Any
 
 import numpy as np
@@ -34,8 +35,45 @@ def _station_from_1(snapshot: Snapshot) -> Snapshot:
     }
 
 
+_RENAMED_IN_3 = {
+    "place": "peer_index",
+    "places": "peer_indices",
+    "named": "announced",
+    "named_frames": "announced_frames",
+    "names_ahead": "schedules_ahead",
+    "stays": "may_plan_ahead",
+    "stay_frames": "dwell_frames",
+    "least_stay_frames": "least_dwell_frames",
+    "memo": "block_notes",
+    "untelling": "feedback_ignored",
+    "luck": "error_threshold",
+    "told_split": "split_is_signalled",
+}
+
+
+def _renamed(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {_RENAMED_IN_3.get(name, name): _renamed(item) for name, item in value.items()}
+    if isinstance(value, list) and value and isinstance(value[0], dict | list):
+        return [*map(_renamed, value)]
+    return value
+
+
+def _backhaul_from_2(snapshot: Snapshot) -> Snapshot:
+    """It held the times of arrival and the messages' content in one list of arrays."""
+    link_rows, links_up, *shares, block_to, beams, powers = snapshot["in_flight"]
+    heard = np.frombuffer(zlib.decompress(link_rows), "<i8") >= 0
+    content = {"arrays": [link_rows, *shares, beams, powers], "block_sizes": snapshot["blocks"]}
+    return snapshot | {"transit": [*packed([heard]), links_up, block_to], "in_flight": content}
+
+
+def _migrated(name: str, snapshot: Snapshot, version: int) -> Snapshot:
+    if version < 2 and name.startswith("bs"):
+        snapshot = _station_from_1(snapshot)
+    if version < 3:
+        snapshot = _backhaul_from_2(snapshot) if "in_flight" in snapshot else _renamed(snapshot)
+    return snapshot
+
+
 def migrated(snapshots: dict[str, Snapshot], version: int) -> dict[str, Snapshot]:
-    return {
-        name: _station_from_1(snapshot) if version == 1 and name.startswith("bs") else snapshot
-        for name, snapshot in snapshots.items()
-    }
+    return {name: _migrated(name, snapshot, version) for name, snapshot in snapshots.items()}

@@ -8,9 +8,10 @@ from typing import Any
 import msgpack
 
 from pco_core.errors import InputError
+from pco_core.radios import policy_names
 from pcomimo.plugins.code import PolicyCode
 from pcomimo.runs.files import check_format, read_whole, write_whole
-from pcomimo.scenarios.keys import POLICIES, Scenario
+from pcomimo.scenarios.keys import Scenario
 
 POLICY_FILE, POLICY_FORMAT = "policy.msgpack", 1
 _PYTHON = "{}.{}".format(*sys.version_info)
@@ -34,7 +35,9 @@ def _code(fields: Mapping[str, Any]) -> PolicyCode:
 def read_policies(folder: Path, scenario: Scenario, to_run: bool = True) -> dict[int, PolicyCode]:
     """By cell. Reading them executes nothing."""
     cells = [
-        k for k in range(scenario.network.cells) if scenario.control.policy_of(k) not in POLICIES
+        k
+        for k in range(scenario.network.cells)
+        if scenario.control.policy_of(k) not in policy_names()
     ]
     if not cells:
         return {}

@@ -11,6 +11,7 @@ from pco_core.errors import InputError
 from pco_core.limits import CHECKPOINT_S
 from pcomimo.engines.deployment import checked_deployment
 from pcomimo.engines.job import BEGINNING
+from pcomimo.reading import load_scenario
 from pcomimo.runs.checkpoints import Checkpoints
 from pcomimo.runs.execution import Options, execute
 from pcomimo.runs.files import check_format, writing
@@ -24,7 +25,7 @@ from pcomimo.runs.streams import say
 from pcomimo.runs.summary import SUMMARY_FORMAT
 from pcomimo.runs.trace_file import TRACE_FILE
 from pcomimo.scenarios.keys import Scenario
-from pcomimo.scenarios.loading import SCENARIO_FILE, load_scenario, with_shortcuts
+from pcomimo.scenarios.loading import SCENARIO_FILE, with_shortcuts
 from pcomimo.scenarios.mistakes import mistake
 
 
@@ -40,7 +41,7 @@ def _whole_summary(path: Path, frames: int) -> dict[str, Any] | None:
 
 
 def _last_engine(path: Path, scenario: Scenario) -> str:
-    engines = ["local" if scenario.control.centralised else "ray"]
+    engines = ["local" if scenario.centralised else "ray"]
     with suppress(InputError):
         for record in read_logs(path, "channel"):
             engines += [record["engine"]] if "engine" in record else []

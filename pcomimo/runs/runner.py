@@ -10,6 +10,7 @@ from pco_core.errors import InputError
 from pco_core.limits import CHECKPOINT_S
 from pcomimo.engines.deployment import checked_deployment
 from pcomimo.plugins.loading import PassedClasses
+from pcomimo.reading import load_scenario
 from pcomimo.runs.checkpoints import Origin
 from pcomimo.runs.execution import Options, execute
 from pcomimo.runs.folder import RUN_SUBFOLDERS, RunFolder, new_folder
@@ -17,7 +18,7 @@ from pcomimo.runs.frame_span import traced_span
 from pcomimo.runs.inputs import InputReader, Inputs, check_parameters_are_read
 from pcomimo.runs.returned import Summary
 from pcomimo.scenarios.keys import Scenario
-from pcomimo.scenarios.loading import Source, load_scenario, source_warnings, with_shortcuts
+from pcomimo.scenarios.loading import Source, source_warnings, with_shortcuts
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.writing import resolved_toml
 

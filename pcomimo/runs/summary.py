@@ -7,7 +7,7 @@ from typing import Any
 
 from bs_agent.flows.figures import harq_figures, packet_figures
 from bs_agent.flows.packets import PacketLedger
-from pco_core.messages import agent_name
+from pco_core.protocol import agent_name
 from pco_core.units import bits_to_mbps, db_to_linear, ratio
 from pcomimo import __version__
 from pcomimo.engines.job import Checkpoint
@@ -16,9 +16,9 @@ from pcomimo.runs.corrections import REVISION, corrected_since
 from pcomimo.runs.inputs import Inputs
 from pcomimo.runs.verdicts import judged
 from pcomimo.runs.warnings import verdict_warnings
+from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.layout_keys import noise_dbm
-from pcomimo.scenarios.slicing import resolved
 
 SUMMARY_FORMAT = 1
 _LINK_TRAFFIC = ("data", "csit", "multiplier", "beam")
@@ -76,7 +76,7 @@ def _link_warnings(scenario: Scenario, links: Sequence[Mapping[str, int]]) -> It
     narrow = [link for link in links if link["refused_shares"] > link["outage_frames"]]
     paths = scenario.backhaul.capacity_path
     fallback = "the stations at its ends sent private streams only"
-    if scenario.control.overlapping:
+    if scenario.overlapping:
         fallback = "the stations shared data over their other links only"
     if traced := [link["refused_shares"] for link in narrow if paths[link["from"]][link["to"]]]:
         yield (

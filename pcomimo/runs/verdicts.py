@@ -10,8 +10,9 @@ from pco_core.limits import DEAD_SNR_DB
 from pco_core.units import linear_to_db
 from pcomimo.runs.corrections import corrected_since
 from pcomimo.runs.stability import Stability, frames_needed, size_moment, stability
+from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
-from pcomimo.scenarios.slicing import packet_law, resolved
+from pcomimo.scenarios.traffic_keys import packet_law
 
 Cell = Mapping[str, Any]
 

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from bs_agent.policies.table import traits_of
 from pco_core.neighbourhoods import Sets
 
 if TYPE_CHECKING:
@@ -31,9 +30,10 @@ def clusters_of(scenario: "Scenario") -> Sets:
 def working_clusters(scenario: "Scenario") -> Sets:
     """Those in which the policies work. A cell whose policy has no use for one leaves it."""
     control, clusters = scenario.control, clusters_of(scenario)
-    alone = control.overlapping
+    alone = scenario.overlapping
     joins = [
-        traits_of(control.policy_of(k)).in_clusters and not alone for k in range(len(clusters))
+        scenario.traits_of(control.policy_of(k)).in_clusters and not alone
+        for k in range(len(clusters))
     ]
     kept = {cluster: tuple(k for k in cluster if joins[k]) for cluster in set(clusters)}
     return tuple(kept[cluster] if joins[cell] else (cell,) for cell, cluster in enumerate(clusters))
@@ -46,7 +46,7 @@ def split_clusters(scenario: "Scenario") -> Sets:
 
 def has_links_between(scenario: "Scenario", labels: Sequence[int]) -> bool:
     """Whether any cells with different labels cooperate."""
-    if scenario.control.overlapping:
+    if scenario.overlapping:
         keys = scenario.cooperation
         return keys.clusters != "none" and keys.measured_cells > 1 and len(set(labels)) > 1
     return any(len({labels[k] for k in cluster}) > 1 for cluster in set(working_clusters(scenario)))

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
-from pydantic.fields import FieldInfo
-
 
 @dataclass(frozen=True)
 class ReadIf:
@@ -30,7 +28,3 @@ def values_of(scenario: Any, key: str) -> set[object]:
 def read_with(key: str, *names: str) -> ReadIf:
     words = f"with {key} = " + " or ".join(f'"{name}"' for name in names)
     return ReadIf(words, lambda scenario: not values_of(scenario, key).isdisjoint(names))
-
-
-def conditions_of(field: FieldInfo) -> list[ReadIf]:
-    return [part for part in field.metadata if isinstance(part, ReadIf)]

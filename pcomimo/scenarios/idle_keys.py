@@ -1,62 +1,58 @@
 """Keys that were changed but that the chosen models never read."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
+from typing import Any
 
-from pcomimo.scenarios.conditions import conditions_of, values_of
-from pcomimo.scenarios.keys import KEYS, Scenario
-from pcomimo.scenarios.loading import PRESETS, load_scenario
-from pcomimo.scenarios.resolve import default_streams, papers_backhaul_mbps
-
-_OWN_CSIT = "has no effect: a channel file brings its own h_hat."
-_CSIT_KEYS = ("error", "error_variance", "mismatch_probability", "doppler_hz", "csit_age_frames")
-_preset = cache(load_scenario)
-
-
-def _unchanged_values(scenario: Scenario, key: str) -> set[object]:
-    """Its default, and what the scenario's preset gave it."""
-    preset = scenario.from_preset if scenario.from_preset in PRESETS else "paper"
-    values = values_of(_preset("paper"), key) | values_of(_preset(preset), key)
-    match key:
-        case "traffic.time_kind":
-            values.add("arrival")  # Files from earlier releases have this as their default.
-        case "cooperation.clusters" if scenario.layout.given:
-            values = {"site"}
-        case "backhaul.budget_mbps":
-            powers_db = scenario.power.budget_db
-            values |= {math.inf, *(papers_backhaul_mbps(scenario.network, db) for db in powers_db)}
-    return values
+from pco_core.errors import InputError
+from pcomimo.scenarios.conditions import values_of
+from pcomimo.scenarios.keys import KEYS, Scenario, conditions_of
+from pcomimo.scenarios.loading import nested_keys
+from pcomimo.scenarios.presets import PRESETS
+from pcomimo.scenarios.resolve import resolve
+from pcomimo.scenarios.writing import stored_keys
 
 
-def _unread_keys(scenario: Scenario, csit_in_file: bool) -> Iterator[str]:
-    for key, field in KEYS.items():
-        unmet = [condition for condition in conditions_of(field) if not condition.holds(scenario)]
-        overruled = csit_in_file and key.removeprefix("channel.") in _CSIT_KEYS
-        if (unmet or overruled) and values_of(scenario, key) - _unchanged_values(scenario, key):
-            cause = _OWN_CSIT if overruled else f"has no effect: it is read only {unmet[0].words}."
-            yield f"{key} {cause}"
+@cache
+def _preset(name: str) -> Scenario:
+    return resolve(nested_keys(PRESETS[name]))
 
 
-def _split_warnings(scenario: Scenario) -> list[str]:
-    phy = scenario.phy
-    streams = phy.common_streams, phy.private_streams
-    same_split = phy.scheme == "pco" and not phy.rotate and streams == default_streams(scenario)
-    if same_split or "stream-choice" in scenario.control.without:
-        return []
-    policy = " or ".join(scenario.control.policies)
-    return [f"The split (phy.scheme and its streams) has no effect: {policy} chooses its own."]
+def _was_changed(scenario: Scenario, key: str) -> bool:
+    """From its default, and from what the scenario's preset gave it."""
+    usual: set[Any] = values_of(_preset("paper"), key) if KEYS[key].default is not None else {None}
+    if key in PRESETS.get(scenario.from_preset, ()):
+        usual |= values_of(_preset(scenario.from_preset), key)
+    if key == "traffic.on_time_target":
+        usual.add(0)  # Its default, unless a delay budget was set.
+    if key == "traffic.time_kind":
+        usual.add("arrival")  # Files from earlier releases have this as their default.
+    if values_of(scenario, key) <= usual:
+        return False
+    # Its default may follow from the other keys.
+    keys, (section, _, name) = stored_keys(scenario), key.partition(".")
+    keys[section].pop(name)
+    try:
+        return values_of(resolve(keys), key) != values_of(scenario, key)
+    except InputError:
+        return True
 
 
-def idle_key_warnings(scenario: Scenario, csit_in_file: bool) -> list[str]:
-    warnings, cooperation = list(_unread_keys(scenario, csit_in_file)), scenario.cooperation
-    control = scenario.control
-    if all(traits.chooses_streams for traits in control.traits):
-        warnings += _split_warnings(scenario)
-    if control.overlapping and any(traits.in_clusters for traits in control.traits):
+def _unread_keys(scenario: Scenario, overruled: Mapping[str, str]) -> Iterator[str]:
+    for key in KEYS:
+        unmet = (c.words for c in conditions_of(key) if not c.holds(scenario))
+        cause = overruled.get(key) or next((f"it is read only {words}" for words in unmet), "")
+        if cause and _was_changed(scenario, key):
+            yield f"{key} has no effect: {cause}."
+
+
+def idle_key_warnings(scenario: Scenario, overruled: Mapping[str, str]) -> list[str]:
+    """`overruled` has the keys for which a file stands in, each with the cause."""
+    warnings, cooperation = list(_unread_keys(scenario, overruled)), scenario.cooperation
+    if scenario.overlapping and any(traits.in_clusters for traits in scenario.traits):
         warnings.append("Beside priced there are no fixed clusters, so the other cells work alone.")
     senders, measured = cooperation.cluster_cells, cooperation.measured_cells
-    if control.overlapping and measured < senders != KEYS["cooperation.cluster_cells"].default:
+    if scenario.overlapping and measured < senders != KEYS["cooperation.cluster_cells"].default:
         warnings.append(
             f"cooperation.cluster_cells has no effect above cooperation.measured_cells, {measured}."
         )

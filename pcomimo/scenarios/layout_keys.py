@@ -5,9 +5,10 @@ from typing import Any
 
 from pco_core import limits
 from pco_core.units import linear_to_db
-from pcomimo.layout.tr38901 import ENVIRONMENTS
-from pcomimo.scenarios.keys import KEYS, LayoutKeys, Scenario
+from pcomimo.scenarios.environments import ENVIRONMENTS
+from pcomimo.scenarios.keys import KEYS, Scenario
 from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.sections import LayoutKeys
 
 _THERMAL_DBM_PER_HZ = -174
 DERIVED_POWERS = ("budget_db", "peak_db")
@@ -30,8 +31,6 @@ def cell_sites(layout: LayoutKeys, cells: int) -> tuple[int, ...]:
 def with_layout_defaults(scenario: Scenario, keys: dict[str, Any]) -> None:
     layout, power = scenario.layout, keys["power"]
     keys["cooperation"].setdefault("clusters", "site" if layout.given else "all")
-    if scenario.draws_links and "model" not in scenario.channel.model_fields_set:
-        keys["channel"]["model"] = "rayleigh"
     if not layout.given:
         return
     keys["layout"]["cell_sites"] = cell_sites(layout, scenario.network.cells)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pco_core import limits, nr
 from pco_core.kernel import Ints
-from pcomimo.scenarios.keys import KEYS, Scenario
+from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.mistakes import mistake
 
 _LIGHT_KMH = 299_792_458 * 3.6
@@ -22,10 +22,8 @@ def latency_frames(scenario: Scenario) -> Ints:
     return np.asarray(frames * (sites[:, None] != sites))
 
 
-def nr_link(scenario: Scenario) -> nr.NrLink | None:
+def nr_link(scenario: Scenario) -> nr.NrLink:
     phy, network = scenario.phy, scenario.network
-    if phy.link != "nr":
-        return None
     schemes = nr.MCS_TABLES[phy.mcs_table]
     count = sum(round(scheme.efficiency, 1) <= phy.max_rate for scheme in schemes)
     if phy.max_rate < schemes[0].efficiency:
@@ -41,7 +39,7 @@ def doppler_hz(scenario: Scenario) -> float:
     return scenario.channel.speed_kmh / _LIGHT_KMH * scenario.layout.carrier_ghz * 1e9
 
 
-def _nr_mistakes(scenario: Scenario) -> Iterator[str]:
+def nr_mistakes(scenario: Scenario) -> Iterator[str]:
     network = scenario.network
     if (bandwidths := nr.RESOURCE_BLOCKS.get(network.frame_ms)) is None:
         slots = ", ".join(map(str, nr.RESOURCE_BLOCKS))
@@ -54,19 +52,8 @@ def _nr_mistakes(scenario: Scenario) -> Iterator[str]:
         yield mistake("network.ms_antennas", network.ms_antennas, advice)
 
 
-def link_mistakes(scenario: Scenario) -> Iterator[str]:
-    channel = scenario.channel
-    if scenario.phy.link == "nr":
-        yield from _nr_mistakes(scenario)
+def latency_mistakes(scenario: Scenario) -> Iterator[str]:
     if latency_frames(scenario).max() > limits.MAX_LATENCY_FRAMES:
         most_ms = math.floor(limits.MAX_LATENCY_FRAMES * scenario.network.frame_ms)
         advice = f"must be at most {most_ms:,}, which is {limits.MAX_LATENCY_FRAMES:,} frames"
         yield mistake("backhaul.latency_ms", scenario.backhaul.latency_ms, advice)
-    if channel.speed_kmh is None:
-        return
-    if not scenario.layout.given:
-        advice = 'needs a layout; without one, set channel.error = "aged" and channel.doppler_hz'
-        yield mistake("channel.speed_kmh", channel.speed_kmh, advice)
-    elif channel.doppler_hz != KEYS["channel.doppler_hz"].default:
-        advice = "follows from channel.speed_kmh; keep one"
-        yield mistake("channel.doppler_hz", channel.doppler_hz, advice)

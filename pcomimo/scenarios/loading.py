@@ -1,6 +1,5 @@
 """A scenario from a preset, a TOML file or a mapping, with overrides on top."""
 
-import math
 import os
 import re
 import tomllib
@@ -10,51 +9,16 @@ from typing import Any
 
 from pco_core.errors import InputError
 from pco_core.limits import MAX_SCENARIO_FILE_BYTES
-from pcomimo.scenarios.keys import KEYS, SECTIONS, Scenario
+from pco_core.radios import DEFAULT_RADIO, RADIOS, Radio
+from pcomimo.scenarios.keys import KEYS, SECTIONS
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.nearest import suggestion
-from pcomimo.scenarios.resolve import checked_layout, migrated, resolve
+from pcomimo.scenarios.presets import PRESETS
+from pcomimo.scenarios.resolve import migrated
 from pcomimo.scenarios.text import read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
-PRESETS: dict[str, dict[str, Any]] = {
-    "paper": {},
-    # The paper's setting for its optimum, with few enough channel states to solve.
-    "small": {
-        "channel.states": 3,
-        "traffic.packets_per_s": 2,
-        "traffic.buffer_mbit": 18,
-        "power.budget_db": 8,
-        "power.circuit_db": -20,
-    },
-    # 21 urban macro cells, in which each of 210 mobiles asks for a file of 0.5 MB every second.
-    "urban": {
-        "layout.model": "hexagonal",
-        "frames": 12_000,
-        "network.mobiles_per_cell": 10,
-        "network.bs_antennas": 4,
-        "phy.receiver": "mmse",
-        "phy.max_rate": 7.4,
-        "channel.error_variance": 0.05,
-        "traffic.model": "ftp3",
-        "traffic.files_per_s": 1,
-        "traffic.buffer_mbit": 32,
-        "power.budget_dbm": 46,
-        "power.peak_dbm": 46,
-        "power.circuit_db": -math.inf,
-        "backhaul.budget_mbps": 10,
-        "control.policy": "priced",
-    },
-}
-# The same on NR links, with walking mobiles and a backhaul that takes two slots.
-PRESETS["urban-nr"] = PRESETS["urban"] | {
-    "frames": 60_000,
-    "network.frame_ms": 1,
-    "phy.link": "nr",
-    "channel.speed_kmh": 3,
-    "backhaul.latency_ms": 2,
-}
 SCENARIO_FILE = "scenario.toml"
 """In a folder that pcomimo wrote."""
 PATH_KEYS = ("channel.path", "traffic.path", "backhaul.capacity_path", "layout.path")
@@ -136,7 +100,7 @@ def flat_keys(keys: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
     return flat
 
 
-def _nest(flat: Mapping[str, Any]) -> dict[str, Any]:
+def nested_keys(flat: Mapping[str, Any]) -> dict[str, Any]:
     nested: dict[str, Any] = {}
     entries: dict[tuple[str, str], dict[str, Any]] = {}
     for key, value in flat.items():
@@ -225,17 +189,6 @@ def given_keys(source: Source, overrides: Mapping[str, Any] | None = None) -> di
     return given | changes
 
 
-def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    keys = given_keys(source, overrides)
-    tabled = keys.get("layout.model") in ("sites", "gains") and keys.get("layout.path")
-    # A run's own file has the cells, and so opens without its table.
-    if tabled and "layout.cell_sites" not in keys:
-        from pcomimo.importers.layout_tables import table_sites
-
-        layout = checked_layout(_nest(keys))
-        sites = table_sites(layout)
-        keys = {"network.cells": len(sites)} | keys | {"layout.cell_sites": sites}
-        if keys["network.cells"] != len(sites):
-            advice = f"the layout has {len(sites)}; leave this key out"
-            raise InputError(mistake("network.cells", keys["network.cells"], advice))
-    return resolve(_nest(keys))
+def radio_of(given: Mapping[str, Any]) -> Radio:
+    """Before the keys are checked, which is when a wrong name is refused."""
+    return RADIOS.get(str(given.get("radio.model"))) or RADIOS[DEFAULT_RADIO]

@@ -2,12 +2,13 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any
 
 from pydantic import ValidationError
 
+from pco_core.errors import InputError
 from pcomimo.scenarios.keys import KEYS, SECTIONS
 from pcomimo.scenarios.nearest import suggestion
 
@@ -78,3 +79,8 @@ def describe(error: ValidationError, *section: str) -> list[str]:
         lines.append(mistake(key, detail["input"], _advice(key, detail)))
     # One value given for all cells is wrong once for each.
     return list(dict.fromkeys(lines))
+
+
+def refuse(mistakes: Iterable[str]) -> None:
+    if lines := list(dict.fromkeys(mistakes)):
+        raise InputError("\n".join(lines))

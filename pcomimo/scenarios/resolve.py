@@ -2,23 +2,20 @@
 
 import math
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
-from bs_agent.policies.table import traits_of
-from pco_core import limits
 from pco_core.errors import InputError
-from pco_core.splits import Split, antennas_needed, default_split, nullable_streams
-from pco_core.units import db_to_linear
-from pcomimo.scenarios.clusters import split_clusters, working_clusters
-from pcomimo.scenarios.keys import SCENARIO_FORMAT, LayoutKeys, NetworkKeys, Outage, Scenario
+from pco_core.radios import PLUG_IN, policy_names
+from pcomimo.scenarios.keys import SCENARIO_FORMAT, Scenario
 from pcomimo.scenarios.layout_keys import cell_sites, layout_mistakes, with_layout_defaults
-from pcomimo.scenarios.link_keys import link_mistakes
-from pcomimo.scenarios.mistakes import describe, mistake, show
-from pcomimo.scenarios.slicing import packet_law
+from pcomimo.scenarios.link_keys import latency_mistakes
+from pcomimo.scenarios.mistakes import describe, mistake, refuse
+from pcomimo.scenarios.sections import LayoutKeys, NetworkKeys, Outage
+from pcomimo.scenarios.traffic_keys import traffic_mistakes
 
 _USUAL_BUDGET_MS = 100
 _ON_TIME_TARGET = 0.99
@@ -47,35 +44,38 @@ def resolve(given: Mapping[str, Any]) -> Scenario:
         network = NetworkKeys.model_validate(given.get("network", {}))
     except ValidationError as error:
         raise InputError("\n".join(describe(error, "network"))) from None
-    _refuse(_network_mistakes(network))
-    context = {"cells": network.cells}
-    try:
-        scenario = Scenario.model_validate(given, context=context)
-    except ValidationError as error:
-        raise InputError("\n".join(describe(error))) from None
-    _refuse(layout_mistakes(scenario, given))
+    refuse(_network_mistakes(network))
+    scenario = _validated(given, network.cells)
+    refuse(_policy_mistakes(scenario))
+    refuse(layout_mistakes(scenario, given))
     keys = scenario.model_dump(exclude_none=True)
     with_layout_defaults(scenario, keys)
-    if scenario.channel.error == "aged" and "model" not in scenario.channel.model_fields_set:
-        keys["channel"]["model"] = "rayleigh"
-    try:
-        scenario = Scenario.model_validate(keys, context=context)
-    except ValidationError as error:
-        raise InputError("\n".join(describe(error))) from None
-    _refuse([*_cluster_mistakes(scenario), *_mixture_mistakes(scenario)])
-    scenario = Scenario.model_validate(_with_defaults(scenario), context=context)
-    checks = _run_mistakes, _split_mistakes, _channel_mistakes, _outage_mistakes, _traffic_mistakes
-    _refuse(line for check in (*checks, link_mistakes) for line in check(scenario))
+    _add_shared_defaults(scenario, keys)
+    radio = scenario.radio.entry.load("scenario")
+    for key, value in radio.defaults(_validated(keys, network.cells)).items():
+        section, _, name = key.partition(".")
+        if given.get(section, {}).get(name) is None:
+            keys[section][name] = value
+    scenario = _validated(keys, network.cells)
+    checks = _run_mistakes, radio.mistakes, _outage_mistakes, traffic_mistakes, latency_mistakes
+    refuse(line for check in checks for line in check(scenario))
     return scenario
 
 
-def _refuse(mistakes: Iterable[str]) -> None:
-    if lines := list(dict.fromkeys(mistakes)):
-        raise InputError("\n".join(lines))
+def _validated(keys: Mapping[str, Any], cells: int) -> Scenario:
+    try:
+        return Scenario.model_validate(keys, context={"cells": cells})
+    except ValidationError as error:
+        raise InputError("\n".join(describe(error))) from None
 
 
-def papers_backhaul_mbps(network: NetworkKeys, snr_db: float) -> float:
-    return 1.1 * network.bandwidth_mhz * math.log2(1 + db_to_linear(snr_db))
+def _policy_mistakes(scenario: Scenario) -> Iterator[str]:
+    radio = scenario.radio
+    own = [name for name in radio.entry.load("policies").POLICIES if name != PLUG_IN]
+    for name in scenario.control.policies:
+        if name in policy_names() and name not in own:
+            advice = f"is not a policy of the {radio.model} radio, which has {', '.join(own)}"
+            yield mistake("control.policy", name, advice)
 
 
 def _on_time_targets(scenario: Scenario) -> Iterator[float]:
@@ -103,40 +103,14 @@ def stored_scenario(text: str) -> Scenario:
     return resolve(migrated(tomllib.loads(text)))
 
 
-def default_streams(scenario: Scenario) -> Split:
-    """Each cluster has the scheme's split for its size."""
-    antennas, streams = (scenario.network.bs_antennas, scenario.network.ms_antennas), []
-    for cell, cluster in enumerate(split_clusters(scenario)):
-        split = default_split(scenario.phy.scheme, len(cluster), *antennas)
-        streams.append([counts[cluster.index(cell)] for counts in split])
-    common, private = zip(*streams, strict=True)
-    return common, private
-
-
-def _with_defaults(scenario: Scenario) -> dict[str, Any]:
-    network, phy = scenario.network, scenario.phy
-    common, private = default_streams(scenario)
-    own_split = phy.common_streams is None and phy.private_streams is None
-    keys = scenario.model_dump(exclude_none=True)
+def _add_shared_defaults(scenario: Scenario, keys: dict[str, Any]) -> None:
     keys.setdefault("warmup_frames", scenario.frames // 5)
     keys.setdefault("log_every_frames", min(max(scenario.frames // 100, 10), 10_000))
-    keys["phy"].setdefault("common_streams", common)
-    keys["phy"].setdefault("private_streams", private)
-    keys["phy"].setdefault("rotate", phy.scheme == "coordinated" and own_split)
-    keys["backhaul"].setdefault(
-        "budget_mbps",
-        [papers_backhaul_mbps(network, budget_db) for budget_db in scenario.power.budget_db],
-    )
     budgets_ms = [10 if model == "xr" else _USUAL_BUDGET_MS for model in scenario.traffic.model]
     keys["traffic"].setdefault("delay_budget_ms", budgets_ms)
     keys["traffic"].setdefault("on_time_target", list(_on_time_targets(scenario)))
     halves = [max(buffer / 2, 1e-6) for buffer in scenario.traffic.buffer_mbit]
     keys["control"].setdefault("threshold_mbit", halves)
-    return keys
-
-
-def _channel_entries(network: NetworkKeys, cells: int) -> int:
-    return cells**2 * network.bs_antennas * network.ms_antennas
 
 
 def _network_mistakes(network: NetworkKeys) -> Iterator[str]:
@@ -154,98 +128,6 @@ def _run_mistakes(scenario: Scenario) -> Iterator[str]:
         yield mistake("warmup_frames", scenario.warmup_frames, advice)
 
 
-def _cluster_mistakes(scenario: Scenario) -> Iterator[str]:
-    network, largest = scenario.network, max(map(len, working_clusters(scenario)))
-    if largest > limits.MAX_CLUSTER_CELLS:
-        advice = (
-            f"must be at most {limits.MAX_CLUSTER_CELLS} in one cluster; "
-            "set cooperation.clusters for more"
-        )
-        yield mistake("network.cells", network.cells, advice)
-    entries = _channel_entries(network, largest if scenario.draws_links else network.cells)
-    if entries > limits.MAX_CHANNEL_ENTRIES:
-        advice = (
-            f"cells * cells * bs_antennas * ms_antennas is {entries:,}, "
-            f"and must be at most {limits.MAX_CHANNEL_ENTRIES:,}"
-        )
-        yield mistake("network.cells", network.cells, advice)
-    if scenario.phy.scheme == "unidirectional" and largest > 2:
-        yield mistake("phy.scheme", scenario.phy.scheme, f"needs 2 cells, not {largest}; try pco")
-
-
-def _mixture_mistakes(scenario: Scenario) -> Iterator[str]:
-    control = scenario.control
-    for cell, cluster in enumerate(working_clusters(scenario) if control.policies[1:] else ()):
-        traits = traits_of(name := control.policy_of(cell))
-        others = [k for k in cluster if control.policy_of(k) != name]
-        if traits.centralised:
-            advice = f"{name} controls every cell, and cannot be mixed with another policy"
-        elif traits.bid_numbers and others:
-            other = control.policy_of(others[0]).rpartition("/")[2]
-            advice = (
-                f"{name} in cell {cell} needs bids from its whole cluster, and cell {others[0]} "
-                f"runs {other}; part them with cooperation.clusters"
-            )
-        else:
-            continue
-        yield mistake("control.policy", control.policy, advice)
-        return
-
-
-def _split_mistakes(scenario: Scenario) -> Iterator[str]:
-    network, phy = scenario.network, scenario.phy
-    common, private = phy.common_streams or (), phy.private_streams or ()
-    needed: dict[int, int] = {}
-    for cluster in set(split_clusters(scenario)):
-        nullable = nullable_streams(len(cluster), network.bs_antennas, network.ms_antennas)
-        own = [common[cell] for cell in cluster], [private[cell] for cell in cluster]
-        needed.update(zip(cluster, antennas_needed(*own, nullable), strict=True))
-    cell = max(sorted(needed), key=needed.__getitem__)
-    if needed[cell] > network.ms_antennas:
-        fault = (
-            f"mobile {cell} would have to separate {needed[cell]} streams (its "
-            f"own and those that leak from other cells) with {network.ms_antennas} antennas"
-        )
-    elif needed[cell] == 0:
-        fault = "no cell has a stream"
-    else:
-        return
-    fitting_common, fitting_private = default_streams(scenario)
-    yield (
-        f"phy.common_streams = {show(common)}, phy.private_streams = {show(private)}: {fault}. "
-        f"A split that fits: common_streams = {show(fitting_common)}, "
-        f"private_streams = {show(fitting_private)}"
-    )
-
-
-def _channel_mistakes(scenario: Scenario) -> Iterator[str]:
-    channel = scenario.channel
-    if scenario.draws_links and (channel.model != "rayleigh" or channel.error == "mismatch"):
-        key = "error" if channel.model == "rayleigh" else "model"
-        advice = (
-            f"a layout, several mobiles in a cell or over {limits.MAX_CLUSTER_CELLS} cells need "
-            'channel.model = "rayleigh", with a gaussian or aged error'
-        )
-        yield mistake(f"channel.{key}", getattr(channel, key), advice)
-        return
-    if channel.model == "file" and channel.path is None:
-        yield mistake("channel.model", "file", "needs channel.path, an .npz, .npy, .mat or .h5")
-    if channel.model != "file" and channel.path is not None:
-        yield mistake("channel.path", channel.path, 'is read only with channel.model = "file"')
-    needed_model = {"mismatch": "finite", "aged": "rayleigh"}.get(channel.error, channel.model)
-    if channel.model not in (needed_model, "file"):
-        advice = f"needs channel.model = {show(needed_model)}, not {show(channel.model)}"
-        yield mistake("channel.error", channel.error, advice)
-    if channel.error == "mismatch" and channel.model == "finite" and channel.states < 2:
-        yield mistake("channel.states", channel.states, "must be at least 2 for mismatch error")
-    most_states = limits.MAX_CODEBOOK_ENTRIES // _channel_entries(
-        scenario.network, scenario.network.cells
-    )
-    if channel.model == "finite" and channel.states > most_states:
-        advice = f"must be at most {most_states:,} in a network of this size"
-        yield mistake("channel.states", channel.states, advice)
-
-
 def _outage_mistakes(scenario: Scenario) -> Iterator[str]:
     cells = scenario.network.cells
     for fault in (*scenario.backhaul.outages, *scenario.backhaul.losses):
@@ -259,42 +141,3 @@ def _outage_mistakes(scenario: Scenario) -> Iterator[str]:
         else:
             continue
         yield mistake(key, [fault.model_dump(exclude_none=True)], advice)
-
-
-def _traffic_mistakes(scenario: Scenario) -> Iterator[str]:
-    traffic = scenario.traffic
-    if any(traffic.path) and "trace" not in traffic.model:
-        path = max(traffic.path)
-        yield mistake("traffic.path", path, 'is read only with traffic.model = "trace"')
-    for cell, threshold_mbit in enumerate(scenario.control.threshold_mbit or ()):
-        if threshold_mbit > traffic.buffer_mbit[cell]:
-            advice = f"must be at most traffic.buffer_mbit, which is {traffic.buffer_mbit[cell]}"
-            yield mistake("control.threshold_mbit", threshold_mbit, advice)
-        if traffic.model[cell] != "trace":
-            yield from _load_mistakes(scenario, cell)
-        elif not traffic.path[cell]:
-            yield mistake(
-                "traffic.model", "trace", "needs traffic.path, a table of times and sizes"
-            )
-
-
-def _load_mistakes(scenario: Scenario, cell: int) -> Iterator[str]:
-    traffic, frame_s = scenario.traffic, scenario.network.frame_ms / 1e3
-    model, buffer_mbit = traffic.model[cell], traffic.buffer_mbit[cell]
-    rate, packet_mbit = packet_law(traffic, cell)
-    frame_mbit = buffer_mbit if model == "full-buffer" else rate * frame_s * packet_mbit
-    if frame_mbit * 1e6 * scenario.frames > limits.MAX_RUN_BITS:
-        most_frames = int(limits.MAX_RUN_BITS / (frame_mbit * 1e6))
-        advice = f"must be at most {most_frames:,}, or this traffic overflows the bit counters"
-        yield mistake("frames", scenario.frames, advice)
-    if model == "full-buffer":
-        return
-    if rate * frame_s > limits.MAX_PACKETS_PER_FRAME:
-        advice = (
-            f"must be at most {limits.MAX_PACKETS_PER_FRAME / frame_s:,.12g}, "
-            f"which is {limits.MAX_PACKETS_PER_FRAME:,} packets a frame"
-        )
-        yield mistake(f"traffic.{'files' if model == 'ftp3' else 'packets'}_per_s", rate, advice)
-    if buffer_mbit > limits.MAX_QUEUED_PACKETS * packet_mbit:
-        advice = f"must hold at most {limits.MAX_QUEUED_PACKETS:,} packets of the mean size"
-        yield mistake("traffic.buffer_mbit", buffer_mbit, advice)

@@ -4,8 +4,7 @@ from typing import Any, get_args
 
 import tomli_w
 
-from pcomimo.scenarios.conditions import conditions_of
-from pcomimo.scenarios.keys import KEYS, SECTIONS, Scenario
+from pcomimo.scenarios.keys import KEYS, SECTIONS, Scenario, conditions_of
 from pcomimo.scenarios.layout_keys import DERIVED_POWERS
 from pcomimo.scenarios.mistakes import show
 from pcomimo.scenarios.resolve import resolve
@@ -28,9 +27,13 @@ def _collapse(value: Any) -> Any:
     return flat.pop() if len(flat) == 1 else value
 
 
-def resolved_toml(scenario: Scenario) -> str:
+def stored_keys(scenario: Scenario) -> dict[str, Any]:
     derived = {"power": set(DERIVED_POWERS)} if scenario.layout.given else None
-    keys = scenario.model_dump(exclude_none=True, exclude=derived)
+    return scenario.model_dump(exclude_none=True, exclude=derived)
+
+
+def resolved_toml(scenario: Scenario) -> str:
+    keys = stored_keys(scenario)
     # One value would not stand for them.
     lists = {
         section: {name: keys[section].pop(name)}
@@ -76,7 +79,7 @@ def commented_toml() -> str:
             lines += [f"[{section}]", ""]
             present_section = section
         names = choices(field.annotation)
-        lines += [f"# Read only {condition.words}:" for condition in conditions_of(field)]
+        lines += [f"# Read only {condition.words}:" for condition in conditions_of(key)[-1:]]
         lines.append(f"# {field.description}" + (f" ({', '.join(names)})" if names else ""))
         if field.default is None:
             value = examples.get(key, (derived[section] if section in SECTIONS else derived)[name])

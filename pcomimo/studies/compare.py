@@ -6,7 +6,6 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from bs_agent.policies.table import COMPARED, traits_of
 from pco_core.errors import InputError
 from pcomimo.engines.deployment import checked_deployment
 from pcomimo.plugins.loading import PassedClasses
@@ -18,6 +17,7 @@ from pcomimo.scenarios.loading import (
     Source,
     flat_keys,
     given_keys,
+    radio_of,
     read_toml,
     source_warnings,
     with_shortcuts,
@@ -42,9 +42,10 @@ _CHANGES = {
 def _contestants(
     given: dict[str, Any], grid: dict[str, list[Any]], seeds: int, reader: InputReader
 ) -> Iterator[Point]:
+    table = radio_of(given).load("policies").POLICIES
     for policy in grid[_POLICY]:
         # For a policy that chooses its own streams and beams, one row stands for every scheme.
-        free = isinstance(policy, str) and traits_of(policy).chooses_streams
+        free = isinstance(policy, str) and policy in table and table[policy].chooses_streams
         own = ({} if free else grid) | {_POLICY: [policy]}
         for point in plan_points(Plan(given, own, seeds), reader):
             if point.error:
@@ -64,7 +65,7 @@ def _by_seed(point: Point, store: Store, name: str) -> Iterator[float | None]:
 
 
 def _against(first: Point, point: Point, store: Store) -> Row:
-    """Taken seed by seed, so that the luck which both met drops out."""
+    """Taken seed by seed, so that the randomness which both met drops out."""
     row: Row = {}
     for column, name in _CHANGES.items():
         pairs = zip(_by_seed(point, store, name), _by_seed(first, store, name), strict=True)
@@ -82,7 +83,7 @@ def _mark_folder(path: Path) -> None:
 def compare(
     scenario: Source = "paper",
     *,
-    policy: str | type | Sequence[PolicyChoice] = COMPARED,
+    policy: str | type | Sequence[PolicyChoice] = (),
     scheme: str | Sequence[str] = (),
     precoder: str | Sequence[str] = (),
     seeds: int = 4,
@@ -95,7 +96,8 @@ def compare(
     """Run policies on the same random numbers, and return a row for each.
 
     Args:
-        policy: The policies, by name or as classes. Each is set against the first.
+        policy: The policies, by name or as classes. Each is set against the first. By default
+            they are the radio's usual rivals.
         scheme, precoder: Values of `phy.scheme` and `phy.precoder` to try with each.
         scenario, seeds, frames, overrides, address, out, progress: As for `sweep`.
 
@@ -105,15 +107,15 @@ def compare(
     """
     checked_deployment("ray", address)
     classes = PassedClasses()
-    lists = classes.named(
-        {_POLICY: policy or COMPARED, "phy.scheme": scheme, "phy.precoder": precoder}
-    )
+    changes = flat_keys(with_shortcuts(overrides or {}, {"frames": frames}))
+    given = given_keys(scenario, changes)
+    policy = policy or radio_of(given).load("policies").COMPARED
+    lists = classes.named({_POLICY: policy, "phy.scheme": scheme, "phy.precoder": precoder})
     grid = checked_grid(
         {key: v.split(",") if isinstance(v, str) else v for key, v in lists.items() if v}
     )
-    changes = flat_keys(with_shortcuts(overrides or {}, {"frames": frames}))
     check_not_varied(changes, grid)
-    points = list(_contestants(given_keys(scenario, changes), grid, seeds, InputReader(classes)))
+    points = list(_contestants(given, grid, seeds, InputReader(classes)))
     check_parameters_are_read(point.runs[0].inputs for point in points)
     folder = None if out is None else Path(out).absolute()
     with claimed(folder, _OWN_FILE) if folder else nullcontext():

@@ -7,9 +7,10 @@ from typing import Any
 from pco_core.errors import InputError
 from pcomimo.inspection.maps import draw_distribution, draw_map
 from pcomimo.layout.building import build_geometry, cell_rows, mobile_rows
+from pcomimo.reading import load_scenario
 from pcomimo.runs.files import write_csv
 from pcomimo.runs.folder import new_folder
-from pcomimo.scenarios.loading import Source, load_scenario
+from pcomimo.scenarios.loading import Source
 from pcomimo.scenarios.writing import resolved_toml
 from pcomimo.studies import charts
 

@@ -37,7 +37,7 @@ def _identity(scenario: Scenario, fingerprints: Fingerprints) -> str:
     left_out = {section: {name} for section, name in (key.split(".") for key in PATH_KEYS)}
     left_out["traffic"] |= {"time_kind", "on_time_target"}
     # A policy may serve packets sooner if their budget is judged.
-    judged = scenario.control.overlapping and [*map(bool, scenario.traffic.on_time_target or ())]
+    judged = scenario.overlapping and [*map(bool, scenario.traffic.on_time_target or ())]
     keys = scenario.model_dump(exclude={"from_preset": True, **left_out})
     return _hash(repr((keys, judged)) + "".join(fingerprints))
 

@@ -10,10 +10,11 @@ import tomli_w
 
 from pco_core.errors import InputError
 from pco_core.limits import MAX_SWEEP_RUNS
+from pcomimo.reading import load_scenario
 from pcomimo.runs.files import check_format
 from pcomimo.runs.inputs import InputReader
 from pcomimo.scenarios.keys import KEYS
-from pcomimo.scenarios.loading import SPLIT_KEYS, flat_keys, load_scenario, read_toml
+from pcomimo.scenarios.loading import SPLIT_KEYS, flat_keys, read_toml
 from pcomimo.scenarios.mistakes import mistake, show
 from pcomimo.studies.grid import checked_grid
 from pcomimo.studies.store import STUDY_FORMAT, Run

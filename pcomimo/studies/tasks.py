@@ -11,7 +11,7 @@ from pcomimo.engines import kernel_cache
 from pcomimo.engines.attachments import NOTHING, Attachments
 from pcomimo.engines.deployment import Deployment
 from pcomimo.engines.launch import make_job
-from pcomimo.engines.local.engine import loop_kernel_set
+from pcomimo.engines.local.engine import is_compiled
 from pcomimo.engines.release import mismatch, release
 from pcomimo.runs.execution import Options, execute
 from pcomimo.runs.inputs import Fingerprints, Inputs
@@ -72,7 +72,8 @@ def _outcomes(runs: Iterable[Run]) -> Generator[tuple[Run, Outcome], None, None]
 
 def _kernel_keys(scenario: Scenario) -> object:
     """Those that decide which kernels a run needs."""
-    return scenario.control.policy, scenario.phy.link, bool(scenario.backhaul.latency_ms)
+    late = bool(scenario.backhaul.latency_ms)
+    return scenario.radio.model, scenario.control.policy, scenario.phy.link, late
 
 
 def run_missing(
@@ -96,7 +97,7 @@ def run_missing(
 
         kinds = {_kernel_keys(run.inputs.scenario): run.inputs for run in missing}.values()
         jobs = [make_job(k.scenario, k.attachments) for k in kinds]
-        if address is None and not all(kernel_cache.holds(loop_kernel_set(job)) for job in jobs):
+        if address is None and not all(map(is_compiled, jobs)):
             display.announce(kernel_cache.COMPILING)
         with ray_runtime(address, None, display.announce), closing(_outcomes(missing)) as outcomes:
             fit_nodes(live_nodes(), display.say)

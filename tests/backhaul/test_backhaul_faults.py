@@ -12,7 +12,8 @@ from pco_core.codec import Codec
 from pco_core.messages import DataShare, StateShare
 from pco_core.randomness import uniform_draw
 from pcomimo import InputError
-from pcomimo.scenarios.loading import load_scenario, parse_setting
+from pcomimo.reading import load_scenario
+from pcomimo.scenarios.loading import parse_setting
 from tests.support import job_for, run_local, states
 
 

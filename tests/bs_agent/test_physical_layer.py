@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from scipy.linalg import null_space
 
 from benchmarks import numpy_phy
-from pco_core.messages import Csit, DataDelivery, StateDelivery
+from pco_core.messages import Csit
+from pco_core.protocol import DataDelivery, StateDelivery
 from tests.support import ROOT, job_for, rayleigh
 
 VECTORS = json.loads((ROOT / "tests/data/phy.json").read_text())
@@ -40,7 +41,7 @@ def agents_physical_layer(h, h_hat, common, private, power, precoder="dominant")
     powers[used] = power
     for k, bs in enumerate(stations):
         (block,) = bs.handle(StateDelivery(0, k, True, (*states[:k], *states[k + 1 :])))
-        bs.radio.powers[k] = powers[k]
+        bs.transmitter.powers[k] = powers[k]
         blocks.append(block._replace(powers=powers[k, : common[k]].tobytes()))
     channel = job.build("channel")
     for k, bs in enumerate(stations):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pcomimo
-from bs_agent.policies.priced.beams import DESIGN, appraise, design_beams, water_fill
-from bs_agent.state import FIRST_ROW, Shares
+from bs_agent.flat.policies.priced.beams import DESIGN, appraise, design_beams, water_fill
+from bs_agent.flat.state import FIRST_ROW, Shares
 from pcomimo.scenarios.loading import given_keys
 from tests.support import read_log, run_local
 
@@ -37,7 +37,7 @@ def test_beams_are_the_closed_form_and_no_nearby_covariance_gains_more(senders, 
     rng, size, worth, noise = np.random.default_rng(tx), senders * tx, 4.0, 0.7
     shares, links = random_shares(rng, senders, rx, tx)
     design = np.zeros(1, DESIGN)[0]
-    design["senders"], design["places"][:3] = senders, range(3)
+    design["senders"], design["peer_indices"][:3] = senders, range(3)
     design["antenna_price"][:3] = antenna_prices = rng.uniform(0.2, 2, 3)
     rows, beams = np.zeros((size + rx, max(size, rx)), complex), np.zeros((rx, size), complex)
     design_beams(design, shares, 0, 0, noise, rows, beams)

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import j0
 from scipy.stats import chisquare, kstest
 
-from channel_server.fading import Fading
+from channel_server.flat.fading import Fading
 from pco_core.recordings import Channels
 from tests.support import job_for, rayleigh
 

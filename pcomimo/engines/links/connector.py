@@ -11,7 +11,7 @@ from multiprocessing.connection import answer_challenge, deliver_challenge
 from typing import Any
 
 from pco_core.errors import RunError
-from pco_core.messages import ProtocolError
+from pco_core.protocol import ProtocolError
 from pcomimo.engines.links.link import Link, LinkClosed, hang_up
 
 Address = tuple[str, int]

@@ -3,7 +3,7 @@
 import socket
 from contextlib import suppress
 
-from pco_core.messages import ProtocolError
+from pco_core.protocol import ProtocolError
 
 _HEADER_BYTES = 4
 

@@ -1,25 +1,25 @@
 """One agent's frames, over its links. The protocol fixes what comes next, so reads just block."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 
-from pco_core.codec import Codec
-from pco_core.messages import ROUTES, Agent, Message, ProtocolError, frame_steps
+from pco_core.protocol import ROLES, Agent, Message, ProtocolError, Step
 from pco_core.validation import message_checks
 from pcomimo.engines.job import Delivery, Job
 from pcomimo.engines.links.link import Link
 
 
-def peers(name: str, cells: int) -> set[str]:
-    ends = [{step.sender, step.receiver} for step in frame_steps(cells)]
+def peers(name: str, steps: Sequence[Step]) -> set[str]:
+    ends = [{step.sender, step.receiver} for step in steps]
     return {peer for pair in ends if name in pair for peer in pair} - {name}
 
 
-def _breach(sender: str, message: Message, kind: type[Message], frame: int, cell: int) -> str:
-    steps, sent = list(ROUTES), type(message)
+def _breach(sender: str, message: Message, kind: type, frame: int, cell: int) -> str:
+    steps, sent = list(ROLES), type(message)
     if not isinstance(message.frame, int) or (sent, *message[:2]) == (kind, frame, cell):
         return f"{sender} sent a malformed {sent.__name__}: a field has the wrong type or size"
-    past = (message.frame, steps.index(sent)) < (frame, steps.index(kind))
+    past = (message.frame, steps.index(sent.__name__)) < (frame, steps.index(kind.__name__))
     return (
         f"{sender} sent {sent.__name__} for frame {message.frame}, cell {message.cell}, "
         f"{'repeated or late' if past else 'out of order'}: "
@@ -31,14 +31,14 @@ class MessageLoop:
     def __init__(self, name: str, agent: Agent, job: Job, links: Mapping[str, Link]) -> None:
         self.frame, self.agent = job.start.frame, agent
         self._name, self._traced_frames = name, job.traced_frames
-        self._codec = Codec()
-        steps, checks = frame_steps(job.network.cells), message_checks(job.network)
+        self._codec = job.network.codec()
+        steps, checks = job.network.steps(), message_checks(job.network)
         self._inbox = [
             (step.kind, step.cell, links[step.sender], checks[step.kind])
             for step in steps
             if step.receiver == name
         ]
-        self._outbox: dict[type, dict[int, Callable[[bytes], None]]] = {kind: {} for kind in ROUTES}
+        self._outbox: dict[type, dict[int, Callable[[bytes], None]]] = defaultdict(dict)
         for step in steps:
             if step.sender == name:
                 self._outbox[step.kind][step.cell] = links[step.receiver].send_bytes

@@ -6,42 +6,45 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from channel_server.agent import Channel
-from pco_core.codec import Codec
 from pco_core.errors import RunError, failure_words
-from pco_core.messages import Message, StateDelivery, agent_name, route
+from pco_core.protocol import Message, StateDelivery, agent_name, route
 from pcomimo.engines import kernel_cache
 from pcomimo.engines.clock import FrameClock
 from pcomimo.engines.job import Checkpoint, Delivery, Job, Leg, Placement, Report, Stretch
-from pcomimo.engines.local.compiled_loop import CompiledLoop
 
 _STRETCH_S = 0.2
 
 
-def loop_kernel_set(job: Job) -> str:
+def _loop_kernel_set(job: Job) -> str:
     policies = {job.kernel_set(agent_name("bs", cell)) for cell in range(job.network.cells)}
     return "-".join(["loop", *sorted(policies)])
 
 
+def is_compiled(job: Job) -> bool:
+    """Whether its untraced frames can run at once."""
+    sets = [_loop_kernel_set(job)] if job.network.radio.loop else map(job.kernel_set, job.slices)
+    return all(map(kernel_cache.holds, sets))
+
+
 class LocalEngine:
-    """Traced frames go message by message, and the rest through the compiled loop."""
+    """Frames go message by message, or where the radio has one, through its faster loop."""
 
     def __init__(self, job: Job, announce: Callable[[str], None] = lambda _: None) -> None:
         kernel_cache.install()
         self._job, self._announce = job, announce
         self.agents = {name: job.build(name) for name in job.slices}
-        channel = self.agents["channel"]
-        assert isinstance(channel, Channel)
-        self._channel = channel
-        self._loop = CompiledLoop(job.network, list(self.agents.values()), job.orders)
-        self._codec, self._traced = Codec(), job.traced_frames
+        self._channel: Any = self.agents["channel"]
+        radio, agents = job.network.radio, list(self.agents.values())
+        self._loop: Any = radio.loop and radio.load("loop")(job.network, agents, job.orders)
+        self._looped = bool(radio.loop) and not kernel_cache.JIT_IS_OFF
+        self._codec, self._traced = job.network.codec(), job.traced_frames
         self._loaded: set[str] = set()
         self._clock: FrameClock | None = None
         self._save_s, self._stopping = 0.0, False
 
     def _load_loop(self) -> None:
-        if "loop" not in self._loaded and not kernel_cache.JIT_IS_OFF:
-            with kernel_cache.loading(loop_kernel_set(self._job), self._announce):
+        if "loop" not in self._loaded and self._looped:
+            with kernel_cache.loading(_loop_kernel_set(self._job), self._announce):
                 self._loop.load_kernels()
             self._loaded.add("loop")
 
@@ -61,7 +64,7 @@ class LocalEngine:
         # Before the clock starts, which times frames alone.
         if any(frame not in self._traced for frame in range(channel.frame, stop_frame)):
             self._load_loop()
-        if self._traced:
+        if self._traced or not self._looped:
             self._load_agents()
         if not self._clock:
             placements = [Placement(name, os.getpid(), "127.0.0.1") for name in self.agents]
@@ -105,7 +108,7 @@ class LocalEngine:
     def _step(self, stop_frame: int, stretch: Stretch) -> None:
         """Run at least one frame, and none past `stop_frame`."""
         frame, traced = self._channel.frame, self._traced
-        if frame in traced or kernel_cache.JIT_IS_OFF:
+        if frame in traced or not self._looped:
             self._deliver(self._openings(), stretch.deliveries if frame in traced else None)
         else:
             self._load_loop()
@@ -124,7 +127,8 @@ class LocalEngine:
 
     def _openings(self) -> deque[Message]:
         self._load_agents()
-        self._loop.coordinate()
+        if self._loop:
+            self._loop.coordinate()
         return deque(self._channel.open_frame())
 
     def _deliver(

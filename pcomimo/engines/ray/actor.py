@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
 
-from pco_core.codec import largest_message_bytes
 from pcomimo.engines import kernel_cache
 from pcomimo.engines.job import Checkpoint, Job
 from pcomimo.engines.links.connector import Address, Connector
@@ -40,7 +39,7 @@ class AgentActor:
         return os.getpid(), not kernel_cache.holds(self._job.kernel_set(self._name))
 
     def listen(self, host: str, ports: range | None, key: bytes, start: Checkpoint) -> Address:
-        max_bytes = largest_message_bytes(self._job.network)
+        max_bytes = self._job.network.protocol.largest_message_bytes(self._job.network)
         connector = Connector(self._name, host, key, max_bytes, ports)
         self._attempt = Attempt(replace(self._job, start=start), connector)
         return connector.address

@@ -100,7 +100,7 @@ class Attempt:
     def _run(self, addresses: Mapping[str, Address]) -> None:
         name, job = self._name, self._job
         try:
-            links = self._connector.connect(peers(name, job.network.cells), addresses)
+            links = self._connector.connect(peers(name, job.network.steps()), addresses)
             with kernel_cache.loading(job.kernel_set(name)):
                 agent = job.build(name)
                 agent.load_kernels()

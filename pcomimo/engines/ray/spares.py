@@ -24,13 +24,12 @@ def keeping_spares() -> Iterator[None]:
                 ray.kill(actor)
 
 
-def keep(name: str, node: Node, actor: Any) -> None:
-    """Or end it, if no spares are kept."""
+def keep(name: str, node: Node, actor: Any) -> bool:
+    """Whether it was taken, which it is only while spares are kept."""
     if _pools:
         actor.stand_by.remote()
         _pools[-1][name, node].append(actor)
-    else:
-        ray.kill(actor)
+    return bool(_pools)
 
 
 def take(name: str, node: Node) -> Any | None:

@@ -8,7 +8,7 @@ import ray
 from ray.exceptions import RayTaskError
 
 from pco_core.errors import RunError
-from pco_core.messages import agent_name
+from pco_core.protocol import agent_name
 from pcomimo.engines.job import Checkpoint, Fault, Job, Notifier, Placement
 from pcomimo.engines.kernel_cache import COMPILING
 from pcomimo.engines.ray import spares
@@ -140,4 +140,5 @@ class Supervisor:
         """After a run that ended well. A plug-in may have changed its process, which must end."""
         plugged = {agent_name("bs", cell) for cell in self._job.attachments.policies}
         for name in self._actors.keys() - plugged:
-            spares.keep(name, self._nodes.pop(name), self._actors.pop(name))
+            if spares.keep(name, self._nodes[name], self._actors[name]):
+                del self._nodes[name], self._actors[name]

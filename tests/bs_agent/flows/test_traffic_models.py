@@ -12,8 +12,8 @@ from bs_agent.flows.traffic import draw_packets
 from pcomimo import InputError
 from pcomimo.engines.job import Notifier
 from pcomimo.inspection.tracing import traced_frames
+from pcomimo.reading import load_scenario
 from pcomimo.runs.inputs import check_inputs
-from pcomimo.scenarios.loading import load_scenario
 from tests.support import figures, job_for, run_local, states
 
 

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from bs_agent.policies.adaptive import backoff
-from bs_agent.policies.adaptive.bids import best_use
+from bs_agent.flat.policies.adaptive import backoff
+from bs_agent.flat.policies.adaptive.bids import best_use
 from pco_core.codec import Codec
 from pco_core.kernel import uncompiled
 from pco_core.messages import DataShare, Reception, StateShare, Transmission
 from pcomimo.engines.deployment import Deployment
 from pcomimo.engines.launch import launch
-from pcomimo.scenarios.keys import Ingredient
+from pcomimo.flat.policy_keys import Ingredient
 from tests.support import assert_within_budgets, job_for, run_local, states
 
 ADAPTIVE = {"control.policy": "adaptive", "channel.model": "rayleigh"}

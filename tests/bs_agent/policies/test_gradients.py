@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit
 
-from bs_agent.policies.learned.gradient import block_worth, power_gradient, rate_gradient
+from bs_agent.flat.policies.learned.gradient import block_worth, power_gradient, rate_gradient
 from tests.support import job_for
 
 SHARPNESS, BITS_PER_RATE = 4.0, 50_000.0

@@ -60,6 +60,20 @@ SCENARIOS = {
         "traffic": {"model": "ftp3", "files_per_s": 2},
         "backhaul.loss_probability": 0.02,
     },
+    "NR, late cluster": {
+        "network": {"frame_ms": 1, "mobiles_per_cell": 2},
+        "phy": {"link": "nr", "scheme": "full"},
+        "channel.error": "aged",
+        "backhaul": {"latency_ms": [[0, 1], [3, 0]], "loss_probability": 0.02},
+    },
+    "NR, late priced": {
+        "layout": {"model": "hexagonal", "rings": 0},
+        "network": {"frame_ms": 1, "mobiles_per_cell": 3},
+        "phy": {"link": "nr", "receiver": "mmse"},
+        "channel.speed_kmh": 3,
+        "control.policy": "priced",
+        "backhaul": {"latency_ms": [[0, 0, 1], [0, 0, 2], [1, 2, 0]], "loss_probability": 0.02},
+    },
     "no backhaul": {"channel.model": "rayleigh", "backhaul.capacity_mbps": 0},
     "fixed, small packets": {
         "phy.scheme": "unidirectional",
@@ -86,6 +100,7 @@ ON_RAY = {
     "faulty": together("faulty links", frames=1600),
     "adaptive": together("adaptive, faulty links", frames=1000),
     "priced": together("priced, faulty links", frames=1000),
+    "NR, late": together("NR, late priced", frames=600),
     "fixed": together("fixed, small packets", frames=600),
 }
 
@@ -115,9 +130,10 @@ def test_ray_and_local_agree_on_a_channel_file_and_frames_of_a_microsecond_are_l
 
 @each_scenario
 def test_the_compiled_loop_equals_the_message_by_message_run(keys):
+    # Messages take over from the loop, hand back to it, and go past the end of a batch.
     compiled, *others = (
         finished_engine(job_for(keys | FRAMES, traced))
-        for traced in (range(0), range(4500), range(1000, 4100))
+        for traced in (range(0), range(1000), range(4000, 4400))
     )
     for engine in others:
         assert engine.results() == compiled.results()

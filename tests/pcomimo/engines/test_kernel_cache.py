@@ -65,9 +65,10 @@ def test_another_kernel_processor_or_clone_gets_a_new_cache():
     before = cache_folder(environment)
     assert cache_folder(environment | {"NUMBA_CPU_NAME": "generic"}) != before
     assert cache_folder(environment | {"PYTHONPATH": str(ROOT)}) != before
-    with open("install/pco_core/linalg.py", "a") as source:
-        source.write("# changed\n")
-    assert cache_folder(environment) != before
+    for file, holds_kernels in (("bs_agent/flat/agent.py", False), ("pco_core/limits.py", True)):
+        with open(f"install/{file}", "a") as source:
+            source.write("# changed\n")
+        assert (cache_folder(environment) != before) == holds_kernels
 
 
 def test_a_cache_that_cannot_be_made_falls_back_to_the_temporary_folder():

@@ -24,6 +24,7 @@ from tests.support import (
     is_alive,
     read_json,
     run_local,
+    signal_group,
     wait_until,
 )
 
@@ -126,7 +127,7 @@ def test_a_run_goes_on_after_its_driver_is_killed():
 def test_a_signal_leaves_a_checkpoint_and_a_partial_summary(engine, number, code):
     with watched(*ENDLESS, "--engine", engine, "--set", "warmup_frames=50") as run:
         run.wait_for_frames()
-        os.killpg(run.driver.pid, number)
+        signal_group(run.driver, number)
         ending, output = run.end(40)
     assert (ending, "Go on with: pcomimo resume" in output) == (code, True)
     partial = read_json("run/summary.json")
@@ -142,7 +143,7 @@ def test_a_signal_leaves_a_checkpoint_and_a_partial_summary(engine, number, code
 def test_a_run_stopped_in_its_warm_up_gives_no_figures():
     with watched(*ENDLESS, "--engine", "local") as run:
         run.wait_for_frames()
-        os.killpg(run.driver.pid, signal.SIGINT)
+        signal_group(run.driver, signal.SIGINT)
         code, output = run.end(40)
     assert (code, "within its warm-up" in output, "Cell 1" in output) == (130, True, True)
     cell = read_json("run/summary.json")["cells"][0]
@@ -153,7 +154,7 @@ def test_a_run_stopped_in_its_warm_up_gives_no_figures():
 def test_ctrl_c_while_ray_starts_frees_the_folder():
     with watched(*ENDLESS) as run:
         run.wait_until(lambda: len(run.started) >= 3)
-        os.killpg(run.driver.pid, signal.SIGINT)
+        signal_group(run.driver, signal.SIGINT)
         assert run.end(40)[0] == 130
     assert not Path("run").exists()
 

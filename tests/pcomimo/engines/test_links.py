@@ -11,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pco_core.codec import Codec, extra_integer_bytes, largest_message_bytes
-from pco_core.messages import ROUTES, Feedback, ProtocolError, Reception
+from pco_core.messages import ROUTES, Feedback, Reception
+from pco_core.protocol import ProtocolError
 from pco_core.validation import message_checks
 from pcomimo import RunError
 from pcomimo.engines.links.connector import Connector

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import pcomimo
-from bs_agent.agent import BaseStation
+from bs_agent.flat.agent import BaseStation
 from pco_core.kernel import bind, kernel
 from pcomimo import RunError
 from pcomimo.engines.deployment import Deployment
@@ -137,7 +137,7 @@ def test_an_exception_is_reported_with_actor_and_frame_and_is_not_retried(engine
 
 @kernel
 def open_or_raise(state, policy_state, coverage, shares, beamformer):
-    if state[0].place == 1 and state[0].frame == 7:
+    if state[0].peer_index == 1 and state[0].frame == 7:
         raise ZeroDivisionError
 
 

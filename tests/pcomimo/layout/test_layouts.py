@@ -11,10 +11,11 @@ from benchmarks.calibration import PERCENTS, REFERENCE_DB, measured_db
 from pcomimo import InputError
 from pcomimo.layout import tr38901
 from pcomimo.layout.building import build_geometry
-from pcomimo.scenarios.loading import load_scenario
+from pcomimo.reading import load_scenario
+from pcomimo.scenarios.environments import ENVIRONMENTS
 from tests.support import printed, read_table, run_local
 
-UMA, UMI = tr38901.ENVIRONMENTS.values()
+UMA, UMI = ENVIRONMENTS.values()
 
 
 @pytest.mark.parametrize("environment", REFERENCE_DB)

@@ -10,10 +10,11 @@ import pytest
 import pcomimo
 from pcomimo import InputError
 from pcomimo.engines import kernel_cache
-from pcomimo.optimum.cache import load_solver_kernels, solution_of
-from pcomimo.optimum.problem import pose
-from pcomimo.optimum.solver import find_optimum
-from pcomimo.scenarios.loading import PRESETS, load_scenario
+from pcomimo.flat.optimum.cache import load_solver_kernels, solution_of
+from pcomimo.flat.optimum.problem import pose
+from pcomimo.flat.optimum.solver import find_optimum
+from pcomimo.reading import load_scenario
+from pcomimo.scenarios.presets import PRESETS
 from tests.joint_problem import BITS_PER_RATE, channel_actions, linear_program, one_queue
 from tests.support import command, finished_engine, job_for, read_table, run_local
 

@@ -10,7 +10,8 @@ import pytest
 
 from pco_core.limits import MAX_SCENARIO_FILE_BYTES
 from pcomimo import InputError
-from pcomimo.scenarios.loading import load_scenario, parse_setting
+from pcomimo.reading import load_scenario
+from pcomimo.scenarios.loading import parse_setting
 from pcomimo.scenarios.writing import commented_toml, resolved_toml
 from tests.support import run_local
 

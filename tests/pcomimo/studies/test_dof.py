@@ -6,10 +6,10 @@ from itertools import product
 import pytest
 
 from pcomimo import InputError
-from pcomimo.scenarios.keys import NetworkKeys
-from pcomimo.scenarios.loading import load_scenario
-from pcomimo.studies.dof import feasible_splits
-from pcomimo.studies.paper.experiments import slope_keys
+from pcomimo.flat.dof import feasible_splits
+from pcomimo.flat.paper.experiments import slope_keys
+from pcomimo.reading import load_scenario
+from pcomimo.scenarios.sections import NetworkKeys
 from tests.support import command, run_local
 
 

@@ -8,12 +8,12 @@ import pytest
 from matplotlib.image import imread
 
 from pcomimo import InputError
-from pcomimo.scenarios.loading import load_scenario
-from pcomimo.studies.paper.claims import CLAIMS, beats, falls, settles
-from pcomimo.studies.paper.convergence import trace_learning
-from pcomimo.studies.paper.experiments import QUICK, READINGS
-from pcomimo.studies.paper.figures import TITLES
-from pcomimo.studies.paper.reproduce import reproduce_into
+from pcomimo.flat.paper.claims import CLAIMS, beats, falls, settles
+from pcomimo.flat.paper.convergence import trace_learning
+from pcomimo.flat.paper.experiments import QUICK, READINGS
+from pcomimo.flat.paper.figures import TITLES
+from pcomimo.flat.paper.reproduce import reproduce_into
+from pcomimo.reading import load_scenario
 from tests.support import ROOT, read_log, read_table, run_local
 
 SMALLEST = replace(

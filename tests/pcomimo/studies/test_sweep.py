@@ -1,9 +1,7 @@
 """Sweeps on a real Ray: their figures, their folder, and what goes wrong."""
 
 import json
-import os
 import shutil
-import signal
 import threading
 import time
 from pathlib import Path
@@ -116,7 +114,7 @@ def test_a_run_whose_worker_is_killed_is_done_again():
         while not killed and time.monotonic() < deadline:
             for process in psutil.Process().children(recursive=True):
                 if "ray::_attempt" in " ".join(process.as_dict(["cmdline"])["cmdline"] or ()):
-                    os.kill(process.pid, signal.SIGKILL)
+                    process.kill()
                     killed.append(process)
                     break
 

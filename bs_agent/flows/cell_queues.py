@@ -1,0 +1,113 @@
+"""A cell's queues with their traffic and accounts, for a station that may serve all in a frame."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bs_agent.flows.accounts import cell_record, cell_results, cell_totals, set_up_flows
+from bs_agent.flows.digest import absorb
+from bs_agent.flows.queue import BATCH_FRAMES, FLOW, STALL, TOTALS, note_stall, serve_and_admit
+from bs_agent.flows.sources import Sources
+from pco_core.kernel import Ints, Records, bind, from_plain, kernel, record_type, to_plain
+from pco_core.recordings import PacketTrace
+from pco_core.slices import StationSlice
+from pco_core.tally import difference
+
+ACCOUNT = record_type(
+    frame="i8",
+    warmup_frames="i8",
+    most_radiated="f8",
+    digest="u8",
+    stall=STALL,
+    totals=TOTALS,
+    warmup_totals=TOTALS,
+)
+
+
+class _Log(NamedTuple):
+    """Both [frame, mobile]."""
+
+    arrival_bits: Ints
+    in_order_bits: Ints
+
+    def delivered_to(self, mobile: int) -> Ints:
+        return self.in_order_bits[:, mobile]
+
+    def parts(self, mobiles: int) -> list[Ints]:
+        return list(self)
+
+
+@kernel
+def _end_frame(accounts: Records, flows: Records, log: _Log, delivered_bits: Ints) -> None:
+    account = accounts[0]
+    row, counted = account.frame % BATCH_FRAMES, account.frame >= account.warmup_frames
+    backlog_bits = served_bits = 0
+    for index in range(len(flows)):
+        flow, bits = flows[index], delivered_bits[index]
+        backlog_bits, served_bits = backlog_bits + flow.queue_bits, served_bits + bits
+        log.arrival_bits[row, index] = serve_and_admit(
+            flow, bits, log.arrival_bits[row, index], counted
+        )
+        account.digest = absorb(account.digest, np.uint64(flow.queue_bits))
+        account.digest = absorb(account.digest, np.uint64(bits))
+        if account.frame + 1 == account.warmup_frames:
+            flow.warmup_totals = flow.totals
+    note_stall(account.stall, counted and backlog_bits > 0 and served_bits == 0)
+    account.totals.idle_frames += backlog_bits == 0
+    account.totals.frames += 1
+    account.frame += 1
+    if account.frame == account.warmup_frames:
+        account.warmup_totals = account.totals
+
+
+class CellQueues:
+    def __init__(self, settings: StationSlice, trace: PacketTrace | None) -> None:
+        self._settings, count = (
+            settings,
+            settings.network.neighbourhoods.mobile_counts[settings.cell],
+        )
+        self._accounts, self.flows = np.zeros(1, ACCOUNT), np.zeros(count, FLOW)
+        self.account = self._accounts[0]
+        self.account["warmup_frames"] = settings.network.warmup_frames
+        set_up_flows(self.flows, settings)
+        self._log = _Log(*np.zeros((2, BATCH_FRAMES, count), np.int64))
+        self._sources, self.frame = Sources(settings, trace), 0
+        self._sources.open_batch(self._log, 0)
+        self._reported = cell_totals(self.account, self.flows)
+
+    @cached_property
+    def _end_frame(self) -> Callable[[Ints], None]:
+        return bind(
+            _end_frame, self._accounts, self.flows, self._log, rest=(np.zeros(0, np.int64),)
+        )
+
+    def load_kernels(self) -> None:
+        _ = self._end_frame
+
+    def end_frame(self, delivered_bits: Ints, in_order_bits: Ints) -> None:
+        """Both by mobile. Add the frame's power and blocks to `account` first."""
+        self._log.in_order_bits[self.frame % BATCH_FRAMES] = in_order_bits
+        self._end_frame(delivered_bits)
+        self.frame += 1
+        self._sources.catch_up(self._log, self.frame)
+
+    def report(self) -> dict[str, Any]:
+        totals = cell_totals(self.account, self.flows)
+        recent, self._reported = difference(totals, self._reported), totals
+        return cell_record(self._settings, self.flows, recent)
+
+    def results(self) -> dict[str, Any]:
+        ledgers = self._sources.ledgers(self._log, self.frame)
+        return cell_results(self._settings, self.account, self.flows, ledgers)
+
+    def snapshot(self) -> dict[str, Any]:
+        own = {"account": to_plain(self.account), "flows": to_plain(self.flows)}
+        return own | self._sources.snapshot(self._log, self.frame) | {"reported": self._reported}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        from_plain(self.account, snapshot["account"])
+        from_plain(self.flows, snapshot["flows"])
+        self.frame, self._reported = snapshot["account"]["frame"], snapshot["reported"]
+        self._sources.restore(self._log, self.frame, snapshot)

@@ -1,0 +1,1 @@
+"""The flat radio's fading and propagation."""

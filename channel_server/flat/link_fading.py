@@ -1,0 +1,133 @@
+"""Rayleigh fading of one link at a time, as a function of the link and the frame.
+
+A large network uses few of its links in a frame, and only those are drawn. Every policy still meets
+the same channel on the same link.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from channel_server.flat.clarke import doppler_cycles
+from pco_core.flat.slices import ChannelSlice
+from pco_core.kernel import (
+    Complexes,
+    Floats,
+    Ints,
+    Records,
+    inlined,
+    kernel,
+    record_type,
+    uncompiled,
+)
+from pco_core.neighbourhoods import padded
+from pco_core.randomness import as_uniform, generator, random_word
+
+_PHASES = 2048
+"""A draw's phase takes its lowest 11 bits, and its size the other 53."""
+_WAVES, _LEAST_WAVE_SETS = 16, 16
+_NOW, _THEN = range(2)
+
+LAW = record_type(drawn="?", moving="?", aged="?", error_variance="f8", csit_age_frames="i8")
+
+
+class Links(NamedTuple):
+    """Each mobile's links that fade, by rising station."""
+
+    law: Records
+    stations: Ints
+    """[mobile, link], filled up with −1."""
+    amplitudes: Floats
+    keys: NDArray[np.uint64]
+    phases: Complexes
+    """The points of the unit circle from which a draw takes its phase."""
+    wave_cycles: Floats
+    """[set, wave]: Doppler shifts in cycles a frame. An entry is the sum of one set of waves."""
+    wave_starts: NDArray[np.complex64]
+    """[mobile, link, entry, wave]."""
+    wave_turns: Complexes
+    """[now or then, set, wave]: how far they have turned by this frame, and by the CSIT's."""
+
+
+def _wave_cycles(random: np.random.Generator, entries: int, most: float) -> Floats:
+    """[set, wave]. Entries with the same shifts stay correlated, so each of a link's has a set."""
+    if entries <= _LEAST_WAVE_SETS:
+        return doppler_cycles(random, _WAVES, _LEAST_WAVE_SETS, most).T.copy()
+    # With one offset for all its waves, each of so many sets would have a near twin.
+    angles = np.pi * (np.arange(_WAVES) + random.random((entries, _WAVES))) / _WAVES
+    return np.asarray(most * np.cos(angles))
+
+
+def new_links(settings: ChannelSlice) -> Links:
+    network, drawn, random = settings.network, settings.drawn, generator(settings.random_key)
+    gains = drawn.gains if drawn else np.array(settings.link_gain)
+    faded = drawn.faded if drawn else np.ones(gains.shape, bool)
+    stations = padded([np.flatnonzero(row).tolist() for row in faded])
+    keys = np.take_along_axis(
+        random.integers(2**64, size=gains.shape, dtype=np.uint64), stations, 1
+    )
+    aged = bool(drawn) and settings.error == "aged"
+    moving = aged or settings.moving
+    error = aged, settings.error_variance, settings.csit_age_frames
+    law = np.array([(bool(drawn), moving, *error)], LAW)
+    phases = np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)
+    starts = np.zeros((*stations.shape, network.ms_antennas * network.bs_antennas * moving, _WAVES))
+    indices: Any = np.arange(starts[0, 0].size, dtype=np.uint64)
+    draws = uncompiled(random_word)(keys[..., None], indices)
+    wave_cycles = _wave_cycles(random, starts.shape[2], settings.doppler_cycles_per_frame)
+    return Links(
+        law,
+        stations,
+        np.sqrt(np.take_along_axis(gains, stations, 1)),
+        keys,
+        phases,
+        wave_cycles,
+        (phases[draws % _PHASES] / _WAVES**0.5).astype(np.complex64).reshape(starts.shape),
+        np.zeros((2, *wave_cycles.shape), complex),
+    )
+
+
+@kernel
+def turn_waves(links: Links, frame: int) -> None:
+    """At the start of each frame."""
+    law = links.law[0]
+    for when in range(law.moving + law.aged):
+        time = frame - law.csit_age_frames if when == _THEN else frame
+        for wave_set in range(len(links.wave_cycles)):
+            for wave in range(_WAVES):
+                angle = 2 * math.pi * (links.wave_cycles[wave_set, wave] * time % 1)
+                links.wave_turns[when, wave_set, wave] = complex(math.cos(angle), math.sin(angle))
+
+
+@inlined
+def _complex_normal(phases: Complexes, key: np.uint64, index: int) -> complex:
+    word = random_word(key, index)
+    return math.sqrt(-math.log(1.0 - as_uniform(word))) * phases[word % np.uint64(_PHASES)]  # type: ignore[no-any-return]
+
+
+@kernel
+def draw_link(
+    links: Links, frame: int, mobile: int, link: int, estimate: bool, h: Complexes
+) -> None:
+    """Fill `h` [rx, tx] with the link's true channel, or with its estimate."""
+    law, key, amplitude = links.law[0], links.keys[mobile, link], links.amplitudes[mobile, link]
+    variance, tx_antennas = law.error_variance, h.shape[1]
+    for rx in range(len(h)):
+        for tx in range(tx_antennas):
+            entry = rx * tx_antennas + tx
+            index = 2 * (frame * h.size + entry)
+            if law.moving:
+                wave_set = (np.int64(key >> np.uint64(32)) + entry) % len(links.wave_cycles)
+                turns = links.wave_turns[_THEN if estimate and law.aged else _NOW, wave_set]
+                value = 0j
+                for wave in range(_WAVES):
+                    value += links.wave_starts[mobile, link, entry, wave] * turns[wave]
+            else:
+                value = _complex_normal(links.phases, key, index)
+            if estimate and not law.aged:
+                # Of the power, 1 − v is in Ĥ and v in H − Ĥ, and the two are uncorrelated.
+                noise = _complex_normal(links.phases, key, index + 1)
+                value = (1 - variance) * value + math.sqrt(variance * (1 - variance)) * noise
+            h[rx, tx] = amplitude * value

@@ -1,0 +1,1 @@
+"""The flat radio's messages, slices and small-matrix kernels."""

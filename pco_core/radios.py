@@ -1,0 +1,75 @@
+"""The table of radios. Everything else that serves them all asks here, and names none.
+
+Parts are named, as MODULE or MODULE:NAME, and imported only by a process that uses them.
+docs/architecture.md says what each must hold.
+"""
+
+from importlib import import_module
+from typing import Any, NamedTuple
+
+PLUG_IN = "plug-in"
+"""Stands for a user's own policy, in a radio's table of policies."""
+
+
+class Radio(NamedTuple):
+    name: str
+    protocol: str
+    station: str
+    mobile: str
+    channel: str
+    policies: str
+    scenario: str
+    inputs: str
+    slices: str
+    inspection: str
+    loop: str = ""
+    """A faster way than messages, for the `local` engine."""
+    commands: str = ""
+
+    def load(self, part: str) -> Any:
+        module, _, name = getattr(self, part).partition(":")
+        return getattr(import_module(module), name) if name else import_module(module)
+
+
+class Policy(NamedTuple):
+    """What the rest of a network must know of a station's policy."""
+
+    module: str
+    bid_numbers: int = 0
+    chooses_streams: bool = False
+    """Whether it sets its own split in each frame, in place of the scenario's."""
+    centralised: bool = False
+    in_clusters: bool = True
+    """Whether it cooperates within the scenario's fixed clusters."""
+    overlapping: bool = False
+    """Whether it deals, in their place, with every cell that shares a mobile's measurements."""
+
+    @property
+    def code_name(self) -> str:
+        """Policies with one module share their compiled code."""
+        return self.module.partition(".")[0]
+
+
+RADIOS = {
+    "flat": Radio(
+        name="flat",
+        protocol="pco_core.flat.protocol",
+        station="bs_agent.flat.building:new_station",
+        mobile="ms_agent.flat.agent:Mobile",
+        channel="channel_server.flat.agent:Channel",
+        policies="bs_agent.flat.policies.table",
+        scenario="pcomimo.flat.scenario",
+        inputs="pcomimo.flat.inputs:read_inputs",
+        slices="pcomimo.flat.slicing:slice_agents",
+        inspection="pcomimo.flat.inspection",
+        loop="pcomimo.flat.loop.compiled_loop:CompiledLoop",
+        commands="pcomimo.flat.commands:COMMANDS",
+    ),
+}
+DEFAULT_RADIO = "flat"
+
+
+def policy_names() -> list[str]:
+    """The built-in ones of all radios."""
+    names = (name for radio in RADIOS.values() for name in radio.load("policies").POLICIES)
+    return [name for name in dict.fromkeys(names) if name != PLUG_IN]

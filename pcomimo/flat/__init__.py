@@ -1,0 +1,1 @@
+"""The flat radio's keys, slices, compiled loop, optimum and commands."""

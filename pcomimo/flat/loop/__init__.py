@@ -1,0 +1,1 @@
+"""Frames with no messages between the agents, for the `local` engine."""

@@ -1,0 +1,25 @@
+"""A scenario as every command gets it: its keys read, its cells counted, and all checked."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pco_core.errors import InputError
+from pcomimo.importers.layout_tables import table_sites
+from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.loading import Source, given_keys, nested_keys
+from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.resolve import checked_layout, resolve
+
+
+def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    keys = given_keys(source, overrides)
+    tabled = keys.get("layout.model") in ("sites", "gains") and keys.get("layout.path")
+    # A run's own file has the cells, and so opens without its table.
+    if tabled and "layout.cell_sites" not in keys:
+        layout = checked_layout(nested_keys(keys))
+        sites = table_sites(layout)
+        keys = {"network.cells": len(sites)} | keys | {"layout.cell_sites": sites}
+        if keys["network.cells"] != len(sites):
+            advice = f"the layout has {len(sites)}; leave this key out"
+            raise InputError(mistake("network.cells", keys["network.cells"], advice))
+    return resolve(nested_keys(keys))

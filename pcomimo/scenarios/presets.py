@@ -1,0 +1,42 @@
+"""The built-in scenarios."""
+
+import math
+from typing import Any
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "paper": {},
+    # The paper's setting for its optimum, with few enough channel states to solve.
+    "small": {
+        "channel.states": 3,
+        "traffic.packets_per_s": 2,
+        "traffic.buffer_mbit": 18,
+        "power.budget_db": 8,
+        "power.circuit_db": -20,
+    },
+    # 21 urban macro cells, in which each of 210 mobiles asks for a file of 0.5 MB every second.
+    "urban": {
+        "layout.model": "hexagonal",
+        "frames": 12_000,
+        "network.mobiles_per_cell": 10,
+        "network.bs_antennas": 4,
+        "phy.receiver": "mmse",
+        "phy.max_rate": 7.4,
+        "channel.error_variance": 0.05,
+        "traffic.model": "ftp3",
+        "traffic.files_per_s": 1,
+        "traffic.buffer_mbit": 32,
+        "power.budget_dbm": 46,
+        "power.peak_dbm": 46,
+        "power.circuit_db": -math.inf,
+        "backhaul.budget_mbps": 10,
+        "control.policy": "priced",
+    },
+}
+# The same on NR links, with walking mobiles and a backhaul that takes two slots.
+PRESETS["urban-nr"] = PRESETS["urban"] | {
+    "frames": 60_000,
+    "network.frame_ms": 1,
+    "phy.link": "nr",
+    "channel.speed_kmh": 3,
+    "backhaul.latency_ms": 2,
+}

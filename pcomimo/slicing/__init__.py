@@ -1,0 +1,1 @@
+"""Cutting a scenario, once it is laid out, into what each agent may know."""

@@ -1,0 +1,100 @@
+"""Who hears whom, and who deals with whom."""
+
+import math
+
+import numpy as np
+
+from pco_core.errors import InputError
+from pco_core.kernel import Flags, Floats, Ints
+from pco_core.limits import MAX_CHANNEL_ENTRIES, MAX_CLUSTER_CELLS
+from pco_core.neighbourhoods import Neighbourhoods, Sets
+from pco_core.units import db_to_linear
+from pcomimo.layout.geometry import Geometry
+from pcomimo.scenarios.clusters import clusters_of, working_clusters
+from pcomimo.scenarios.keys import Scenario
+
+
+def mean_gains(scenario: Scenario, geometry: Geometry | None) -> tuple[Floats, Ints]:
+    """Linear, as [mobile, bs]; and each mobile's cell."""
+    network = scenario.network
+    link_gains = np.array([[*map(db_to_linear, row)] for row in scenario.channel.gain_db])
+    if geometry:
+        return 10 ** (geometry.gains_db / 10) * link_gains[geometry.cells], geometry.cells
+    cells = np.repeat(range(network.cells), network.mobiles_per_cell)
+    return link_gains[cells], cells
+
+
+def _received(scenario: Scenario, gains: Floats) -> Floats:
+    """By which a mobile ranks the cells: with a layout, their powers count too."""
+    powers_db = np.array(scenario.power.mean_limit_db)
+    return gains * 10 ** ((powers_db - powers_db.max()) / 10) if scenario.layout.given else gains
+
+
+def _strongest(gains: Floats, cells: Ints, count: int) -> Flags:
+    """Each mobile's own link, and its strongest others."""
+    ranked = np.where(np.arange(gains.shape[1]) == cells[:, None], np.inf, gains)
+    return np.asarray(np.argsort(np.argsort(-ranked, 1, kind="stable"), 1) < count)
+
+
+def _within(clusters: Sets, cells: Ints) -> Flags:
+    """[mobile, bs]: whether the station is in the mobile's cluster."""
+    firsts = np.array([cluster[0] for cluster in clusters])
+    return np.asarray(firsts[cells, None] == firsts)
+
+
+def _by_station(links: Flags) -> Sets:
+    return tuple(tuple(np.flatnonzero(own).tolist()) for own in links.T)
+
+
+def _check_neighbours(scenario: Scenario, counts: Ints) -> None:
+    """A station's arrays grow with the square of its neighbours, as they do with a cluster's."""
+    antennas = scenario.network.bs_antennas * scenario.network.ms_antennas
+    most = min(MAX_CLUSTER_CELLS, math.isqrt(MAX_CHANNEL_ENTRIES // antennas))
+    if counts.max() > most:
+        raise InputError(
+            f"cell {counts.argmax()} would deal with {counts.max()} cells; the limit is {most}: "
+            "lower cooperation.measured_cells, or give gains that fall with distance"
+        )
+
+
+def neighbourhoods(scenario: Scenario, gains: Floats, cells: Ints) -> Neighbourhoods:
+    clusters, keys = working_clusters(scenario), scenario.cooperation
+    gains = _received(scenario, gains)
+    counts = tuple(np.bincount(cells, minlength=scenario.network.cells).tolist())
+    if not scenario.overlapping:
+        return Neighbourhoods(counts, clusters, clusters, _by_station(_within(clusters, cells)))
+    count = 1 if keys.clusters == "none" else keys.measured_cells
+    # A cell with another policy has no part in the neighbourhoods.
+    members = np.array(
+        [scenario.traits_of(scenario.control.policy_of(k)).overlapping for k in range(len(counts))]
+    )
+    own = _within(clusters, cells)
+    measured = _strongest(gains, cells, count) & members & members[cells, None] | own
+    near = np.eye(len(counts), dtype=bool)
+    np.logical_or.at(near, cells, measured)
+    _check_neighbours(scenario, (near | near.T).sum(1))
+    senders = min(keys.cluster_cells, count)
+    in_window = gains >= gains[own][:, None] * 10 ** (-keys.window_db / 10)
+    helped = _by_station(_strongest(gains, cells, senders) & in_window & measured & ~own)
+    neighbours, listeners = _by_station(near | near.T), _by_station(measured)
+    return Neighbourhoods(counts, clusters, neighbours, listeners, helped, senders)
+
+
+def unlinked_outage_warnings(scenario: Scenario, geometry: Geometry | None) -> list[str]:
+    pairs = [(o.sender, o.receiver) for o in scenario.backhaul.outages]
+    if not (pairs := [pair for pair in pairs if None not in pair]):
+        return []
+    links = neighbourhoods(scenario, *mean_gains(scenario, geometry)).links()
+    return [
+        "The outage from cell {} to cell {} has no effect: they have no link.".format(*pair)
+        for pair in pairs
+        if pair not in links
+    ]
+
+
+def near_links(scenario: Scenario, gains: Floats, cells: Ints) -> Flags:
+    """[mobile, bs]: those that fade. They are the same under every policy."""
+    count = max(scenario.layout.faded_links, scenario.cooperation.measured_cells)
+    return _strongest(_received(scenario, gains), cells, count) | _within(
+        clusters_of(scenario), cells
+    )

@@ -1,0 +1,164 @@
+"""What the slices of every radio have in common."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from pco_core.errors import InputError
+from pco_core.kernel import Floats, Ints
+from pco_core.limits import MAX_FRAMES
+from pco_core.neighbourhoods import Neighbourhoods
+from pco_core.radios import PLUG_IN, Policy, policy_names
+from pco_core.randomness import (
+    LOSS_STREAM,
+    POLICY_STREAM,
+    TRAFFIC_STREAM,
+    stream_key,
+)
+from pco_core.slices import (
+    BackhaulSlice,
+    LossSlice,
+    Network,
+    OutageSlice,
+    Slice,
+    TrafficSlice,
+)
+from pco_core.units import (
+    db_to_linear,
+    frame_bits,
+    mbit_to_bits,
+    mbps_to_bits_per_frame,
+)
+from pcomimo.layout.geometry import Geometry
+from pcomimo.scenarios.fields import resolved
+from pcomimo.scenarios.keys import Scenario, is_per_cell
+from pcomimo.scenarios.link_keys import latency_frames
+from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.sections import PASSED_CLASS
+from pcomimo.scenarios.traffic_keys import packet_law
+from pcomimo.slicing.neighbours import mean_gains, neighbourhoods
+
+_TYPICAL_SINR = 30
+
+
+class Common(NamedTuple):
+    """What a radio makes its slices from, besides the scenario."""
+
+    geometry: Geometry | None
+    gains: Floats
+    """Linear, as [mobile, bs]."""
+    cells: Ints
+    """Each mobile's."""
+    sets: Neighbourhoods
+    traits: list[Policy]
+    """Of each cell's policy."""
+
+
+def slice_scenario(
+    scenario: Scenario, geometry: Geometry | None, plug_ins: Mapping[int, Mapping[str, Any]]
+) -> dict[str, Slice]:
+    """Each agent's slice, by its name. `plug_ins` has, by cell, the traits that one declares."""
+    traits = [
+        scenario.traits_of(scenario.control.policy_of(k))._replace(**plug_ins.get(k, {}))
+        for k in range(scenario.network.cells)
+    ]
+    gains, cells = mean_gains(scenario, geometry)
+    common = Common(geometry, gains, cells, neighbourhoods(scenario, gains, cells), traits)
+    slices: dict[str, Slice] = scenario.radio.entry.load("slices")(scenario, common)
+    return slices | {"backhaul": _backhaul(scenario, slices["channel"].network)}
+
+
+def network_fields(scenario: Scenario, common: Common, bits_per_rate: float) -> dict[str, Any]:
+    """Those of `pco_core.slices.Network`."""
+    latencies = latency_frames(scenario)
+    return {
+        "radio": scenario.radio.entry,
+        "cells": scenario.network.cells,
+        "neighbourhoods": common.sets,
+        "frame_ms": scenario.network.frame_ms,
+        "bits_per_rate": bits_per_rate,
+        "warmup_frames": resolved(scenario.warmup_frames),
+        "latency_frames": tuple(
+            tuple(latencies[cell, near].tolist())
+            for cell, near in enumerate(common.sets.neighbours)
+        ),
+    }
+
+
+def _control(scenario: Scenario, cell: int) -> dict[str, Any]:
+    keys = {
+        name: value[cell] if value and is_per_cell(f"control.{name}") else value
+        for name, value in scenario.control
+    }
+    # A plug-in is known by its file and class, wherever that lies.
+    name = scenario.control.policy_of(cell).rpartition("/")[2].removeprefix(f"{PASSED_CLASS}:")
+    return keys | {"policy": name}
+
+
+def _traffic(scenario: Scenario, cell: int) -> TrafficSlice:
+    traffic, frame_ms = scenario.traffic, scenario.network.frame_ms
+    packets_per_s, packet_mbit = packet_law(traffic, cell)
+    return TrafficSlice(
+        model=traffic.model[cell],
+        packets_per_frame=packets_per_s * frame_ms / 1e3,
+        mean_packet_bits=max(packet_mbit * 1e6, 1),
+        random_key=stream_key(scenario.seed, TRAFFIC_STREAM, cell),
+        frame_ms=frame_ms,
+        repeat=traffic.repeat[cell],
+        delay_budget_frames=resolved(traffic.delay_budget_ms)[cell] / frame_ms + 1e-9,
+        staggered=scenario.draws_links,
+    )
+
+
+def station_fields(
+    scenario: Scenario, common: Common, network: Network, cell: int
+) -> dict[str, Any]:
+    """Those of `pco_core.slices.StationSlice`."""
+    traffic, control, gains = scenario.traffic, scenario.control, common.gains[:, cell]
+    sets, power = network.neighbourhoods, scenario.power
+    # A station with no neighbour has nobody to share with.
+    budget_mbps = resolved(scenario.backhaul.budget_mbps)[cell] if sets.neighbours[cell][1:] else 0
+    mobiles, power_budget = max(sets.mobile_counts[cell], 1), db_to_linear(power.budget_db[cell])
+    budget_frames = resolved(traffic.delay_budget_ms)[cell] / network.frame_ms
+    return {
+        "network": network,
+        "cell": cell,
+        "buffer_bits": mobiles * mbit_to_bits(traffic.buffer_mbit[cell]),
+        "threshold_bits": mobiles * mbit_to_bits(resolved(control.threshold_mbit)[cell]),
+        "listener_gains": tuple(gains[list(sets.listeners[cell])].tolist()),
+        "typical_gain": _TYPICAL_SINR / power_budget if scenario.layout.given else 1,
+        "deadline_frames": budget_frames if resolved(traffic.on_time_target)[cell] else math.inf,
+        "power_budget": power_budget,
+        "peak_power": db_to_linear(power.peak_db[cell]) if power.peak_db else math.inf,
+        "backhaul_budget_bits": mbps_to_bits_per_frame(budget_mbps, network.frame_ms),
+        "traffic": _traffic(scenario, cell),
+        "policy": control.policy_of(cell) if control.policy_of(cell) in policy_names() else PLUG_IN,
+        "code_name": common.traits[cell].code_name,
+        "control": _control(scenario, cell),
+        "policy_key": stream_key(scenario.seed, POLICY_STREAM, cell),
+    }
+
+
+def _backhaul(scenario: Scenario, network: Network) -> BackhaulSlice:
+    backhaul, near = scenario.backhaul, network.neighbourhoods.neighbours
+    for loss in backhaul.losses:
+        if loss.sender is not None and loss.receiver not in (None, *near[loss.sender]):
+            advice = "there is no such link, as those two stations do not cooperate"
+            raise InputError(mistake("backhaul.losses", [loss.model_dump()], advice))
+    return BackhaulSlice(
+        network=network,
+        capacity_bits=tuple(
+            tuple(frame_bits(rate_mbps, network.frame_ms) for rate_mbps in row)
+            for row in backhaul.capacity_mbps
+        ),
+        loss_probability=backhaul.loss_probability,
+        outages=tuple(
+            OutageSlice(item.sender, item.receiver, item.start_frame, item.end_frame or MAX_FRAMES)
+            for item in backhaul.outages
+        ),
+        losses=tuple(
+            LossSlice(item.sender, item.receiver, item.frame, item.message == "DataShare")
+            for item in backhaul.losses
+        ),
+        random_key=stream_key(scenario.seed, LOSS_STREAM),
+    )
