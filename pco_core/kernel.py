@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from pco_core.errors import unsupported
 
 Complexes: TypeAlias = NDArray[np.complex128]
+Complex64s: TypeAlias = NDArray[np.complex64]
+Float32s: TypeAlias = NDArray[np.float32]
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]

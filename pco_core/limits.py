@@ -9,6 +9,8 @@ MAX_MS_ANTENNAS = 16
 MAX_BS_ANTENNAS = 256
 MAX_CHANNEL_ENTRIES = 2**18
 """K·K·N·M, the complex numbers in one frame's channel, or in one cluster's."""
+MAX_CLUSTERED_LINKS = 10**6
+"""Mobiles times cells, where each link's rays are drawn to find its gain."""
 MAX_CODEBOOK_ENTRIES = 2**26
 MAX_FRAMES = 10**10
 MAX_PACKETS_PER_FRAME = 1000

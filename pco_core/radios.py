@@ -19,9 +19,12 @@ class Radio(NamedTuple):
     channel: str
     policies: str
     scenario: str
+    layout: str
     inputs: str
     slices: str
     inspection: str
+    channels: tuple[str, ...] = ()
+    """The values of `channel.model` that call for it."""
     loop: str = ""
     """A faster way than messages, for the `local` engine."""
     commands: str = ""
@@ -59,14 +62,35 @@ RADIOS = {
         channel="channel_server.flat.agent:Channel",
         policies="bs_agent.flat.policies.table",
         scenario="pcomimo.flat.scenario",
+        layout="pcomimo.flat.layout",
         inputs="pcomimo.flat.inputs:read_inputs",
         slices="pcomimo.flat.slicing:slice_agents",
         inspection="pcomimo.flat.inspection",
         loop="pcomimo.flat.loop.compiled_loop:CompiledLoop",
         commands="pcomimo.flat.commands:COMMANDS",
     ),
+    "ofdm": Radio(
+        name="ofdm",
+        protocol="pco_core.ofdm.protocol",
+        station="bs_agent.ofdm.agent:Station",
+        mobile="ms_agent.ofdm.agent:Mobiles",
+        channel="channel_server.ofdm.agent:Channel",
+        policies="bs_agent.ofdm.policies.table",
+        scenario="pcomimo.ofdm.scenario",
+        layout="pcomimo.ofdm.layout",
+        inputs="pcomimo.ofdm.inputs:read_inputs",
+        slices="pcomimo.ofdm.slicing:slice_agents",
+        inspection="pcomimo.ofdm.inspection",
+        channels=("tr38901", "paths"),
+    ),
 }
 DEFAULT_RADIO = "flat"
+
+
+def radio_for(name: object, channel_model: object) -> Radio:
+    """From keys that are not checked yet, which is when a wrong name is refused."""
+    implied = (radio for radio in RADIOS.values() if channel_model in radio.channels)
+    return RADIOS.get(str(name)) or next(implied, RADIOS[DEFAULT_RADIO])
 
 
 def policy_names() -> list[str]:

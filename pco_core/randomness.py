@@ -1,10 +1,12 @@
 """Random streams that are a function of the frame number, so that agents carry no generator."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pco_core.kernel import inlined, kernel
+from pco_core.kernel import Floats, inlined, kernel, uncompiled
 
 CHANNEL_STREAM = 0
 TRAFFIC_STREAM = 1
@@ -53,3 +55,9 @@ def as_uniform(word: np.uint64) -> float:
 @kernel
 def uniform_draw(key: np.uint64, index: int) -> float:
     return as_uniform(random_word(key, index))
+
+
+def uniform_draws(keys: NDArray[np.uint64], indices: Any) -> Floats:
+    """In (0, 1): many draws at once. The two broadcast."""
+    words = uncompiled(random_word)(keys, np.asarray(indices, np.uint64))
+    return np.asarray(((words >> np.uint64(12)) + 0.5) / 2.0**52)

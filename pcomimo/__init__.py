@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pcomimo.emulator import Emulator
     from pcomimo.inspection.report import report
     from pcomimo.inspection.results import load
+    from pcomimo.ofdm.channels import channels
     from pcomimo.runs.resuming import resume
     from pcomimo.runs.runner import run
     from pcomimo.studies.compare import compare
@@ -20,6 +21,7 @@ __all__ = [
     "Emulator",
     "InputError",
     "RunError",
+    "channels",
     "compare",
     "envs",
     "load",
@@ -33,6 +35,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Emulator": "emulator",
+    "channels": "ofdm.channels",
     "compare": "studies.compare",
     "load": "inspection.results",
     "report": "inspection.report",

@@ -6,7 +6,7 @@ from typing import Any
 from pco_core.errors import InputError
 from pcomimo.importers.layout_tables import table_sites
 from pcomimo.scenarios.keys import Scenario
-from pcomimo.scenarios.loading import Source, given_keys, nested_keys
+from pcomimo.scenarios.loading import Source, given_keys, nested_keys, radio_of
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.resolve import checked_layout, resolve
 
@@ -22,4 +22,6 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         if keys["network.cells"] != len(sites):
             advice = f"the layout has {len(sites)}; leave this key out"
             raise InputError(mistake("network.cells", keys["network.cells"], advice))
+    if "layout.cell_sites" not in keys:
+        keys |= radio_of(keys).load("layout").counted_keys(keys)
     return resolve(nested_keys(keys))

@@ -141,3 +141,21 @@ def wait_until(condition, seconds=120, explain=str):
     while not condition():
         assert time.monotonic() < deadline, explain()
         time.sleep(0.05)
+
+
+def traced_paths(file="paths.npz", mobiles=4, cells=2, rx=2, tx=8, paths=6, seed=0, **changes):
+    """Made-up paths in Sionna RT's form, and the keys that read them. None leaves an array out."""
+    random = np.random.default_rng(seed)
+    own = np.arange(mobiles)[:, None] % cells == np.arange(cells)
+    sizes = np.where(own, 1e-5, 2e-6)[:, None, :, None, None, None]
+    arrays = {
+        "a": (sizes * rayleigh(random, mobiles, rx, cells, tx, paths, 1)).astype(np.complex64),
+        "tau": random.uniform(0, 3e-7, (mobiles, cells, paths)),
+        "doppler": random.uniform(-5, 5, (mobiles, cells, paths)),
+    }
+    arrays |= {
+        name: new(arrays.get(name)) if callable(new) else new for name, new in changes.items()
+    }
+    arrays = {name: array for name, array in arrays.items() if array is not None}
+    np.savez(file, **arrays)
+    return {"channel.model": "paths", "channel.path": file}, arrays

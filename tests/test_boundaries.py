@@ -19,7 +19,12 @@ INPUT_AND_OUTPUT = {"ray", "socket", "os", "sys", "io", "pathlib", "time", "logg
 FLOW = "scenarios", "importers", "layout", "slicing"
 STAGES = tuple(f"pcomimo.{name}" for name in (*FLOW, "reading", "engines", "runs"))
 TABLES_AND_RELEASED_NAMES = {
-    *("pcomimo/scenarios/keys.py", "pco_core/messages.py", "pco_core/codec.py"),
+    *(
+        "pcomimo/scenarios/keys.py",
+        "pcomimo/__init__.py",
+        "pco_core/messages.py",
+        "pco_core/codec.py",
+    ),
     *("bs_agent/agent.py", "ms_agent/agent.py", "channel_server/agent.py"),
 }
 
@@ -77,7 +82,7 @@ def test_a_layer_imports_nothing_above_or_beside_it(folder, forbidden):
 @pytest.mark.parametrize("radio", RADIOS)
 def test_only_a_radios_own_code_imports_it(radio):
     released = [path.removesuffix(".py").replace("/", ".") for path in TABLES_AND_RELEASED_NAMES]
-    released.remove("pcomimo.scenarios.keys")
+    released = [name for name in released if not name.startswith("pcomimo")]
     for path, text in sources("pco_core", *AGENTS, "pcomimo").items():
         if radio not in path.split("/") and path not in TABLES_AND_RELEASED_NAMES:
             names = list(imports_in(text))

@@ -18,7 +18,7 @@ from bs_agent.flows.traffic import Packets
 from channel_server.flat.link_fading import draw_link, new_links, turn_waves
 from pcomimo.engines import kernel_cache
 from pcomimo.engines.local.engine import LocalEngine
-from pcomimo.layout import tr38901
+from pcomimo.flat.layout import antenna_gain_db
 from pcomimo.reading import load_scenario
 from pcomimo.runs.checkpoints import _checksum
 from pcomimo.runs.formatting import verdict
@@ -214,7 +214,7 @@ def test_mobiles_attach_by_received_power():
 
 def test_an_antenna_that_looks_all_round_radiates_what_a_sector_does():
     zenith, around = np.full(3600, 102.0), np.arange(-180, 180, 0.1)
-    sector, omni = (tr38901.antenna_gain_db(zenith, off) for off in (around, around * np.nan))
+    sector, omni = (antenna_gain_db(zenith, off, 12) for off in (around, around * np.nan))
     assert omni == pytest.approx(10 * np.log10(np.mean(10 ** (sector / 10))), abs=0.02)
 
 

@@ -64,7 +64,7 @@ def test_the_sweep_reference_has_every_column():
     [
         *("scenarios", "model", "sweeps", "optimum", "recovery"),
         *("adaptive", "plugins", "inspect", "channels", "traffic", "networks", "priced"),
-        *("links", "testing", "training", "python"),
+        *("links", "testing", "training", "python", "rays"),
     ],
 )
 def test_the_examples_run(name, private_ray):
@@ -123,6 +123,7 @@ LIMIT_ROWS = {
     "MAX_MS_ANTENNAS": "Antennas at a mobile",
     "MAX_BS_ANTENNAS": "Antennas at a station",
     "MAX_CHANNEL_ENTRIES": "Entries of one cluster's channel",
+    "MAX_CLUSTERED_LINKS": "Mobiles times cells",
     "MAX_CODEBOOK_ENTRIES": "Those entries times",
     "MAX_FRAMES": "Frames in a run",
     "MAX_PACKETS_PER_FRAME": "Mean packets that arrive",

@@ -15,6 +15,7 @@ HERE = "tests.toy_radio"
 RADIO = Radio(
     name="toy",
     **dict.fromkeys(("protocol", "policies", "scenario", "inspection"), HERE),
+    layout="pcomimo.flat.layout",
     **{part: f"{HERE}:{part.capitalize()}" for part in ("station", "mobile", "channel")},
     inputs=f"{HERE}:read_inputs",
     slices=f"{HERE}:slice_agents",
@@ -26,6 +27,10 @@ Csit, StateShare, DataShare, Transmission, Reception, Feedback = (
 )
 KINDS = Csit, StateShare, StateDelivery, DataShare, DataDelivery, Transmission, Reception, Feedback
 OtherSlice = namedtuple("OtherSlice", "network")
+
+
+def starting_keys(given):
+    return {}
 
 
 def defaults(scenario):

@@ -236,7 +236,7 @@ def layout(
     from pcomimo.studies.layout import layout_into
 
     folder = out or new_run_folder()
-    print_layout(layout_into(folder, scenario, key_changes(settings)), folder)
+    print_layout(*layout_into(folder, scenario, key_changes(settings)), folder)
 
 
 for _command in (

@@ -51,16 +51,20 @@ def print_comparison(rows: Sequence[Mapping[str, Any]], folder: Path | None) -> 
     )
 
 
-def print_layout(mobiles: Sequence[Mapping[str, Any]], folder: Path) -> None:
+def print_layout(mobiles: Sequence[Mapping[str, Any]], notes: Sequence[str], folder: Path) -> None:
     names = {"coupling_gain_db": "Coupling gain, dB", "sinr_db": "SINR, dB", "sir_db": "SIR, dB"}
+    names |= {"delay_spread_ns": "Delay spread, ns", "asd_deg": "Azimuth spread of departure, °"}
+    names |= {"zsd_deg": "Zenith spread of departure, °"}
+    columns = {key: [m[key] for m in mobiles if m.get(key) is not None] for key in names}
     percents = 5, 50, 95
     show_table(
         [f"{len(mobiles):,} mobiles", *(f"p{percent}" for percent in percents)],
         (
-            [label, *(f"{db:.1f}" for db in np.percentile([m[key] for m in mobiles], percents))]
+            [label, *(f"{db:.1f}" for db in np.percentile(columns[key], percents))]
             for key, label in names.items()
-            if mobiles[0][key] is not None
+            if columns[key]
         ),
+        *notes,
         "The ratios take every cell at full power, without fading.",
         f"{folder} has map.png and mobiles.csv.",
     )

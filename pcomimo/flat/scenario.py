@@ -1,7 +1,7 @@
 """The flat radio's defaults, and the scenarios that it cannot run."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pco_core import limits
@@ -26,6 +26,11 @@ def default_streams(scenario: Scenario) -> Split:
         streams.append([counts[cluster.index(cell)] for counts in split])
     common, private = zip(*streams, strict=True)
     return common, private
+
+
+def starting_keys(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys' own defaults are this radio's."""
+    return {}
 
 
 def defaults(scenario: Scenario) -> dict[str, Any]:

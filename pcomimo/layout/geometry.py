@@ -1,8 +1,12 @@
 """A network's places and mean gains. Positions are complex numbers: metres east + j·north."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
 
 from pco_core.kernel import Complexes, Flags, Floats, Ints
+from pco_core.sight import Sight
 
 
 class Sectors(NamedTuple):
@@ -14,11 +18,19 @@ class Sectors(NamedTuple):
     azimuth_deg: Floats
     """Clockwise from north. NaN for an antenna that looks all round."""
 
+    def sites(self) -> "Sectors":
+        """Each site's first cell."""
+        firsts = np.unique(self.site, return_index=True)[1]
+        return Sectors._make(part[firsts] for part in self)
+
 
 class Mobiles(NamedTuple):
     position_m: Complexes
     height_m: Floats
     indoors: Flags
+    in_car: Flags
+    heading_deg: Floats
+    """Anticlockwise from east."""
 
 
 class Geometry(NamedTuple):
@@ -32,3 +44,25 @@ class Geometry(NamedTuple):
     sectors: Sectors | None = None
     mobiles: Mobiles | None = None
     """A table of gains has neither."""
+    sight: Sight | None = None
+    """[mobile, site], for a radio whose antennas ask for it."""
+    figures: Mapping[str, Any] = {}
+    """More columns of `mobiles.csv`."""
+
+    def of_mobiles(self, order: Ints) -> "Geometry":
+        return self._replace(
+            gains_db=self.gains_db[order],
+            cells=self.cells[order],
+            rows=self.rows[order],
+            mobiles=self.mobiles and Mobiles._make(part[order] for part in self.mobiles),
+            sight=self.sight and self.sight.at(order),
+        )
+
+
+class Antennas(Protocol):
+    """A radio's, as a layout needs them."""
+
+    keeps_sight: bool
+
+    def gains_db(self, sectors: Sectors, sight: Sight) -> Floats:
+        """[mobile, cell], before the losses."""

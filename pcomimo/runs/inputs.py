@@ -132,8 +132,9 @@ class InputReader:
     def add_layout(self, inputs: Inputs) -> None:
         scenario = inputs.scenario
         keys, size = scenario.layout, (scenario.network.cells, scenario.network.mobiles_per_cell)
-        seed = keys.model != "gains" and keys.seed is None and scenario.seed
-        key = keys, size, seed, scenario.power.mean_limit_db
+        seed = keys.model not in ("gains", "paths") and keys.seed is None and scenario.seed
+        key: tuple[Any, ...] = keys, size, seed, scenario.power.mean_limit_db, scenario.antennas
+        key += scenario.radio.model, keys.model == "paths" and scenario.channel.path
         if key not in self._geometries:
             self._geometries[key] = build_geometry(scenario)
         geometry = self._geometries[key]

@@ -14,6 +14,8 @@ class ReadIf:
     """To follow "it is read only"."""
     holds: Callable[[Any], object]
     """Of a resolved scenario."""
+    key: str = ""
+    """That on which it depends, if on one alone."""
 
 
 def values_of(scenario: Any, key: str) -> set[object]:
@@ -27,4 +29,4 @@ def values_of(scenario: Any, key: str) -> set[object]:
 
 def read_with(key: str, *names: str) -> ReadIf:
     words = f"with {key} = " + " or ".join(f'"{name}"' for name in names)
-    return ReadIf(words, lambda scenario: not values_of(scenario, key).isdisjoint(names))
+    return ReadIf(words, lambda scenario: not values_of(scenario, key).isdisjoint(names), key)

@@ -31,7 +31,7 @@ def _was_changed(scenario: Scenario, key: str) -> bool:
         return False
     # Its default may follow from the other keys.
     keys, (section, _, name) = stored_keys(scenario), key.partition(".")
-    keys[section].pop(name)
+    keys[section].pop(name, None)
     try:
         return values_of(resolve(keys), key) != values_of(scenario, key)
     except InputError:

@@ -10,6 +10,7 @@ from pco_core import limits
 from pco_core.radios import PLUG_IN, Policy
 from pcomimo.flat.keys import FlatChannelKeys, FlatPhyKeys, FlatPowerKeys
 from pcomimo.flat.policy_keys import FlatControlKeys
+from pcomimo.ofdm.keys import AntennaKeys, OfdmChannelKeys
 from pcomimo.scenarios import sections
 from pcomimo.scenarios.conditions import ReadIf
 from pcomimo.scenarios.fields import Frames, Section, Seed, Whole, key, per_cell
@@ -29,7 +30,7 @@ class PhyKeys(FlatPhyKeys, sections.PhyKeys):
     pass
 
 
-class ChannelKeys(FlatChannelKeys, sections.ChannelKeys):
+class ChannelKeys(OfdmChannelKeys, FlatChannelKeys, sections.ChannelKeys):
     pass
 
 
@@ -56,6 +57,7 @@ class Scenario(Section):
     )
     radio: RadioKeys = key({}, "")
     network: NetworkKeys = key({}, "")
+    antennas: AntennaKeys = key({}, "")
     layout: LayoutKeys = key({}, "")
     cooperation: CooperationKeys = key({}, "")
     phy: PhyKeys = key({}, "")

@@ -28,12 +28,19 @@ def cell_sites(layout: LayoutKeys, cells: int) -> tuple[int, ...]:
     return tuple(cell // layout.sectors for cell in range(cells))
 
 
-def with_layout_defaults(scenario: Scenario, keys: dict[str, Any]) -> None:
+def with_layout_defaults(
+    scenario: Scenario, keys: dict[str, Any], given: Mapping[str, Any]
+) -> None:
     layout, power = scenario.layout, keys["power"]
     keys["cooperation"].setdefault("clusters", "site" if layout.given else "all")
     if not layout.given:
         return
     keys["layout"]["cell_sites"] = cell_sites(layout, scenario.network.cells)
+    if layout.model in ("hexagonal", "sites"):
+        place = ENVIRONMENTS[layout.environment]
+        chosen = {name for name, value in given["layout"].items() if value is not None}
+        for name in {"tilt_deg", "car_fraction", "indoor_fraction"} - chosen:
+            keys["layout"][name] = getattr(place, name)
     keys["backhaul"].setdefault("budget_mbps", float("inf"))
     power.setdefault(
         "budget_dbm", [ENVIRONMENTS[layout.environment].power_dbm] * scenario.network.cells
@@ -47,6 +54,8 @@ def layout_mistakes(scenario: Scenario, given: Mapping[str, Any]) -> Iterator[st
     layout, power, cells = scenario.layout, given.get("power", {}), scenario.network.cells
     if layout.model in ("sites", "gains") and not layout.path:
         yield mistake("layout.model", layout.model, "needs layout.path, a table")
+    if layout.model == "paths" and scenario.channel.model != "paths":
+        yield mistake("layout.model", "paths", 'needs channel.model = "paths"')
     if layout.path and layout.model not in ("sites", "gains"):
         yield mistake(
             "layout.path", layout.path, 'is read only with layout.model = "sites" or "gains"'

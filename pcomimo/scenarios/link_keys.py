@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -33,10 +34,14 @@ def nr_link(scenario: Scenario) -> nr.NrLink:
     return nr.NrLink(schemes[: max(count, 1)], blocks, phy.harq_transmissions)
 
 
+def largest_shift_hz(scenario: Scenario, speed_kmh: Any) -> Any:
+    return speed_kmh / _LIGHT_KMH * scenario.layout.carrier_ghz * 1e9
+
+
 def doppler_hz(scenario: Scenario) -> float:
     if scenario.channel.speed_kmh is None:
         return scenario.channel.doppler_hz
-    return scenario.channel.speed_kmh / _LIGHT_KMH * scenario.layout.carrier_ghz * 1e9
+    return float(largest_shift_hz(scenario, scenario.channel.speed_kmh))
 
 
 def nr_mistakes(scenario: Scenario) -> Iterator[str]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from pco_core.errors import InputError
 from pco_core.limits import MAX_SCENARIO_FILE_BYTES
-from pco_core.radios import DEFAULT_RADIO, RADIOS, Radio
+from pco_core.radios import Radio, radio_for
 from pcomimo.scenarios.keys import KEYS, SECTIONS
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.nearest import suggestion
@@ -23,6 +23,10 @@ SCENARIO_FILE = "scenario.toml"
 """In a folder that pcomimo wrote."""
 PATH_KEYS = ("channel.path", "traffic.path", "backhaul.capacity_path", "layout.path")
 _SHAPE_KEYS = {f"layout.{name}" for name in ("model", "path", "rings", "sectors")}
+_ANTENNA_KEYS = ("network.bs_antennas", "network.ms_antennas")
+_COUNTED_KEYS = ("layout.model", "network.cells", "layout.cell_sites", *_ANTENNA_KEYS)
+_RADIOS_OWN_KEYS = (*_ANTENNA_KEYS, "network.frame_ms")
+"""A preset's values of these do not carry over to another radio."""
 TABLE_PREFIXES = ("channel.index.", "control.parameters.")
 """One entry of such a table can be set, and varied, as a key of its own."""
 SPLIT_KEYS = ("phy.common_streams", "phy.private_streams", "phy.rotate")
@@ -171,6 +175,14 @@ def given_keys(source: Source, overrides: Mapping[str, Any] | None = None) -> di
     if changes.get("phy.scheme", given.get("phy.scheme")) != given.get("phy.scheme"):
         # A stored split would otherwise run under the new scheme's name.
         given = {key: value for key, value in given.items() if key not in SPLIT_KEYS}
+    if changes.get("channel.model") == "paths":
+        given.pop("layout.model", None)  # The file makes the layout.
+    if changes.keys() & {"channel.model", "channel.path"} and given.get("layout.model") == "paths":
+        given = {key: value for key, value in given.items() if key not in _COUNTED_KEYS}
+    if any(key.startswith("antennas.") for key in changes):
+        given = {key: value for key, value in given.items() if key not in _ANTENNA_KEYS}
+    if radio_of(given | changes) != radio_of(given):
+        given = {key: value for key, value in given.items() if key not in _RADIOS_OWN_KEYS}
     reshaped = any(changes[key] != given.get(key) for key in changes.keys() & _SHAPE_KEYS)
     if reshaped:
         given = {k: v for k, v in given.items() if k not in ("network.cells", "layout.cell_sites")}
@@ -182,7 +194,7 @@ def given_keys(source: Source, overrides: Mapping[str, Any] | None = None) -> di
     stored_target = given.get("traffic.on_time_target")
     if changes.keys() & {"traffic.delay_budget_ms", "traffic.model"} and stored_target == 0:
         del given["traffic.on_time_target"]  # A new budget is meant to be judged.
-    if changes.get("channel.model", "file") != "file":
+    if changes.get("channel.model", "file") not in ("file", "paths"):
         given.pop("channel.path", None)
     if "trace" not in str(changes.get("traffic.model", "trace")):
         given.pop("traffic.path", None)
@@ -190,5 +202,4 @@ def given_keys(source: Source, overrides: Mapping[str, Any] | None = None) -> di
 
 
 def radio_of(given: Mapping[str, Any]) -> Radio:
-    """Before the keys are checked, which is when a wrong name is refused."""
-    return RADIOS.get(str(given.get("radio.model"))) or RADIOS[DEFAULT_RADIO]
+    return radio_for(given.get("radio.model"), given.get("channel.model"))

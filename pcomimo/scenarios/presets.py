@@ -40,3 +40,23 @@ PRESETS["urban-nr"] = PRESETS["urban"] | {
     "channel.speed_kmh": 3,
     "backhaul.latency_ms": 2,
 }
+# After ITU-R's Dense Urban A: 32 ports, sites 200 m apart, and the traffic of `urban`.
+PRESETS["dense-urban"] = {
+    "frames": 5000,
+    "channel.model": "tr38901",
+    "network.mobiles_per_cell": 10,
+    "layout.model": "hexagonal",
+    "layout.site_distance_m": 200,
+    "layout.least_distance_m": 10,
+    "layout.carrier_ghz": 4,
+    "layout.tilt_deg": 15,
+    "layout.noise_figure_db": 7,
+    "layout.high_loss_fraction": 0.2,
+    "layout.car_fraction": 1,
+    "cooperation.measured_cells": 8,
+    "traffic.model": "ftp3",
+    "traffic.files_per_s": 1,
+    "traffic.buffer_mbit": 32,
+    "power.budget_dbm": 41,
+    "backhaul.budget_mbps": 50,
+}

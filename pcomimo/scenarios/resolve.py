@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from pco_core.errors import InputError
-from pco_core.radios import PLUG_IN, policy_names
+from pco_core.radios import PLUG_IN, policy_names, radio_for
 from pcomimo.scenarios.keys import SCENARIO_FORMAT, Scenario
 from pcomimo.scenarios.layout_keys import cell_sites, layout_mistakes, with_layout_defaults
 from pcomimo.scenarios.link_keys import latency_mistakes
@@ -24,7 +24,8 @@ _ON_TIME_TARGET = 0.99
 
 def checked_layout(given: Mapping[str, Any]) -> LayoutKeys:
     try:
-        return LayoutKeys.model_validate(given.get("layout", {}))
+        # Tilts are by cell, and the cells are not counted yet.
+        return LayoutKeys.model_validate(given.get("layout", {}) | {"tilt_deg": None})
     except ValidationError as error:
         raise InputError("\n".join(describe(error, "layout"))) from None
 
@@ -34,12 +35,12 @@ def resolve(given: Mapping[str, Any]) -> Scenario:
     if version not in (1, SCENARIO_FORMAT):
         advice = f"this pcomimo reads formats 1 and {SCENARIO_FORMAT}; a later one needs an upgrade"
         raise InputError(mistake("format", version, advice))
+    entry = radio_for(given.get("radio", {}).get("model"), given.get("channel", {}).get("model"))
+    radio = entry.load("scenario")
+    given = _under(given, {"radio.model": entry.name} | radio.starting_keys(given))
     layout, given = checked_layout(given), {**given, "format": SCENARIO_FORMAT}
     if layout.model == "hexagonal":
-        given = {
-            **given,
-            "network": {"cells": len(cell_sites(layout, 0))} | given.get("network", {}),
-        }
+        given = _under(given, {"network.cells": len(cell_sites(layout, 0))})
     try:
         network = NetworkKeys.model_validate(given.get("network", {}))
     except ValidationError as error:
@@ -49,9 +50,8 @@ def resolve(given: Mapping[str, Any]) -> Scenario:
     refuse(_policy_mistakes(scenario))
     refuse(layout_mistakes(scenario, given))
     keys = scenario.model_dump(exclude_none=True)
-    with_layout_defaults(scenario, keys)
+    with_layout_defaults(scenario, keys, given)
     _add_shared_defaults(scenario, keys)
-    radio = scenario.radio.entry.load("scenario")
     for key, value in radio.defaults(_validated(keys, network.cells)).items():
         section, _, name = key.partition(".")
         if given.get(section, {}).get(name) is None:
@@ -60,6 +60,15 @@ def resolve(given: Mapping[str, Any]) -> Scenario:
     checks = _run_mistakes, radio.mistakes, _outage_mistakes, traffic_mistakes, latency_mistakes
     refuse(line for check in checks for line in check(scenario))
     return scenario
+
+
+def _under(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """With values, by dotted key, for those that were not given."""
+    keys = dict(given)
+    for key, value in defaults.items():
+        section, _, name = key.partition(".")
+        keys[section] = {name: value} | keys.get(section, {})
+    return keys
 
 
 def _validated(keys: Mapping[str, Any], cells: int) -> Scenario:
@@ -71,6 +80,10 @@ def _validated(keys: Mapping[str, Any], cells: int) -> Scenario:
 
 def _policy_mistakes(scenario: Scenario) -> Iterator[str]:
     radio = scenario.radio
+    if (needed := radio_for(None, scenario.channel.model)).channels and needed != radio.entry:
+        yield mistake(
+            "channel.model", scenario.channel.model, f'needs radio.model = "{needed.name}"'
+        )
     own = [name for name in radio.entry.load("policies").POLICIES if name != PLUG_IN]
     for name in scenario.control.policies:
         if name in policy_names() and name not in own:

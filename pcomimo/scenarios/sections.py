@@ -78,8 +78,8 @@ SizeUnit = Literal[
 ]
 
 
-_FILE = read_with("channel.model", "file")
-_NR = read_with("phy.link", "nr")
+_FILE = read_with("channel.model", "file", "paths")
+_NR = ReadIf("on NR links", lambda s: s.phy.link == "nr" or s.radio.model != DEFAULT_RADIO)
 _POISSON = read_with("traffic.model", "poisson")
 _FTP3 = read_with("traffic.model", "ftp3")
 _XR = read_with("traffic.model", "xr")
@@ -87,15 +87,18 @@ _TRACE = read_with("traffic.model", "trace")
 _TABLE = read_with("layout.model", "sites", "gains")
 _MAP = read_with("layout.model", "hexagonal", "sites")
 _GRID = read_with("layout.model", "hexagonal")
-_LAYOUT = read_with("layout.model", "hexagonal", "sites", "gains")
+_LAYOUT = read_with("layout.model", "hexagonal", "sites", "gains", "paths")
 _PRICED = read_with("control.policy", "priced")
 _OUTER_LOOP = read_with("control.policy", "olla", "max-weight", "independent", "priced")
-_DROPPED = ReadIf("where no table of gains lists the mobiles", lambda s: s.layout.model != "gains")
+_DROPPED = ReadIf(
+    "where no file lists the mobiles", lambda s: s.layout.model not in ("gains", "paths")
+)
 _CARRIER = ReadIf(
     "for path loss or with channel.speed_kmh",
     lambda s: _MAP.holds(s) or s.channel.speed_kmh is not None,
 )
 _INDOORS = ReadIf("where some mobiles are indoors", lambda s: s.layout.indoor_fraction)
+_OUTDOORS = ReadIf("where some mobiles are outdoors", lambda s: s.layout.indoor_fraction < 1)
 _DRAWN = ReadIf("with a layout or several mobiles in a cell", lambda s: s.draws_links)
 _SEVERAL = ReadIf(
     "with several mobiles in a cell", lambda s: s.layout.given or s.network.mobiles_per_cell > 1
@@ -144,7 +147,9 @@ def _radio(value: Any) -> Any:
 
 
 class RadioKeys(Section):
-    model: Annotated[str, BeforeValidator(_radio)] = key(DEFAULT_RADIO, "The radio")
+    model: Annotated[str, BeforeValidator(_radio)] = key(
+        DEFAULT_RADIO, "The radio; the channel models tr38901 and paths call for ofdm"
+    )
 
     @property
     def entry(self) -> Radio:
@@ -169,28 +174,39 @@ class NetworkKeys(Section):
 
 
 class LayoutKeys(Section):
-    model: Literal["none", "hexagonal", "sites", "gains"] = key(
-        "none", "Where mean gains come from: a grid, a table of sites, or a table of gains"
+    model: Literal["none", "hexagonal", "sites", "gains", "paths"] = key(
+        "none", "Where mean gains come from: a grid, a table of sites or of gains, or traced paths"
     )
     path: Annotated[str | None, _TABLE] = key(None, "The table")
-    environment: Annotated[Literal["uma", "umi"], _MAP] = key(
-        "uma", "TR 38.901's urban macro or micro"
+    environment: Annotated[Literal["uma", "umi", "rma"], _MAP] = key(
+        "uma", "TR 38.901's urban macro, urban micro or rural macro"
     )
     rings: Annotated[Whole, between(0, 12), _GRID] = key(1, "Rings of sites round the first")
     sectors: Annotated[Whole, between(1, 6), _LAYOUT] = key(3, "Cells at a site")
     site_distance_m: Annotated[Annotated[Real, between(100, 1e5)] | None, _MAP] = key(
-        None, "Distance between sites; by default 500 (uma), 200 (umi) or the table's"
+        None, "Distance between sites; by default 500 (uma), 200 (umi), 1732 (rma) or the table's"
     )
     site_height_m: Annotated[Annotated[Real, between(2, 500)] | None, _MAP] = key(
-        None, "Height of the antennas; by default 25 (uma) or 10 (umi)"
+        None, "Height of the antennas; by default 25 (uma), 10 (umi) or 35 (rma)"
+    )
+    tilt_deg: Annotated[PerCell[Annotated[Real, between(-30, 60)]] | None, _MAP] = key(
+        None, "Tilt of the antennas below the horizon; by default 12, or 10 for rma"
+    )
+    least_distance_m: Annotated[Annotated[Real, between(1, 1e4)] | None, _MAP] = key(
+        None, "No mobile is nearer to a site; by default 35, or 10 for umi"
     )
     carrier_ghz: Annotated[Real, between(0.5, 100), _LAYOUT, _CARRIER] = key(
         3.5, "Carrier frequency"
     )
     noise_figure_db: Annotated[Real, between(0, 50), _LAYOUT] = key(9, "A mobile's noise figure")
-    indoor_fraction: Annotated[Share, _MAP] = key(0.8, "Share of mobiles that are indoors")
+    indoor_fraction: Annotated[Share, _MAP] = key(
+        0.8, "Share of mobiles that are indoors; the default is 0.5 for rma"
+    )
     high_loss_fraction: Annotated[Share, _MAP, _INDOORS] = key(
         0, "Share of the indoor ones behind high-loss walls"
+    )
+    car_fraction: Annotated[Share | None, _MAP, _OUTDOORS] = key(
+        None, "Share of the outdoor ones that are in cars; by default 0, or 1 for rma"
     )
     seed: Annotated[Seed | None, _MAP] = key(
         None, "Seed of the mobiles' places; by default the run's"
@@ -233,7 +249,7 @@ class PhyKeys(Section):
 
 
 class ChannelKeys(Section):
-    model: Literal["finite", "rayleigh", "file"] = key(
+    model: Literal["finite", "rayleigh", "file", "tr38901", "paths"] = key(
         "finite",
         "Fading law; the default becomes rayleigh with aged error, a layout or several mobiles",
     )
@@ -242,7 +258,7 @@ class ChannelKeys(Section):
         0, "Power gain of each link: one value, or a matrix [ms][bs]"
     )
     speed_kmh: Annotated[Real, between(0, 1000)] | None = key(
-        None, "With a layout, the mobiles' speed; without it each frame fades afresh"
+        None, "With a layout, the mobiles' speed. By default 3 on ofdm; flat frames fade afresh"
     )
 
 
@@ -299,7 +315,7 @@ class PowerKeys(Section):
     budget_db: PerCell[PowerDb] = key(12, "Budget for a station's mean power, over the noise")
     peak_db: PerCell[PowerDb] | None = key(None, "The most that a station radiates in a frame")
     budget_dbm: PerCell[PowerDbm] | None = key(
-        None, "With a layout, in place of budget_db; 46 for uma and 41 for umi"
+        None, "With a layout, in place of budget_db; 46, or 41 for umi"
     )
     peak_dbm: PerCell[PowerDbm] | None = key(None, "With a layout, in place of peak_db")
 

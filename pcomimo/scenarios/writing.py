@@ -28,8 +28,16 @@ def _collapse(value: Any) -> Any:
 
 
 def stored_keys(scenario: Scenario) -> dict[str, Any]:
+    """Without those that follow from others, or that another radio reads and nobody set."""
     derived = {"power": set(DERIVED_POWERS)} if scenario.layout.given else None
-    return scenario.model_dump(exclude_none=True, exclude=derived)
+    keys = scenario.model_dump(exclude_none=True, exclude=derived)
+    for key, field in KEYS.items():
+        section, _, name = key.partition(".")
+        if not all(c.holds(scenario) for c in conditions_of(key) if c.key == "radio.model"):
+            usual = tuple(field.default) if isinstance(field.default, list) else field.default
+            if _collapse(keys[section].get(name, field)) in (usual, _collapse(usual)):
+                del keys[section][name]
+    return keys
 
 
 def resolved_toml(scenario: Scenario) -> str:
@@ -41,10 +49,12 @@ def resolved_toml(scenario: Scenario) -> str:
             ("layout", "cell_sites"),
             ("cooperation", "clusters"),
             ("backhaul", "latency_ms"),
+            ("antennas", "bs_spacing"),
         )
         if name in keys[section]
     }
     collapsed = _collapse(keys)
+    collapsed = {name: own for name, own in collapsed.items() if own != {} or name in lists}
     return tomli_w.dumps(collapsed | {name: collapsed[name] | own for name, own in lists.items()})
 
 
@@ -61,6 +71,10 @@ def commented_toml() -> str:
         "layout.path": "sites.csv",
         "layout.site_distance_m": 500,
         "layout.site_height_m": 25,
+        "layout.tilt_deg": 12,
+        "layout.least_distance_m": 35,
+        "layout.car_fraction": 0,
+        "channel.car_speed_kmh": 30,
         "layout.seed": 1,
         "layout.cell_sites": [0, 0],
         "power.peak_db": 15,

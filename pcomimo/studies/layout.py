@@ -6,10 +6,12 @@ from typing import Any
 
 from pco_core.errors import InputError
 from pcomimo.inspection.maps import draw_distribution, draw_map
-from pcomimo.layout.building import build_geometry, cell_rows, mobile_rows
+from pcomimo.layout.building import cell_rows, mobile_rows
 from pcomimo.reading import load_scenario
 from pcomimo.runs.files import write_csv
 from pcomimo.runs.folder import new_folder
+from pcomimo.runs.inputs import InputReader, Inputs
+from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.loading import Source
 from pcomimo.scenarios.writing import resolved_toml
 from pcomimo.studies import charts
@@ -17,21 +19,26 @@ from pcomimo.studies import charts
 _SINR = "SINR with every cell at full power (dB)"
 
 
-def layout_into(out: Path, source: Source, overrides: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Return the rows of `mobiles.csv`."""
+def layout_into(
+    out: Path, source: Source, overrides: Mapping[str, Any]
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """Return the rows of `mobiles.csv`, and what the files were found to hold."""
     scenario = load_scenario(source, overrides)
     if not scenario.layout.given:
         raise InputError("the scenario has no layout: set layout.model, or try the preset urban")
-    geometry, folder = build_geometry(scenario), out.absolute()
+    inputs, folder = Inputs(scenario), out.absolute()
+    InputReader().add_layout(inputs)
+    scenario.radio.entry.load("inputs")(inputs, {})
+    geometry = resolved(inputs.attachments.geometry)
     mobiles = [{"mobile": k} | row for k, row in enumerate(mobile_rows(scenario, geometry))]
     sinrs_db = [mobile["sinr_db"] for mobile in mobiles]
     if cells := cell_rows(geometry):
         figure = draw_map(cells, mobiles, sinrs_db, _SINR)
     else:
         figure, grid = charts.panels(1, (3.5,))
-        figure.suptitle("A table of gains has no positions to draw", fontsize=10)
+        figure.suptitle("The file has no positions to draw", fontsize=10)
         draw_distribution(grid[0, 0], sinrs_db, _SINR)
     with new_folder(folder, resolved_toml(scenario)):
         write_csv(folder / "mobiles.csv", mobiles)
         charts.save(figure, folder / "map.png")
-    return mobiles
+    return mobiles, inputs.notes + inputs.warnings

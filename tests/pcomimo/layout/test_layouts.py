@@ -10,12 +10,12 @@ import pcomimo
 from benchmarks.calibration import PERCENTS, REFERENCE_DB, measured_db
 from pcomimo import InputError
 from pcomimo.layout import tr38901
-from pcomimo.layout.building import build_geometry
+from pcomimo.layout.building import build_geometry, mobile_rows
 from pcomimo.reading import load_scenario
 from pcomimo.scenarios.environments import ENVIRONMENTS
 from tests.support import printed, read_table, run_local
 
-UMA, UMI = ENVIRONMENTS.values()
+UMA, UMI, RMA = ENVIRONMENTS.values()
 
 
 @pytest.mark.parametrize("environment", REFERENCE_DB)
@@ -48,9 +48,50 @@ def test_a_raised_environment_brings_the_breakpoint_nearer():
 
 @pytest.mark.parametrize(("place", "blocked_db"), [(UMA, 6), (UMI, 7.82)])
 def test_shadowing_indoors_is_7_db_on_clear_and_blocked_paths(place, blocked_db):
-    clear, indoors = (np.tile(flags, (50_000, 1)) > 0 for flags in ([1, 0, 1, 0], [0, 0, 1, 1]))
-    drawn_db = tr38901.shadowing_db(np.random.default_rng(0), place, clear, indoors)
-    assert drawn_db.std(0) == pytest.approx([4, blocked_db, 7, 7], rel=0.02)
+    clear, indoors = np.array([[1, 0, 1, 0], [0, 0, 1, 1]]) > 0
+    assert tr38901.shadowing_deviation_db(place, clear, indoors, clear).tolist() == [
+        4,
+        blocked_db,
+        7,
+        7,
+    ]
+
+
+def test_rural_path_loss_at_points_worked_by_hand():
+    def loss_db(d, clear):
+        return tr38901.path_loss_db(RMA, 4, np.array(d), (35, 1.5, 1), np.array(clear))
+
+    # Free space at 1,000.6 m is 104.49 dB, and the roofs add 1.43 − 0.70 + 1.40.
+    assert loss_db(1000, True) == pytest.approx(106.62, abs=0.02)
+    # 161.04 − 9.24 + 5.24 − 37.51 + 0.01 + 12.04
+    assert loss_db(1000, False) == pytest.approx(131.58, abs=0.02)
+    assert loss_db(9000, True) - loss_db(4500, True) == pytest.approx(40 * np.log10(2), abs=0.01)
+
+
+def rows_of(keys):
+    scenario = load_scenario("urban", keys)
+    rows = mobile_rows(scenario, build_geometry(scenario))
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def test_wide_cells_need_less_tilt_and_each_cell_may_have_its_own():
+    wide = {"layout.site_distance_m": 1732}
+    steep, gentle = (rows_of(wide | {"layout.tilt_deg": tilt})["sinr_db"] for tilt in (12, 6))
+    assert np.median(gentle) > np.median(steep) + 6
+    even, mixed = (geometry_of("sites", "x,y\n0,0\n", tilt_deg=tilt) for tilt in (12, [6, 12, 12]))
+    changes_db = mixed.gains_db[mixed.rows.argsort()] - even.gains_db[even.rows.argsort()]
+    assert changes_db[:, 0].all()
+    assert not changes_db[:, 1:].any()
+
+
+def test_rural_mobiles_are_indoors_or_in_cars_which_cost_9_db():
+    rural = {"layout.environment": "rma", "network.mobiles_per_cell": 100}
+    rows, on_foot = rows_of(rural), rows_of(rural | {"layout.car_fraction": 0})
+    assert rows["indoors"].mean() == pytest.approx(0.5, abs=0.04)
+    assert (rows["in_car"] != rows["indoors"]).all()
+    assert set(rows["height_m"]) == {1.5}
+    loss_db = (on_foot["coupling_gain_db"] - rows["coupling_gain_db"])[rows["in_car"]]
+    assert (loss_db.mean(), loss_db.std()) == pytest.approx((9, 5), abs=0.5)
 
 
 def geometry_of(model, text, **layout):
@@ -75,7 +116,7 @@ def test_sites_in_metres_kilometres_or_degrees_are_one_layout():
 
 def test_a_row_with_an_azimuth_is_a_cell_that_looks_that_way():
     text = "x_m,y_m,azimuth_deg,height (ft)\n0,0,0,100\n0,0,180,100\n5000,0,90,50\n"
-    _, cells, _, sectors, mobiles = geometry_of("sites", text, site_distance_m=500)
+    _, cells, _, sectors, mobiles, *_ = geometry_of("sites", text, site_distance_m=500)
     assert (sectors.site.tolist(), sectors.height_m.tolist()) == ([0, 0, 1], [30.48, 30.48, 15.24])
     north_m = mobiles.position_m.imag
     assert north_m[cells == 0].mean() > 50 > -50 > north_m[cells == 1].mean()
@@ -92,7 +133,7 @@ def test_a_row_with_an_azimuth_is_a_cell_that_looks_that_way():
     ],
 )
 def test_a_mobile_of_a_gains_table_attaches_to_its_strongest_cell(text):
-    gains_db, cells, rows, _, _ = geometry_of("gains", text)
+    gains_db, cells, rows, *_ = geometry_of("gains", text)
     assert gains_db.tolist() == [[-70, -95, -99], [-90, -80, -100]]
     assert (cells.tolist(), rows.tolist()) == ([0, 1], [1, 0])
 

@@ -1,0 +1,1 @@
+"""The policies: plain classes, on the interface that plug-ins have."""

@@ -1,0 +1,149 @@
+"""Every link of a network, as paths: drawn from TR 38.901, or traced through a scene."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from channel_server.ofdm import arrays
+from channel_server.ofdm.clusters import RAYS, Clusters, by_condition
+from channel_server.ofdm.paths import Paths
+from channel_server.ofdm.tables import SUB_CLUSTERS
+from pco_core.kernel import Complex64s, Float32s, Floats, Ints
+from pco_core.ofdm.panels import Grid, Panel
+from pco_core.sight import Sight
+
+_LIGHT_M_PER_S = 299_792_458
+
+
+def port_gains(clusters: Clusters, panel: Panel, mobile: Grid) -> Floats:
+    """[link]: the mean power from port 0 to a mobile's antenna, before path loss."""
+    co_polar, cross_polar = arrays.polarisation_powers(panel, mobile)
+    rays = (angles.astype(np.float32) for angles in (clusters.zod_deg, clusters.aod_deg))
+    scattered = ((arrays.port_amplitude(panel, *rays) ** 2).mean(2) * clusters.powers).sum(1)
+    direct = arrays.port_amplitude(panel, clusters.direct_zod_deg, clusters.direct_aod_deg) ** 2
+    return np.asarray(
+        scattered * (co_polar + cross_polar * clusters.mean_cross_power)
+        + direct * clusters.direct_power * co_polar
+    )
+
+
+def _taps(clusters: Clusters, link: int, wavelength_m: float) -> list[Any]:
+    """A link's rays as [tap, ray]: AoD, ZoD, AoA, ZoA, and each one's matrix; and the delays."""
+    powers, split = clusters.powers[link], clusters.is_split[link]
+    parts = [(n, part) for n in np.flatnonzero(powers) for part in range(3 if split[n] else 1)]
+    cluster, part = np.array(parts).T
+    used = ~split[cluster, None] | (part[:, None] == SUB_CLUSTERS)
+    sizes = used * np.sqrt(powers[cluster, None] / RAYS)
+    angles = (clusters.aod_deg, clusters.zod_deg, clusters.aoa_deg, clusters.zoa_deg)
+    taps = [own[link, cluster] for own in angles]
+    taps.append(sizes[..., None, None] * clusters.polarisation[link, cluster])
+    taps.append(clusters.ray_delays_s[link, cluster, used.argmax(1)])
+    if not clusters.has_direct_ray:
+        return taps
+    aod, zod = clusters.direct_aod_deg[link], clusters.direct_zod_deg[link]
+    size = clusters.direct_power[link] ** 0.5 * np.eye(RAYS, 1)[..., None]
+    matrix = (
+        size * np.diag([1, -1]) * np.exp(-2j * np.pi * clusters.distance_m[link] / wavelength_m)
+    )
+    direct = *(np.full(RAYS, angle) for angle in (aod, zod, aod + 180, 180 - zod)), matrix, 0
+    return [np.concatenate([[first], rest]) for first, rest in zip(direct, taps, strict=True)]
+
+
+@dataclass(frozen=True)
+class ClusteredLinks:
+    """Arrays are by mobile, and then by cell or site."""
+
+    environment: str
+    carrier_ghz: float
+    sight: Sight
+    sites: Ints
+    """By cell, as are the panels."""
+    panels: tuple[Panel, ...]
+    mobile_array: Grid
+    heading_deg: Floats
+    doppler_hz: Floats
+    """The largest shift."""
+    scale: Floats
+    """A factor on each link's amplitude."""
+
+    @cached_property
+    def _widest(self) -> tuple[int, int]:
+        """Polarisations and places. A smaller panel's response is filled up with zeros."""
+        grids = [panel.ports for panel in self.panels]
+        return max(grid.polarisations for grid in grids), max(grid.places for grid in grids)
+
+    def ports_of(self, cell: int) -> Ints:
+        """Where a cell's own ports are, on the last axis of a response."""
+        own = self.panels[cell].ports
+        return (
+            self._widest[1] * np.arange(own.polarisations)[:, None] + np.arange(own.places)
+        ).ravel()
+
+    def scaled(self, factor: Any) -> "ClusteredLinks":
+        return replace(self, scale=self.scale * factor)
+
+    def _link(self, mobile: int, cell: int, taps: list[Any]) -> list[Any]:
+        aod, zod, aoa, zoa, matrix, delay_s = taps
+        panel, grid, heading_deg = self.panels[cell], self.mobile_array, self.heading_deg[mobile]
+        fields = (
+            arrays.MOBILE_FIELDS[grid.polarisations],
+            arrays.STATION_FIELDS[panel.ports.polarisations],
+        )
+        coupled = np.einsum("ua,trab,sb->tusr", fields[0], matrix, fields[1])
+        arriving = arrays.mobile_response(grid, heading_deg, zoa, aoa).swapaxes(1, 2)
+        near = (coupled[:, :, None] * arriving[:, None, :, None]).reshape(
+            len(aod), grid.size, -1, RAYS
+        )
+        amplitude = self.scale[mobile, cell] * 10 ** (
+            -self.sight.loss_db[mobile, self.sites[cell]] / 20
+        )
+        toward = np.sin(np.radians(zoa)) * np.cos(np.radians(aoa - heading_deg))
+        far = amplitude * arrays.station_response(panel, zod, aod)
+        return [near, far, self.doppler_hz[mobile] * toward, delay_s[:, None]]
+
+    def paths(self, mobile: int, cells: Ints) -> Paths:
+        wavelength_m, links = _LIGHT_M_PER_S / (1e9 * self.carrier_ghz), {}
+        sight = self.sight.at((mobile, self.sites[cells]))
+        for chosen, clusters in by_condition(self.environment, self.carrier_ghz, sight):
+            for link, index in enumerate(np.flatnonzero(chosen)):
+                links[index] = self._link(mobile, cells[index], _taps(clusters, link, wavelength_m))
+        shape, rx = (len(cells), max(len(own[0]) for own in links.values())), self.mobile_array.size
+        near = np.zeros((*shape, rx, self._widest[0], RAYS), np.complex64)
+        far = np.zeros((*shape, RAYS, self._widest[1]), np.complex64)
+        doppler_hz, delay_s = np.zeros((*shape, RAYS), np.float32), np.zeros((*shape, 1))
+        wholes: list[Any] = [near, far, doppler_hz, delay_s]
+        for index, own in links.items():
+            for whole, part in zip(wholes, own, strict=True):
+                whole[(index, *map(slice, part.shape))] = part
+        return Paths(near.reshape(*shape, -1, RAYS), far, doppler_hz, delay_s, rx)
+
+
+@dataclass(frozen=True)
+class TracedLinks:
+    a: Complex64s
+    """[mobile, cell, path, rx, port]. It is zero where a path is unused."""
+    delay_s: Floats
+    """[mobile, cell, path, 1 or rx × port]."""
+    shift_hz: Float32s
+    """[mobile, cell, path]."""
+    scale: Floats
+
+    @cached_property
+    def doppler_hz(self) -> Floats:
+        return np.asarray(abs(self.shift_hz).max((1, 2)), float)
+
+    def ports_of(self, cell: int) -> Ints:
+        return np.arange(self.a.shape[-1])
+
+    def scaled(self, factor: Any) -> "TracedLinks":
+        return replace(self, scale=self.scale * factor)
+
+    def paths(self, mobile: int, cells: Ints) -> Paths:
+        a = self.a[mobile, cells]
+        used = np.flatnonzero(a.any((0, 2, 3))).tolist() or [0]
+        near = a[:, used].reshape(len(cells), len(used), -1, 1)
+        far = np.ones((len(cells), len(used), 1, 1)) * self.scale[mobile, cells, None, None, None]
+        shift_hz, delay_s = (own[mobile, cells][:, used] for own in (self.shift_hz, self.delay_s))
+        return Paths(near, far.astype(np.complex64), shift_hz[..., None], delay_s, a.shape[2])

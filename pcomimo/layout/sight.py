@@ -1,0 +1,53 @@
+"""Mobiles as the sites see them: their floors, walls, lines of sight and losses."""
+
+import numpy as np
+
+from pco_core.kernel import Complexes
+from pco_core.sight import Sight
+from pcomimo.layout import tr38901
+from pcomimo.layout.geometry import Mobiles, Sectors
+from pcomimo.scenarios.environments import ENVIRONMENTS
+from pcomimo.scenarios.sections import LayoutKeys
+
+
+class SightDraws:
+    def __init__(
+        self, random: np.random.Generator, keys: LayoutKeys, sectors: Sectors, images_m: Complexes
+    ) -> None:
+        self._keys, self._place = keys, ENVIRONMENTS[keys.environment]
+        self._sectors, self._images_m = sectors, images_m
+        # Cars and rays have a stream of their own, so that they move no mobile.
+        self._random, (self._aside,) = random, random.spawn(1)
+
+    def mobiles(self, position_m: Complexes) -> Mobiles:
+        count, random, keys = len(position_m), self._random, self._keys
+        indoors = random.random(count) < keys.indoor_fraction
+        floors_below = np.floor(random.integers(4, 9, count) * random.random(count))
+        height_m = 1.5 + 3 * floors_below * indoors * (keys.environment != "rma")
+        in_car = ~indoors & (self._aside.random(count) < (keys.car_fraction or 0))
+        return Mobiles(position_m, height_m, indoors, in_car, self._aside.uniform(0, 360, count))
+
+    def sight(self, mobiles: Mobiles) -> Sight:
+        """A link takes its site's nearest image."""
+        random, place, f = self._random, self._place, self._keys.carrier_ghz
+        sites = self._sectors.sites()
+        from_images = mobiles.position_m[:, None, None] - sites.position_m[:, None] - self._images_m
+        offset_m = np.take_along_axis(from_images, abs(from_images).argmin(2)[..., None], 2)[..., 0]
+        d, h = np.abs(offset_m).astype(np.float64), mobiles.height_m[:, None]
+        indoors = mobiles.indoors[:, None]
+
+        depth_m = indoors * random.uniform(0, place.indoor_depth_m, (len(h), 2)).min(1)[:, None]
+        high_loss = random.random(h.shape) < self._keys.high_loss_fraction
+        walls_db = indoors * (tr38901.wall_loss_db(random, f, high_loss) + 0.5 * depth_m)
+        walls_db += mobiles.in_car[:, None] * self._aside.normal(*tr38901.CAR_LOSS_DB, h.shape)
+        clear = random.random(d.shape) < tr38901.clear_path_chance(place, d - depth_m, h)
+        heights = sites.height_m, h, tr38901.environment_heights(random, place, d, h)
+        loss_db = tr38901.path_loss_db(place, f, d, heights, clear) + walls_db
+        far, shadowing = (
+            d > tr38901.rural_break_m(f, sites.height_m, h),
+            -random.standard_normal(d.shape),
+        )
+        loss_db -= shadowing * tr38901.shadowing_deviation_db(place, clear, indoors, far)
+        link_keys = self._aside.integers(2**64, size=d.shape, dtype=np.uint64)
+        parts = offset_m, h, sites.height_m, clear, indoors, loss_db, shadowing, link_keys
+        return Sight._make(np.broadcast_arrays(*parts))

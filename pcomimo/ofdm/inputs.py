@@ -1,0 +1,49 @@
+"""What a user should know of a file of paths, before it is used."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pcomimo.ofdm.paths_file import read_paths
+from pcomimo.runs.inputs import Inputs
+
+_MOST_NAMED = 10
+
+
+def read_inputs(inputs: Inputs, files: dict[object, Any]) -> None:
+    channel, geometry = inputs.scenario.channel, inputs.attachments.geometry
+    if channel.model != "paths" or not geometry:
+        return
+    file, name = read_paths(channel.path), Path(str(channel.path)).name
+    inputs.attach({"channel_sha256": file.sha256})
+    mobiles, cells, paths, rx, ports = file.a.shape
+    heard: Any = file.a.any((2, 3, 4))
+    inputs.notes.append(
+        f"{name}: {cells} cells of {ports} ports, {mobiles:,} mobiles of {rx} antennas, and up to "
+        f"{paths:,} paths a link. {np.count_nonzero(~heard):,} of its {heard.size:,} links "
+        "have none."
+    )
+    if lost := np.flatnonzero(~heard.any(1)[geometry.rows]).tolist():
+        named = ", ".join(
+            f"mobile {k} (row {geometry.rows[k]} of the file)" for k in lost[:_MOST_NAMED]
+        )
+        more = f" and {len(lost) - _MOST_NAMED:,} more" * (len(lost) > _MOST_NAMED)
+        inputs.warnings.append(f"{name} has no path from any cell to {named}{more}.")
+    if file.times > 1:
+        inputs.warnings.append(
+            f"{name}: of a's {file.times:,} times the first is used. Doppler shifts carry it on."
+        )
+    if file.unused_names:
+        inputs.warnings.append(
+            f"{name}: {', '.join(file.unused_names[:_MOST_NAMED])} is not used; "
+            "only a, tau and doppler are."
+        )
+    if file.shift_hz is not None:
+        cause = f"{name} brings its own Doppler shifts"
+        inputs.overruled_keys |= dict.fromkeys(("channel.speed_kmh", "layout.carrier_ghz"), cause)
+        if not file.shift_hz.any():
+            inputs.warnings.append(
+                f"{name}: every Doppler shift is zero, so nothing fades. "
+                "Leave doppler out, and channel.speed_kmh supplies one."
+            )

@@ -1,0 +1,78 @@
+"""The OFDM radio's defaults, and the scenarios that it cannot run."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+from pco_core import limits
+from pco_core.ofdm.panels import Grid
+from pcomimo.ofdm.keys import checked_grid
+from pcomimo.scenarios.environments import ENVIRONMENTS
+from pcomimo.scenarios.fields import as_list
+from pcomimo.scenarios.keys import KEYS, Scenario
+from pcomimo.scenarios.mistakes import mistake
+
+
+def starting_keys(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Its defaults for shared keys, which must be there before any is checked."""
+    keys = {
+        "network.frame_ms": 1,
+        "channel.model": "tr38901",
+        "channel.speed_kmh": 3,
+        "control.policy": "independent",
+    }
+    if given.get("channel", {}).get("model") == "paths":
+        return keys | {"layout.model": "paths", "layout.sectors": 1}
+    for side, name in (("bs", "bs_ports"), ("ms", "ms")):
+        grids = given.get("antennas", {}).get(name, KEYS[f"antennas.{name}"].default)
+        with suppress(ValueError):  # The key's own check names the mistake.
+            sizes = [Grid.of(checked_grid(grid)).size for grid in as_list(grids)]
+            keys[f"network.{side}_antennas"] = max(sizes)
+    ms_antennas = keys.get("network.ms_antennas", 1)
+    return {"layout.model": "hexagonal", "network.bs_antennas": ms_antennas} | keys
+
+
+def defaults(scenario: Scenario) -> dict[str, Any]:
+    return {"channel.car_speed_kmh": ENVIRONMENTS[scenario.layout.environment].car_speed_kmh}
+
+
+def _array_mistakes(scenario: Scenario) -> Iterator[str]:
+    antennas, network = scenario.antennas, scenario.network
+    for elements, ports in zip(map(Grid.of, antennas.bs), antennas.bs_ports, strict=True):
+        own = Grid.of(ports)
+        if elements.rows % own.rows or elements.columns % own.columns or elements[2] != own[2]:
+            advice = "must divide antennas.bs, {}x{}x{}, and keep its polarisations"
+            yield mistake("antennas.bs_ports", ports, advice.format(*elements))
+    for name, count, source in (
+        ("bs_antennas", max(Grid.of(ports).size for ports in antennas.bs_ports), "bs_ports"),
+        ("ms_antennas", Grid.of(antennas.ms).size, "ms"),
+    ):
+        if (given := getattr(network, name)) != count:
+            advice = f"antennas.{source} makes it {count}; set that key, and leave this one out"
+            yield mistake(f"network.{name}", given, advice)
+    if (links := network.cells**2 * network.mobiles_per_cell) > limits.MAX_CLUSTERED_LINKS:
+        advice = (
+            f"mobiles times cells is {links:,}, and must be at most {limits.MAX_CLUSTERED_LINKS:,}"
+        )
+        yield mistake("network.mobiles_per_cell", network.mobiles_per_cell, advice)
+
+
+def mistakes(scenario: Scenario) -> Iterator[str]:
+    channel, layout = scenario.channel, scenario.layout
+    if channel.model == "paths":
+        if not channel.path:
+            yield mistake("channel.model", "paths", "needs channel.path, a file with a and tau")
+        if layout.model != "paths":
+            yield mistake(
+                "layout.model",
+                layout.model,
+                "traced paths make their own layout; leave this key out",
+            )
+    elif channel.model != "tr38901":
+        yield mistake("channel.model", channel.model, "the ofdm radio needs tr38901 or paths")
+    elif layout.model not in ("hexagonal", "sites"):
+        yield mistake("layout.model", layout.model, "tr38901 needs positions: hexagonal or sites")
+    elif channel.path:
+        yield mistake("channel.path", channel.path, 'is read only with channel.model = "paths"')
+    else:
+        yield from _array_mistakes(scenario)
