@@ -1,8 +1,9 @@
 """The backhaul as a party to the protocol. Of a share it knows only its parcels."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import compress
+from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any
 
@@ -16,6 +17,8 @@ from pco_core.kernel import Flags, bind, from_plain, packed, to_plain, unpack
 from pco_core.protocol import DataDelivery, DueBlock, Message, Parcel, StateDelivery
 from pco_core.recordings import CapacityTrace
 from pco_core.slices import BackhaulSlice, Network
+
+_NO_PARCEL, _SENDER = Parcel(None, (), 0), attrgetter("cell")
 
 
 def control_bits(network: Network) -> int:
@@ -51,6 +54,7 @@ class Backhaul:
             for cell, near in enumerate(self._near)
         ]
         self.transit, self._late = new_transit(network), network.flight_frames > 0
+        self._blocks_wait = self._late and getattr(network.protocol, "BLOCKS_WAIT", True)
         own_store = self._late and getattr(network.protocol, "InFlight", None)
         self.in_flight: Any = (own_store or HeldParcels)(network)
         self._parcels_of = partial(network.protocol.parcels, network=network, codec=network.codec())
@@ -79,7 +83,7 @@ class Backhaul:
 
     def load_kernels(self) -> None:
         _ = self._relay_states, self._grant_blocks
-        _ = self._late and (self._delay_states, self._delay_blocks)
+        _ = self._late and self._delay_states, self._blocks_wait and self._delay_blocks
 
     def handle(self, message: Message) -> Sequence[Message]:
         self._parcels[message.cell] = self._parcels_of(message)
@@ -109,36 +113,51 @@ class Backhaul:
             deliveries.append(StateDelivery(frame, cell, relay.links_up[cell], tuple(heard)))
         return deliveries
 
-    def _due_block(self, frame: int, sender: int) -> DueBlock:
-        if not self._late:
-            return DueBlock(sender, frame, frame, self._parcels[sender][0].receivers)
+    def _due_block(self, frame: int, sender: int, parcel: Sequence[Parcel]) -> DueBlock:
+        if not self._blocks_wait:
+            return DueBlock(sender, frame, frame, parcel[0].receivers)
         at = frame % len(self.transit.blocks), sender
         senders = list(compress(self._near[sender], self.transit.block_to[at]))
         return DueBlock(sender, int(self.transit.blocks["sent_frame"][at]), frame, senders)
 
-    def _deliver_blocks(self, frame: int) -> list[DataDelivery]:
-        relay, cells = self._views, range(self._network.cells)
+    def _grant(self, frame: int, turn: int) -> Iterator[tuple[int, Message]]:
+        """One parcel of each sender, whole or not at all. Yield each receiver and its block."""
+        relay, offered = self._views, [parcels[turn : turn + 1] for parcels in self._parcels]
         self.relay.block_to.fill(False)
-        for sender, (parcel,) in enumerate(self._parcels):
-            relay.header_bits[sender] = parcel.header_bits
-            relay.block_bits[sender] = parcel.data_bits
-            for cell in parcel.receivers:
+        for sender, parcel in enumerate(offered):
+            _, receivers, relay.header_bits[sender], _, relay.block_bits[sender] = (
+                parcel[0] if parcel else _NO_PARCEL
+            )
+            for cell in receivers:
                 relay.block_to[sender, self._indices[sender][cell]] = True
         self._grant_blocks(frame)
-        if self._late:
+        if self._blocks_wait:
             self._delay_blocks(frame)
-        blocks: list[list[Message]] = [[] for _ in cells]
-        for sender, parcels in enumerate(self._parcels):
-            if parcels[0].header_bits:
-                due_frame = int(self.transit.due_frames[sender]) if self._late else frame
-                self.in_flight.put_block(due_frame, sender, parcels)
+        for sender, parcel in enumerate(offered):
+            if relay.header_bits[sender]:
+                due_frame = int(self.transit.due_frames[sender]) if self._blocks_wait else frame
+                self.in_flight.put_block(due_frame, sender, parcel)
             if relay.granted[sender]:
-                due = self._due_block(frame, sender)
+                due = self._due_block(frame, sender, parcel)
                 for cell in due.senders:
                     if cell != sender:
-                        blocks[cell].append(self.in_flight.block_for(cell, due))
+                        yield cell, self.in_flight.block_for(cell, due)
+
+    def _deliver_blocks(self, frame: int) -> list[DataDelivery]:
+        """A sender is granted if all its parcels were, and is told if any was lost."""
+        relay, cells = self._views, range(self._network.cells)
+        blocks: list[list[Message]] = [[] for _ in cells]
+        granted, lost = [bool(parcels) for parcels in self._parcels], [False] * len(cells)
+        for turn in range(max(map(len, self._parcels))):
+            for cell, block in self._grant(frame, turn):
+                blocks[cell].append(block)
+            for cell in cells:
+                granted[cell] &= relay.granted[cell] or turn >= len(self._parcels[cell])
+                lost[cell] |= relay.lost[cell]
         return [
-            DataDelivery(frame, cell, relay.granted[cell], relay.lost[cell], tuple(blocks[cell]))
+            DataDelivery(
+                frame, cell, granted[cell], lost[cell], tuple(sorted(blocks[cell], key=_SENDER))
+            )
             for cell in cells
         ]
 

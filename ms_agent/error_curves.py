@@ -6,16 +6,20 @@ small gap for the real code. Streams and retransmissions add to M and W.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
-from pco_core.kernel import Floats, kernel
+from pco_core.kernel import Floats, Records, kernel, record_type
 from pco_core.nr import Scheme
 
 _LEAST_DB, _STEP_DB = -30.0, 0.1
 SNRS_DB = _LEAST_DB + _STEP_DB * np.arange(701)
 MEAN, VARIANCE = range(2)
+SOFT_BUFFER = record_type(mean="f8", variance="f8", code_blocks="i8", error_threshold="f8")
+"""A block is decoded once its chance of failing falls to a threshold that is drawn once for it."""
+_SCHEME = record_type(curve="i8", gap_db="f8", code_block_bits="i8")
 # The gap is such that a code block of this size fails one time in ten this far above its limit.
 _REFERENCE_BITS, _REFERENCE_MARGIN_DB, _TENTH_DEVIATIONS = 2000, 1.2, 1.2815515655446004
 
@@ -55,6 +59,16 @@ def code_gap_db(scheme: Scheme) -> float:
     mean, variance = symbol_information(scheme.symbol_bits).T
     tenth = mean - _TENTH_DEVIATIONS * np.sqrt(variance * scheme.efficiency / _REFERENCE_BITS)
     return round(limit_db(scheme) + _REFERENCE_MARGIN_DB - _snr_db_for(tenth, scheme.efficiency), 6)
+
+
+def decoding_tables(schemes: Sequence[Scheme]) -> tuple[Records, Floats]:
+    """A row for each MCS, and the curves that they name: [constellation, SNR, mean or variance]."""
+    orders = sorted({scheme.symbol_bits for scheme in schemes})
+    rows = [
+        (orders.index(own.symbol_bits), code_gap_db(own), own.code_block_bits) for own in schemes
+    ]
+    curves = np.array([*map(symbol_information, orders)]).reshape(-1, len(SNRS_DB), 2)
+    return np.array(rows, _SCHEME), curves
 
 
 @kernel

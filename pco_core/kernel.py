@@ -26,6 +26,7 @@ Each kind of record has its own name for this, beside its fields.
 Records: TypeAlias = NDArray[Any]
 """A structured array. Python passes a record as an array of one, which is far cheaper."""
 
+_ANY_ORDER = {"reassoc", "contract", "nsz", "arcp"}
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -93,7 +94,8 @@ class Kernel:
 
         if config.DISABLE_JIT:
             return self.py_func
-        return self._dispatcher(_copy(self.py_func, "entry", {}))
+        options = {"fastmath": _ANY_ORDER} if "fastmath" in self.targetoptions else {}
+        return self._dispatcher(_copy(self.py_func, "entry", {}), **options)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.entry(*arguments)
@@ -107,6 +109,14 @@ def kernel(function: _Function) -> _Function:
     keeps the engines bit-identical.
     """
     return cast(_Function, Kernel(function))
+
+
+def vectorised(function: _Function) -> _Function:
+    """A kernel with long sums, which the compiler may reorder to use vector instructions.
+
+    Only Python calls it, so that both engines run the same machine code.
+    """
+    return cast(_Function, Kernel(function, fastmath=_ANY_ORDER))
 
 
 def inlined(function: _Function) -> _Function:

@@ -67,8 +67,10 @@ class Scheme:
     def code_block_bits(self) -> int:
         return 8424 if self.code_rate > 1 / 4 else 3816
 
-    def block_bits(self, resource_blocks: int, layers: int) -> int:
-        bits = ELEMENTS_PER_RESOURCE_BLOCK * resource_blocks * layers * self.efficiency
+    def block_bits(
+        self, resource_blocks: int, layers: int, elements: int = ELEMENTS_PER_RESOURCE_BLOCK
+    ) -> int:
+        bits = elements * resource_blocks * layers * self.efficiency
         if bits <= _SMALL_SIZES[-1]:
             step = 2 ** max(3, int(math.log2(bits)) - 6)
             return _SMALL_SIZES[bisect_left(_SMALL_SIZES, bits // step * step)]

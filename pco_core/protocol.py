@@ -100,6 +100,10 @@ def agent_name(role: str, cell: int) -> str:
     return f"{role}-{cell}" if role in ("bs", "ms") else role
 
 
+def channel_name(index: int) -> str:
+    return f"channel-{index}" if index else "channel"
+
+
 class ProtocolError(Exception):
     """A message is malformed, or is not the one that the protocol calls for."""
 

@@ -28,6 +28,11 @@ class Radio(NamedTuple):
     loop: str = ""
     """A faster way than messages, for the `local` engine."""
     commands: str = ""
+    figures: str = ""
+    """What it adds to the summary's `network`, and to the report."""
+    charts: str = ""
+    shares_channel: bool = False
+    """Whether several actors can share its channel."""
 
     def load(self, part: str) -> Any:
         module, _, name = getattr(self, part).partition(":")
@@ -82,6 +87,9 @@ RADIOS = {
         slices="pcomimo.ofdm.slicing:slice_agents",
         inspection="pcomimo.ofdm.inspection",
         channels=("tr38901", "paths"),
+        figures="pcomimo.ofdm.figures:network_figures",
+        charts="pcomimo.ofdm.charts:draw_charts",
+        shares_channel=True,
     ),
 }
 DEFAULT_RADIO = "flat"

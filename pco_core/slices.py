@@ -1,12 +1,12 @@
 """The part of a scenario that each agent is given, in linear units, bits and frames."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
 
 from pco_core.neighbourhoods import Neighbourhoods
-from pco_core.protocol import Step, steps_of
+from pco_core.protocol import Step, channel_name, steps_of
 from pco_core.radios import Radio
 from pco_core.wire import MessageCodec
 
@@ -26,13 +26,27 @@ class Network:
     warmup_frames: int
     latency_frames: tuple[tuple[int, ...], ...]
     """[sender][the receiver's index among its neighbours]."""
+    channel_actors: int = field(default=1, kw_only=True)
+    """Among which the channel's cells are shared. It changes no result."""
+
+    def channel_of(self, cell: int) -> str:
+        return channel_name(cell * self.channel_actors // self.cells)
 
     @property
     def protocol(self) -> Any:
         return self.radio.load("protocol")
 
     def steps(self) -> list[Step]:
-        return steps_of(self.protocol.KINDS, self.cells)
+        """Each actor of the channel answers for its own cells, and hears from all."""
+        channels = [*map(channel_name, range(self.channel_actors))]
+        return [
+            step._replace(
+                sender=self.channel_of(step.cell) if step.sender == "channel" else step.sender,
+                receiver=receiver,
+            )
+            for step in steps_of(self.protocol.KINDS, self.cells)
+            for receiver in (channels if step.receiver == "channel" else [step.receiver])
+        ]
 
     def codec(self) -> MessageCodec:
         return MessageCodec(self.protocol.KINDS)

@@ -16,6 +16,7 @@ from pco_core import limits
 from pcomimo.scenarios.keys import KEYS
 from pcomimo.scenarios.resolve import resolve
 from pcomimo.studies.estimates import estimate
+from tests.ofdm.support import FULL, SITE
 from tests.support import ROOT, printed, read_log, read_table, run_local
 
 PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -48,6 +49,8 @@ def test_the_output_reference_has_every_field():
     run_local({"frames": 10}, out="olla", policy="olla")
     run_local({"frames": 10}, out="adaptive", policy="adaptive")
     run_local({"frames": 10}, out="priced", policy="priced")
+    ofdm = run_local("dense-urban", overrides=SITE | FULL, frames=10, out="ofdm")
+    logs += [ofdm, *(read_log("ofdm", actor) for actor in ("bs-0", "ms-0", "channel"))]
     logs += [read_log(policy, "bs-0") for policy in ("olla", "adaptive", "priced")]
     assert (
         keys_in([summary, optimum, logs]) - set(re.findall(r"`(\w+)`", page("outputs.md"))) == set()
@@ -64,7 +67,7 @@ def test_the_sweep_reference_has_every_column():
     [
         *("scenarios", "model", "sweeps", "optimum", "recovery"),
         *("adaptive", "plugins", "inspect", "channels", "traffic", "networks", "priced"),
-        *("links", "testing", "training", "python", "rays"),
+        *("links", "testing", "training", "python", "rays", "ofdm"),
     ],
 )
 def test_the_examples_run(name, private_ray):

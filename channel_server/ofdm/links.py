@@ -74,6 +74,11 @@ class ClusteredLinks:
         grids = [panel.ports for panel in self.panels]
         return max(grid.polarisations for grid in grids), max(grid.places for grid in grids)
 
+    @property
+    def width(self) -> int:
+        """Of the last axis of a response."""
+        return self._widest[0] * self._widest[1]
+
     def ports_of(self, cell: int) -> Ints:
         """Where a cell's own ports are, on the last axis of a response."""
         own = self.panels[cell].ports
@@ -134,8 +139,12 @@ class TracedLinks:
     def doppler_hz(self) -> Floats:
         return np.asarray(abs(self.shift_hz).max((1, 2)), float)
 
+    @property
+    def width(self) -> int:
+        return int(self.a.shape[-1])
+
     def ports_of(self, cell: int) -> Ints:
-        return np.arange(self.a.shape[-1])
+        return np.arange(self.width)
 
     def scaled(self, factor: Any) -> "TracedLinks":
         return replace(self, scale=self.scale * factor)

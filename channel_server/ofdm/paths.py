@@ -41,9 +41,13 @@ class Paths(NamedTuple):
 
     def response(self, times_s: Floats, delay_phasors: Complex64s) -> Complex64s:
         """[time, link, hz, rx, port]."""
-        turned = phasors(times_s[:, None, None, None] * self.doppler_hz)
-        taps = (self.near * turned[..., None, :]) @ self.far
-        shape = len(times_s), len(self.near), delay_phasors.shape[2], self.rx, -1
+        (links, count), times = self.near.shape[:2], len(times_s)
+        turned = phasors(times_s[:, None, None] * self.doppler_hz[:, :, None, None])
+        rays = self.near[:, :, None] * turned
+        taps = rays.reshape(links, count, -1, rays.shape[-1]) @ self.far
         if delay_phasors.shape[1] == 1:
-            return (delay_phasors[:, 0] @ taps.reshape(*taps.shape[:3], -1)).reshape(shape)
-        return (delay_phasors @ taps.swapaxes(2, 3)).swapaxes(2, 3).reshape(shape)
+            whole = delay_phasors[:, 0] @ taps.reshape(links, count, -1)
+        else:
+            by_antenna = taps.reshape(links, count, times, -1).transpose(0, 3, 1, 2)
+            whole = (delay_phasors @ by_antenna).transpose(0, 2, 3, 1)
+        return np.moveaxis(whole.reshape(links, delay_phasors.shape[2], times, self.rx, -1), 2, 0)

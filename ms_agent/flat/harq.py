@@ -5,16 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ms_agent.error_curves import code_gap_db, error_probability, information_at, symbol_information
+from ms_agent.error_curves import (
+    SOFT_BUFFER,
+    decoding_tables,
+    error_probability,
+    information_at,
+)
 from pco_core.flat.slices import MobileSlice
-from pco_core.kernel import Floats, Records, kernel, record_type
+from pco_core.kernel import Floats, Records, kernel
 from pco_core.nr import ATTEMPT, MCS, PROCESS, code_blocks
 from pco_core.protocol import COMMON
 from pco_core.randomness import generator, uniform_draw
-
-SOFT_BUFFER = record_type(mean="f8", variance="f8", code_blocks="i8", error_threshold="f8")
-"""A block is decoded once its chance of failing falls to a threshold that is drawn once for it."""
-_SCHEME = record_type(curve="i8", gap_db="f8", code_block_bits="i8")
 
 
 class Decoder(NamedTuple):
@@ -30,18 +31,13 @@ class Decoder(NamedTuple):
 
 
 def new_decoder(settings: MobileSlice) -> Decoder:
-    link, schemes, curves = settings.network.nr, [], np.zeros((0, 0, 0))
-    if link:
-        orders = sorted({scheme.symbol_bits for scheme in link.schemes})
-        curves = link.elements * np.array([*map(symbol_information, orders)])
-        for scheme in link.schemes:
-            curve = orders.index(scheme.symbol_bits)
-            schemes.append((curve, code_gap_db(scheme), scheme.code_block_bits))
+    link = settings.network.nr
+    schemes, curves = decoding_tables(link.schemes if link else ())
     return Decoder(
         np.zeros(settings.network.harq_processes if link else 0, SOFT_BUFFER),
         np.zeros((2, 3), np.int16),
-        np.array(schemes, _SCHEME),
-        curves,
+        schemes,
+        (link.elements if link else 0) * curves,
         generator(settings.random_key).integers(2**64, size=1, dtype=np.uint64),
     )
 

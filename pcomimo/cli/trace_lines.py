@@ -54,7 +54,9 @@ def mermaid_lines(frames: Iterable[Frame]) -> Iterator[str]:
         across = f"    Note over {alias(actors[0])},{alias(actors[-1])}: "
         yield f"{across}Frame {frame['frame']}"
         for m in frame["messages"]:
-            label = f"{m['step']} {m['message']}, {m['bytes']} B<br/>{_key_values(m)}"
+            label = f"{m['step']} {m['message']}, {m['bytes']} B<br/>{_key_values(m)}".replace(
+                "\n    ", "<br/>"
+            )
             yield f"    {alias(m['from'])}->>{alias(m['to'])}: {label.removesuffix('<br/>')}"
         for block in frame["blocks"]:
             # A semicolon would end the statement.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 from pco_core.errors import RunError
 from pco_core.limits import CHECKPOINT_S
-from pco_core.protocol import Agent, role_of
+from pco_core.protocol import Agent, channel_name, role_of
 from pco_core.slices import Network, Slice
 from pcomimo.engines.attachments import NOTHING, Attachments
 
@@ -28,6 +28,10 @@ class Checkpoint(NamedTuple):
     results: dict[str, dict[str, Any]]
     """What a summary at this frame is made of. A checkpoint from disk has none."""
 
+    def snapshot_of(self, name: str) -> dict[str, Any]:
+        """The channel's actors all have one state, so their number may change."""
+        return self.snapshots["channel" if role_of(name) == "channel" else name]
+
 
 BEGINNING = Checkpoint(0, Timing(0.0, 0, 0.0), {}, {})
 
@@ -46,10 +50,24 @@ class Job:
     """What a centralised policy plays from."""
     start: Checkpoint = BEGINNING
     checkpoint_s: float = CHECKPOINT_S
+    channel_actors: int | None = None
 
     @property
     def network(self) -> Network:
         return next(iter(self.slices.values())).network
+
+    def with_channel_actors(self, usual: int) -> "Job":
+        """So many, unless the scenario says otherwise or the radio has only one."""
+        count = min(self.channel_actors or usual, self.network.cells)
+        if count == self.network.channel_actors or not self.network.radio.shares_channel:
+            return self
+        network = replace(self.network, channel_actors=count)
+        own: dict[str, Any] = self.slices | dict.fromkeys(
+            map(channel_name, range(count)), self.slices["channel"]
+        )
+        return replace(
+            self, slices={name: replace(part, network=network) for name, part in own.items()}
+        )
 
     def next_record_frame(self, frame: int) -> int:
         return min((frame // self.log_every_frames + 1) * self.log_every_frames, self.frames)
@@ -57,7 +75,7 @@ class Job:
     def build(self, name: str) -> Agent:
         agent: Agent = self._new_agent(name)
         if self.start.snapshots:
-            agent.restore(self.start.snapshots[name])
+            agent.restore(self.start.snapshot_of(name))
         return agent
 
     def share_of(self, name: str) -> "Job":
@@ -84,7 +102,8 @@ class Job:
             case "ms":
                 return load("mobile")(settings)
             case "channel":
-                return load("channel")(settings, attached.recording)
+                others = {"name": name} if name != "channel" else {}
+                return load("channel")(settings, attached.recording, **others)
         from backhaul.agent import Backhaul
 
         return Backhaul(settings, attached.capacities)

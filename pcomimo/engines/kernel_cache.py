@@ -23,7 +23,7 @@ from pcomimo.engines.release import PACKAGES, ROOT, source_digest
 
 COMPILING = "Compiling the kernels. This takes up to 40 seconds, once for each policy."
 
-_DEFINES_KERNELS = re.compile(rb"(?m)^@(kernel|inlined|pasted)\b")
+_DEFINES_KERNELS = re.compile(rb"(?m)^@(kernel|inlined|pasted|vectorised)\b")
 _IMPORT = re.compile(rb"(?m)^from ([\w.]+) import (?:\(([^)]*)\)|(.*))")
 _SETTINGS = ("NUMBA_BOUNDSCHECK", "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
 JIT_IS_OFF = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
@@ -134,7 +134,7 @@ def _keep_on_disk(dispatcher: Any) -> None:
         with (
             global_compiler_lock,
             _only_compiler(folder, dispatcher.py_func),
-            _numba_setting("LOOP_VECTORIZE", 0),
+            _numba_setting("LOOP_VECTORIZE", int("fastmath" in dispatcher.targetoptions)),
         ):
             return compile_for(signature)
 

@@ -17,8 +17,9 @@ _SILENT = Notifier()
 def make_job(scenario: Scenario, attachments: Attachments = NOTHING) -> Job:
     every = resolved(scenario.log_every_frames)
     traits = {cell: code.traits for cell, code in attachments.policies.items()}
+    slices = slice_scenario(scenario, attachments.geometry, traits)
     return Job(
-        slice_scenario(scenario, attachments.geometry, traits), scenario.frames, every, attachments
+        slices, scenario.frames, every, attachments, channel_actors=scenario.radio.channel_actors
     )
 
 
@@ -28,15 +29,17 @@ def launch(job: Job, deployment: Deployment, notifier: Notifier = _SILENT) -> It
     if deployment.engine == "local":
         from pcomimo.engines.local.engine import LocalEngine
 
-        yield LocalEngine(job, notifier.announce)
+        yield LocalEngine(job.with_channel_actors(1), notifier.announce)
         return
 
     with nullcontext() if deployment.address else compiling_ahead(job, notifier):
         from pcomimo.engines.ray.engine import RayEngine
+        from pcomimo.engines.ray.nodes import usual_channel_actors
         from pcomimo.engines.ray.runtime import ray_runtime
         from pcomimo.engines.ray.supervisor import Supervisor
 
         with ray_runtime(deployment.address, len(job.slices), notifier.announce):
+            job = job.with_channel_actors(usual_channel_actors())
             supervisor = Supervisor(job, deployment.ports, notifier)
             try:
                 yield RayEngine(job, supervisor)

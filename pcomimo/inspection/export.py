@@ -22,7 +22,11 @@ from pcomimo.scenarios.writing import resolved_toml
 def _columns(arrays: Arrays) -> Iterator[tuple[str, list[Any]]]:
     links: list[Any] = []
     if (meter := arrays.get("backhaul.csit_bits")) is not None and len(meter[0]) > FEW_CELLS:
-        links = np.argwhere(meter[-1] + arrays["backhaul.refused_shares"][-1]).tolist()
+        links = np.argwhere(
+            meter[-1]
+            + arrays["backhaul.refused_shares"][-1]
+            + arrays["backhaul.multiplier_bits"][-1]
+        ).tolist() or [[0, 1]]
     for name, array in arrays.items():
         # Of a large network's pairs of cells, few have a link.
         for index in (

@@ -11,6 +11,11 @@ from pco_core.slices import Network
 
 def _listed(array: NDArray[Any]) -> Any:
     """Complex numbers get a last axis of [real, imaginary]."""
+    if names := array.dtype.names:
+        return [
+            dict(zip(names, row, strict=True))
+            for row in zip(*(array[name].tolist() for name in names), strict=True)
+        ]
     return (np.stack([array.real, array.imag], -1) if array.dtype.kind == "c" else array).tolist()
 
 

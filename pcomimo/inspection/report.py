@@ -90,7 +90,7 @@ def _remarks(folder: Path, results: Results) -> Iterator[str]:
     yield from results.summary["warnings"] if results.summary else ()
     records = Filter(level="warning").apply(read_logs(folder, "channel"))
     events = [f"Frame {r['frame']:,}: {r.get('reason', r['event'])}" for r in records]
-    yield from events[-_MOST_EVENTS:]
+    yield from list(dict.fromkeys(events))[-_MOST_EVENTS:]
 
 
 def _link_row(results: Results, summary: Mapping[str, Any], link: Mapping[str, int]) -> list[str]:

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from bs_agent.pricing.potential import grid_bits
 from pco_core.kernel import Floats
+from pco_core.radios import RADIOS
 from pco_core.units import bits_to_mbps, db_to_linear
 from pcomimo.inspection.maps import draw_distribution, draw_map
 from pcomimo.inspection.results import Results
@@ -34,13 +35,13 @@ class Chart(NamedTuple):
     svg: bytes
 
 
-def _svg(figure: Figure) -> bytes:
+def svg_of(figure: Figure) -> bytes:
     file = io.BytesIO()
     figure.savefig(file, format="svg", metadata={"Creator": None, "Date": None, "Type": None})
     return file.getvalue()
 
 
-def _panels(count: int) -> tuple[Figure, list[Axes]]:
+def wide_panels(count: int) -> tuple[Figure, list[Axes]]:
     columns, rows = min(count, 2), math.ceil(count / 2)
     figure, grid = charts.panels(columns, (2.2,) * rows)
     figure.set_figwidth(_WIDTH_INCHES)
@@ -110,7 +111,7 @@ class _Painter:
             looks["Median cell"] = {"color": _colour(0)}
             looks["The middle 80% of cells"] = {"color": _SPREAD, "linewidth": 8}
         charts.add_legend(figure, looks, overload=False)
-        return _svg(figure)
+        return svg_of(figure)
 
     def _map(self, summary: dict[str, Any], saturated: bool) -> Chart:
         mobiles, frames = summary["mobiles"], summary["frames"]
@@ -136,7 +137,7 @@ class _Painter:
             )
         if links_mbps and self._keys["layout"]["model"] == "hexagonal":
             caption += " The grid wraps round, so a link may cross the whole map."
-        return Chart("Map", caption, _svg(figure))
+        return Chart("Map", caption, svg_of(figure))
 
     def mobiles(self) -> Iterator[Chart]:
         summary = self._results.summary
@@ -145,7 +146,7 @@ class _Painter:
         mobiles, saturated = summary["mobiles"], not summary["network"]["packets"]["delivered"]
         if summary["layout"] and summary["layout"]["cells"]:
             yield self._map(summary, saturated)
-        figure, panels = _panels(1 if saturated else 2)
+        figure, panels = wide_panels(1 if saturated else 2)
         if saturated:
             draw_distribution(panels[0], [m["goodput_mbps"] for m in mobiles], "Goodput (Mbit/s)")
         else:
@@ -157,11 +158,11 @@ class _Painter:
         yield Chart(
             "Mobiles",
             "The distribution over the mobiles of each one's mean after the warm-up.",
-            _svg(figure),
+            svg_of(figure),
         )
 
     def queues(self) -> Chart:
-        figure, (left, right) = _panels(2)
+        figure, (left, right) = wide_panels(2)
         self._by_cell(left, "bs.mean_queue_mbit", "Mean queue (Mbit)")
         self._by_cell(right, "bs.drop_fraction", "Dropped (%)", 100)
         caption = "Each point is a mean over the frames between two log records. The shaded "
@@ -172,7 +173,7 @@ class _Painter:
         cells = self._results.summary["cells"] if self._results.summary else []
         if not any(cell["packets"]["delivered"] for cell in cells):
             return
-        figure, (axes,) = _panels(1)
+        figure, (axes,) = wide_panels(1)
         if self._many and (network := (self._results.summary or {}).get("network")):
             curve = [(ms, 100 - p) for p, ms in network["packet_delay_percentiles"] if p < 100]
             axes.plot(*zip(*curve, strict=True), color="black", marker=".", label="All packets")
@@ -196,7 +197,7 @@ class _Painter:
     def multipliers(self) -> Iterator[Chart]:
         names = [name for name in ("power", "backhaul") if f"bs.{name}_price" in self._series]
         if names:
-            figure, panels = _panels(len(names))
+            figure, panels = wide_panels(len(names))
             for axes, name in zip(panels, names, strict=True):
                 self._by_cell(axes, f"bs.{name}_price", f"Price of {name}")
             caption = "A price rises while a station spends more than its budget. It levels off "
@@ -206,7 +207,7 @@ class _Painter:
     def potential(self) -> Iterator[Chart]:
         if (potential := self._series.get("bs.potential")) is None:
             return
-        figure, (left, right) = _panels(2)
+        figure, (left, right) = wide_panels(2)
         counts = self._results.cells.get("mobile_count", np.ones(len(self._cells)))
         for cell in self._drawn:
             levels_mbit = grid_bits(
@@ -225,7 +226,7 @@ class _Painter:
         yield Chart("Potential function", caption, self._with_cells(figure, spread=False))
 
     def budgets(self) -> Chart:
-        figure, (left, right) = _panels(2)
+        figure, (left, right) = wide_panels(2)
         budgets = [db_to_linear(db) for db in self._keys["power"]["budget_db"]]
         label, scale = "Power (× noise)", 1.0
         if self._keys["layout"]["model"] != "none":
@@ -250,10 +251,12 @@ class _Painter:
         if "backhaul.csit_bits" not in self._series:
             return
         tried = self._series["backhaul.csit_bits"][-1] + self._series["backhaul.refused_shares"][-1]
-        links = [(sender, receiver) for sender, receiver in np.argwhere(tried).tolist()]
+        tried = tried + self._series["backhaul.multiplier_bits"][-1]
+        if not (links := [(sender, receiver) for sender, receiver in np.argwhere(tried).tolist()]):
+            return
         used = {link: self._link_mbps(link, "data", "csit", "multiplier", "beam") for link in links}
         shown = sorted(sorted(links, key=lambda link: -used[link].mean())[:_MOST_LINKS])
-        figure, panels = _panels(len(shown))
+        figure, panels = wide_panels(len(shown))
         for axes, (sender, receiver) in zip(panels, shown, strict=True):
             link, title = (sender, receiver), f"Link {sender} to {receiver}"
             capacity = self._keys["backhaul"]["capacity_mbps"][sender][receiver]
@@ -269,10 +272,10 @@ class _Painter:
         caption = "Shared data and control messages together. A dashed line is the link's "
         caption += "capacity, which no frame may exceed."
         caption += f" These are the {_MOST_LINKS} busiest links." * (len(links) > _MOST_LINKS)
-        yield Chart("Backhaul links", caption, _svg(figure))
+        yield Chart("Backhaul links", caption, svg_of(figure))
 
     def errors(self) -> Chart:
-        figure, panels = _panels(2)
+        figure, panels = wide_panels(2)
         for axes, name in zip(panels, ("common", "private"), strict=True):
             self._by_cell(axes, f"bs.block_error_rate.{name}", f"Failed {name} blocks (%)", 100)
         caption = "The share of radiated blocks that were not decoded. Where a curve has a gap, no "
@@ -282,17 +285,17 @@ class _Painter:
     def mcs(self) -> Iterator[Chart]:
         harq = (self._results.summary or {}).get("network", {}).get("harq")
         if harq and (blocks := np.array(harq["mcs_blocks"])).any():
-            figure, (axes,) = _panels(1)
+            figure, (axes,) = wide_panels(1)
             axes.bar(range(len(blocks)), 100 * blocks / blocks.sum(), color=_colour(0))
             axes.set(xlabel="MCS index", ylabel="Transport blocks (%)")
             caption = "The modulation and coding scheme of new blocks, in all cells."
-            yield Chart("MCS", caption, _svg(figure))
+            yield Chart("MCS", caption, svg_of(figure))
 
 
 def draw_charts(results: Results) -> list[Chart]:
     if not len(results.series["frame"]):
         return []
-    paint = _Painter(results)
+    paint, radio = _Painter(results), RADIOS[results.scenario["radio"]["model"]]
     learning = [*paint.multipliers(), *paint.potential()]
     return [
         *paint.mobiles(),
@@ -303,4 +306,5 @@ def draw_charts(results: Results) -> list[Chart]:
         *paint.links(),
         paint.errors(),
         *paint.mcs(),
+        *(radio.load("charts")(results.summary) if radio.charts and results.summary else ()),
     ]

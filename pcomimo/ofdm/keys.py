@@ -1,14 +1,14 @@
 """The OFDM radio's own keys. `pcomimo.scenarios.keys` adds them to their sections."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
 from pco_core import limits
 from pco_core.ofdm.panels import Grid
 from pcomimo.scenarios.conditions import ReadIf, read_with
-from pcomimo.scenarios.fields import PerCell, Real, Section, between, key
+from pcomimo.scenarios.fields import PerCell, Real, Section, Whole, between, key
 
 OFDM = read_with("radio.model", "ofdm")
 _CLUSTERED = read_with("channel.model", "tr38901")
@@ -53,4 +53,51 @@ class OfdmChannelKeys(Section):
     READ_IF = (OFDM,)
     car_speed_kmh: Annotated[Annotated[Real, between(0, 1000)] | None, _CARS] = key(
         None, "Speed of the mobiles in cars; by default 30, or 120 for rma"
+    )
+
+
+def _pattern(value: Any) -> Any:
+    letters = value.upper() if isinstance(value, str) else "?"
+    if letters and not (
+        re.fullmatch("[DSU]{1,40}", letters) and set(letters) not in ({"D"}, {"U"})
+    ):
+        raise ValueError('must be up to 40 slots D, S and U, with both directions, such as "DDDSU"')
+    return letters
+
+
+class OfdmRadioKeys(Section):
+    READ_IF = (OFDM,)
+    subband_prbs: Annotated[Whole, between(1, 275)] | None = key(
+        None, "Resource blocks in the unit of CSI and scheduling; 4, 8 or 16, by the bandwidth"
+    )
+    max_layers: Annotated[Whole, between(1, 64)] = key(12, "The most layers in a subband of a cell")
+    max_mobiles: Annotated[Whole, between(1, 64)] | None = key(
+        None, "The most mobiles in a subband of a cell; by default no limit"
+    )
+    data_elements: Annotated[Whole, between(12, 156)] = key(
+        120, "Resource elements for data in a resource block"
+    )
+    tdd: Annotated[str, BeforeValidator(_pattern)] = key(
+        "", 'A pattern of slots such as "DDDSU"; without one, every slot has both directions'
+    )
+    ack_delay_slots: Annotated[Whole, between(0, 100)] = key(
+        2, "Slots from a block to its acknowledgement"
+    )
+    receiver_loss_db: Annotated[Real, between(0, 30)] = key(
+        2, "For the mobile's own estimates of channel and interference"
+    )
+    channel_actors: Annotated[Whole, between(1, limits.MAX_CELLS)] | None = key(
+        None, "Actors that share the channel; on ray by default one for each CPU, up to 8"
+    )
+
+
+class CsiKeys(Section):
+    READ_IF = (OFDM,)
+    source: Literal["sounding", "report"] = key(
+        "sounding", "The mobiles' uplink soundings, or their Type II reports"
+    )
+    period_ms: Annotated[Real, between(0, 1000)] = key(5, "Between two of a mobile's")
+    delay_ms: Annotated[Real, between(0, 1000)] = key(2, "Until the station can use one")
+    sounding_snr_db: Annotated[Real, between(-30, 80), read_with("csi.source", "sounding")] = key(
+        10, "What a mobile aims at, at its own cell"
     )

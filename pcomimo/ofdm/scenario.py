@@ -8,9 +8,12 @@ from pco_core import limits
 from pco_core.ofdm.panels import Grid
 from pcomimo.ofdm.keys import checked_grid
 from pcomimo.scenarios.environments import ENVIRONMENTS
-from pcomimo.scenarios.fields import as_list
+from pcomimo.scenarios.fields import as_list, resolved
 from pcomimo.scenarios.keys import KEYS, Scenario
-from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.link_keys import nr_link, nr_mistakes
+from pcomimo.scenarios.mistakes import mistake, refuse
+
+_MOST_SUBBANDS = 64
 
 
 def starting_keys(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -33,7 +36,12 @@ def starting_keys(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def defaults(scenario: Scenario) -> dict[str, Any]:
-    return {"channel.car_speed_kmh": ENVIRONMENTS[scenario.layout.environment].car_speed_kmh}
+    refuse(nr_mistakes(scenario))
+    blocks = nr_link(scenario).resource_blocks
+    return {
+        "channel.car_speed_kmh": ENVIRONMENTS[scenario.layout.environment].car_speed_kmh,
+        "radio.subband_prbs": 4 if blocks <= 72 else 8 if blocks <= 144 else 16,
+    }
 
 
 def _array_mistakes(scenario: Scenario) -> Iterator[str]:
@@ -59,7 +67,16 @@ def _array_mistakes(scenario: Scenario) -> Iterator[str]:
 
 def mistakes(scenario: Scenario) -> Iterator[str]:
     channel, layout = scenario.channel, scenario.layout
+    blocks = nr_link(scenario).resource_blocks
+    if resolved(scenario.radio.subband_prbs) * _MOST_SUBBANDS < blocks:
+        advice = f"must cut the {blocks} resource blocks into at most {_MOST_SUBBANDS} subbands"
+        yield mistake("radio.subband_prbs", scenario.radio.subband_prbs, advice)
     if channel.model == "paths":
+        ports = scenario.network.bs_antennas
+        for grid in {grid for grid in scenario.antennas.bs_ports if Grid.of(grid).size != ports}:
+            yield from [mistake("antennas.bs_ports", grid, f"the file has {ports} ports")] * bool(
+                channel.path
+            )
         if not channel.path:
             yield mistake("channel.model", "paths", "needs channel.path, a file with a and tau")
         if layout.model != "paths":

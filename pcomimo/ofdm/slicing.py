@@ -1,10 +1,97 @@
-"""The slices of the OFDM radio's agents."""
+"""The slices of the OFDM radio's stations, mobiles and channel."""
 
-from pco_core.errors import InputError
+import math
+
+import numpy as np
+
+from pco_core.kernel import Floats
+from pco_core.ofdm.carrier import Carrier
+from pco_core.ofdm.panels import Grid
+from pco_core.ofdm.slices import ChannelSlice, MobileSlice, Network, StationSlice
+from pco_core.protocol import agent_name
+from pco_core.randomness import CHANNEL_STREAM, DECODING_STREAM, stream_key
 from pco_core.slices import Slice
+from pco_core.units import db_to_linear
+from pcomimo.ofdm.layout import links_of
+from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
-from pcomimo.slicing.shared import Common
+from pcomimo.scenarios.layout_keys import noise_dbm
+from pcomimo.scenarios.link_keys import nr_link
+from pcomimo.slicing.neighbours import strongest_links
+from pcomimo.slicing.shared import Common, network_fields, station_fields
+
+_MOBILE_POWER_DBM, _SOUNDING_GAIN_DB = 23, 9
+
+
+def _network(scenario: Scenario, common: Common) -> Network:
+    radio, csi, link, slot_ms = (
+        scenario.radio,
+        scenario.csi,
+        nr_link(scenario),
+        scenario.network.frame_ms,
+    )
+    carrier = Carrier(
+        link.resource_blocks, resolved(radio.subband_prbs), slot_ms, radio.data_elements, radio.tdd
+    )
+    period, delay = (max(math.ceil(ms / slot_ms - 1e-9), 1) for ms in (csi.period_ms, csi.delay_ms))
+    return Network(
+        **network_fields(scenario, common, float(radio.data_elements * link.resource_blocks)),
+        carrier=carrier,
+        nr=link,
+        ports=tuple(map(Grid.of, scenario.antennas.bs_ports)),
+        powers=tuple(map(db_to_linear, scenario.power.mean_limit_db)),
+        ms_antennas=scenario.network.ms_antennas,
+        max_layers=radio.max_layers,
+        max_mobiles=radio.max_mobiles or radio.max_layers,
+        ack_delay_frames=radio.ack_delay_slots,
+        reports=csi.source == "report",
+        csi_period_frames=period,
+        csi_delay_frames=delay,
+    )
+
+
+def _sounding_noise(scenario: Scenario, own_gains: Floats) -> Floats:
+    """A mobile aims at the target SNR, as far as its power reaches."""
+    most_power = (
+        db_to_linear(_MOBILE_POWER_DBM - noise_dbm(scenario)) / scenario.network.ms_antennas
+    )
+    noise = np.maximum(own_gains / db_to_linear(scenario.csi.sounding_snr_db), 1 / most_power)
+    return np.asarray(noise / db_to_linear(_SOUNDING_GAIN_DB))
 
 
 def slice_agents(scenario: Scenario, common: Common) -> dict[str, Slice]:
-    raise InputError("no station runs on this channel; use pcomimo layout or pcomimo.channels")
+    network, measured = _network(scenario, common), scenario.cooperation.measured_cells
+    powers = np.array(network.powers)
+    snrs, everyone = common.gains * powers, np.arange(len(common.cells))
+    near = strongest_links(
+        scenario, common.gains, common.cells, max(scenario.layout.faded_links, measured)
+    )
+    listening = tuple(traits.overlapping and not network.reports for traits in common.traits)
+    slices: dict[str, Slice] = {}
+    for cell in range(network.cells):
+        slices[agent_name("bs", cell)] = StationSlice(
+            **station_fields(scenario, common, network, cell),
+            listens=listening[cell],
+            measured_snrs=tuple(
+                dict(zip(near[k].tolist(), snrs[k, near[k]].tolist(), strict=True))
+                for k in common.sets.mobiles(cell)
+            ),
+        )
+    loss = db_to_linear(scenario.radio.receiver_loss_db)
+    for cell in range(network.cells):
+        key = stream_key(scenario.seed, DECODING_STREAM, cell)
+        slices[agent_name("ms", cell)] = MobileSlice(network, cell, loss, key)
+    far_snrs = snrs.copy()
+    far_snrs[everyone[:, None], near] = 0
+    slices["channel"] = ChannelSlice(
+        network=network,
+        links=links_of(scenario, resolved(common.geometry)).scaled(np.sqrt(powers)),
+        near=near,
+        far_snrs=far_snrs,
+        listening=listening,
+        sounding_noise=_sounding_noise(scenario, common.gains[everyone, common.cells]),
+        sites=np.array(scenario.layout.cell_sites),
+        phase_error_rad=0,
+        random_key=stream_key(scenario.seed, CHANNEL_STREAM),
+    )
+    return slices

@@ -132,6 +132,19 @@ def _user_row(network: Mapping[str, Any]) -> dict[str, str]:
     return {"User-perceived Mbit/s: mean / p5 / p50": spread}
 
 
+def _spectrum_rows(network: Mapping[str, Any]) -> dict[str, str]:
+    if not (efficiency := network.get("spectral_efficiency")):
+        return {}
+    return {
+        "Bit/s/Hz: a cell / the mobile at 5%": " / ".join(
+            number(efficiency[k]) for k in ("cell", "p5")
+        ),
+        "Resources in use, and their layers": (
+            f"{percent(network['resource_use'])}, {number(network['mean_layers'])}"
+        ),
+    }
+
+
 def _load_words(network: Mapping[str, Any]) -> str:
     if not network["packets"]["arrived"]:
         return "-"
@@ -166,6 +179,7 @@ def network_rows(summary: Mapping[str, Any]) -> dict[str, str]:
     return (
         rows
         | goodput
+        | _spectrum_rows(network)
         | _harq_rows(network)
         | {
             "Backhaul, Mbit/s: shared / all sent": " / ".join(backhaul),

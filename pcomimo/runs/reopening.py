@@ -15,8 +15,8 @@ from pcomimo.scenarios.loading import PATH_KEYS, SCENARIO_FILE
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.resolve import stored_scenario
 
-_FREE_KEYS = ("frames", *PATH_KEYS)
-"""A run may be given another length, and its files may be moved."""
+_FREE_KEYS = ("frames", "radio.channel_actors", *PATH_KEYS)
+"""A run may be given another length or other actors, and its files may be moved."""
 
 
 def run_folder(folder: str | os.PathLike[str]) -> Path:

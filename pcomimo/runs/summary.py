@@ -31,7 +31,9 @@ def _cell(inputs: Inputs, cell: int, figures: dict[str, Any]) -> dict[str, Any]:
     power_budget = db_to_linear(scenario.power.budget_db[cell])
     budget_mbps = resolved(scenario.backhaul.budget_mbps)[cell]
     return {
-        name: value for name, value in figures.items() if name not in ("mobiles", "ledgers")
+        name: value
+        for name, value in figures.items()
+        if name not in ("mobiles", "ledgers", "sample")
     } | {
         "harq": harq_figures([figures["harq"]]),
         "mobile_count": len(figures["mobiles"]),
@@ -60,7 +62,9 @@ def _network(
     offered = [(own["offered_mbps"] or 0, own["drop_fraction"] or 0) for own in stations]
     sent_bits = sum(link[f"{kind}_bits"] for link in links for kind in _LINK_TRAFFIC)
     shares = [m["within_delay_budget"] for m in mobiles if m["within_delay_budget"] is not None]
+    radio = scenario.radio.entry
     return {
+        **(radio.load("figures")(scenario, stations) if radio.figures else {}),
         **packets,
         **rates_mbps,
         "drop_fraction": ratio(sum(a * b for a, b in offered), sum(a for a, _ in offered)),

@@ -10,7 +10,7 @@ from pco_core import limits
 from pco_core.radios import PLUG_IN, Policy
 from pcomimo.flat.keys import FlatChannelKeys, FlatPhyKeys, FlatPowerKeys
 from pcomimo.flat.policy_keys import FlatControlKeys
-from pcomimo.ofdm.keys import AntennaKeys, OfdmChannelKeys
+from pcomimo.ofdm.keys import AntennaKeys, CsiKeys, OfdmChannelKeys, OfdmRadioKeys
 from pcomimo.scenarios import sections
 from pcomimo.scenarios.conditions import ReadIf
 from pcomimo.scenarios.fields import Frames, Section, Seed, Whole, key, per_cell
@@ -19,11 +19,14 @@ from pcomimo.scenarios.sections import (
     CooperationKeys,
     LayoutKeys,
     NetworkKeys,
-    RadioKeys,
     TrafficKeys,
 )
 
 SCENARIO_FORMAT = 2
+
+
+class RadioKeys(OfdmRadioKeys, sections.RadioKeys):
+    pass
 
 
 class PhyKeys(FlatPhyKeys, sections.PhyKeys):
@@ -62,6 +65,7 @@ class Scenario(Section):
     cooperation: CooperationKeys = key({}, "")
     phy: PhyKeys = key({}, "")
     channel: ChannelKeys = key({}, "")
+    csi: CsiKeys = key({}, "")
     traffic: TrafficKeys = key({}, "")
     power: PowerKeys = key({}, "")
     backhaul: BackhaulKeys = key({}, "")

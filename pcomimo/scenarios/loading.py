@@ -24,7 +24,13 @@ SCENARIO_FILE = "scenario.toml"
 PATH_KEYS = ("channel.path", "traffic.path", "backhaul.capacity_path", "layout.path")
 _SHAPE_KEYS = {f"layout.{name}" for name in ("model", "path", "rings", "sectors")}
 _ANTENNA_KEYS = ("network.bs_antennas", "network.ms_antennas")
-_COUNTED_KEYS = ("layout.model", "network.cells", "layout.cell_sites", *_ANTENNA_KEYS)
+_COUNTED_KEYS = (
+    "layout.model",
+    "network.cells",
+    "layout.cell_sites",
+    "antennas.bs_ports",
+    *_ANTENNA_KEYS,
+)
 _RADIOS_OWN_KEYS = (*_ANTENNA_KEYS, "network.frame_ms")
 """A preset's values of these do not carry over to another radio."""
 TABLE_PREFIXES = ("channel.index.", "control.parameters.")
@@ -183,6 +189,11 @@ def given_keys(source: Source, overrides: Mapping[str, Any] | None = None) -> di
         given = {key: value for key, value in given.items() if key not in _ANTENNA_KEYS}
     if radio_of(given | changes) != radio_of(given):
         given = {key: value for key, value in given.items() if key not in _RADIOS_OWN_KEYS}
+    if (
+        changes.keys() & {"network.bandwidth_mhz", "network.frame_ms"}
+        and "layout.cell_sites" in given
+    ):
+        given.pop("radio.subband_prbs", None)
     reshaped = any(changes[key] != given.get(key) for key in changes.keys() & _SHAPE_KEYS)
     if reshaped:
         given = {k: v for k, v in given.items() if k not in ("network.cells", "layout.cell_sites")}

@@ -89,7 +89,13 @@ _MAP = read_with("layout.model", "hexagonal", "sites")
 _GRID = read_with("layout.model", "hexagonal")
 _LAYOUT = read_with("layout.model", "hexagonal", "sites", "gains", "paths")
 _PRICED = read_with("control.policy", "priced")
-_OUTER_LOOP = read_with("control.policy", "olla", "max-weight", "independent", "priced")
+_OUTER_LOOP = ReadIf(
+    "by policies with an outer loop",
+    lambda s: (
+        s.radio.model != DEFAULT_RADIO
+        or {"olla", "max-weight", "independent", "priced"} & {*s.control.policies}
+    ),
+)
 _DROPPED = ReadIf(
     "where no file lists the mobiles", lambda s: s.layout.model not in ("gains", "paths")
 )
@@ -119,7 +125,11 @@ _MEASURED = ReadIf(
 )
 _SCHEDULED = ReadIf(
     "by policies other than priced, which has its own rule",
-    lambda s: s.control.policies != ("priced",) or "own-schedule" in s.control.priced_without,
+    lambda s: (
+        s.radio.model != DEFAULT_RADIO
+        or s.control.policies != ("priced",)
+        or "own-schedule" in s.control.priced_without
+    ),
 )
 _PLUG_IN = ReadIf("by plug-ins", lambda s: s.control.plugged_in)
 _PACKETS = ReadIf(

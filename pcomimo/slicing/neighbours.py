@@ -92,6 +92,14 @@ def unlinked_outage_warnings(scenario: Scenario, geometry: Geometry | None) -> l
     ]
 
 
+def strongest_links(scenario: Scenario, gains: Floats, cells: Ints, count: int) -> Ints:
+    """[mobile, link]: its own cell, and then the others that it receives best."""
+    ranked = np.where(
+        np.arange(gains.shape[1]) == cells[:, None], np.inf, _received(scenario, gains)
+    )
+    return np.ascontiguousarray(np.argsort(-ranked, 1, kind="stable")[:, :count])
+
+
 def near_links(scenario: Scenario, gains: Floats, cells: Ints) -> Flags:
     """[mobile, bs]: those that fade. They are the same under every policy."""
     count = max(scenario.layout.faded_links, scenario.cooperation.measured_cells)

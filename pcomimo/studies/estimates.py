@@ -32,6 +32,7 @@ _NETWORK_FIGURES = {
     **{f"network_packet_delay_{p}_ms": ("packet_delay_ms", p) for p in ("mean", "p95")},
     **{f"network_packet_{p}_mbps": ("packet_mbps", p) for p in ("mean", "p5")},
     **{f"network_user_{p}_mbps": ("user_mbps", p) for p in ("mean", "p5")},
+    **{f"efficiency_{p}": ("spectral_efficiency", p) for p in ("cell", "p5", "geometric_mean")},
     "backhaul_total_mbps": ("backhaul_total_mbps",),
     "satisfied_fraction": ("satisfied_fraction",),
 }

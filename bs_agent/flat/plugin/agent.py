@@ -13,6 +13,7 @@ from bs_agent.flat.agent import BaseStation
 from bs_agent.flat.plugin import answers
 from bs_agent.plugin.interface import Code, Mobiles, Observation, Outcome, Station
 from bs_agent.plugin.parameters import taken_by
+from bs_agent.plugin.reports import BadAnswer, checked_report
 from pco_core.errors import RunError, raised_words
 from pco_core.flat.slices import StationSlice
 from pco_core.indirect import Callback
@@ -73,7 +74,7 @@ class PluginStation(BaseStation):
         self.state["power_price"] = self.power_price
 
     def _blame(self, error: BaseException, stage: str = "") -> RunError:
-        cause = str(error) if isinstance(error, answers.BadAnswer) else raised_words(error)
+        cause = str(error) if isinstance(error, BadAnswer) else raised_words(error)
         where = f"policy {self._name}, cell {self._cell}, frame {self.state['frame'][0]}"
         blamed = RunError(f"{where}: {stage}{cause}", agent_name("bs", self._cell))
         blamed.__cause__ = error
@@ -213,7 +214,7 @@ class PluginStation(BaseStation):
             if hasattr(self.plug_in, "power_price"):
                 record["power_price"] = answers.checked_price(self.plug_in.power_price)
             if hasattr(self.plug_in, "report"):
-                record["policy"] = answers.checked_report(self.plug_in.report())
+                record["policy"] = checked_report(self.plug_in.report())
             self._take_price()
         return record
 

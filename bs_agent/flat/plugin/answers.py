@@ -1,22 +1,17 @@
 """Checks on what a plug-in gives back."""
 
-import math
 import reprlib
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from bs_agent.plugin.reports import BadAnswer
 from pco_core.kernel import Complexes, Ints
 
 _LARGEST = float(np.finfo(float).max)
 _MOST_POWER = 1e30
 _MOST_RATE = 1e4
 """In bit/s/Hz. No channel comes near it, and a count of bits given as a rate passes it."""
-
-
-class BadAnswer(Exception):
-    pass
 
 
 def _numbers(
@@ -86,22 +81,3 @@ def checked_mobile(pick: Any, queue_bits: Ints) -> int:
 
 def checked_price(price: Any) -> float:
     return float(_numbers("power_price", price, (), "a real number", _LARGEST)[0])
-
-
-def _loggable(value: Any) -> Any:
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, Mapping):
-        return {str(name): _loggable(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_loggable(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
-        return value
-    raise BadAnswer(f"report may hold real numbers, text and lists, not {reprlib.repr(value)}")
-
-
-def checked_report(report: Any) -> Any:
-    if not isinstance(report, Mapping):
-        raise BadAnswer(f"report must return a dict, not {reprlib.repr(report)}")
-    return _loggable(report)

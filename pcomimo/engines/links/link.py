@@ -25,7 +25,7 @@ class Link:
         self.peer = peer
         self._socket = connection
         self._max_bytes = max_bytes
-        self._read_bytes = min(_HEADER_BYTES + max_bytes, 2**16)
+        self._read_bytes = min(_HEADER_BYTES + max_bytes, 2**17)
         self._unread = b""
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 

@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 from pco_core.protocol import ROLES, Agent, Message, ProtocolError, Step
 from pco_core.validation import message_checks
@@ -27,6 +28,11 @@ def _breach(sender: str, message: Message, kind: type, frame: int, cell: int) ->
     )
 
 
+def _both(first: Callable[[bytes], None], second: Callable[[bytes], None], raw: bytes) -> None:
+    first(raw)
+    second(raw)
+
+
 class MessageLoop:
     def __init__(self, name: str, agent: Agent, job: Job, links: Mapping[str, Link]) -> None:
         self.frame, self.agent = job.start.frame, agent
@@ -41,7 +47,10 @@ class MessageLoop:
         self._outbox: dict[type, dict[int, Callable[[bytes], None]]] = defaultdict(dict)
         for step in steps:
             if step.sender == name:
-                self._outbox[step.kind][step.cell] = links[step.receiver].send_bytes
+                own, send = self._outbox[step.kind], links[step.receiver].send_bytes
+                own[step.cell] = partial(_both, own[step.cell], send) if step.cell in own else send
+        # The channel's other actors get the same messages as its first.
+        self._keeps_messages = not name.startswith("channel-")
 
     def run_to(
         self, stop_frame: int, keep: Callable[[Delivery], None], all_traced: bool = False
@@ -50,7 +59,7 @@ class MessageLoop:
         encode, decode, handle = self._codec.encode, self._codec.decode, agent.handle
         open_frame = getattr(agent, "open_frame", tuple)  # Only the channel speaks first.
         for frame in range(self.frame, stop_frame):
-            traced = all_traced or frame in self._traced_frames
+            traced = (all_traced or frame in self._traced_frames) and self._keeps_messages
             for opening in open_frame():
                 outbox[type(opening)][opening.cell](encode(opening))
             for kind, cell, link, is_sound in inbox:

@@ -2,17 +2,26 @@
 
 import os
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from functools import cache
 from typing import Any
 
 from pco_core.errors import RunError, failure_words
-from pco_core.protocol import Message, StateDelivery, agent_name, route
+from pco_core.protocol import Message, StateDelivery, Step, agent_name, role_of
 from pcomimo.engines import kernel_cache
 from pcomimo.engines.clock import FrameClock
 from pcomimo.engines.job import Checkpoint, Delivery, Job, Leg, Placement, Report, Stretch
 
 _STRETCH_S = 0.2
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def _loop_kernel_set(job: Job) -> str:
@@ -34,6 +43,12 @@ class LocalEngine:
         self._job, self._announce = job, announce
         self.agents = {name: job.build(name) for name in job.slices}
         self._channel: Any = self.agents["channel"]
+        self._channels: list[Any] = [
+            own for name, own in self.agents.items() if role_of(name) == "channel"
+        ]
+        self._routes: dict[tuple[type, int], list[Step]] = defaultdict(list)
+        for step in job.network.steps():
+            self._routes[step.kind, step.cell].append(step)
         radio, agents = job.network.radio, list(self.agents.values())
         self._loop: Any = radio.loop and radio.load("loop")(job.network, agents, job.orders)
         self._looped = bool(radio.loop) and not kernel_cache.JIT_IS_OFF
@@ -54,6 +69,10 @@ class LocalEngine:
                 agent.load_kernels()
         self._loaded.add("agents")
 
+    def _one_thread(self) -> Any:
+        """As an actor has. More would only slow small matrices down, and might round otherwise."""
+        return nullcontext() if self._looped else _thread_pools().limit(limits=1, user_api="blas")
+
     def stop(self) -> None:
         self._stopping = True
 
@@ -72,7 +91,8 @@ class LocalEngine:
             self._clock = FrameClock(job.network.frame_ms, job.start)
             self._save_s = time.perf_counter() + job.checkpoint_s
         while True:
-            stretch = self._run_stretch(self._clock, stop_frame)
+            with self._one_thread():
+                stretch = self._run_stretch(self._clock, stop_frame)
             ending = self._stopping or channel.frame == job.frames
             if ending or time.perf_counter() >= self._save_s:
                 stretch.checkpoint = self.checkpoint()
@@ -119,33 +139,38 @@ class LocalEngine:
     def begin_frame(self) -> deque[Message]:
         """Run until the stations are about to decide. Return what each is about to be told."""
         waiting = self._openings()
-        self._deliver(waiting, None, until=StateDelivery)
+        with self._one_thread():
+            self._deliver(waiting, None, until=StateDelivery)
         return waiting
 
     def end_frame(self, waiting: deque[Message]) -> None:
-        self._deliver(waiting, None)
+        with self._one_thread():
+            self._deliver(waiting, None)
 
     def _openings(self) -> deque[Message]:
         self._load_agents()
         if self._loop:
             self._loop.coordinate()
-        return deque(self._channel.open_frame())
+        return deque(message for channel in self._channels for message in channel.open_frame())
 
     def _deliver(
         self, waiting: deque[Message], deliveries: list[Delivery] | None, until: type | None = None
     ) -> None:
         while waiting and type(waiting[0]) is not until:
             message = waiting.popleft()
-            sender, receiver = route(type(message), message.cell)
+            steps = self._routes[type(message), message.cell]
             if deliveries is not None:
                 raw = self._codec.encode(message)
-                deliveries.append(Delivery(time.monotonic_ns(), sender, receiver, raw))
+                deliveries.append(
+                    Delivery(time.monotonic_ns(), steps[0].sender, steps[0].receiver, raw)
+                )
                 message = self._codec.decode(raw)
-            try:
-                waiting += self.agents[receiver].handle(message)
-            except Exception as error:
-                cause = failure_words(error, message.frame)
-                raise RunError(f"{receiver} {cause}", receiver) from error
+            for _, _, _, receiver in steps:
+                try:
+                    waiting += self.agents[receiver].handle(message)
+                except Exception as error:
+                    cause = failure_words(error, message.frame)
+                    raise RunError(f"{receiver} {cause}", receiver) from error
 
     def results(self) -> dict[str, dict[str, Any]]:
         return {name: agent.results() for name, agent in self.agents.items()}

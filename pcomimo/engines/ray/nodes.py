@@ -12,6 +12,7 @@ from pcomimo.engines.ray.calls import gather
 from pcomimo.engines.release import mismatch, release
 
 _ANSWER_S = 20
+_MOST_CHANNEL_ACTORS = 8
 
 
 class Node(NamedTuple):
@@ -33,6 +34,11 @@ def live_nodes(avoided: Iterable[Node] = ()) -> list[Node]:
     }
     nodes = sorted(cpus.keys() - set(avoided) or cpus)
     return [node for node in nodes if cpus[node]] or nodes
+
+
+def usual_channel_actors() -> int:
+    """The channel is about half of a slot's work, and no other actor can work while it does."""
+    return min(max(int(ray.cluster_resources().get("CPU", 1)), 1), _MOST_CHANNEL_ACTORS)
 
 
 def _installed_release() -> Any:

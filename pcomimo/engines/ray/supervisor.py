@@ -8,7 +8,7 @@ import ray
 from ray.exceptions import RayTaskError
 
 from pco_core.errors import RunError
-from pco_core.protocol import agent_name
+from pco_core.protocol import agent_name, role_of
 from pcomimo.engines.job import Checkpoint, Fault, Job, Notifier, Placement
 from pcomimo.engines.kernel_cache import COMPILING
 from pcomimo.engines.ray import spares
@@ -58,7 +58,7 @@ class Supervisor:
     def _place(self, each_second: Callable[[], None]) -> None:
         cells = range(self._job.network.cells)
         groups = [[agent_name(role, cell) for role in ("bs", "ms")] for cell in cells]
-        groups += [["channel"], ["backhaul"]]
+        groups += [[name] for name in self._job.slices if role_of(name) not in ("bs", "ms")]
         nodes = list(dict.fromkeys(self._nodes.values()))
         if homeless := sum(self._nodes.keys().isdisjoint(group) for group in groups):
             untried = [node for node in live_nodes(self._emptied) if node not in nodes][:homeless]
@@ -78,7 +78,11 @@ class Supervisor:
 
         def listen(name: str, actor: Any) -> Any:
             host = "127.0.0.1" if one_node else self._nodes[name].host
-            own = {name: start.snapshots[name]} if start.snapshots else {}
+            own = (
+                {"channel" if role_of(name) == "channel" else name: start.snapshot_of(name)}
+                if start.snapshots
+                else {}
+            )
             return actor.listen.remote(host, self._ports, key, Checkpoint(*start[:2], own, {}))
 
         addresses = self._ask(listen, self._start_s, each_second)

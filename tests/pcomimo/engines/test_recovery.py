@@ -17,6 +17,7 @@ from pcomimo.engines.deployment import Deployment
 from pcomimo.engines.job import Job
 from pcomimo.engines.launch import launch
 from pcomimo.runs.folder import RunFolder
+from tests.ofdm.support import FULL, SITE
 from tests.support import (
     assert_as_undisturbed,
     events,
@@ -92,6 +93,15 @@ def test_a_site_of_many_mobiles_gives_one_result_on_both_engines_though_actors_d
     keys = {"layout.rings": 0, "frames": 1200, "traffic.files_per_s": 1.5}
     pcomimo.run("urban", overrides=keys, out="run", realtime=True)
     assert len(victims) == 2
+    assert_as_undisturbed("run")
+
+
+def test_a_killed_channel_actor_changes_no_result(sabotage):
+    victims = sabotage((SAVED, "channel-1", signal.SIGKILL))
+    keys = SITE | FULL | {"radio.channel_actors": 2, "frames": 1500}
+    pcomimo.run("dense-urban", overrides=keys, out="run", checkpoint_s=0.1)
+    assert len(victims) == 1
+    assert events("run", "channel-1") == ["started", "lost", "replaced", "finished"]
     assert_as_undisturbed("run")
 
 

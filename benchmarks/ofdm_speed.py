@@ -1,0 +1,95 @@
+"""What a slot of the OFDM radio costs, in products of two 512 × 512 complex64 matrices."""
+
+import json
+import subprocess
+import sys
+import time
+from collections import Counter
+
+import numpy as np
+
+import pcomimo
+from benchmarks.tables import print_table
+from pcomimo.engines.launch import make_job
+from pcomimo.engines.local.engine import LocalEngine
+from pcomimo.runs.runner import checked_inputs
+
+FULL = {"traffic.model": "full-buffer", "control.policy": "independent"}
+CASES = {
+    "21 cells, full buffers": (FULL, 200),
+    "57 cells, full buffers": (FULL | {"layout.rings": 2}, 100),
+    "21 cells, files": ({"control.policy": "independent"}, 1500),
+}
+_IN_OWN_PROCESS = "import sys, benchmarks.ofdm_speed as b; b.measure(sys.argv[1])"
+
+
+def unit_s() -> float:
+    square = np.ones((512, 512), np.complex64)
+    start_s = time.perf_counter()
+    for _ in range(10):
+        square @ square
+    return (time.perf_counter() - start_s) / 10
+
+
+def engine_for(keys: dict, frames: int) -> LocalEngine:
+    """Once most mobiles' rays have been drawn."""
+    inputs = checked_inputs("dense-urban", frames=2 * frames, overrides=keys)
+    engine = LocalEngine(make_job(inputs.scenario, inputs.attachments).with_channel_actors(1))
+    engine.run_to(frames)
+    return engine
+
+
+def measure(name: str) -> None:
+    keys, frames = CASES[name]
+    engine, slots_s, units_s = engine_for(keys, frames), [], []
+    for part in range(1, 6):
+        start_s = time.perf_counter()
+        engine.run_to(frames + part * frames // 5)
+        slots_s.append((time.perf_counter() - start_s) * 5 / frames)
+        units_s.append(unit_s())
+    with open("/proc/self/status", encoding="ascii") as status:
+        (peak_kib,) = (int(line.split()[1]) for line in status if line.startswith("VmHWM"))
+    print(json.dumps([np.mean(slots_s), np.mean(units_s), peak_kib / 2**20]))
+
+
+def _shares_of_the_work() -> Counter:
+    engine, spent_s = engine_for(FULL | {"radio.channel_actors": 8}, 50), Counter()
+
+    def timed(name, step):
+        def call(*message):
+            start_s = time.perf_counter()
+            answers = step(*message)
+            spent_s[name] += time.perf_counter() - start_s
+            return answers
+
+        return call
+
+    for name, agent in engine.agents.items():
+        for step in ("handle", "open_frame")[: 1 + name.startswith("channel")]:
+            setattr(agent, step, timed(name, getattr(agent, step)))
+    engine.run_to(100)
+    return spent_s
+
+
+def main() -> None:
+    rows = []
+    for name in CASES:
+        output = subprocess.check_output([sys.executable, "-c", _IN_OWN_PROCESS, name], timeout=900)
+        slot_s, one_s, gib = json.loads(output)
+        rows.append([name, f"{1e3 * slot_s:.1f}", f"{slot_s / one_s:.2f}", f"{gib:.2f}"])
+    print_table("A slot on `local`", ["", "ms", "Units", "GiB"], rows)
+
+    spent_s = _shares_of_the_work()
+    ((busiest, most_s),) = spent_s.most_common(1)
+    keys = FULL | {"radio.channel_actors": 8}
+    on_ray, local = (
+        pcomimo.run("dense-urban", overrides=keys, frames=400, engine=engine)
+        for engine in ("ray", "local")
+    )
+    assert on_ray["digest"] == local["digest"]
+    times = (f"{1e3 / run['frames_per_s']:.1f}" for run in (on_ray, local))
+    print_table(
+        "With eight channel actors",
+        ["The busiest actor", "Its share of the work", "ms a slot on `ray`", "On `local`"],
+        [[busiest, f"{most_s / spent_s.total():.1%}", *times]],
+    )

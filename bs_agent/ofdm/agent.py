@@ -1,0 +1,289 @@
+"""A station as a party to the protocol. It keeps the queues, CSI and HARQ; its policy decides."""
+
+import math
+import zlib
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bs_agent.flows.cell_queues import CellQueues
+from bs_agent.flows.link_failure import note_service, patience_frames
+from bs_agent.ofdm.csi import OwnCsi
+from bs_agent.ofdm.grants import check_subbands, checked_grants
+from bs_agent.ofdm.harq import Block, Harq
+from bs_agent.ofdm.hosting import Host
+from bs_agent.ofdm.interface import Csi, Grant, Outcome, View
+from bs_agent.ofdm.policies.pairing import load_pairing
+from bs_agent.ofdm.sounding import SoundingPlan
+from bs_agent.ofdm.tally import Tally
+from bs_agent.plugin.interface import Code
+from bs_agent.plugin.reports import BadAnswer
+from pco_core.kernel import uncompiled
+from pco_core.limits import MAX_SENDERS
+from pco_core.nr import Scheme
+from pco_core.ofdm.codebook import report_type
+from pco_core.ofdm.messages import (
+    ACK,
+    GRANT,
+    MOBILE,
+    SOUNDING,
+    Csit,
+    DataShare,
+    Feedback,
+    StateShare,
+    Transmission,
+    beam_places,
+)
+from pco_core.ofdm.slices import StationSlice
+from pco_core.ofdm.state import restored, stored
+from pco_core.protocol import PRIVATE, DataDelivery, Message, StateDelivery
+from pco_core.recordings import PacketTrace
+
+_CSI_LIFE_PERIODS = 3
+_MOST_POWER = 1 - 1e-5
+"""Of the peak. The rest is room for single precision."""
+_block_bits = cache(Scheme.block_bits)
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+class Station(CellQueues):
+    def __init__(
+        self, settings: StationSlice, trace: PacketTrace | None, code: Code | None
+    ) -> None:
+        super().__init__(settings, trace)
+        self._network = network = settings.network
+        self._cell, self._own = settings.cell, network.neighbourhoods.mobiles(settings.cell)
+        self._full_power = network.powers[settings.cell]
+        self._has_deadline = math.isfinite(settings.deadline_frames)
+        self._csi_life = network.csi_delay_frames + _CSI_LIFE_PERIODS * max(
+            network.csi_period_frames, len(network.carrier.tdd)
+        )
+        self.host, count = Host(settings, code), len(self._own)
+        self._csi, self._harq = OwnCsi(network, self._cell), Harq(count, network.nr.transmissions)
+        self._sounding, self._tally = SoundingPlan(network, count), Tally(network)
+        self._csi_view = Csi._make(map(_read_only, self._csi.view()))
+        self._queue_bits, self._totals = self.flows["queue_bits"], self.account["totals"]
+        self._nothing = np.zeros(count, np.int64)
+        self._outcomes: list[Outcome] = []
+        self._arrivals: list[list[list[int]]] = [[] for _ in range(count)]
+        """By mobile, where there is a deadline: a frame, and the number of its last bit."""
+        self._sample: list[Any] = []
+        """The fullest of its slots after the warm-up: its layers, its number and its grants."""
+        # Of the present slot:
+        self._busy = self._queue_bits > 0
+        self._grants: list[Grant] = []
+        self._blocks: list[Block] = []
+
+    def load_kernels(self) -> None:
+        super().load_kernels()
+        load_pairing()
+
+    def handle(self, message: Message) -> Sequence[Message]:
+        match message:
+            case Csit():
+                self._take_csit(message)
+                return [StateShare(self.frame, self._cell)]
+            case StateDelivery():
+                self._decide()
+                return [DataShare(self.frame, self._cell)]
+            case DataDelivery():
+                return [self._transmit()]
+        self._take_feedback(message)
+        return ()
+
+    @property
+    def _counted(self) -> bool:
+        return self.frame >= self._network.warmup_frames
+
+    def _take_csit(self, csit: Csit) -> None:
+        if csit.soundings:
+            soundings = np.frombuffer(csit.soundings, SOUNDING)
+            shape = len(soundings), *self._csi.estimates.latest.shape[1:]
+            estimates = np.frombuffer(csit.estimates, np.complex64).reshape(shape)
+            mobiles, noise = soundings["mobile"].astype(np.int64), soundings["noise"].astype(float)
+            self._csi.take_soundings(self.frame, mobiles - self._own.start, estimates, noise)
+        self._busy = self._queue_bits > 0
+
+    def _waited_frames(self) -> NDArray[Any]:
+        waited = np.zeros(len(self._own))
+        for mobile in np.flatnonzero(self._busy).tolist() if self._has_deadline else ():
+            own, arrivals = self._harq.processes[mobile], self._arrivals[mobile]
+            end_bit = (
+                own.next_bit
+                - own.returned_bits
+                + int(self._queue_bits[mobile] - self._harq.held_bits[mobile])
+            )
+            if not arrivals or arrivals[-1][1] < end_bit:
+                arrivals.append([self.frame, end_bit])
+            while len(arrivals) > 1 and arrivals[0][1] <= own.next_bit:
+                del arrivals[0]
+            waited[mobile] = self.frame - arrivals[0][0]
+        return waited
+
+    def _view(self) -> View:
+        frame, harq, elements = self.frame, self._harq, self._network.carrier.elements(self.frame)
+        unsent_bits = self._queue_bits - harq.held_bits
+        ready = (harq.resend_bits > 0) | ((unsent_bits > 0) & harq.has_room)
+        ready &= self._csi_view.frame >= frame - self._csi_life
+        ready &= self.flows["paused_until_frame"] <= (frame if elements else -1)
+        arrays = ready, unsent_bits, harq.resend_bits.copy(), self._waited_frames()
+        for array in arrays:
+            array.flags.writeable = False
+        return View(frame, elements, *arrays, self._csi_view, tuple(self._outcomes))  # type: ignore[call-arg]
+
+    def _decide(self) -> None:
+        self._grants, self._blocks = [], []
+        if not (self._busy.any() and (view := self._view()).ready.any()):
+            return
+        self._outcomes = []
+        with self.host.blamed(f"in frame {self.frame}"):
+            self._grants = checked_grants(self.host.policy.decide(view), self.host.station, view)
+        prbs, schemes = self._network.carrier.prbs, self._network.nr.schemes
+        for mobile, subbands, mcs, beams in self._grants:
+            size_bits = _block_bits(
+                schemes[mcs], sum(prbs[subbands].tolist()), beams.shape[1], view.elements
+            )
+            self._blocks.append(
+                self._harq.send(
+                    self.frame, mobile, int(mcs), size_bits, int(view.queue_bits[mobile])
+                )
+            )
+
+    def _table(self) -> NDArray[Any]:
+        senders = (self._cell, *[-1] * (MAX_SENDERS - 1))
+        rows = [
+            (
+                self._own[grant.mobile],
+                sum(1 << k for k in grant.subbands.tolist()),
+                grant.beams.shape[1],
+                block.mcs,
+                block.process,
+                block.attempt,
+                block.size_bits,
+                senders,
+            )
+            for grant, block in zip(self._grants, self._blocks, strict=True)
+        ]
+        return np.array(rows, GRANT)
+
+    def _radiated(self, table: NDArray[Any]) -> tuple[NDArray[Any], float]:
+        """The beams, within the peak, and their share of it."""
+        carrier, station = self._network.carrier, self.host.station
+        beams = np.concatenate([grant.beams for grant in self._grants], None).reshape(
+            -1, station.ports
+        )
+        grant, subband, layer = beam_places(table, carrier.subbands)
+        layers = np.bincount(subband, minlength=carrier.subbands)
+        parts = beams.view(np.float32)
+        powers = np.einsum("bp,bp->b", parts, parts)
+        share = float(powers @ carrier.shares[subband])
+        with self.host.blamed(f"in frame {self.frame}"):
+            check_subbands(self._grants, station, layers, np.bincount(subband[layer == 0]))
+            if not math.isfinite(share):
+                raise BadAnswer(
+                    f"grant {grant[np.isfinite(powers).argmin()]} has beams that are not finite"
+                )
+        if share > _MOST_POWER:
+            beams, share = beams * np.float32((_MOST_POWER / share) ** 0.5), _MOST_POWER
+        if self._counted:
+            self._tally.note_slot(layers)
+            if not self._sample or len(beams) > self._sample[0]:
+                self._sample = [len(beams), self.frame, table.tobytes()]
+        return beams, share
+
+    def _transmit(self) -> Transmission:
+        sounding = grants = beams = b""
+        if self.frame <= self._sounding.until_frame or self._busy.any():
+            due = self._sounding.due(self.frame, self._busy)
+            sounding = (due + self._own.start).astype(MOBILE).tobytes() if len(due) else b""
+        if self._grants:
+            table = self._table()
+            array, share = self._radiated(table)
+            grants, beams, account = table.tobytes(), array.tobytes(), self.account
+            self._totals["power"] += share * self._full_power
+            account["most_radiated"] = max(account["most_radiated"], share * self._full_power)
+            account["digest"] ^= np.uint64(zlib.crc32(grants))
+        elif self._counted and self._network.carrier.elements(self.frame):
+            self._tally.note_slot(None)
+        return Transmission(self.frame, self._cell, grants, beams, sounding)
+
+    def _book(self, decoded: bytes) -> tuple[NDArray[Any], NDArray[Any]]:
+        """By mobile: the bits that left the queue, and those that came to be in order."""
+        delivered_bits, in_order_bits = np.zeros((2, len(self._own)), np.int64)
+        tally = self._tally
+        for grant, block, success in zip(self._grants, self._blocks, decoded, strict=True):
+            if success:
+                delivered_bits[grant.mobile] = block.data_bits
+                in_order_bits[grant.mobile] = self._harq.deliver(grant.mobile, block)
+            if self._counted:
+                tally.harq["decoded"] += success
+                tally.harq["retransmissions"] += block.attempt > 0
+                tally.harq["first_errors"] += not (success or block.attempt)
+                tally.mcs_blocks[block.mcs] += not block.attempt
+                tally.rank_counts[grant.beams.shape[1] - 1] += 1
+        self._totals["blocks"][PRIVATE] += len(decoded)
+        self._totals["block_errors"][PRIVATE] += len(decoded) - sum(decoded)
+        return delivered_bits, in_order_bits
+
+    def _take_acks(self, acks: NDArray[Any]) -> None:
+        failing = (self.flows["failed_frames"] + self.flows["pause_frames"]).tolist()
+        for number, process, decoded, sinr_db in acks.tolist():
+            mobile, sinr = number - self._own.start, 10 ** (sinr_db / 10)
+            block, given_up = self._harq.acknowledge(mobile, process, decoded)
+            self._outcomes.append(Outcome(mobile, block.sent_frame, block.attempt, decoded, sinr))
+            self._tally.harq["given_up"] += given_up and self._counted
+            if failing[mobile] or not decoded:
+                patience = patience_frames(self._network.nr.transmissions)
+                uncompiled(note_service)(self.flows[mobile], self.frame, decoded, sinr, patience)
+                failing[mobile] = True
+
+    def _take_feedback(self, feedback: Feedback) -> None:
+        bits = self._book(feedback.decoded) if self._grants else (self._nothing, self._nothing)
+        if feedback.acks:
+            self._take_acks(np.frombuffer(feedback.acks, ACK))
+        if feedback.reports:
+            network = self._network
+            reports = np.frombuffer(
+                feedback.reports, report_type(network.ports[self._cell], network.carrier.subbands)
+            )
+            # With TDD a mobile's reports may arrive together. Its last one counts.
+            last = len(reports) - 1 - np.unique(reports["mobile"][::-1], return_index=True)[1]
+            self._csi.take_reports(
+                self.frame + 1,
+                reports["mobile"][last].astype(np.int64) - self._own.start,
+                reports[last],
+            )
+        self.end_frame(*bits)
+
+    def report(self) -> dict[str, Any]:
+        wideband = int(np.count_nonzero(self._csi.wideband))
+        return super().report() | {"wideband_mobiles": wideband} | self.host.report()
+
+    def results(self) -> dict[str, Any]:
+        figures, tally = super().results(), self._tally
+        harq = tally.harq | {"mcs_blocks": list(tally.mcs_blocks)}
+        return figures | tally.figures() | {"harq": harq, "sample": self._sample}
+
+    def _parts(self) -> dict[str, Any]:
+        return {
+            name: getattr(self, f"_{name}")
+            for name in ("csi", "harq", "sounding", "tally", "outcomes", "arrivals", "sample")
+        }
+
+    def snapshot(self) -> dict[str, Any]:
+        parts = {name: stored(part) for name, part in self._parts().items()}
+        return super().snapshot() | parts | self.host.snapshot()
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        super().restore(snapshot)
+        for name, part in self._parts().items():
+            setattr(self, f"_{name}", restored(snapshot[name], part))
+        self.host.restore(snapshot)

@@ -1,0 +1,82 @@
+"""A policy's grants, checked."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from bs_agent.ofdm.interface import Grant, Station, View
+from bs_agent.plugin.reports import BadAnswer
+
+
+def _fault(grant: Grant, station: Station, view: View, taken: set[int]) -> str:
+    mobile, subbands, beams = grant.mobile, grant.subbands, grant.beams
+    if not (isinstance(mobile, Integral) and 0 <= mobile < len(station.mobiles)):
+        return f"the mobile must be from 0 to {len(station.mobiles) - 1}"
+    if mobile in taken:
+        return "a mobile has one grant in a slot"
+    if not view.ready[mobile]:
+        return "view.ready is false for it"
+    if not (isinstance(grant.mcs, Integral) and 0 <= grant.mcs < len(station.schemes)):
+        return (
+            f"its mcs is {grant.mcs!r}, and must be a whole number from 0 to "
+            f"{len(station.schemes) - 1}"
+        )
+    listed = subbands.tolist() if subbands.ndim == 1 and subbands.dtype.kind in "iu" else []
+    if (
+        not listed
+        or listed != sorted(set(listed))
+        or listed[0] < 0
+        or listed[-1] >= station.carrier.subbands
+    ):
+        return (
+            f"its subbands are {subbands.tolist()}, and must be numbers that rise, from 0 to "
+            f"{station.carrier.subbands - 1}"
+        )
+    if (
+        beams.ndim != 3
+        or beams.shape[::2] != (len(listed), station.ports)
+        or not 0 < beams.shape[1] <= station.ms_antennas
+    ):
+        return (
+            f"its beams have the shape {beams.shape}, and need ({len(listed)}, 1 to "
+            f"{station.ms_antennas} layers, {station.ports})"
+        )
+    return ""
+
+
+def checked_grants(answer: Any, station: Station, view: View) -> list[Grant]:
+    if not isinstance(answer, Sequence):
+        raise BadAnswer(f"decide must return a list of Grant, and gave a {type(answer).__name__}")
+    grants, taken = [], set[int]()
+    for index, grant in enumerate(answer):
+        if not isinstance(grant, Grant):
+            raise BadAnswer(f"grant {index} must be a Grant, and is a {type(grant).__name__}")
+        if not (
+            isinstance(grant.subbands, np.ndarray)
+            and getattr(grant.beams, "dtype", None) == np.complex64
+        ):
+            grant = grant._replace(
+                subbands=np.asarray(grant.subbands), beams=np.asarray(grant.beams, np.complex64)
+            )
+        if fault := _fault(grant, station, view, taken):
+            raise BadAnswer(f"grant {index}, for mobile {grant.mobile!r}, is wrong: {fault}")
+        grants.append(grant)
+        taken.add(grant.mobile)
+    return grants
+
+
+def check_subbands(grants: Sequence[Grant], station: Station, layers: Any, mobiles: Any) -> None:
+    """`layers` and `mobiles` are the counts in each subband."""
+    for name, counts, most in (
+        ("layers", layers, station.max_layers),
+        ("mobiles", mobiles, station.max_mobiles),
+    ):
+        if counts.max() > most:
+            subband = int(counts.argmax())
+            names = [index for index, grant in enumerate(grants) if subband in grant.subbands]
+            raise BadAnswer(
+                f"grants {names} put {counts.max()} {name} in subband {subband}, and "
+                f"radio.max_{name} is {most}"
+            )

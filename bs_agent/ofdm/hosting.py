@@ -1,0 +1,83 @@
+"""A station's policy, built in or plugged in: made, asked and checkpointed."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
+from bs_agent.ofdm.interface import Station
+from bs_agent.ofdm.policies.table import POLICIES
+from bs_agent.plugin.interface import Code
+from bs_agent.plugin.parameters import taken_by
+from bs_agent.plugin.reports import BadAnswer, checked_report
+from pco_core.errors import RunError, raised_words
+from pco_core.ofdm.slices import StationSlice
+from pco_core.ofdm.state import restored, stored
+from pco_core.randomness import generator
+
+
+def station_of(settings: StationSlice) -> Station:
+    network, cell = settings.network, settings.cell
+    return Station(
+        cell=cell,
+        mobiles=network.neighbourhoods.mobiles(cell),
+        ports=network.ports[cell].size,
+        ms_antennas=network.ms_antennas,
+        carrier=network.carrier,
+        schemes=network.nr.schemes,
+        max_layers=network.max_layers,
+        max_mobiles=network.max_mobiles,
+        measured_snrs=settings.measured_snrs,
+        deadline_frames=settings.deadline_frames,
+        scheduler=settings.control["scheduler"],
+        block_error_target=settings.control["block_error_target"],
+        random=generator(settings.policy_key),
+    )
+
+
+class Host:
+    def __init__(self, settings: StationSlice, code: Code | None) -> None:
+        self.station, self._code, self._name = (
+            station_of(settings),
+            code,
+            settings.control["policy"],
+        )
+        with self.blamed("as it starts"):
+            if code:
+                kind = code.load()
+                self.policy = kind(self.station, **taken_by(kind, settings.control["parameters"]))
+            else:
+                module, _, name = POLICIES[settings.policy].module.partition(":")
+                kind = getattr(import_module(f"{__package__}.policies.{module}"), name)
+                self.policy = kind(self.station)
+        if code:
+            self.snapshot()  # Better to fail now than at the first checkpoint.
+
+    @contextmanager
+    def blamed(self, when: str) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            if not self._code:
+                raise
+            words = str(error) if isinstance(error, BadAnswer) else raised_words(error)
+            raise RunError(f"{self._name} {when}: {words}") from error
+
+    def report(self) -> dict[str, Any]:
+        with self.blamed("in report"):
+            own = self.policy.report() if hasattr(self.policy, "report") else {}
+            return {"policy": checked_report(own)} if self._code and own else dict(own)
+
+    def snapshot(self) -> dict[str, Any]:
+        if not self._code:
+            return {"policy": stored(self.policy)}
+        with self.blamed("cannot be checkpointed"):
+            return {"plugin": self._code.freeze(self.policy)}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        with self.blamed("cannot be restored"):
+            self.policy = (
+                self._code.thaw(snapshot["plugin"])
+                if self._code
+                else restored(snapshot["policy"], self.policy)
+            )

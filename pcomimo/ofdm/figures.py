@@ -1,0 +1,50 @@
+"""What the OFDM radio adds to a summary's figures of the network."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bs_agent.ofdm.tally import layer_figures
+from pco_core.ofdm.messages import GRANT, beam_places
+from pcomimo.scenarios.fields import resolved
+from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.link_keys import nr_link
+
+
+def _fullest_slot(
+    scenario: Scenario, stations: Sequence[Mapping[str, Any]]
+) -> dict[str, Any] | None:
+    cell = max(range(len(stations)), key=lambda k: stations[k]["sample"][:1])
+    if not (sample := stations[cell]["sample"]):
+        return None
+    grants = np.frombuffer(sample[2], GRANT)
+    subbands = -(-nr_link(scenario).resource_blocks // resolved(scenario.radio.subband_prbs))
+    grant, subband, _ = beam_places(grants, subbands)
+    return {
+        "cell": cell,
+        "frame": sample[1],
+        "mobiles": [grants["mobile"][grant[subband == k]].tolist() for k in range(subbands)],
+    }
+
+
+def network_figures(scenario: Scenario, stations: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    rates_mbps = np.array([m["goodput_mbps"] for own in stations for m in own["mobiles"]], float)
+    efficiencies, figures = rates_mbps / scenario.network.bandwidth_mhz, dict[str, Any]()
+    if np.isfinite(efficiencies).all():
+        figures["cell"], figures["p5"] = (
+            float(efficiencies.sum() / len(stations)),
+            float(np.percentile(efficiencies, 5)),
+        )
+        figures["geometric_mean"] = (
+            float(np.exp(np.log(efficiencies).mean())) if efficiencies.all() else 0.0
+        )
+    counts = (
+        np.sum([own[name] for own in stations], 0).tolist()
+        for name in ("layer_counts", "rank_counts")
+    )
+    return {
+        "spectral_efficiency": dict.fromkeys(("cell", "p5", "geometric_mean")) | figures,
+        **layer_figures(*counts),
+        "fullest_slot": _fullest_slot(scenario, stations),
+    }

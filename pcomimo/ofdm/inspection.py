@@ -1,0 +1,103 @@
+"""The OFDM radio's messages, as traces and checks of invariants read them."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pco_core.ofdm import messages
+from pco_core.ofdm.codebook import report_type
+from pco_core.ofdm.messages import GRANT, MOBILE, beam_places, subband_flags
+from pco_core.ofdm.slices import Network
+from pco_core.protocol import Message, agent_name
+from pcomimo.engines.job import Job
+from pcomimo.inspection.outcomes import FrameMessages, LinkFates, Outcome
+
+
+def array_in(message: Message, field: str, network: Network) -> NDArray[Any]:
+    """A field of raw bytes, as an array that cannot be written."""
+    rx, grid, subbands = network.ms_antennas, network.ports[message.cell], network.carrier.subbands
+    link = subbands, rx, grid.size
+    shapes = {
+        "estimates": link,
+        "pilots": link,
+        "beams": (grid.size,),
+        "signals": (rx, rx),
+        "interference": (rx, rx),
+    }
+    if field in shapes:
+        return np.frombuffer(getattr(message, field), np.complex64).reshape(-1, *shapes[field])
+    types: dict[str, Any] = {
+        "soundings": messages.SOUNDING,
+        "addresses": messages.ADDRESS,
+        "blocks": messages.SHARED_BLOCK,
+        "grants": GRANT,
+        "sounding": MOBILE,
+        "measuring": MOBILE,
+        "decoded": bool,
+        "acks": messages.ACK,
+        "reports": report_type(grid, subbands),
+    }
+    return np.frombuffer(getattr(message, field), types.get(field, np.uint8))
+
+
+def is_idle(message: Message, field: str, network: Network) -> bool:
+    return bool(getattr(message, field) == b"")
+
+
+def radiated(frame: FrameMessages, network: Network, cell: int) -> tuple[float, set[int]]:
+    """A station's power, and the cells whose blocks it sends."""
+    sent = frame.of("Transmission")[cell]
+    grants, carrier = array_in(sent, "grants", network), network.carrier
+    powers = (abs(array_in(sent, "beams", network)).astype(float) ** 2).sum(1)
+    share = powers @ carrier.shares[beam_places(grants, carrier.subbands)[1]]
+    return float(share * network.powers[cell]), set(
+        network.neighbourhoods.cell_of[grants["mobile"]].tolist()
+    )
+
+
+def decoded_bits(frame: FrameMessages, network: Network) -> Iterator[tuple[int, int]]:
+    """Mobiles, each with the size of a block that it decoded."""
+    for got, said in zip(frame.of("Reception"), frame.of("Feedback"), strict=True):
+        decoded = array_in(got, "grants", network)[array_in(said, "decoded", network)]
+        yield from zip(decoded["mobile"].tolist(), decoded["bits"].tolist(), strict=True)
+
+
+class Explainer:
+    def __init__(self, job: Job) -> None:
+        assert isinstance(job.network, Network)
+        self._network = job.network
+        self._mobiles: Any = cache(lambda cell: job.build(agent_name("ms", cell)))
+
+    def _on_the_air(self, frame: FrameMessages, cell: int) -> Iterator[Outcome]:
+        network, reception = self._network, frame.of("Reception")[cell]
+        grants, decoded = array_in(reception, "grants", network), frame.of("Feedback")[cell].decoded
+        counts = subband_flags(grants, network.carrier.subbands).sum(1).tolist()
+        for grant, success, subbands, sinr_db in zip(
+            grants, decoded, counts, self._mobiles(cell).decoded(reception)[1].tolist(), strict=True
+        ):
+            own = {name: int(grant[name]) for name in ("mobile", "layers", "mcs", "process")}
+            own |= {"subbands": subbands, "transmission": int(grant["attempt"]) + 1}
+            helpers = [str(k) for k in grant["senders"][1:] if k >= 0]
+            why = (
+                "it went to mobile {mobile} with rank {layers} on {subbands} subbands, with MCS "
+                "{mcs} in transmission {transmission} of process {process}"
+            ).format(**own) + f", at an SINR of {sinr_db:.1f} dB"
+            why += f"; cell {' and '.join(helpers)} was asked to help" * bool(helpers)
+            fate = {
+                "fate": "acknowledged" if success else "failed",
+                "bits": int(grant["bits"]),
+                "why": why,
+            }
+            yield (
+                {"cell": cell, "block": "common" if helpers else "private"}
+                | fate
+                | own
+                | {"sinr_db": sinr_db}
+            )
+
+    def blocks(self, frame: FrameMessages, links: LinkFates) -> Iterator[Outcome]:
+        for cell in range(self._network.cells):
+            yield from self._on_the_air(frame, cell)
