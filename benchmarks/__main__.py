@@ -16,6 +16,7 @@ BENCHMARKS = (
     *("calibration", "point_u", "large_networks", "priced", "priced_grid"),
     *("latency", "nr_latency", "xr_capacity", "conditions", "plug_ins"),
     *("clustered_channel", "point_d", "ofdm_speed"),
+    *("cooperation", "cooperation_load", "cooperation_limits"),
 )
 
 

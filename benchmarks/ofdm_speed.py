@@ -10,6 +10,7 @@ import numpy as np
 
 import pcomimo
 from benchmarks.tables import print_table
+from bs_agent.ofdm.plugin import Priced
 from pcomimo.engines.launch import make_job
 from pcomimo.engines.local.engine import LocalEngine
 from pcomimo.runs.runner import checked_inputs
@@ -19,6 +20,9 @@ CASES = {
     "21 cells, full buffers": (FULL, 200),
     "57 cells, full buffers": (FULL | {"layout.rings": 2}, 100),
     "21 cells, files": ({"control.policy": "independent"}, 1500),
+    "`priced`, full buffers": (FULL | {"control.policy": "priced"}, 100),
+    "A plug-in that copies it": (FULL | {"control.policy": type("Copy", (Priced,), {})}, 100),
+    "`priced`, files": ({"control.policy": "priced"}, 1500),
 }
 _IN_OWN_PROCESS = "import sys, benchmarks.ofdm_speed as b; b.measure(sys.argv[1])"
 

@@ -31,6 +31,8 @@ class Radio(NamedTuple):
     figures: str = ""
     """What it adds to the summary's `network`, and to the report."""
     charts: str = ""
+    learning: str = "pcomimo.envs.agent"
+    """The plug-in through which an environment acts."""
     shares_channel: bool = False
     """Whether several actors can share its channel."""
 
@@ -51,6 +53,10 @@ class Policy(NamedTuple):
     """Whether it cooperates within the scenario's fixed clusters."""
     overlapping: bool = False
     """Whether it deals, in their place, with every cell that shares a mobile's measurements."""
+    listens: bool = False
+    """Whether it asks for CSI of other cells' mobiles, on a radio where that is a choice."""
+    silent: bool = False
+    """Whether it sends its neighbours nothing."""
 
     @property
     def code_name(self) -> str:
@@ -89,6 +95,7 @@ RADIOS = {
         channels=("tr38901", "paths"),
         figures="pcomimo.ofdm.figures:network_figures",
         charts="pcomimo.ofdm.charts:draw_charts",
+        learning="pcomimo.ofdm.learning",
         shares_channel=True,
     ),
 }

@@ -68,6 +68,7 @@ def test_the_sweep_reference_has_every_column():
         *("scenarios", "model", "sweeps", "optimum", "recovery"),
         *("adaptive", "plugins", "inspect", "channels", "traffic", "networks", "priced"),
         *("links", "testing", "training", "python", "rays", "ofdm"),
+        "ofdm-plugins",
     ],
 )
 def test_the_examples_run(name, private_ray):

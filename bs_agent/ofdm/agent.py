@@ -11,40 +11,36 @@ from numpy.typing import NDArray
 
 from bs_agent.flows.cell_queues import CellQueues
 from bs_agent.flows.link_failure import note_service, patience_frames
-from bs_agent.ofdm.csi import OwnCsi
-from bs_agent.ofdm.grants import check_subbands, checked_grants
+from bs_agent.ofdm.csi import HeardCsi, OwnCsi
+from bs_agent.ofdm.grants import checked_bids, checked_grants, checked_help
 from bs_agent.ofdm.harq import Block, Harq
 from bs_agent.ofdm.hosting import Host
-from bs_agent.ofdm.interface import Csi, Grant, Outcome, View
+from bs_agent.ofdm.interface import Bid, Csi, Grant, Heard, Outcome, View
 from bs_agent.ofdm.policies.pairing import load_pairing
 from bs_agent.ofdm.sounding import SoundingPlan
 from bs_agent.ofdm.tally import Tally
+from bs_agent.ofdm.transmitter import data_share, radiated, shared_blocks
 from bs_agent.plugin.interface import Code
 from bs_agent.plugin.reports import BadAnswer
 from pco_core.kernel import uncompiled
-from pco_core.limits import MAX_SENDERS
 from pco_core.nr import Scheme
 from pco_core.ofdm.codebook import report_type
 from pco_core.ofdm.messages import (
     ACK,
-    GRANT,
+    ADDRESS,
     MOBILE,
     SOUNDING,
     Csit,
-    DataShare,
     Feedback,
     StateShare,
     Transmission,
-    beam_places,
 )
 from pco_core.ofdm.slices import StationSlice
 from pco_core.ofdm.state import restored, stored
-from pco_core.protocol import PRIVATE, DataDelivery, Message, StateDelivery
+from pco_core.protocol import DataDelivery, Message, StateDelivery
 from pco_core.recordings import PacketTrace
 
 _CSI_LIFE_PERIODS = 3
-_MOST_POWER = 1 - 1e-5
-"""Of the peak. The rest is room for single precision."""
 _block_bits = cache(Scheme.block_bits)
 
 
@@ -70,6 +66,9 @@ class Station(CellQueues):
         self._csi, self._harq = OwnCsi(network, self._cell), Harq(count, network.nr.transmissions)
         self._sounding, self._tally = SoundingPlan(network, count), Tally(network)
         self._csi_view = Csi._make(map(_read_only, self._csi.view()))
+        self._heard = HeardCsi(network, self._cell, self.host.station.heard_mobiles)
+        self._heard_view = Heard._make(map(_read_only, self._heard.view()))
+        self._bids = hasattr(self.host.policy, "bid")
         self._queue_bits, self._totals = self.flows["queue_bits"], self.account["totals"]
         self._nothing = np.zeros(count, np.int64)
         self._outcomes: list[Outcome] = []
@@ -79,6 +78,7 @@ class Station(CellQueues):
         """The fullest of its slots after the warm-up: its layers, its number and its grants."""
         # Of the present slot:
         self._busy = self._queue_bits > 0
+        self._seen: View | None = None
         self._grants: list[Grant] = []
         self._blocks: list[Block] = []
 
@@ -90,14 +90,21 @@ class Station(CellQueues):
         match message:
             case Csit():
                 self._take_csit(message)
-                return [StateShare(self.frame, self._cell)]
+                return [self._bid()]
             case StateDelivery():
-                self._decide()
-                return [DataShare(self.frame, self._cell)]
+                self._decide(message)
+                return [data_share(self.frame, self.host.station, self._grants, self._blocks)]
             case DataDelivery():
-                return [self._transmit()]
+                return [self._transmit(message)]
         self._take_feedback(message)
         return ()
+
+    @property
+    def plug_in(self) -> Any:
+        return self.host.policy
+
+    def preview(self, delivery: StateDelivery) -> None:
+        """For an environment. Its agent has already seen the slot, when it made its bid."""
 
     @property
     def _counted(self) -> bool:
@@ -109,8 +116,14 @@ class Station(CellQueues):
             shape = len(soundings), *self._csi.estimates.latest.shape[1:]
             estimates = np.frombuffer(csit.estimates, np.complex64).reshape(shape)
             mobiles, noise = soundings["mobile"].astype(np.int64), soundings["noise"].astype(float)
-            self._csi.take_soundings(self.frame, mobiles - self._own.start, estimates, noise)
-        self._busy = self._queue_bits > 0
+            own = (mobiles >= self._own.start) & (mobiles < self._own.stop)
+            if own.any():
+                self._csi.take_soundings(
+                    self.frame, mobiles[own] - self._own.start, estimates[own], noise[own]
+                )
+            if not own.all():
+                self._heard.take(self.frame, mobiles[~own], estimates[~own], noise[~own])
+        self._busy, self._seen = self._queue_bits > 0, None
 
     def _waited_frames(self) -> NDArray[Any]:
         waited = np.zeros(len(self._own))
@@ -129,6 +142,8 @@ class Station(CellQueues):
         return waited
 
     def _view(self) -> View:
+        if self._seen:
+            return self._seen
         frame, harq, elements = self.frame, self._harq, self._network.carrier.elements(self.frame)
         unsent_bits = self._queue_bits - harq.held_bits
         ready = (harq.resend_bits > 0) | ((unsent_bits > 0) & harq.has_room)
@@ -137,17 +152,39 @@ class Station(CellQueues):
         arrays = ready, unsent_bits, harq.resend_bits.copy(), self._waited_frames()
         for array in arrays:
             array.flags.writeable = False
-        return View(frame, elements, *arrays, self._csi_view, tuple(self._outcomes))  # type: ignore[call-arg]
+        self._heard.move_to(frame)
+        self._seen = View._make(
+            (frame, elements, *arrays, self._csi_view, tuple(self._outcomes), self._heard_view, ())
+        )
+        return self._seen
 
-    def _decide(self) -> None:
+    def _bid(self) -> StateShare:
+        if not self._bids:
+            return StateShare(self.frame, self._cell)
+        with self.host.blamed(f"in frame {self.frame}"):
+            bids = checked_bids(self.host.policy.bid(self._view()), self.host.station)
+        self._outcomes = []
+        addresses = np.array([(cell, len(payload)) for cell, payload in bids.items()], ADDRESS)
+        return StateShare(self.frame, self._cell, addresses.tobytes(), b"".join(bids.values()))
+
+    def _decide(self, delivery: StateDelivery) -> None:
         self._grants, self._blocks = [], []
-        if not (self._busy.any() and (view := self._view()).ready.any()):
+        self._totals["fallback_frames"] += not delivery.links_up
+        if not ((self._busy.any() and self._view().ready.any()) or delivery.shares):
             return
+        bids = tuple(Bid(share.cell, share.frame, share.bids) for share in delivery.shares)
+        self._seen = view = self._view()._replace(bids=bids)
         self._outcomes = []
         with self.host.blamed(f"in frame {self.frame}"):
             self._grants = checked_grants(self.host.policy.decide(view), self.host.station, view)
+            for index, grant in enumerate(self._grants):
+                if late := [k for k in grant.helpers if self._network.latency(self._cell, k)]:
+                    raise BadAnswer(
+                        f"grant {index} is wrong: its block cannot reach cell {late[0]} "
+                        "within the slot"
+                    )
         prbs, schemes = self._network.carrier.prbs, self._network.nr.schemes
-        for mobile, subbands, mcs, beams in self._grants:
+        for mobile, subbands, mcs, beams, _, _ in self._grants:
             size_bits = _block_bits(
                 schemes[mcs], sum(prbs[subbands].tolist()), beams.shape[1], view.elements
             )
@@ -157,63 +194,40 @@ class Station(CellQueues):
                 )
             )
 
-    def _table(self) -> NDArray[Any]:
-        senders = (self._cell, *[-1] * (MAX_SENDERS - 1))
-        rows = [
-            (
-                self._own[grant.mobile],
-                sum(1 << k for k in grant.subbands.tolist()),
-                grant.beams.shape[1],
-                block.mcs,
-                block.process,
-                block.attempt,
-                block.size_bits,
-                senders,
-            )
-            for grant, block in zip(self._grants, self._blocks, strict=True)
-        ]
-        return np.array(rows, GRANT)
-
-    def _radiated(self, table: NDArray[Any]) -> tuple[NDArray[Any], float]:
-        """The beams, within the peak, and their share of it."""
-        carrier, station = self._network.carrier, self.host.station
-        beams = np.concatenate([grant.beams for grant in self._grants], None).reshape(
-            -1, station.ports
-        )
-        grant, subband, layer = beam_places(table, carrier.subbands)
-        layers = np.bincount(subband, minlength=carrier.subbands)
-        parts = beams.view(np.float32)
-        powers = np.einsum("bp,bp->b", parts, parts)
-        share = float(powers @ carrier.shares[subband])
+    def _radiate(self, delivery: DataDelivery) -> tuple[bytes, bytes]:
+        station, account, helped = self.host.station, self.account, []
         with self.host.blamed(f"in frame {self.frame}"):
-            check_subbands(self._grants, station, layers, np.bincount(subband[layer == 0]))
-            if not math.isfinite(share):
-                raise BadAnswer(
-                    f"grant {grant[np.isfinite(powers).argmin()]} has beams that are not finite"
+            if delivery.blocks and hasattr(self.host.policy, "assist"):
+                blocks = shared_blocks(delivery.blocks, station)
+                helped = checked_help(
+                    self.host.policy.assist(self._view(), blocks), blocks, station
                 )
-        if share > _MOST_POWER:
-            beams, share = beams * np.float32((_MOST_POWER / share) ** 0.5), _MOST_POWER
-        if self._counted:
+            if not (self._grants or helped):
+                return b"", b""
+            table, beams, share, layers = radiated(station, self._grants, self._blocks, helped)
+        self._totals["power"] += share * self._full_power
+        account["most_radiated"] = max(account["most_radiated"], share * self._full_power)
+        account["digest"] ^= np.uint64(zlib.crc32(table.tobytes()))
+        if self._counted and self._grants:
             self._tally.note_slot(layers)
-            if not self._sample or len(beams) > self._sample[0]:
-                self._sample = [len(beams), self.frame, table.tobytes()]
-        return beams, share
+            if not self._sample or layers.sum() > self._sample[0]:
+                self._sample = [int(layers.sum()), self.frame, table[: len(self._grants)].tobytes()]
+        return table.tobytes(), beams.tobytes()
 
-    def _transmit(self) -> Transmission:
-        sounding = grants = beams = b""
+    def _transmit(self, delivery: DataDelivery) -> Transmission:
+        sounding = b""
         if self.frame <= self._sounding.until_frame or self._busy.any():
             due = self._sounding.due(self.frame, self._busy)
             sounding = (due + self._own.start).astype(MOBILE).tobytes() if len(due) else b""
-        if self._grants:
-            table = self._table()
-            array, share = self._radiated(table)
-            grants, beams, account = table.tobytes(), array.tobytes(), self.account
-            self._totals["power"] += share * self._full_power
-            account["most_radiated"] = max(account["most_radiated"], share * self._full_power)
-            account["digest"] ^= np.uint64(zlib.crc32(grants))
-        elif self._counted and self._network.carrier.elements(self.frame):
+        if not self._grants and self._counted and self._network.carrier.elements(self.frame):
             self._tally.note_slot(None)
-        return Transmission(self.frame, self._cell, grants, beams, sounding)
+        pairs = zip(self._grants, self._blocks, strict=True)
+        if shared_bits := sum(block.data_bits for grant, block in pairs if grant.helpers):
+            self._totals["backhaul_bits"] += shared_bits
+            self._totals["lost_blocks"] += delivery.lost
+            self._totals["refused_blocks"] += not (delivery.granted or delivery.lost)
+        arrays = self._radiate(delivery) if self._grants or delivery.blocks else (b"", b"")
+        return Transmission(self.frame, self._cell, *arrays, sounding)
 
     def _book(self, decoded: bytes) -> tuple[NDArray[Any], NDArray[Any]]:
         """By mobile: the bits that left the queue, and those that came to be in order."""
@@ -229,8 +243,11 @@ class Station(CellQueues):
                 tally.harq["first_errors"] += not (success or block.attempt)
                 tally.mcs_blocks[block.mcs] += not block.attempt
                 tally.rank_counts[grant.beams.shape[1] - 1] += 1
-        self._totals["blocks"][PRIVATE] += len(decoded)
-        self._totals["block_errors"][PRIVATE] += len(decoded) - sum(decoded)
+        joint = [
+            success for grant, success in zip(self._grants, decoded, strict=True) if grant.helpers
+        ]
+        self._totals["blocks"] += len(joint), len(decoded) - len(joint)
+        self._totals["block_errors"] += joint.count(0), decoded.count(0) - joint.count(0)
         return delivered_bits, in_order_bits
 
     def _take_acks(self, acks: NDArray[Any]) -> None:
@@ -275,7 +292,16 @@ class Station(CellQueues):
     def _parts(self) -> dict[str, Any]:
         return {
             name: getattr(self, f"_{name}")
-            for name in ("csi", "harq", "sounding", "tally", "outcomes", "arrivals", "sample")
+            for name in (
+                "csi",
+                "heard",
+                "harq",
+                "sounding",
+                "tally",
+                "outcomes",
+                "arrivals",
+                "sample",
+            )
         }
 
     def snapshot(self) -> dict[str, Any]:

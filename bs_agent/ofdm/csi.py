@@ -4,18 +4,20 @@ It is told neither the noise nor any speed. It measures the first, and learns ho
 from how alike two estimates in a row are.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bs_agent.ofdm.interface import Csi
+from bs_agent.ofdm.interface import Csi, Heard
 from pco_core.kernel import Complex64s, Flags, Floats, Ints
 from pco_core.ofdm import codebook
 from pco_core.ofdm.slices import Network
 
 NEVER = -(2**40)
 _AGEING_STEP, _COVARIANCE_STEP = 0.25, 0.04
+_HEARD_STEP, _NOISE_SHARE = 0.05, 0.9
 _LEAST_TRUST = 0.35
 """The share of an estimate that must still hold. Below it, long-term beams do better."""
 _LEAST_REPORT_ERROR = 0.1
@@ -89,7 +91,14 @@ class OwnCsi:
         self.samples = np.zeros(count, np.int64)
 
     def view(self) -> Csi:
-        return Csi(self.rows, self.combiners, self.error, self.wideband, self.estimates.frame)
+        return Csi(
+            self.rows,
+            self.combiners,
+            self.error,
+            self.estimates.noise,
+            self.wideband,
+            self.estimates.frame,
+        )
 
     def take_soundings(self, frame: int, mobiles: Ints, estimates: Complex64s, noise: Any) -> None:
         known = self.estimates
@@ -142,9 +151,66 @@ class OwnCsi:
         # Noise alone spreads the eigenvalues this far, by the law of Marchenko and Pastur.
         samples = len(stacked) * min(count, 2 / _COVARIANCE_STEP)
         values, vectors = values[::-1], vectors[:, ::-1]
-        values[1:] -= noise * ((1 + (ports / samples) ** 0.5) ** 2 - 1)
-        values = np.maximum(values, 0)
+        least = values[0] / 10 * np.eye(1, ports)[0]
+        values = np.maximum(values - noise * ((1 + (ports / samples) ** 0.5) ** 2 - 1), least).clip(
+            0
+        )
         self.rows[:, mobile] = (vectors[:, :modes] * np.sqrt(values[:modes])).conj().T
         self.combiners[mobile] = np.eye(modes)
         # A mobile's antennas share what the modes that are not sent on leak.
         self.error[mobile] = values[1:].sum() / (ports * modes)
+
+
+class HeardCsi:
+    """Of other cells' mobiles."""
+
+    def __init__(self, network: Network, cell: int, mobiles: Sequence[int]) -> None:
+        self._mobiles = np.array(mobiles, np.int64)
+        self._patience = network.csi_period_frames + len(network.carrier.tdd)
+        self.estimates = Estimates(network, network.ports[cell].size, len(mobiles))
+        self.covariance = np.zeros((len(mobiles), *[network.ports[cell].size] * 2), np.complex64)
+        self.samples = np.zeros(len(mobiles), np.int64)
+        self.aged = np.zeros(len(mobiles))
+        self.sounding = np.zeros(len(mobiles), bool)
+
+    def view(self) -> Heard:
+        known = self.estimates
+        return Heard(
+            known.latest,
+            self.covariance,
+            known.power,
+            known.noise,
+            self.aged,
+            known.frame,
+            self.sounding,
+        )
+
+    def take(self, frame: int, mobiles: Ints, estimates: Complex64s, noise: Floats) -> None:
+        links = np.searchsorted(self._mobiles, mobiles)
+        self.estimates.take(frame, links, estimates, noise)
+        self.aged[links] = self.estimates.aged(links)
+        # A link's directions change slowly, so only its first soundings and a few later ones count.
+        wanted = (self.samples[links] < 1 / _HEARD_STEP) | (self.estimates.pairs[links] % 8 == 0)
+        if wanted.any():
+            self._average(links[wanted], estimates[wanted], noise[wanted])
+
+    def _average(self, links: Ints, estimates: Complex64s, noise: Floats) -> None:
+        self.samples[links] += 1
+        rows, count = estimates.reshape(len(links), -1, estimates.shape[3]), self.samples[links]
+        step = np.maximum(1 / count, _HEARD_STEP)
+        # No more noise is taken off than its weakest direction has, so that none goes negative.
+        floor = (
+            noise
+            * np.maximum(1 - np.sqrt(rows.shape[2] / rows.shape[1] * step), 0) ** 2
+            * _NOISE_SHARE
+        )
+        sample = (rows.conj().swapaxes(1, 2) @ rows) * (step / rows.shape[1]).astype(np.float32)[
+            :, None, None
+        ]
+        np.einsum("mpp->mp", sample)[...] -= (step * floor)[:, None]
+        self.covariance[links] = (1 - step).astype(np.float32)[:, None, None] * self.covariance[
+            links
+        ] + sample
+
+    def move_to(self, frame: int) -> None:
+        np.greater_equal(self.estimates.frame, frame - self._patience, out=self.sounding)

@@ -1,24 +1,27 @@
-"""A policy's grants, checked."""
+"""A policy's grants, bids and help, checked."""
 
-from collections.abc import Sequence
-from numbers import Integral
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from bs_agent.ofdm.interface import Grant, Station, View
+from bs_agent.ofdm.interface import Grant, SharedBlock, Station, View
 from bs_agent.plugin.reports import BadAnswer
+from pco_core.kernel import Complex64s
+from pco_core.ofdm.protocol import LONGEST_NOTE_BYTES
+
+_WHOLE = int, np.integer
 
 
 def _fault(grant: Grant, station: Station, view: View, taken: set[int]) -> str:
     mobile, subbands, beams = grant.mobile, grant.subbands, grant.beams
-    if not (isinstance(mobile, Integral) and 0 <= mobile < len(station.mobiles)):
+    if not (isinstance(mobile, _WHOLE) and 0 <= mobile < len(station.mobiles)):
         return f"the mobile must be from 0 to {len(station.mobiles) - 1}"
     if mobile in taken:
         return "a mobile has one grant in a slot"
     if not view.ready[mobile]:
         return "view.ready is false for it"
-    if not (isinstance(grant.mcs, Integral) and 0 <= grant.mcs < len(station.schemes)):
+    if not (isinstance(grant.mcs, _WHOLE) and 0 <= grant.mcs < len(station.schemes)):
         return (
             f"its mcs is {grant.mcs!r}, and must be a whole number from 0 to "
             f"{len(station.schemes) - 1}"
@@ -43,6 +46,15 @@ def _fault(grant: Grant, station: Station, view: View, taken: set[int]) -> str:
             f"its beams have the shape {beams.shape}, and need ({len(listed)}, 1 to "
             f"{station.ms_antennas} layers, {station.ports})"
         )
+    if not set(grant.helpers) <= set(station.helper_cells[mobile]) or len(set(grant.helpers)) < len(
+        grant.helpers
+    ):
+        return (
+            f"its helpers are {list(grant.helpers)}, and must be some of "
+            f"{list(station.helper_cells[mobile])}"
+        )
+    if not isinstance(grant.note, bytes) or len(grant.note) > LONGEST_NOTE_BYTES:
+        return f"its note must be bytes, and at most {LONGEST_NOTE_BYTES:,} of them"
     return ""
 
 
@@ -80,3 +92,44 @@ def check_subbands(grants: Sequence[Grant], station: Station, layers: Any, mobil
                 f"grants {names} put {counts.max()} {name} in subband {subband}, and "
                 f"radio.max_{name} is {most}"
             )
+
+
+def checked_bids(answer: Any, station: Station) -> Mapping[int, bytes]:
+    if not isinstance(answer, Mapping):
+        raise BadAnswer(
+            f"bid must return a dict of bytes by cell, and gave a {type(answer).__name__}"
+        )
+    for cell, payload in answer.items():
+        if cell not in station.neighbours:
+            raise BadAnswer(
+                f"the bid to cell {cell!r} has no link; there are {list(station.neighbours)}"
+            )
+        if not isinstance(payload, bytes) or len(payload) > LONGEST_NOTE_BYTES:
+            raise BadAnswer(
+                f"the bid to cell {cell} must be bytes, and at most {LONGEST_NOTE_BYTES:,} of them"
+            )
+    return answer
+
+
+def checked_help(
+    answer: Any, blocks: Sequence[SharedBlock], station: Station
+) -> list[tuple[SharedBlock, Complex64s]]:
+    if not isinstance(answer, Sequence) or len(answer) != len(blocks):
+        raise BadAnswer(
+            f"assist must return a list with beams or None for each of {len(blocks)} blocks"
+        )
+    helped = [
+        (block, np.asarray(beams, np.complex64))
+        for block, beams in zip(blocks, answer, strict=True)
+        if beams is not None
+    ]
+    for block, beams in helped:
+        if (
+            beams.shape != (shape := (len(block.subbands), block.layers, station.ports))
+            or not np.isfinite(beams).all()
+        ):
+            raise BadAnswer(
+                f"the beams for cell {block.cell}'s block must be finite and of the shape "
+                f"{shape}, and have {beams.shape}"
+            )
+    return helped

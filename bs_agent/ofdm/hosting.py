@@ -18,6 +18,16 @@ from pco_core.randomness import generator
 
 def station_of(settings: StationSlice) -> Station:
     network, cell = settings.network, settings.cell
+    sets, own = network.neighbourhoods, network.neighbourhoods.mobiles(cell)
+    others = tuple(k for k in sets.neighbours[cell] if k != cell)
+    heard = (
+        tuple(k for k in sets.listeners[cell] if k not in own) if network.listening[cell] else ()
+    )
+
+    def cells_with(mobiles: Any) -> tuple[tuple[int, ...], ...]:
+        listening = [k for k in others if network.listening[k]]
+        return tuple(tuple(k for k in listening if mobile in mobiles[k]) for mobile in own)
+
     return Station(
         cell=cell,
         mobiles=network.neighbourhoods.mobiles(cell),
@@ -32,6 +42,12 @@ def station_of(settings: StationSlice) -> Station:
         scheduler=settings.control["scheduler"],
         block_error_target=settings.control["block_error_target"],
         random=generator(settings.policy_key),
+        neighbours=others,
+        heard_mobiles=heard,
+        heard_cells=tuple(sets.cell_of[list(heard)].tolist()),
+        listening_cells=cells_with(sets.listeners),
+        helper_cells=cells_with(sets.helped),
+        backhaul_budget_bits=settings.backhaul_budget_bits,
     )
 
 

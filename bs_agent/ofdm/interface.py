@@ -36,6 +36,18 @@ class Station(NamedTuple):
     scheduler: str
     block_error_target: float
     random: np.random.Generator
+    neighbours: tuple[int, ...]
+    """The cells to which it has links."""
+    heard_mobiles: tuple[int, ...]
+    """Other cells' mobiles whose soundings it hears, by their numbers in the network."""
+    heard_cells: tuple[int, ...]
+    """The cell of each of those."""
+    listening_cells: tuple[tuple[int, ...], ...]
+    """By own mobile: the other cells that hear its soundings."""
+    helper_cells: tuple[tuple[int, ...], ...]
+    """By own mobile: those of them that may send to it."""
+    backhaul_budget_bits: float
+    """For shared blocks, in a mean slot. Each counts once, however many cells help."""
 
 
 class Csi(NamedTuple):
@@ -47,10 +59,48 @@ class Csi(NamedTuple):
     """[mobile, subband, mode, rx]: each mode's uᴴ."""
     error: Floats
     """[mobile]: the variance of a row's entries about the truth, from noise and from age."""
+    noise: Floats
+    """[mobile]: in an entry of its latest sounding."""
     wideband: Flags
     """[mobile]: whether it is too fast or too weak, so that its rows are long-term ones."""
     frame: Ints
     """[mobile]: when its latest estimate arrived."""
+
+
+class Heard(NamedTuple):
+    """Its estimates of the links to `Station.heard_mobiles`."""
+
+    channel: Complex64s
+    """[heard mobile, subband, rx, port], with the noise."""
+    covariance: Complex64s
+    """[heard mobile, port, port]: the mean of gᴴg over antennas, subbands and time."""
+    power: Floats
+    """Of an entry, without the noise."""
+    noise: Floats
+    aged: Floats
+    """The share of the power that changes while an estimate is in use."""
+    frame: Ints
+    """When each arrived."""
+    sounding: Flags
+    """Whether it has sounded within the last period or so, and so has data."""
+
+
+class Bid(NamedTuple):
+    cell: int
+    frame: int
+    """In which it was sent."""
+    payload: bytes
+
+
+class SharedBlock(NamedTuple):
+    """A neighbour's block, which this station may help to send in this slot."""
+
+    cell: int
+    heard: int
+    """Its mobile's index in `Station.heard_mobiles`."""
+    subbands: Ints
+    layers: int
+    note: bytes
 
 
 @storable
@@ -82,7 +132,10 @@ class View(NamedTuple):
     """How long the oldest of those bits has waited, where there is a deadline."""
     csi: Csi
     outcomes: Sequence[Outcome]
-    """Since the policy was last asked."""
+    """Those that came with the last slot, or that the policy has not yet been shown."""
+    heard: Heard
+    bids: Sequence[Bid] = ()
+    """Those that arrive in this slot. They come after the station has made its own."""
 
 
 class Grant(NamedTuple):
@@ -93,3 +146,7 @@ class Grant(NamedTuple):
     """A block that is sent again keeps its own."""
     beams: Complex64s
     """[its subband, layer, port]."""
+    helpers: Sequence[int] = ()
+    """The cells that are sent the block, so that they can radiate it too."""
+    note: bytes = b""
+    """For those."""

@@ -41,7 +41,7 @@ class Channel:
         self._hears = np.zeros((len(settings.near), network.cells), bool)
         for cell in self._cells:
             self._hears[
-                list(sets.listeners[cell] if settings.listening[cell] else sets.mobiles(cell)), cell
+                list(sets.listeners[cell] if network.listening[cell] else sets.mobiles(cell)), cell
             ] = True
         self._fading = cache(self._new_fading)
         self._ports = [settings.links.ports_of(cell) for cell in range(network.cells)]

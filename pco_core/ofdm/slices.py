@@ -24,6 +24,8 @@ class Network(slices.Network):
     ack_delay_frames: int
     reports: bool
     """Whether CSI comes from the mobiles' reports, and not from their soundings."""
+    listening: tuple[bool, ...]
+    """By cell: whether it processes the soundings of other cells' mobiles."""
     csi_period_frames: int
     csi_delay_frames: int
 
@@ -31,8 +33,6 @@ class Network(slices.Network):
 @dataclass(frozen=True)
 class StationSlice(slices.StationSlice):
     network: Network
-    listens: bool
-    """Whether it processes the soundings of other cells' mobiles."""
     measured_snrs: tuple[dict[int, float], ...]
     """By own mobile and then by cell: the mean SNRs that a mobile reports for handovers."""
 
@@ -54,7 +54,6 @@ class ChannelSlice:
     """[mobile, link]: the cells whose links to it fade, its own first."""
     far_snrs: Floats
     """[mobile, cell]: the mean SNR of the others, and 0 for those."""
-    listening: tuple[bool, ...]
     sounding_noise: Floats
     """[mobile]: in an estimate's entry, for a station of unit power."""
     sites: Ints

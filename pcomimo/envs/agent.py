@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bs_agent.plugin.interface import Observation, Outcome, Station
+from pco_core.errors import InputError
 from pco_core.kernel import Floats
+from pco_core.radios import DEFAULT_RADIO, RADIOS
 
 Features = NDArray[np.float32]
 
@@ -26,9 +28,9 @@ _MOST_RATE = 16
 class Transition:
     """One station's frame, for a reward. Pairs are (power, backhaul)."""
 
-    station: Station
-    seen: Observation
-    outcome: Outcome
+    station: Any
+    seen: Any
+    outcome: Any
     cost: float
     """The scenario's cost of the queues that the frame left."""
     used: tuple[float, float]
@@ -42,8 +44,16 @@ def priced_cost(step: Transition) -> float:
     return -(step.cost + sum(excess))
 
 
-def sizes(ms_antennas: int) -> tuple[int, int]:
+def checked_action(action: Any, size: int) -> Floats:
+    values = np.asarray(action, float)
+    if values.shape != (size,) or np.isnan(values).any():
+        raise ValueError(f"an action must be {size} numbers, not {action!r}")
+    return values.clip(-1, 1)
+
+
+def sizes(scenario: Any) -> tuple[int, int]:
     """Of an observation, and of an action."""
+    ms_antennas = scenario.network.ms_antennas
     return 2 * ms_antennas + 11, ms_antennas + 2
 
 
@@ -56,7 +66,7 @@ class Agent:
     used: tuple[float, float]
 
     def __init__(self, station: Station) -> None:
-        self.station, self.action = station, np.zeros(sizes(station.ms_antennas)[1])
+        self.station, self.action = station, np.zeros(station.ms_antennas + 2)
         limited = 0 < station.backhaul_budget_bits < np.inf
         self.prices = _FIRST_PRICE, _FIRST_PRICE * limited
         self._feedback = [False] * 6
@@ -77,10 +87,7 @@ class Agent:
         return np.asarray(np.minimum(features, 1), np.float32)
 
     def checked(self, action: Any) -> Floats:
-        values = np.asarray(action, float)
-        if values.shape != self.action.shape or np.isnan(values).any():
-            raise ValueError(f"an action must be {len(self.action)} numbers, not {action!r}")
-        return values.clip(-1, 1)
+        return checked_action(action, len(self.action))
 
     def decide(self, seen: Observation) -> tuple[Floats, list[float]]:
         self.seen, self.features = seen, self._observe(seen)
@@ -110,8 +117,21 @@ class Agent:
         self._feedback = [*sent, *outcome.acknowledged, *outcome.near]
 
 
-def as_policy(function: Callable[[Features], Any], name: str = "Trained") -> type:
-    """A plug-in's class that plays a function from an observation to an action."""
+def transition(station: Any, settings: Any, prices: tuple[float, float]) -> Transition:
+    agent, bits = station.plug_in, int(station.state["backlog_bits"][0])
+    by_threshold = settings.control["cost"] == "threshold"
+    cost = bits >= settings.threshold_bits if by_threshold else bits / settings.buffer_bits
+    cost *= settings.control["weight"]
+    return Transition(agent.station, agent.seen, agent.outcome, cost, agent.used, prices)
+
+
+def as_policy(
+    function: Callable[[Features], Any], name: str = "Trained", radio: str = DEFAULT_RADIO
+) -> type:
+    """A plug-in's class that plays a function from an observation to an action, on that radio."""
+    if radio not in RADIOS:
+        raise InputError(f"radio = {radio!r}: must be one of {', '.join(RADIOS)}")
     # Its module tells where the user's own files are, which must travel with it.
     module = getattr(function, "__module__", None) or "__main__"
-    return type(name, (Agent,), {"choose": staticmethod(function), "__module__": module})
+    agent = RADIOS[radio].load("learning").Agent
+    return type(name, (agent,), {"choose": staticmethod(function), "__module__": module})

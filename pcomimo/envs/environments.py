@@ -13,10 +13,9 @@ from pettingzoo import ParallelEnv
 
 from pco_core.errors import InputError
 from pco_core.protocol import Message, agent_name
-from pco_core.slices import StationSlice
 from pcomimo.engines.launch import make_job
 from pcomimo.engines.local.engine import LocalEngine
-from pcomimo.envs.agent import Agent, Features, Transition, priced_cost, sizes
+from pcomimo.envs.agent import Features, Transition, priced_cost
 from pcomimo.plugins.loading import PassedClasses
 from pcomimo.reading import load_scenario
 from pcomimo.runs.inputs import InputReader
@@ -67,7 +66,11 @@ class NetworkEnv(ParallelEnv[str, Features, Any]):  # type: ignore[misc]
         if cell is not None and cell not in everyone:
             raise InputError(mistake("cell", cell, f"must be 0 to {everyone[-1]}"))
         self._cells = {agent_name("bs", k): k for k in everyone if cell in (None, k)}
-        policies = [Agent if cell in (None, k) else given.control.policy_of(k) for k in everyone]
+        self._learning = given.radio.entry.load("learning")
+        policies = [
+            self._learning.Agent if cell in (None, k) else given.control.policy_of(k)
+            for k in everyone
+        ]
         self._changes["control.policy"] = self._classes.named(policies)
         self._reader, self._frames = InputReader(self._classes), given.frames
         self._reader.check(load_scenario(self._source, self._changes))
@@ -77,7 +80,7 @@ class NetworkEnv(ParallelEnv[str, Features, Any]):  # type: ignore[misc]
         self._episode_seed, self._played = 0, array("d")
         self.possible_agents = list(self._cells)
         self.agents: list[str] = []
-        features, actions = sizes(given.network.ms_antennas)
+        features, actions = self._learning.sizes(given)
         self.observation_spaces = {name: Box(0, 1, (features,)) for name in self._cells}
         self.action_spaces = {name: Box(-1, 1, (actions,)) for name in self._cells}
 
@@ -129,15 +132,6 @@ class NetworkEnv(ParallelEnv[str, Features, Any]):  # type: ignore[misc]
             self._stations[name].preview(self._waiting[cell])
         return {name: station.plug_in.features for name, station in self._stations.items()}
 
-    def _transition(self, name: str, prices: tuple[float, float]) -> Transition:
-        station, settings = self._stations[name], self._job.slices[name]
-        agent, bits = station.plug_in, int(station.state["backlog_bits"][0])
-        assert isinstance(settings, StationSlice)
-        by_threshold = settings.control["cost"] == "threshold"
-        cost = bits >= settings.threshold_bits if by_threshold else bits / settings.buffer_bits
-        cost *= settings.control["weight"]
-        return Transition(agent.station, agent.seen, agent.outcome, cost, agent.used, prices)
-
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[dict[str, Features], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
@@ -155,7 +149,10 @@ class NetworkEnv(ParallelEnv[str, Features, Any]):  # type: ignore[misc]
         for station in self._stations.values():
             self._played.extend(station.plug_in.action)
         self._engine.end_frame(self._waiting)
-        steps = {name: self._transition(name, prices[name]) for name in self._cells}
+        steps = {
+            name: self._learning.transition(station, self._job.slices[name], prices[name])
+            for name, station in self._stations.items()
+        }
         truncated = steps[self.agents[0]].outcome.frame + 1 == self._frames
         self.agents = [] if truncated else self.agents
         return (

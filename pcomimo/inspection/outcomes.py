@@ -72,10 +72,11 @@ class LinkFates:
                 elif meter["lost_shares"] and link[1] == cell:
                     yield f"{name} lost the CSIT"
 
+    def has_lost(self, cell: int, receiver: int) -> bool:
+        return bool(self._meters[self._indices[cell, receiver]]["lost_blocks"])
+
     def losing(self, cell: int) -> str:
-        losers = (
-            k for k in self._peers(cell) if self._meters[self._indices[cell, k]]["lost_blocks"]
-        )
+        losers = (k for k in self._peers(cell) if self.has_lost(cell, k))
         return " and ".join(f"link {cell} to {other}" for other in losers)
 
     def narrowest(self, cell: int) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""What a user should know of a file of paths, before it is used."""
+"""What a user should know before a run: of its CSI, and of a file of paths."""
 
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,11 @@ _MOST_NAMED = 10
 
 def read_inputs(inputs: Inputs, files: dict[object, Any]) -> None:
     channel, geometry = inputs.scenario.channel, inputs.attachments.geometry
+    if inputs.scenario.csi.source == "report" and any(t.listens for t in inputs.scenario.traits):
+        inputs.warnings.append(
+            "A report goes to its own cell alone, so no station can spare or help another's "
+            'mobiles: all work as independent does. Cooperation needs csi.source = "sounding".'
+        )
     if channel.model != "paths" or not geometry:
         return
     file, name = read_paths(channel.path), Path(str(channel.path)).name

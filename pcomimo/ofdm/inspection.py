@@ -98,6 +98,28 @@ class Explainer:
                 | {"sinr_db": sinr_db}
             )
 
+    def _not_delivered(
+        self, frame: FrameMessages, links: LinkFates, cell: int
+    ) -> Iterator[Outcome]:
+        """Blocks that did not reach a helper. Their own station still sends them."""
+        for block in array_in(frame.of("DataShare")[cell], "blocks", self._network):
+            helper, mobile = int(block["cell"]), int(block["mobile"])
+            if all(share.cell != cell for share in frame.of("DataDelivery")[helper].blocks):
+                lost = links.has_lost(cell, helper)
+                why = (
+                    f"link {cell} to {helper} {'lost' if lost else 'had no room for'} it, so "
+                    f"cell {helper} did not help to send it to mobile {mobile}"
+                )
+                fate = {
+                    "fate": "lost" if lost else "refused",
+                    "bits": int(block["bits"]),
+                    "why": why,
+                }
+                yield (
+                    {"cell": cell, "block": "common"} | fate | {"mobile": mobile, "helper": helper}
+                )
+
     def blocks(self, frame: FrameMessages, links: LinkFates) -> Iterator[Outcome]:
         for cell in range(self._network.cells):
+            yield from self._not_delivered(frame, links, cell)
             yield from self._on_the_air(frame, cell)

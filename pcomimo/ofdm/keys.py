@@ -12,6 +12,9 @@ from pcomimo.scenarios.fields import PerCell, Real, Section, Whole, between, key
 
 OFDM = read_with("radio.model", "ofdm")
 _CLUSTERED = read_with("channel.model", "tr38901")
+_JOINT = ReadIf(
+    "where stations send jointly", lambda s: any(t.overlapping and not t.silent for t in s.traits)
+)
 _CARS = ReadIf("where some mobiles are in cars", lambda s: s.layout.car_fraction)
 
 
@@ -85,6 +88,9 @@ class OfdmRadioKeys(Section):
     )
     receiver_loss_db: Annotated[Real, between(0, 30)] = key(
         2, "For the mobile's own estimates of channel and interference"
+    )
+    phase_error_deg: Annotated[Real, between(0, 1000), _JOINT] = key(
+        20, "Deviation of each site's unknown phase; 360 leaves the sites no common phase"
     )
     channel_actors: Annotated[Whole, between(1, limits.MAX_CELLS)] | None = key(
         None, "Actors that share the channel; on ray by default one for each CPU, up to 8"

@@ -45,6 +45,7 @@ def _network(scenario: Scenario, common: Common) -> Network:
         max_mobiles=radio.max_mobiles or radio.max_layers,
         ack_delay_frames=radio.ack_delay_slots,
         reports=csi.source == "report",
+        listening=tuple(traits.listens and csi.source == "sounding" for traits in common.traits),
         csi_period_frames=period,
         csi_delay_frames=delay,
     )
@@ -66,12 +67,10 @@ def slice_agents(scenario: Scenario, common: Common) -> dict[str, Slice]:
     near = strongest_links(
         scenario, common.gains, common.cells, max(scenario.layout.faded_links, measured)
     )
-    listening = tuple(traits.overlapping and not network.reports for traits in common.traits)
     slices: dict[str, Slice] = {}
     for cell in range(network.cells):
         slices[agent_name("bs", cell)] = StationSlice(
             **station_fields(scenario, common, network, cell),
-            listens=listening[cell],
             measured_snrs=tuple(
                 dict(zip(near[k].tolist(), snrs[k, near[k]].tolist(), strict=True))
                 for k in common.sets.mobiles(cell)
@@ -88,10 +87,9 @@ def slice_agents(scenario: Scenario, common: Common) -> dict[str, Slice]:
         links=links_of(scenario, resolved(common.geometry)).scaled(np.sqrt(powers)),
         near=near,
         far_snrs=far_snrs,
-        listening=listening,
         sounding_noise=_sounding_noise(scenario, common.gains[everyone, common.cells]),
         sites=np.array(scenario.layout.cell_sites),
-        phase_error_rad=0,
+        phase_error_rad=math.radians(scenario.radio.phase_error_deg),
         random_key=stream_key(scenario.seed, CHANNEL_STREAM),
     )
     return slices

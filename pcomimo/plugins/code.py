@@ -40,11 +40,16 @@ class PolicyCode(NamedTuple):
     """Of its name and its source files."""
     bid_numbers: int = 0
     chooses_beams: bool = False
+    listens: bool = False
 
     @property
     def traits(self) -> dict[str, Any]:
         """Those of a `Policy` that it declares."""
-        return {"bid_numbers": self.bid_numbers, "chooses_streams": self.chooses_beams}
+        return {
+            "bid_numbers": self.bid_numbers,
+            "chooses_streams": self.chooses_beams,
+            "listens": self.listens,
+        }
 
     def load(self) -> Any:
         return self.thaw(self.frozen_class)

@@ -87,9 +87,8 @@ def _packed(policy: Any, folder: Path) -> PolicyCode:
         except Exception as error:
             raise InputError(f"cannot be sent to the stations, as it uses: {error}") from error
     bid_numbers = policy.bid_numbers if hasattr(policy, "make_bid") else 0
-    return PolicyCode(
-        frozen, digest.hexdigest(), bid_numbers, bool(getattr(policy, "chooses_beams", False))
-    )
+    flags = (bool(getattr(policy, name, False)) for name in ("chooses_beams", "listens"))
+    return PolicyCode(frozen, digest.hexdigest(), bid_numbers, *flags)
 
 
 @contextmanager

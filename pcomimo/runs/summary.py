@@ -84,11 +84,15 @@ def _link_warnings(scenario: Scenario, links: Sequence[Mapping[str, int]]) -> It
         fallback = "the stations shared data over their other links only"
     if traced := [link["refused_shares"] for link in narrow if paths[link["from"]][link["to"]]]:
         yield (
-            f"In up to {max(traced):,} frames a traced link had no room for its station's CSIT, "
+            f"In up to {max(traced):,} frames a traced link had no room for its station's "
+            "CSIT or bid, "
             f"so {fallback}."
         )
     if len(narrow) > len(traced):
-        yield (f"backhaul.capacity_mbps is too small for a link to carry the CSIT, so {fallback}.")
+        yield (
+            "backhaul.capacity_mbps is too small for a link to carry the CSIT or bids, "
+            f"so {fallback}."
+        )
     if down := [link["outage_frames"] for link in links if link["outage_frames"]]:
         yield (
             f"{len(down)} of the {len(links)} backhaul links had outages, of up to {max(down):,} "
@@ -97,8 +101,8 @@ def _link_warnings(scenario: Scenario, links: Sequence[Mapping[str, int]]) -> It
     shares, blocks = (sum(link[name] for link in links) for name in ("lost_shares", "lost_blocks"))
     if shares or blocks:
         yield (
-            f"The backhaul lost {shares:,} shares of CSIT and {blocks:,} common blocks. "
-            "The blocks' bits stayed queued."
+            f"The backhaul lost {shares:,} shares of CSIT or bids, and {blocks:,} common blocks. "
+            "No user's bit is lost with them."
         )
 
 

@@ -118,7 +118,7 @@ def _budget_warnings(index: int, cell: Cell) -> Iterator[tuple[str, str]]:
             "refused",
             (
                 f"The backhaul refused {cell['refused_blocks']:,} common blocks of cell {index}, "
-                "which did not fit a link's capacity. Their bits stayed queued."
+                "which did not fit a link's capacity. Their bits went another way."
             ),
         )
 

@@ -48,5 +48,8 @@ def has_links_between(scenario: "Scenario", labels: Sequence[int]) -> bool:
     """Whether any cells with different labels cooperate."""
     if scenario.overlapping:
         keys = scenario.cooperation
-        return keys.clusters != "none" and keys.measured_cells > 1 and len(set(labels)) > 1
+        talks = not all(traits.silent for traits in scenario.traits if traits.overlapping)
+        return (
+            talks and keys.clusters != "none" and keys.measured_cells > 1 and len(set(labels)) > 1
+        )
     return any(len({labels[k] for k in cluster}) > 1 for cluster in set(working_clusters(scenario)))

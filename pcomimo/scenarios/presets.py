@@ -59,4 +59,5 @@ PRESETS["dense-urban"] = {
     "traffic.buffer_mbit": 32,
     "power.budget_dbm": 41,
     "backhaul.budget_mbps": 50,
+    "control.policy": "priced",
 }

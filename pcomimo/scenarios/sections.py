@@ -88,7 +88,10 @@ _TABLE = read_with("layout.model", "sites", "gains")
 _MAP = read_with("layout.model", "hexagonal", "sites")
 _GRID = read_with("layout.model", "hexagonal")
 _LAYOUT = read_with("layout.model", "hexagonal", "sites", "gains", "paths")
-_PRICED = read_with("control.policy", "priced")
+_PRICED = ReadIf(
+    "by priced, and policies like it",
+    lambda s: any(t.overlapping and not t.silent for t in s.traits),
+)
 _OUTER_LOOP = ReadIf(
     "by policies with an outer loop",
     lambda s: (
@@ -118,7 +121,7 @@ _CLUSTERS = ReadIf(
     ),
 )
 _MEASURED = ReadIf(
-    "by priced, or where it is above layout.faded_links",
+    "by priced and listening, or where it is above layout.faded_links",
     lambda s: (
         s.overlapping or (s.draws_links and s.cooperation.measured_cells > s.layout.faded_links)
     ),

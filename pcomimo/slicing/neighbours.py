@@ -8,6 +8,7 @@ from pco_core.errors import InputError
 from pco_core.kernel import Flags, Floats, Ints
 from pco_core.limits import MAX_CHANNEL_ENTRIES, MAX_CLUSTER_CELLS
 from pco_core.neighbourhoods import Neighbourhoods, Sets
+from pco_core.radios import DEFAULT_RADIO
 from pco_core.units import db_to_linear
 from pcomimo.layout.geometry import Geometry
 from pcomimo.scenarios.clusters import clusters_of, working_clusters
@@ -47,9 +48,10 @@ def _by_station(links: Flags) -> Sets:
 
 
 def _check_neighbours(scenario: Scenario, counts: Ints) -> None:
-    """A station's arrays grow with the square of its neighbours, as they do with a cluster's."""
+    """A station that pools its neighbours' CSIT has arrays that grow with their square."""
     antennas = scenario.network.bs_antennas * scenario.network.ms_antennas
     most = min(MAX_CLUSTER_CELLS, math.isqrt(MAX_CHANNEL_ENTRIES // antennas))
+    most = most if scenario.radio.model == DEFAULT_RADIO else MAX_CLUSTER_CELLS
     if counts.max() > most:
         raise InputError(
             f"cell {counts.argmax()} would deal with {counts.max()} cells; the limit is {most}: "

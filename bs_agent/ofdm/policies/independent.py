@@ -19,6 +19,9 @@ _RESEND_SHARE = 0.6
 class Independent:
     """Each step is a method, so that a subclass can replace one and keep the rest."""
 
+    listens = False
+    """Whether the station should process the soundings of other cells' mobiles."""
+
     def __init__(self, station: Station) -> None:
         self._station = station
         self.scheduler, self.link = Scheduler(station), LinkAdaptation(station)
@@ -29,8 +32,11 @@ class Independent:
 
     def decide(self, view: View) -> list[Grant]:
         self.link.learn(view)
-        weights = self.weights(view)
-        layers = self.layers(view, self.pair(view, weights), weights)
+        weights = self.weights(view) * view.ready
+        return self.serve(view, self.pair(view, weights), weights) if weights.any() else []
+
+    def serve(self, view: View, chosen: Ints, weights: Floats) -> list[Grant]:
+        layers = self.layers(view, chosen, weights)
         return self.grants(view, layers, self.precode(view, layers, self.powers(view, layers)))
 
     def weights(self, view: View) -> Floats:
@@ -104,6 +110,7 @@ class Independent:
             mobile, sinrs, self._station.carrier.prbs[subband]
         )
         elements = view.elements * sizes
+        self.link.relax(view.ready & (sizes == 0))
         self.scheduler.note(
             view, elements * np.maximum(efficiency, self._station.schemes[0].efficiency)
         )

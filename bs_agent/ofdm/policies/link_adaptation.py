@@ -11,14 +11,14 @@ from bisect import bisect_left, bisect_right
 import numpy as np
 
 from bs_agent.ofdm.interface import Station, View
-from pco_core.kernel import Floats, Ints
+from pco_core.kernel import Flags, Floats, Ints
 from pco_core.nr import SNR_GAP
 
 _REPORT_STEP, _OUTER_STEP = 0.3, 0.1
 _LEAST_MARGIN, _MOST_MARGIN = 0.01, 2.0
 _LEAST_INTERFERENCE = 0.3
 """Below the noise, so that the loop can also make up for a CSI error that was overrated."""
-_FIRST_LOAD = 0.5
+_FIRST_LOAD, _RELAX_STEP = 0.5, 0.05
 _MOST_SINR = 10**3.5
 
 
@@ -28,6 +28,9 @@ class LinkAdaptation:
         self._efficiencies = [scheme.efficiency for scheme in station.schemes]
         others = [sum(snrs.values()) - snrs[station.cell] for snrs in station.measured_snrs]
         self.interference = 1 + _FIRST_LOAD * np.array(others, float)
+        self._usual = self.interference.copy()
+        self.sinr = np.ones(len(others))
+        """As reported, lately."""
         self.margin = np.full(len(others), 1 / SNR_GAP)
         self.sent: dict[tuple[int, int], tuple[float, float, bool]] = {}
         """By slot and mobile: the SINR predicted, at which interference, and whether it set the
@@ -44,6 +47,7 @@ class LinkAdaptation:
             if not (sent := self.sent.pop((frame, mobile), None)):
                 continue
             expected, assumed, limited = sent
+            self.sinr[mobile] += _REPORT_STEP * (sinr - self.sinr[mobile])
             wanted = assumed * min(max(expected / sinr, 1e-3), 1e3)
             present = self.interference[mobile]
             self.interference[mobile] = min(
@@ -55,6 +59,12 @@ class LinkAdaptation:
                     _OUTER_STEP * (self._target - (not decoded))
                 )
                 self.margin[mobile] = min(max(margin, _LEAST_MARGIN), _MOST_MARGIN)
+
+    def relax(self, passed_over: Flags) -> None:
+        """A mobile that is never served could not show that its interference has fallen."""
+        self.interference *= np.minimum(self._usual / self.interference, 1) ** (
+            _RELAX_STEP * passed_over
+        )
 
     def means(self, mobiles: Ints, sinrs: Floats, prbs: Ints) -> tuple[Floats, Floats, Floats]:
         """From layers to mobiles: resource blocks times layers, the SINR, and bits an element."""

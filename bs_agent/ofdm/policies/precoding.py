@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pco_core.kernel import Complex64s, Flags, Floats, Ints
+from pco_core.kernel import Complex64s, Complexes, Flags, Floats, Ints
 
 
 class Layers(NamedTuple):
@@ -27,19 +27,29 @@ class Layers(NamedTuple):
     error: Floats
 
 
-def unit_beams(layers: Layers, steered: Complex64s, powers: Floats) -> Complex64s:
-    """[subband, slot, port]. `steered` is the rows times the inverse of A without its own layers.
-
-    The identity (B + Gᴴ·a·G)⁻¹·Gᴴ ∝ B⁻¹·Gᴴ·(G·B⁻¹·Gᴴ + 1/a)⁻¹ leaves only a small matrix to invert.
-    Over μ, a layer's w·s/(1 + s) is about its share of the power.
-    """
+def _inverse_gram(layers: Layers, steered: Complex64s, powers: Floats) -> Complexes:
+    """(G·B⁻¹·Gᴴ + 1/a)⁻¹. Over μ, a layer's w·s/(1 + s) is about its share of the power."""
     prices = np.maximum(powers, 1e-9) / (layers.interference + layers.error * (1 - powers))
     ridge = (1 + (prices * layers.error).sum(1, keepdims=True)) / prices
     gram = (steered @ layers.rows.conj().swapaxes(1, 2)).astype(complex)
     np.einsum("fss->fs", gram)[...] += ridge
-    mixing = np.linalg.inv(gram)
+    return np.asarray(np.linalg.inv(gram), complex)
+
+
+def unit_beams(layers: Layers, steered: Complex64s, powers: Floats) -> Complex64s:
+    """[subband, slot, port]. `steered` is G·B⁻¹, where B is A without the station's own layers.
+
+    The identity (B + Gᴴ·a·G)⁻¹·Gᴴ ∝ B⁻¹·Gᴴ·(G·B⁻¹·Gᴴ + 1/a)⁻¹ leaves a small matrix to invert.
+    """
+    mixing = _inverse_gram(layers, steered, powers)
     mixing /= np.einsum("fss->fs", mixing).real[..., None]  # Keeps it within single precision.
     return normalised((mixing.astype(np.complex64) @ steered).conj())
+
+
+def around(layers: Layers, powers: Floats, steered: Complex64s, others: Complex64s) -> Complex64s:
+    """g·A⁻¹ for rows that are not among the layers, from their g·B⁻¹."""
+    mixing = (others @ layers.rows.conj().swapaxes(1, 2)) @ _inverse_gram(layers, steered, powers)
+    return np.asarray(others - mixing.astype(np.complex64) @ steered)
 
 
 def beam_powers(beams: Complex64s) -> Floats:

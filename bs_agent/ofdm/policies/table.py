@@ -1,9 +1,15 @@
 """Every policy, by its name in a scenario."""
 
+from functools import partial
+
 from pco_core.radios import PLUG_IN, Policy
 
-COMPARED = ("independent",)
+_policy = partial(Policy, chooses_streams=True, in_clusters=False)
+
+COMPARED = ("independent", "listening", "priced")
 POLICIES = {
-    "independent": Policy("independent:Independent", chooses_streams=True, in_clusters=False),
-    PLUG_IN: Policy("", chooses_streams=True, in_clusters=False),
+    "independent": _policy("independent:Independent"),
+    "listening": _policy("listening:Listening", overlapping=True, listens=True, silent=True),
+    "priced": _policy("priced:Priced", overlapping=True, listens=True),
+    PLUG_IN: _policy("", overlapping=True),
 }

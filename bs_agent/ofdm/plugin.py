@@ -1,0 +1,22 @@
+"""All that a plug-in for the OFDM radio needs to import. docs/ofdm-plugins.md describes it."""
+
+from bs_agent.ofdm.interface import Bid, Csi, Grant, Heard, Outcome, SharedBlock, Station, View
+from bs_agent.ofdm.policies.independent import Independent
+from bs_agent.ofdm.policies.listening import Listening
+from bs_agent.ofdm.policies.precoding import Layers
+from bs_agent.ofdm.policies.priced import Priced
+
+__all__ = [
+    "Bid",
+    "Csi",
+    "Grant",
+    "Heard",
+    "Independent",
+    "Layers",
+    "Listening",
+    "Outcome",
+    "Priced",
+    "SharedBlock",
+    "Station",
+    "View",
+]
