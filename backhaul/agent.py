@@ -98,10 +98,11 @@ class Backhaul:
     def _deliver_states(self, frame: int) -> list[StateDelivery]:
         relay, state_for = self._views, self.in_flight.state_for
         self.relay.share_bits.fill(0)
+        self.relay.price_bits.fill(0)
         for sender, parcels in enumerate(self._parcels):
             self.in_flight.put_state(frame, sender, parcels)
             for parcel in parcels:
-                relay.price_bits[sender] = parcel.price_bits
+                relay.price_bits[sender] = max(relay.price_bits[sender], parcel.price_bits)
                 for cell in parcel.receivers:
                     relay.share_bits[sender, self._indices[sender][cell]] = parcel.header_bits
         self._relay_states(frame)
@@ -163,7 +164,8 @@ class Backhaul:
 
     def report(self) -> dict[str, Any]:
         meters, names = self.links["meter"].tolist(), ("from", "to", *(METER.names or ()))
-        return {
+        peaks = self.fabric.site_links["peak_frame_bits"].tolist()
+        return ({"site_peak_bits": peaks} if peaks else {}) | {
             "links": [
                 dict(zip(names, (*pair, *meters[sender][peer_index]), strict=True))
                 for pair, (sender, peer_index) in self.peer_indices.items()
@@ -188,6 +190,8 @@ class Backhaul:
     def restore(self, snapshot: dict[str, Any]) -> None:
         for meter in snapshot["links"]:
             from_plain(self.links[self.peer_indices[meter["from"], meter["to"]]].meter, meter)
+        if "site_peak_bits" in snapshot:
+            self.fabric.site_links["peak_frame_bits"] = snapshot["site_peak_bits"]
         if self._late:
             unpack(self._rings(), snapshot["transit"])
             from_plain(self.transit.blocks, snapshot["blocks"])

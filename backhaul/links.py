@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 from backhaul.outages import turn_of
 from pco_core.cycles import count_up_to, events_before
-from pco_core.kernel import Flags, Floats, Ints, Record, Records, kernel, record_type
+from pco_core.kernel import Flags, Floats, Ints, Record, Records, inlined, kernel, record_type
 from pco_core.limits import MAX_RUN_BITS
 from pco_core.randomness import uniform_draw
 
@@ -39,8 +39,10 @@ LINK = record_type(
     loss_probability="f8",
     loss_key="u8",
     next_loss="i8",  # in `lost_turns`
+    sites=("i8", 2),  # whose links to the core it crosses: the sender's and the receiver's, or −1
     meter=METER,
 )
+SITE_LINK = record_type(capacity_bits="i8", room_bits="i8", peak_frame_bits="i8")
 Link: TypeAlias = Record
 
 
@@ -54,6 +56,8 @@ class Fabric(NamedTuple):
     opportunities_ms: Ints
     curves: Floats
     frame_ms: float
+    site_links: Records
+    """[site, outward or inward]. Empty where no site has a limit."""
 
 
 class Relay(NamedTuple):
@@ -114,6 +118,28 @@ def _open_frame(link: Link, switch_frames: Ints, frame: int) -> None:
 
 
 @kernel
+def _room_bits(link: Link, site_links: Records) -> int:
+    room_bits: int = link.room_bits
+    for way in range(2 * (link.sites[0] >= 0)):
+        room_bits = min(room_bits, site_links[link.sites[way], way].room_bits)
+    return room_bits
+
+
+@kernel
+def _take_room(link: Link, site_links: Records, bits: int) -> None:
+    for way in range(2 * (link.sites[0] >= 0)):
+        site_links[link.sites[way], way].room_bits -= bits
+
+
+@kernel
+def _note_peaks(site_links: Records) -> None:
+    for site in range(len(site_links)):
+        for way in range(2):
+            own = site_links[site, way]
+            own.peak_frame_bits = max(own.peak_frame_bits, own.capacity_bits - own.room_bits)
+
+
+@kernel
 def _carry(link: Link, lost_turns: Ints, bits: int, turn: int) -> bool:
     """Whether a message arrives. One that is lost has still used the link."""
     link.room_bits -= bits
@@ -127,11 +153,24 @@ def _carry(link: Link, lost_turns: Ints, bits: int, turn: int) -> bool:
     return chance == 0 or uniform_draw(link.loss_key, turn) >= chance
 
 
+@inlined
+def _sender(turn: int, frame: int, fabric: Fabric) -> int:
+    """Stations that share a site's link are served in an order that changes from frame to frame."""
+    if not len(fabric.site_links):
+        return turn
+    return ((-turn if frame % 2 else turn) + frame // 2) % len(fabric.links)
+
+
 @kernel
 def relay_states(fabric: Fabric, relay: Relay, frame: int) -> None:
     """Step 3: open the frame, and say which shares arrive."""
-    links, switch_frames, lost_turns, opportunities_ms, curves, frame_ms = fabric
-    for sender in range(len(links)):
+    links, switch_frames, lost_turns, opportunities_ms, curves, frame_ms, site_links = fabric
+    for site in range(len(site_links)):
+        site_links[site, 0].room_bits = site_links[site, 1].room_bits = site_links[
+            site, 0
+        ].capacity_bits
+    for turn in range(len(links)):
+        sender = _sender(turn, frame, fabric)
         relay.links_up[sender], price_bits = True, relay.price_bits[sender]
         for peer_index in range(links.shape[1]):
             link = links[sender, peer_index]
@@ -146,28 +185,32 @@ def relay_states(fabric: Fabric, relay: Relay, frame: int) -> None:
             bits = relay.share_bits[sender, peer_index]
             if bits == 0:
                 continue
-            if bits > link.room_bits:
+            if bits > _room_bits(link, site_links):
                 relay.links_up[sender] = False
                 link.meter.refused_shares += 1
                 continue
+            _take_room(link, site_links, bits)
             heard = _carry(link, lost_turns, bits, turn_of(frame, False))
             relay.heard[sender, peer_index] = heard
             link.meter.lost_shares += not heard
-            link.meter.multiplier_bits += price_bits
-            link.meter.csit_bits += bits - price_bits
+            link.meter.multiplier_bits += min(price_bits, bits)
+            link.meter.csit_bits += max(bits - price_bits, 0)
+    _note_peaks(site_links)
 
 
 @kernel
 def grant_blocks(fabric: Fabric, relay: Relay, frame: int) -> None:
     """Step 5: send each block that fits, whole, to its senders; grant it if no link loses it."""
-    links = fabric.links
-    for sender in range(len(links)):
+    links, site_links = fabric.links, fabric.site_links
+    for turn in range(len(links)):
+        sender = _sender(turn, frame, fabric)
         bits, beam_bits = relay.block_bits[sender], relay.header_bits[sender]
         lost, least_room_bits = False, MAX_RUN_BITS
         for peer_index in range(links.shape[1]):
             link = links[sender, peer_index]
             if relay.block_to[sender, peer_index] and link.receiver >= 0:
-                least_room_bits = min(least_room_bits, link.room_bits)
+                least_room_bits = min(least_room_bits, _room_bits(link, site_links))
+                _take_room(link, site_links, beam_bits + bits)
         fits = beam_bits > 0 and beam_bits + bits <= least_room_bits
         for peer_index in range(links.shape[1]):
             link = links[sender, peer_index]
@@ -180,7 +223,9 @@ def grant_blocks(fabric: Fabric, relay: Relay, frame: int) -> None:
                     lost = True
                     link.meter.lost_blocks += bits > 0
                     link.meter.lost_bits += bits
-            elif bits > 0:
-                link.meter.refused_blocks += 1
+            else:
+                _take_room(link, site_links, -beam_bits - bits)
+                link.meter.refused_blocks += bits > 0
                 link.meter.refused_bits += bits
         relay.granted[sender], relay.lost[sender] = fits and not lost, lost
+    _note_peaks(site_links)

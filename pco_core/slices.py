@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from pco_core.neighbourhoods import Neighbourhoods
 from pco_core.protocol import Step, channel_name, steps_of
 from pco_core.radios import Radio
+from pco_core.recordings import PacketTrace
 from pco_core.wire import MessageCodec
 
 XR_PICTURES_PER_S = 60
@@ -81,6 +82,11 @@ class TrafficSlice:
     delay_budget_frames: float
     staggered: bool
     """Whether XR pictures start at a random phase, so that mobiles are not in step."""
+    buffer_bits: int
+    deadline_frames: float
+    """The delay budget, where the mobile is judged by it."""
+    trace: PacketTrace | None = None
+    """A service's own."""
 
     @property
     def full_buffer(self) -> bool:
@@ -101,12 +107,12 @@ class StationSlice:
     typical_gain: float
     """Over noise and interference. It sets only the scale of costs."""
     deadline_frames: float
-    """The delay budget, where its mobiles are judged by one."""
+    """The shortest of its mobiles'."""
     power_budget: float
     peak_power: float
     backhaul_budget_bits: float
-    traffic: TrafficSlice
-    """Of each of its mobiles."""
+    traffic: tuple[TrafficSlice, ...]
+    """By mobile."""
     code_name: str
     """Stations that differ in it need different kernels."""
     policy: str
@@ -148,6 +154,10 @@ class BackhaulSlice:
     outages: tuple[OutageSlice, ...]
     losses: tuple[LossSlice, ...]
     random_key: tuple[int, ...]
+    sites: tuple[int, ...] = ()
+    """By cell."""
+    site_capacity_bits: tuple[int, ...] = ()
+    """By site: of its link to the core, each way. Empty where no site has a limit."""
 
 
 class Slice(Protocol):

@@ -4,9 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from pco_core.errors import InputError
-from pcomimo.importers.layout_tables import table_sites
+from pcomimo.importers.table_keys import overruled_columns, table_keys
 from pcomimo.scenarios.keys import Scenario
-from pcomimo.scenarios.loading import Source, given_keys, nested_keys, radio_of
+from pcomimo.scenarios.loading import (
+    Source,
+    chosen_keys,
+    given_keys,
+    nested_keys,
+    radio_of,
+    with_entries_joined,
+)
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.resolve import checked_layout, resolve
 
@@ -16,9 +23,13 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
     tabled = keys.get("layout.model") in ("sites", "gains") and keys.get("layout.path")
     # A run's own file has the cells, and so opens without its table.
     if tabled and "layout.cell_sites" not in keys:
-        layout = checked_layout(nested_keys(keys))
-        sites = table_sites(layout)
-        keys = {"network.cells": len(sites)} | keys | {"layout.cell_sites": sites}
+        chosen = chosen_keys(keys, overrides or {})
+        if overruled := overruled_columns(chosen) * (keys["layout.model"] == "sites"):
+            keys["layout.overruled_columns"] = overruled
+        keys = with_entries_joined(keys)
+        found = table_keys(checked_layout(nested_keys(keys)), keys, chosen, radio_of(keys).name)
+        sites = found["layout.cell_sites"]
+        keys = {"network.cells": len(sites)} | keys | found
         if keys["network.cells"] != len(sites):
             advice = f"the layout has {len(sites)}; leave this key out"
             raise InputError(mistake("network.cells", keys["network.cells"], advice))

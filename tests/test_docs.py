@@ -68,7 +68,7 @@ def test_the_sweep_reference_has_every_column():
         *("scenarios", "model", "sweeps", "optimum", "recovery"),
         *("adaptive", "plugins", "inspect", "channels", "traffic", "networks", "priced"),
         *("links", "testing", "training", "python", "rays", "ofdm"),
-        "ofdm-plugins",
+        *("ofdm-plugins", "sites"),
     ],
 )
 def test_the_examples_run(name, private_ray):
@@ -141,6 +141,7 @@ LIMIT_ROWS = {
     "MAX_CHANNEL_ARRAY_BYTES": "An array of a channel file",
     "MAX_TABLE_BYTES": "A table of packets",
     "MAX_TABLE_LINES": "A table of packets",
+    "MAX_MAP_FILE_BYTES": "A workbook",
     "MAX_RATE_FRAMES": "Frames that a table",
     "MAX_TRACED_FRAMES": "Frames whose messages",
     "MAX_QUEUE_STATES": "Queue states",

@@ -18,11 +18,11 @@ _BIT_COUNTS = ("arrived_bits", "delivered_bits", "dropped_bits")
 
 def set_up_flows(flows: Records, settings: StationSlice) -> None:
     """`flows` has one for each of the cell's mobiles."""
-    flows["buffer_bits"] = settings.buffer_bits // max(len(flows), 1)
+    flows["buffer_bits"] = [own.buffer_bits for own in settings.traffic]
     flows["threshold_bits"] = settings.threshold_bits // max(len(flows), 1)
     flows["mean_bits"] = flows["gain_factor"] = flows["interference"] = 1
-    if settings.traffic.full_buffer:
-        flows["full_buffer"], flows["queue_bits"] = True, flows["buffer_bits"]
+    flows["full_buffer"] = [own.full_buffer for own in settings.traffic]
+    flows["queue_bits"] = flows["buffer_bits"] * flows["full_buffer"]
 
 
 def cell_totals(station: Record, flows: Records, which: str = "totals") -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """A cell's traffic, batch by batch: what each mobile is offered, and what became of its packets."""
 
-from dataclasses import replace
 from typing import Any, Protocol
 
 from bs_agent.flows.packets import PacketLedger
@@ -27,18 +26,18 @@ class TrafficLog(Protocol):
 
 class Sources:
     def __init__(self, settings: StationSlice, trace: PacketTrace | None) -> None:
-        traffic, network = settings.traffic, settings.network
-        mobiles = range(network.neighbourhoods.mobile_counts[settings.cell])
-        keys = [(*traffic.random_key, index) if index else traffic.random_key for index in mobiles]
-        self._traffic, self._trace = [replace(traffic, random_key=key) for key in keys], trace
-        self._ledgers = [PacketLedger(network.warmup_frames, traffic.delay_budget_frames)] * len(
-            keys
-        )
+        self._traffic, self._trace = settings.traffic, trace
+        warmup_frames = settings.network.warmup_frames
+        self._ledgers = [
+            PacketLedger(warmup_frames, own.delay_budget_frames) for own in self._traffic
+        ]
         self._batch = 0
 
     def open_batch(self, log: TrafficLog, frame: int) -> None:
         self._batch = frame // BATCH_FRAMES
-        self._packets = [draw_packets(own, self._batch, self._trace) for own in self._traffic]
+        self._packets = [
+            draw_packets(own, self._batch, own.trace or self._trace) for own in self._traffic
+        ]
         for index, packets in enumerate(self._packets):
             log.arrival_bits[:, index] = packets.bits_per_frame()
 

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+
 from bs_agent.ofdm.interface import Station
 from bs_agent.ofdm.policies.table import POLICIES
 from bs_agent.plugin.interface import Code
@@ -38,7 +40,7 @@ def station_of(settings: StationSlice) -> Station:
         max_layers=network.max_layers,
         max_mobiles=network.max_mobiles,
         measured_snrs=settings.measured_snrs,
-        deadline_frames=settings.deadline_frames,
+        deadline_frames=np.array([own.deadline_frames for own in settings.traffic]),
         scheduler=settings.control["scheduler"],
         block_error_target=settings.control["block_error_target"],
         random=generator(settings.policy_key),

@@ -31,8 +31,8 @@ class Station(NamedTuple):
     """Both in one subband."""
     measured_snrs: tuple[Mapping[int, float], ...]
     """By own mobile and then by cell: the mean SNRs that it reports for handovers."""
-    deadline_frames: float
-    """The delay budget, or infinity where packets are not judged by one."""
+    deadline_frames: Floats
+    """By own mobile: the delay budget, or infinity where packets are not judged by one."""
     scheduler: str
     block_error_target: float
     random: np.random.Generator

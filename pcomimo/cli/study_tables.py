@@ -66,5 +66,5 @@ def print_layout(mobiles: Sequence[Mapping[str, Any]], notes: Sequence[str], fol
         ),
         *notes,
         "The ratios take every cell at full power, without fading.",
-        f"{folder} has map.png and mobiles.csv.",
+        f"{folder} has map.png, cells.csv and mobiles.csv.",
     )

@@ -16,6 +16,8 @@ class Attachments(NamedTuple):
     capacities: tuple[CapacityTrace, ...] = ()
     geometry: Geometry | None = None
     """No agent is given this. Its gains end in their slices."""
+    service_traces: Mapping[tuple[int, int], PacketTrace] = {}
+    """By service and cell. They end in the slices too."""
 
     def share_of(self, name: str) -> "Attachments":
         """What one agent may know."""

@@ -17,7 +17,7 @@ _SILENT = Notifier()
 def make_job(scenario: Scenario, attachments: Attachments = NOTHING) -> Job:
     every = resolved(scenario.log_every_frames)
     traits = {cell: code.traits for cell, code in attachments.policies.items()}
-    slices = slice_scenario(scenario, attachments.geometry, traits)
+    slices = slice_scenario(scenario, attachments.geometry, traits, attachments.service_traces)
     return Job(
         slices, scenario.frames, every, attachments, channel_actors=scenario.radio.channel_actors
     )

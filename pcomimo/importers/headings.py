@@ -47,7 +47,7 @@ _UNITS = {spelling: unit for unit, names in _SPELLINGS.items() for spelling in n
 _BY_CASE = {"B": "byte", "kB": "kbyte", "MB": "mbyte"}
 _UNCLEAR = ("b", "kb", "mb", "kib", "mib", "min", "minutes", "h", "hours", "frames", "slots")
 """Units that are read in more than one way, or not at all. They must not pass for a name's end."""
-_OTHER_UNITS = {*_UNCLEAR, *METRES_PER_UNIT, *DEGREES_PER_UNIT}
+_OTHER_UNITS = {*_UNCLEAR, *METRES_PER_UNIT, *DEGREES_PER_UNIT, "db", "dbm", "w", "mhz", "ghz"}
 
 
 def plain_name(heading: str) -> str:

@@ -20,12 +20,12 @@ from pcomimo.importers.headings import (
 from pcomimo.scenarios.mistakes import show
 from pcomimo.scenarios.text import read_text
 
-_SEPARATORS = "\t;,| "
+SEPARATORS = "\t;,| "
 # A spreadsheet's error, such as #DIV/0! or #N/A, is a spoilt row and no comment.
 _COMMENT = re.compile(r'\s*("?)(?!#[A-Z/0]+[!?]|#N/A)(#|%|//)+ *')
 _EMPTY = re.compile(r'[\s,;|"]*')
 _VALUE = re.compile(r"[+-]?[\d.,']*\d\.?([eE][+-]?\d+)?|.*\d:\d\d.*")
-_TOTAL = re.compile(r"(?i)((grand )?totals?|subtotal|sum|summe|gesamt|average|mean):?")
+TOTAL = re.compile(r"(?i)((grand )?totals?|subtotal|sum|summe|gesamt|average|mean):?")
 _SAMPLED_LINES, _MOST_TITLE_LINES = 50, 1000
 _MOST_UNITS = 5
 
@@ -70,8 +70,8 @@ class Column(NamedTuple):
         return InputError(f"{where}: {self.cells[row][:60]!r} {cause}")
 
 
-def read_lines(path: Path) -> list[str]:
-    text = read_text(path, MAX_TABLE_BYTES)
+def read_lines(path: Path, code_page: str = "cp1252") -> list[str]:
+    text = read_text(path, MAX_TABLE_BYTES, code_page)
     if "\0" in text[:4096]:
         raise InputError(f"{path}: is not text; export a capture or a spreadsheet as CSV")
     if text.count("\n") > MAX_TABLE_LINES:
@@ -84,7 +84,7 @@ def is_content(line: str) -> bool:
     return not (_EMPTY.fullmatch(line) or _COMMENT.match(line))
 
 
-def _split(line: str, separator: str) -> list[str]:
+def split_line(line: str, separator: str) -> list[str]:
     if separator == " ":
         # A unit in brackets belongs to the heading before it.
         cells = re.findall(r'"[^"]*"|\S+(?: [(\[][^\s)\]]*[)\]])?', line)
@@ -103,42 +103,42 @@ def _last_rows(lines: Sequence[str]) -> list[str]:
     return [line for line in lines[-100 * _SAMPLED_LINES :] if is_content(line)][-_SAMPLED_LINES:]
 
 
-def _separator(lines: Sequence[str]) -> str:
+def separator_of(lines: Sequence[str]) -> str:
     """The one that finds two values in most of the last rows, or else the commonest."""
     sample = _last_rows(lines)
 
     def score(separator: str) -> int:
         # Commas must not take "0,5 150" for 0 and 5 150.
         found = _VALUE.fullmatch if separator == "," else is_value
-        return sum(sum(map(bool, map(found, _split(line, separator)))) >= 2 for line in sample)
+        return sum(sum(map(bool, map(found, split_line(line, separator)))) >= 2 for line in sample)
 
-    best = max(_SEPARATORS, key=score)
+    best = max(SEPARATORS, key=score)
     if score(best):
         # Dates have spaces too, and one spoilt cell must not make them the separator.
         return "\t" if best == " " and 2 * score("\t") > score(best) else best
-    commonest = max(_SEPARATORS[:-1], key="".join(sample).count)
+    commonest = max(SEPARATORS[:-1], key="".join(sample).count)
     worded = all(re.search(r"\d +[^\W\d]|[^\W\d] +\d", line) for line in sample[-2:])
     return " " if worded and commonest not in "".join(sample[-2:]) else commonest
 
 
 def value_places(lines: Sequence[str]) -> list[int]:
     """The columns in which most of the last rows have a number or a time."""
-    separator = _separator(lines)
-    rows = [_split(line, separator) for line in _last_rows(lines)]
+    separator = separator_of(lines)
+    rows = [split_line(line, separator) for line in _last_rows(lines)]
     rows = [cells for cells in rows if any(map(is_value, cells))]
     counts = Counter(place for cells in rows for place, cell in enumerate(cells) if is_value(cell))
     return sorted(place for place, count in counts.items() if 2 * count > len(rows))
 
 
-def _headings(line: str, separator: str) -> list[str]:
+def headings_in(line: str, separator: str) -> list[str]:
     if comment := _COMMENT.match(line):
         # As in "# Columns: time, size". A comment need not have the rows' separator.
         line = re.sub(r"^[\w ]+: ", "", line[comment.end() :])
         line = comment[1] + line
         separator = next(
-            (mark for mark in (separator.strip(" "), *_SEPARATORS) if mark and mark in line), " "
+            (mark for mark in (separator.strip(" "), *SEPARATORS) if mark and mark in line), " "
         )
-    return _split(line, separator)
+    return split_line(line, separator)
 
 
 def _matches(headings: Sequence[str], wanted: Wanted) -> list[int]:
@@ -153,7 +153,7 @@ def _matches(headings: Sequence[str], wanted: Wanted) -> list[int]:
     return []
 
 
-def _is_unit_line(cells: Sequence[str]) -> bool:
+def is_unit_line(cells: Sequence[str]) -> bool:
     """Columns that have no unit may have a blank, a dash or a word."""
     units = sum(bool(unit_alone(cell)) for cell in cells)
     words = sum(bool(cell.strip("-[]()#/ ")) for cell in cells) - units
@@ -170,8 +170,8 @@ def _is_sized_row(cells: Sequence[str]) -> bool:
 def _header_by_name(lines: Sequence[str], separator: str, wanted: Sequence[Wanted]) -> int | None:
     header = None
     for index, line in enumerate(lines[:_MOST_TITLE_LINES]):
-        cells = _headings(line, separator)
-        if header is not None and _is_unit_line(cells):
+        cells = headings_in(line, separator)
+        if header is not None and is_unit_line(cells):
             break
         if all(_matches(cells, column) for column in wanted) and not _is_sized_row(cells):
             header = index
@@ -184,7 +184,7 @@ def _header_by_place(lines: Sequence[str], separator: str, places: Sequence[int]
     """The last line with text before the first with a value in any of these places; or -1."""
     header = -1
     for index, line in enumerate(lines[:_MOST_TITLE_LINES]):
-        cells = _split(line, separator)
+        cells = split_line(line, separator)
         if is_content(line) and any(is_value(cells[p]) for p in places if p < len(cells)):
             return header
         if not _EMPTY.fullmatch(line):
@@ -206,7 +206,7 @@ def _suggested(headings: Sequence[str], wanted: Wanted) -> str:
 def _not_found(path: Path, lines: Sequence[str], wanted: Sequence[Wanted]) -> InputError:
     titles, separator = (
         [line for line in lines[:_MOST_TITLE_LINES] if line.strip()],
-        _separator(lines),
+        separator_of(lines),
     )
     if not titles:
         return InputError(f"{path}: is empty")
@@ -214,10 +214,10 @@ def _not_found(path: Path, lines: Sequence[str], wanted: Sequence[Wanted]) -> In
     first = next((index for index, line in enumerate(titles) if is_content(line)), 0)
 
     def missing(index: int) -> list[Wanted]:
-        return [c for c in by_name if not _matches(_headings(titles[index], separator), c)]
+        return [c for c in by_name if not _matches(headings_in(titles[index], separator), c)]
 
     header = min([first, *range(len(titles))], key=lambda index: len(missing(index)))
-    absent, headings = missing(header) or by_name, _headings(titles[header], separator)
+    absent, headings = missing(header) or by_name, headings_in(titles[header], separator)
     shown = "".join(f"\n  {line[:100]!r}" for line in titles[max(header - 1, 0) : header + 2])
     names = " and ".join(repr(column.given or column.usual[0]) for column in absent)
     advice = "".join(_suggested(headings, column) for column in absent)
@@ -231,7 +231,7 @@ def _not_found(path: Path, lines: Sequence[str], wanted: Sequence[Wanted]) -> In
     return MissingColumn(message, [column.key for column in absent])
 
 
-def _rows(lines: list[str], start: int, separator: str) -> Iterator[tuple[int, list[str]]]:
+def numbered_rows(lines: list[str], start: int, separator: str) -> Iterator[tuple[int, list[str]]]:
     """With their line numbers. A quoted cell may run over several lines."""
     index = start
     while index < len(lines):
@@ -246,7 +246,7 @@ def _rows(lines: list[str], start: int, separator: str) -> Iterator[tuple[int, l
                 index = first + reader.line_num
             except csv.Error:
                 pass  # A stray quote, which then spoils its own line at most.
-        yield first + 1, _split(" ".join(lines[first:index]), separator)
+        yield first + 1, split_line(" ".join(lines[first:index]), separator)
 
 
 def _places(path: Path, line: int, headings: list[str], wanted: Sequence[Wanted]) -> list[int]:
@@ -266,13 +266,13 @@ def _places(path: Path, line: int, headings: list[str], wanted: Sequence[Wanted]
     return places
 
 
-def _unit_line(lines: Sequence[str], header: int, separator: str) -> tuple[int, list[str]]:
+def unit_line(lines: Sequence[str], header: int, separator: str) -> tuple[int, list[str]]:
     """The line of units under a header, and its cells; or else the header, and none."""
     for index in range(header + 1, min(header + _MOST_TITLE_LINES, len(lines))):
-        cells = _headings(lines[index], separator)
+        cells = headings_in(lines[index], separator)
         if separator == " ":
             cells = [part for cell in cells for part in re.split(r" (?=[(\[])", cell)]
-        if _is_unit_line(cells):
+        if is_unit_line(cells):
             return index, cells
         if is_content(lines[index]):
             break
@@ -304,7 +304,7 @@ def _is_shifted(cells: Sequence[str], width: int, separator: str, all_wanted: bo
 
 
 def read_columns(path: Path, lines: list[str], wanted: Sequence[Wanted]) -> list[Column]:
-    separator = _separator(lines)
+    separator = separator_of(lines)
     numbers = [column.given - 1 for column in wanted if isinstance(column.given, int)]
     by_name = len(numbers) < len(wanted)
     header = (
@@ -314,17 +314,17 @@ def read_columns(path: Path, lines: list[str], wanted: Sequence[Wanted]) -> list
     )
     if header is None:
         raise _not_found(path, lines, wanted)
-    if not by_name and header > 0 and _unit_line(lines, header - 1, separator)[0] == header:
+    if not by_name and header > 0 and unit_line(lines, header - 1, separator)[0] == header:
         header -= 1
-    headings = _headings(lines[header], separator) if header >= 0 else []
+    headings = headings_in(lines[header], separator) if header >= 0 else []
     places = _places(path, header + 1, headings, wanted)
-    last_title, units = _unit_line(lines, header, separator)
+    last_title, units = unit_line(lines, header, separator)
 
     found: list[list[str]] = [[] for _ in places]
     beside: list[set[str]] = [set() for _ in places]
     row_lines: list[int] = []
     width, least_width = len(headings), max(places) + 1
-    for line, cells in _rows(lines, last_title + 1, separator):
+    for line, cells in numbered_rows(lines, last_title + 1, separator):
         own = [cells[place] if place < len(cells) else "" for place in places]
         if not any(own) and (len(cells) >= least_width or not any(map(is_value, cells))):
             continue  # A note or a sum, beside the table or under it.
@@ -337,7 +337,7 @@ def read_columns(path: Path, lines: list[str], wanted: Sequence[Wanted]) -> list
                 f"{path}, line {line}: has {len(cells)} cells, where {max(width, least_width)} are "
                 f"expected: {lines[line - 1][:100]!r}"
             )
-        if _TOTAL.fullmatch(cells[0]):
+        if TOTAL.fullmatch(cells[0]):
             raise InputError(
                 f"{path}, line {line}: {cells[0]!r} marks a row that sums up the others; "
                 "delete it, or put # before it"

@@ -12,7 +12,7 @@ import numpy as np
 from pco_core.errors import InputError
 from pcomimo.inspection.results import Arrays, load
 from pcomimo.reading import load_scenario
-from pcomimo.runs.files import csv_text, write_whole
+from pcomimo.runs.files import csv_cell, csv_text, write_whole
 from pcomimo.runs.formatting import is_large
 from pcomimo.runs.verdicts import FEW_CELLS
 from pcomimo.scenarios.loading import SCENARIO_FILE
@@ -33,7 +33,13 @@ def _columns(arrays: Arrays) -> Iterator[tuple[str, list[Any]]]:
             links if name.startswith("backhaul.") and links else np.ndindex(array.shape[1:])
         ):
             column = array[(slice(None), *index)].tolist()
-            yield ".".join([name, *map(str, index)]), ["" if math.isnan(v) else +v for v in column]
+            yield (
+                ".".join([name, *map(str, index)]),
+                [
+                    csv_cell(v) if isinstance(v, str) else "" if math.isnan(v) else +v
+                    for v in column
+                ],
+            )
 
 
 def _csv(arrays: Arrays) -> str:
@@ -49,7 +55,7 @@ def _structs(arrays: Arrays) -> dict[str, Any]:
         struct = top
         for part in parts[:-1]:
             struct = struct.setdefault(part[:63], {})
-        struct[parts[-1][:63]] = array.astype(float)
+        struct[parts[-1][:63]] = array.astype(object if array.dtype.kind == "U" else float)
     return top
 
 

@@ -10,11 +10,43 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 Rows = Sequence[Mapping[str, Any]]
 
-_MOST_NUMBERED_CELLS = 60
+_MOST_NUMBERED_CELLS, _MOST_NAMED_SITES = 60, 80
 
 
 def _positions_m(rows: Rows) -> Any:
     return np.array([complex(row["x_m"], row["y_m"]) for row in rows])
+
+
+def name_sites(axes: Any, cells: Rows) -> None:
+    """Those that have a name. A dollar sign in one is not mathematics."""
+    sites = {
+        cell["site"]: cell
+        for cell in cells
+        if cell.get("site_name", "") not in ("", str(cell.get("site")))
+    }
+    for cell in sites.values() if len(sites) <= _MOST_NAMED_SITES else ():
+        look = {
+            "size": 8 if len(sites) < 25 else 6,
+            "ha": "center",
+            "va": "top",
+            "parse_math": False,
+            "zorder": 5,
+        }
+        box = {
+            "boxstyle": "square,pad=0.1",
+            "facecolor": "white",
+            "edgecolor": "none",
+            "alpha": 0.75,
+        }
+        axes.annotate(
+            cell["site_name"][:24],
+            (cell["x_m"], cell["y_m"]),
+            (0, -8),
+            textcoords="offset points",
+            bbox=box,
+            color="black" if cell["counted"] else "0.5",
+            **look,
+        )
 
 
 def draw_map(
@@ -54,6 +86,8 @@ def draw_map(
                 bbox=box,
                 zorder=4,
             )
+
+    name_sites(axes, cells)
 
     figures = np.array(values, float)
     known = np.isfinite(figures)

@@ -8,6 +8,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from backhaul.agent import Backhaul
 from pco_core.errors import RunError
 from pco_core.protocol import ROLES, Message
@@ -46,6 +48,11 @@ class LinkFates:
             ("DataShare", "DataDelivery"),
         ):
             self.room_bits = links["room_bits"].copy()
+            if len(shared := backhaul.fabric.site_links["room_bits"]):
+                at_sites = shared[links["sites"], [0, 1]].min(2)
+                np.minimum(
+                    self.room_bits, at_sites, out=self.room_bits, where=links["sites"][..., 0] >= 0
+                )
             answers = [answer for sent in frame.of(share) for answer in backhaul.handle(sent)]
             if checked:
                 check_same(answers, frame.of(delivery))

@@ -18,6 +18,7 @@ from pcomimo.reading import load_scenario
 from pcomimo.runs.files import write_whole
 from pcomimo.runs.folder import SUMMARY_FILE
 from pcomimo.runs.formatting import (
+    cell_label,
     flag_words,
     number,
     policy_words,
@@ -70,7 +71,9 @@ def _verdicts(results: Results) -> Iterator[str]:
     if not results.summary or results.summary["cells"][0]["power"] is None:
         yield tag("p", "No verdict: the run has no summary past its warm-up.", "verdict open")
         return
-    saturated = set(results.scenario["traffic"]["model"]) == {"full-buffer"}
+    saturated = all(
+        c["full_buffer"] for c in results.summary["cells"] if c.get("mobile_count") != 0
+    )
     untold = any(cell["too_short"] for cell in results.summary["cells"])
     for flag in FLAGS:
         bad = _IF_RAISED.get(flag, flag_words(flag).capitalize())
@@ -105,11 +108,41 @@ def _link_row(results: Results, summary: Mapping[str, Any], link: Mapping[str, i
     control_bits = link["csit_bits"] + link["multiplier_bits"] + link["beam_bits"]
     faults = (link.get(name, 0) for name in ("refused_blocks", "lost_blocks", "outage_frames"))
     rates = mbps(link["data_bits"]), mbps(control_bits), mbps(link["peak_frame_bits"], 1)
-    return [f"{sender} to {receiver}", *rates, capacity, *(f"{count:,}" for count in faults)]
+    return [
+        f"{cell_label(summary, sender)} to {cell_label(summary, receiver)}",
+        *rates,
+        capacity,
+        *(f"{count:,}" for count in faults),
+    ]
 
 
 def _figures(results: Results, summary: Mapping[str, Any]) -> Iterator[str]:
     yield from service(summary)
+    if (
+        summary.get("layout")
+        and len(sites := summary["backhaul"].get("sites", ())) > 1
+        and summary["backhaul"]["links"]
+    ):
+        yield tag("h2", "Sites")
+        yield tag(
+            "p",
+            (
+                "Their backhaul over the whole run, in Mbit/s. What stays within a site "
+                "crosses no link."
+            ),
+            "quiet",
+        )
+        columns = {
+            "Sent": "sent_mbps",
+            "Received": "received_mbps",
+            "Within the site": "within_mbps",
+            "Capacity": "capacity_mbps",
+            "Latency, ms": "latency_ms",
+        }
+        yield table(
+            ["Site", *columns],
+            ([site["name"], *(number(site[key]) for key in columns.values())] for site in sites),
+        )
     links, caption = summary["backhaul"]["links"], "Over the whole run. Rates are in Mbit/s."
     if len(links) > MOST_ROWS:
         caption += f" These are the {MOST_ROWS} busiest of {len(links):,}."

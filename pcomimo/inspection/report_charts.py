@@ -1,4 +1,4 @@
-"""The report's charts, as SVG. None holds a user's text."""
+"""The report's charts, as SVG. A user's text is drawn in them as outlines."""
 
 import io
 import math
@@ -57,7 +57,9 @@ def _colour(index: int) -> str:
 class _Painter:
     def __init__(self, results: Results) -> None:
         self._results, self._series, self._keys = results, results.series, results.scenario
-        self._cells = range(results.scenario["network"]["cells"])
+        self._cells = range(
+            results.scenario["layout"].get("counted_cells", results.scenario["network"]["cells"])
+        )
         self._spans = np.diff(results.series["frame"], prepend=0)
         self._many, summary = len(self._cells) > FEW_CELLS, results.summary
         self._worst = worst_first(summary["cells"])[0] if summary and is_large(summary) else 0
@@ -96,7 +98,7 @@ class _Painter:
         self, axes: Axes, name: str, label: str, scale: float = 1, limits: Any = None
     ) -> None:
         if self._many:
-            self._spread(axes, scale * self._series[name])
+            self._spread(axes, scale * self._series[name][:, : len(self._cells)])
         for cell in self._drawn:
             self._plot(axes, scale * self._series[name][:, cell], color=self._colour(cell))
             if limits is not None and math.isfinite(limits[cell]):

@@ -93,6 +93,11 @@ def _stacked(rows: Sequence[Mapping[str, Any]], prefix: str = "") -> Arrays:
     return arrays
 
 
+def _with_names(rows: Sequence[Mapping[str, Any]]) -> Arrays:
+    names = [name for name in ("name", "cell_name", "service") if rows and name in rows[0]]
+    return {name: np.array([row[name] for row in rows], str) for name in names} | _stacked(rows)
+
+
 def _link_series(records: Sequence[Record], cells: int) -> Arrays:
     meters = _stacked([link for record in records for link in record["links"]], "backhaul.")
     if not meters:
@@ -165,8 +170,8 @@ def load(folder: str | os.PathLike[str]) -> Results:
         if scenario.layout.given and "bs.power" in series:
             power = np.where(series["bs.power"] > 0, series["bs.power"], np.nan)
             series["bs.power_dbm"] = 10 * np.log10(power) + noise_dbm(scenario)
-        cells = _stacked(summary["cells"]) if summary else {}
-        mobiles = _stacked(summary.get("mobiles", ())) if summary else {}
+        cells = _with_names(summary["cells"]) if summary else {}
+        mobiles = _with_names(summary.get("mobiles", ())) if summary else {}
     except (LookupError, TypeError, AttributeError, ValueError) as error:
         if isinstance(error, InputError):
             raise

@@ -1,5 +1,6 @@
 """From a scenario's layout keys to its geometry, and the figures that follow from that alone."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,24 @@ import numpy as np
 from pco_core.errors import InputError
 from pco_core.limits import MAX_MOBILES_PER_CELL
 from pco_core.randomness import LAYOUT_STREAM, generator, stream_key
-from pcomimo.importers.layout_tables import read_gains, read_sites
-from pcomimo.layout.drops import attached, by_received_power, hexagonal_drop, sectors_at, sites_drop
-from pcomimo.layout.geometry import Geometry
+from pcomimo.importers.gain_table import read_gains
+from pcomimo.importers.site_table import read_mobiles, read_sites
+from pcomimo.layout.drops import (
+    attached,
+    by_received_power,
+    drop_reach_m,
+    hexagonal_drop,
+    sectors_at,
+    sites_drop,
+    spacing_m,
+)
+from pcomimo.layout.geometry import Antennas, Geometry
+from pcomimo.layout.placing import at_places, with_hotspots
+from pcomimo.scenarios.environments import ENVIRONMENTS
+from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.services import services_of
 
 
 def _check_cells(scenario: Scenario, cells: int) -> None:
@@ -20,25 +34,89 @@ def _check_cells(scenario: Scenario, cells: int) -> None:
         raise InputError(mistake("layout.path", scenario.layout.path, advice))
 
 
-def build_geometry(scenario: Scenario) -> Geometry:
+def _on_a_map(scenario: Scenario, antennas: Antennas) -> Geometry:
     keys, per_cell = scenario.layout, scenario.network.mobiles_per_cell
     random = generator(stream_key(scenario.seed if keys.seed is None else keys.seed, LAYOUT_STREAM))
-    radio = scenario.radio.entry.load("layout")
     if keys.model == "hexagonal":
-        geometry = hexagonal_drop(random, keys, radio.Antennas(scenario), per_cell)
-    elif keys.model == "sites":
-        sectors = sectors_at(keys, read_sites(keys))
-        _check_cells(scenario, len(sectors.site))
-        geometry = sites_drop(random, keys, radio.Antennas(scenario), sectors, per_cell)
+        geometry = hexagonal_drop(random, keys, antennas, per_cell)
     else:
-        geometry = attached(
-            read_gains(keys) if keys.model == "gains" else radio.file_gains_db(scenario)
+        table = read_sites(keys)
+        _check_cells(scenario, len(table.site))
+        geometry = sites_drop(random, keys, antennas, sectors_at(keys, table), per_cell)
+        geometry = geometry._replace(
+            projection=table.projection, notes=table.notes, warnings=table.warnings
         )
+    if keys.mobiles_path:
+        own = read_mobiles(keys, geometry.projection)
+        return at_places(random, keys, antennas, resolved(geometry.sectors), own)._replace(
+            projection=geometry.projection,
+            figures={"name": np.array(own.names, object)} if own.names else {},
+            notes=[*geometry.notes, *own.notes],
+            warnings=[*geometry.warnings, *own.warnings],
+        )
+    return with_hotspots(random, keys, antennas, geometry) if keys.hotspots else geometry
+
+
+def _description(scenario: Scenario, geometry: Geometry) -> str:
+    cells, counts = (
+        scenario.network.cells,
+        np.bincount(geometry.cells, minlength=scenario.network.cells),
+    )
+    spread = f"{counts.min()} to " * bool(counts.min() < counts.max())
+    words = f"Layout: {cells} cells and {counts.sum():,} mobiles, {spread}{counts.max()} a cell."
+    if geometry.sectors and (apart_m := spacing_m(geometry.sectors)):
+        words += f" Its {len(scenario.layout.sites)} sites are typically {apart_m:,.0f} m apart."
+    return words
+
+
+def _range_warnings(scenario: Scenario, geometry: Geometry) -> Iterator[str]:
+    keys, place = scenario.layout, ENVIRONMENTS[scenario.layout.environment]
+    if not (geometry.sectors and geometry.mobiles):
+        return
+    model = f"the {keys.environment} model holds to {place.range_m / 1e3:g} km"
+    if (apart_m := spacing_m(geometry.sectors) or 0) > place.range_m:
+        reach_m = drop_reach_m(keys, geometry.sectors)
+        yield (
+            f"The sites are {apart_m / 1e3:,.0f} km apart, and {model}. Mobiles are dropped "
+            f"within {reach_m:,.0f} m of each; layout.site_distance_m changes that."
+        )
+    sites_m = geometry.sectors.sites().position_m
+    if far := np.count_nonzero(
+        abs(geometry.mobiles.position_m[:, None] - sites_m).min(1) > place.range_m
+    ):
+        yield f"{far:,} mobiles are further from every site than the path loss is known: {model}."
+    if (
+        keys.model == "sites"
+        and (low := np.count_nonzero(geometry.sectors.height_m < 10))
+        and keys.environment != "umi"
+    ):
+        yield (
+            f"{low} antennas are under 10 m high, and the {keys.environment} model is for those "
+            "above the roofs."
+        )
+
+
+def build_geometry(scenario: Scenario) -> Geometry:
+    keys, radio = scenario.layout, scenario.radio.entry.load("layout")
+    if keys.model == "gains":
+        table = read_gains(keys)
+        geometry = attached(table.gains_db)._replace(
+            figures=table.mobiles, notes=table.notes, warnings=table.warnings
+        )
+    elif keys.model == "paths":
+        geometry = attached(radio.file_gains_db(scenario))
+    else:
+        geometry = _on_a_map(scenario, radio.Antennas(scenario))
     _check_cells(scenario, geometry.gains_db.shape[1])
     geometry = by_received_power(geometry, np.array(scenario.power.mean_limit_db))
     if (most := np.bincount(geometry.cells).max()) > MAX_MOBILES_PER_CELL:
         raise InputError(f"a cell has {most:,} mobiles, and the limit is {MAX_MOBILES_PER_CELL}")
-    return geometry._replace(figures=radio.mobile_figures(scenario, geometry))
+    from_table = {name: column[geometry.rows] for name, column in geometry.figures.items()}
+    return geometry._replace(
+        figures=from_table | radio.mobile_figures(scenario, geometry),
+        notes=[*geometry.notes, _description(scenario, geometry)],
+        warnings=[*geometry.warnings, *_range_warnings(scenario, geometry)],
+    )
 
 
 def mobile_rows(scenario: Scenario, geometry: Geometry) -> list[dict[str, Any]]:
@@ -48,6 +126,12 @@ def mobile_rows(scenario: Scenario, geometry: Geometry) -> list[dict[str, Any]]:
     own = np.arange(snrs.shape[1]) == geometry.cells[:, None]
     signal, interference = snrs[own], np.where(own, 0, snrs).sum(1)
     columns: dict[str, Any] = {"cell": geometry.cells, "row": geometry.rows}
+    if names := scenario.layout.cell_names:
+        columns["cell_name"] = np.array(names, object)[geometry.cells]
+    if services := scenario.traffic.services:
+        columns["service"] = np.array([own["name"] for own in services], object)[
+            services_of(scenario, len(signal))
+        ]
     if mobiles := geometry.mobiles:
         columns |= {"x_m": mobiles.position_m.real, "y_m": mobiles.position_m.imag}
         columns |= {"height_m": mobiles.height_m, "indoors": mobiles.indoors}
@@ -62,16 +146,27 @@ def mobile_rows(scenario: Scenario, geometry: Geometry) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
-def cell_rows(geometry: Geometry) -> list[dict[str, Any]] | None:
-    if not (sectors := geometry.sectors):
-        return None
-    return [
-        {
-            "x_m": position_m.real,
-            "y_m": position_m.imag,
-            "azimuth_deg": None if np.isnan(azimuth_deg) else azimuth_deg,
-        }
-        for position_m, azimuth_deg in zip(
-            sectors.position_m.tolist(), sectors.azimuth_deg.tolist(), strict=True
-        )
-    ]
+def cell_rows(scenario: Scenario, geometry: Geometry) -> list[dict[str, Any]]:
+    """Those of `cells.csv`."""
+    keys, cells, sectors = scenario.layout, range(scenario.network.cells), geometry.sectors
+    sites, unknown = resolved(keys.cell_sites), [None] * len(cells)
+    columns: dict[str, Any] = {
+        "cell": cells,
+        "name": keys.cell_names or map(str, cells),
+        "site": sites,
+        "site_name": (keys.sites[site] for site in sites),
+        "x_m": sectors.position_m.real.tolist() if sectors else unknown,
+        "y_m": sectors.position_m.imag.tolist() if sectors else unknown,
+        "height_m": sectors.height_m.tolist() if sectors else unknown,
+        "azimuth_deg": [None if np.isnan(deg) else deg for deg in sectors.azimuth_deg.tolist()]
+        if sectors
+        else unknown,
+        "tilt_deg": keys.tilt_deg if sectors else unknown,
+        "power_dbm": scenario.power.budget_dbm,
+        "carrier_ghz": [keys.carrier_ghz] * len(cells),
+        "counted": (cell < (keys.counted_cells or len(cells)) for cell in cells),
+    }
+    if sectors and geometry.projection:
+        degrees = geometry.projection.degrees(sectors.position_m)
+        columns |= {"lat": degrees.imag.round(7).tolist(), "lon": degrees.real.round(7).tolist()}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

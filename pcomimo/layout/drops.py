@@ -8,7 +8,7 @@ import numpy as np
 from pco_core.errors import InputError
 from pco_core.kernel import Complexes, Floats, Ints
 from pco_core.sight import Sight
-from pcomimo.importers.layout_tables import SiteTable
+from pcomimo.importers.site_table import SiteTable
 from pcomimo.layout.geometry import Antennas, Geometry, Mobiles, Sectors
 from pcomimo.layout.sight import SightDraws
 from pcomimo.scenarios.environments import ENVIRONMENTS
@@ -16,7 +16,7 @@ from pcomimo.scenarios.sections import LayoutKeys
 
 _SIXTH = np.exp(1j * np.pi / 3)
 _TURNS = _SIXTH ** np.arange(6)
-_MOST_ROUNDS = 500
+_MOST_ROUNDS, _HUDDLE_M = 500, 150
 
 
 def sector_azimuths_deg(sectors: int) -> Floats:
@@ -26,10 +26,11 @@ def sector_azimuths_deg(sectors: int) -> Floats:
 
 def sectors_at(keys: LayoutKeys, table: SiteTable) -> Sectors:
     """With the keys' heights and azimuths, where the table has none."""
-    site, position_m, height_m, azimuth_deg = table
-    if height_m is None:
-        usual_m = ENVIRONMENTS[keys.environment].site_height_m
-        height_m = np.full(len(site), keys.site_height_m or usual_m)
+    site, position_m, height_m, azimuth_deg = table[:4]
+    usual_m = keys.site_height_m or ENVIRONMENTS[keys.environment].site_height_m
+    height_m = (
+        np.full(len(site), usual_m) if height_m is None else np.nan_to_num(height_m, nan=usual_m)
+    )
     if azimuth_deg is None:
         azimuth_deg = np.tile(sector_azimuths_deg(keys.sectors), len(site) // keys.sectors)
     return Sectors(site, position_m, height_m, azimuth_deg)
@@ -53,7 +54,7 @@ def by_received_power(geometry: Geometry, powers_db: Floats) -> Geometry:
     return geometry._replace(cells=cells).of_mobiles(np.lexsort((geometry.rows, cells)))
 
 
-def _least_distance_m(keys: LayoutKeys) -> float:
+def least_distance_m(keys: LayoutKeys) -> float:
     return keys.least_distance_m or ENVIRONMENTS[keys.environment].least_distance_m
 
 
@@ -76,7 +77,7 @@ def _drop(
         position_m = sites_m[home] + away_m * np.exp(2j * np.pi * random.random(count))
         nearest = abs(position_m[:, None] - all_sites_m).argmin(1)
         mobiles.append(
-            draws.mobiles(position_m[(nearest == home) & (away_m >= _least_distance_m(keys))])
+            draws.mobiles(position_m[(nearest == home) & (away_m >= least_distance_m(keys))])
         )
         sight = draws.sight(mobiles[-1])
         sights += [sight] * antennas.keeps_sight
@@ -96,6 +97,14 @@ def _drop(
     raise InputError("the layout has too little room for its mobiles; check layout.site_distance_m")
 
 
+def images_of(keys: LayoutKeys) -> Complexes:
+    """Where a grid that wraps round is repeated, itself first."""
+    if keys.model != "hexagonal":
+        return np.zeros(1, complex)
+    distance_m = keys.site_distance_m or ENVIRONMENTS[keys.environment].site_distance_m
+    return np.asarray(distance_m * np.append(0, (keys.rings + 1 + keys.rings * _SIXTH) * _TURNS))
+
+
 def hexagonal_drop(
     random: np.random.Generator, keys: LayoutKeys, antennas: Antennas, mobiles_per_cell: int
 ) -> Geometry:
@@ -111,8 +120,28 @@ def hexagonal_drop(
         own = [np.flatnonzero(cells == cell)[:mobiles_per_cell] for cell in range(len(site))]
         return np.sort(np.concatenate(own)) if min(map(len, own)) == mobiles_per_cell else None
 
-    images_m = distance_m * np.append(0, (rings + 1 + rings * _SIXTH) * _TURNS)
+    images_m = images_of(keys)
     return _drop(random, keys, antennas, sectors, images_m, distance_m / 3**0.5, first_of_each)
+
+
+def spacing_m(sectors: Sectors) -> float | None:
+    """The usual distance from a site to its nearest. Sites that stand in pairs count as one."""
+    sites_m = sectors.sites().position_m
+    if len(sites_m) < 2:
+        return None
+    apart_m = np.sort(abs(sites_m[:, None] - sites_m), 1)[:, 1:]
+    nearest_m = float(np.median(apart_m[:, 0]))
+    beyond_m = float(np.median(np.where(apart_m > 3 * nearest_m, apart_m, np.inf).min(1)))
+    huddled = nearest_m < _HUDDLE_M and 5 * nearest_m < beyond_m < np.inf
+    return beyond_m if huddled else nearest_m
+
+
+def drop_reach_m(keys: LayoutKeys, sectors: Sectors) -> float:
+    """Sites too far apart for the model are taken as so many towns, each of the usual size."""
+    place, distance_m = ENVIRONMENTS[keys.environment], spacing_m(sectors)
+    if distance_m is None or distance_m > place.range_m:
+        distance_m = place.site_distance_m
+    return float((keys.site_distance_m or max(distance_m, 3 * least_distance_m(keys))) / 3**0.5)
 
 
 def sites_drop(
@@ -123,14 +152,9 @@ def sites_drop(
     mobiles_per_cell: int,
 ) -> Geometry:
     """Cells get the mobiles that come, which may be none."""
-    place, sites_m = ENVIRONMENTS[keys.environment], sectors.sites().position_m
-    distance_m, total = place.site_distance_m, mobiles_per_cell * len(sectors.site)
-    if len(sites_m) > 1:
-        to_nearest_m = np.sort(abs(sites_m[:, None] - sites_m), 1)[:, 1]
-        distance_m = max(float(np.median(to_nearest_m)), 3 * _least_distance_m(keys))
+    total, reach_m = mobiles_per_cell * len(sectors.site), drop_reach_m(keys, sectors)
 
     def first(cells: Ints) -> Ints | None:
         return np.arange(total) if len(cells) >= total else None
 
-    reach_m = (keys.site_distance_m or distance_m) / 3**0.5
-    return _drop(random, keys, antennas, sectors, np.zeros(1, complex), reach_m, first)
+    return _drop(random, keys, antennas, sectors, images_of(keys), reach_m, first)

@@ -104,7 +104,7 @@ def transition(station: Any, settings: Any, prices: tuple[float, float]) -> Tran
     )
     agent.totals, budget_bits = totals, settings.backhaul_budget_bits
     cost = station.flows["queue_bits"].sum() / settings.buffer_bits
-    if settings.traffic.full_buffer:
+    if any(own.full_buffer for own in settings.traffic):
         cost = -outcome.delivered_bits / network.bits_per_rate
     used = outcome.power, outcome.backhaul_bits / budget_bits if 0 < budget_bits < np.inf else 1.0
     return Transition(agent.station, agent.features, outcome, float(cost), used, prices)

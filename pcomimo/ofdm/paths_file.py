@@ -1,7 +1,6 @@
 """A ray tracer's paths, as Sionna RT's `Paths.cir()` gives them."""
 
 import hashlib
-import os
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
@@ -13,6 +12,7 @@ from pco_core import limits
 from pco_core.errors import InputError
 from pco_core.kernel import Complex64s, Float32s, Floats
 from pcomimo.importers.array_files import open_arrays
+from pcomimo.importers.site_table import file_stamp
 from pcomimo.importers.variables import Variable, from_parts
 
 _A_AXES = "[mobile, rx, cell, tx, path], perhaps with a last axis of time"
@@ -134,8 +134,4 @@ def _read_once(path: str, stamp: object) -> PathsFile:
 
 def read_paths(path: object) -> PathsFile:
     """The keys, the layout and the slices each ask for it, so the last one is kept."""
-    try:
-        status = os.stat(str(path))
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: {getattr(error, 'strerror', error)}") from None
-    return _read_once(str(path), (status.st_ino, status.st_size, status.st_ctime_ns))
+    return _read_once(str(path), file_stamp(path))

@@ -94,13 +94,13 @@ def cell_text(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else show(value)
 
 
-def _csv_cell(value: Any) -> str:
+def csv_cell(value: Any) -> str:
     """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
     text = cell_text(value)
     return text if isinstance(value, int | float) else _FORMULA.sub(r"\1'", text)
 
 
-def csv_text(rows: Iterable[Iterable[Any]], cell: Callable[[Any], Any] = _csv_cell) -> str:
+def csv_text(rows: Iterable[Iterable[Any]], cell: Callable[[Any], Any] = csv_cell) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
     return text.getvalue()

@@ -145,6 +145,23 @@ def _spectrum_rows(network: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
+def _service_rows(summary: Mapping[str, Any]) -> dict[str, str]:
+    return {
+        f"Service {name}: p95 ms / on time / Mbit/s": (
+            f"{number(own['packet_delay_ms']['p95'])} / {percent(own['within_delay_budget'])} / "
+            f"{number(own['user_mbps']['mean'] or own['goodput_mbps'])}"
+        )
+        for name, own in summary.get("services", {}).items()
+    }
+
+
+def cell_label(summary: Mapping[str, Any], index: int) -> str:
+    """Its number, and any name."""
+    cells = (summary.get("layout") or {}).get("cells") or summary["cells"]
+    name = cells[index].get("name", str(index)) if index < len(cells) else str(index)
+    return name if name == str(index) else f"{index} {name}"
+
+
 def _load_words(network: Mapping[str, Any]) -> str:
     if not network["packets"]["arrived"]:
         return "-"
@@ -179,10 +196,16 @@ def network_rows(summary: Mapping[str, Any]) -> dict[str, str]:
     return (
         rows
         | goodput
+        | _service_rows(summary)
         | _spectrum_rows(network)
         | _harq_rows(network)
         | {
             "Backhaul, Mbit/s: shared / all sent": " / ".join(backhaul),
+            **(
+                {"  of that, between sites": number(network["backhaul_between_sites_mbps"])}
+                if "backhaul_between_sites_mbps" in network
+                else {}
+            ),
             f"Mean power, {power_unit(summary)}": _power(summary, sum(powers) / len(powers)),
             "The network as a whole": _load_words(network),
             "Cells that are ok": f"{sum(verdict(cell) == 'ok' for cell in cells)} of {len(cells)}"
@@ -213,7 +236,7 @@ def cell_row(summary: Mapping[str, Any], index: int) -> dict[str, str]:
         p95_ms = None if mobile is None else summary["mobiles"][mobile]["packet_delay_ms"]["p95"]
         worst = {"Worst mobile": "-" if mobile is None else str(mobile), "Its p95": number(p95_ms)}
     return {
-        "Cell": str(index),
+        "Cell": cell_label(summary, index),
         **_service(cell),
         **worst,
         power_unit(summary): _power(summary, cell["power"]),
@@ -224,7 +247,10 @@ def cell_row(summary: Mapping[str, Any], index: int) -> dict[str, str]:
 def mobile_row(summary: Mapping[str, Any], index: int) -> dict[str, str]:
     mobile = summary["mobiles"][index]
     sinr = {"SINR dB": f"{mobile['sinr_db']:.1f}"} if "sinr_db" in mobile else {}
-    names = {"Mobile": str(index), "Cell": str(mobile["cell"])}
+    names = {
+        "Mobile": f"{index} {mobile.get('name', '')}".strip(),
+        "Cell": cell_label(summary, mobile["cell"]),
+    }
     return (
         names
         | _service(mobile)

@@ -26,6 +26,7 @@ from pcomimo.scenarios.idle_keys import idle_key_warnings
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.power_warnings import power_warnings
+from pcomimo.scenarios.services import by_service
 from pcomimo.slicing.neighbours import unlinked_outage_warnings
 
 
@@ -133,30 +134,44 @@ class InputReader:
         scenario = inputs.scenario
         keys, size = scenario.layout, (scenario.network.cells, scenario.network.mobiles_per_cell)
         seed = keys.model not in ("gains", "paths") and keys.seed is None and scenario.seed
-        key: tuple[Any, ...] = keys, size, seed, scenario.power.mean_limit_db, scenario.antennas
+        key: tuple[Any, ...] = (
+            repr(keys),
+            size,
+            seed,
+            scenario.power.mean_limit_db,
+            scenario.antennas,
+        )
         key += scenario.radio.model, keys.model == "paths" and scenario.channel.path
         if key not in self._geometries:
             self._geometries[key] = build_geometry(scenario)
         geometry = self._geometries[key]
         # In hundredths of a dB, so that a processor that rounds otherwise still knows the drop.
-        sha256 = _sha256([np.round(100 * geometry.gains_db)]) if keys.path else ""
-        inputs.attach({"layout_sha256": sha256}, geometry=geometry)
-        counts = np.bincount(geometry.cells, minlength=size[0])
-        spread = f"{counts.min()} to " * bool(counts.min() < counts.max())
-        inputs.notes.append(
-            f"Layout: {size[0]} cells and {counts.sum():,} mobiles, {spread}{counts.max()} a cell."
+        sha256 = (
+            _sha256([np.round(100 * geometry.gains_db)]) if keys.path or keys.mobiles_path else ""
         )
+        inputs.attach({"layout_sha256": sha256}, geometry=geometry)
+        inputs.notes += geometry.notes
+        inputs.warnings += geometry.warnings
 
     def _add_traffic(self, inputs: Inputs) -> None:
-        scenario, traffic, traces = inputs.scenario, inputs.scenario.traffic, {}
-        for cell in (cell for cell, model in enumerate(traffic.model) if model == "trace"):
-            file = self._packets(packet_trace.Format.of(traffic, cell, scenario.network.frame_ms))
-            packet_trace.check_load(scenario, cell, file.trace)
-            traces[cell] = file.trace
-            inputs.notes.append(packet_trace.trace_note(traffic.path[cell], file))
-            inputs.warnings += packet_trace.trace_warnings(scenario, cell, file)
-        sha256 = _sha256(part for trace in traces.values() for part in trace)
-        inputs.attach({"traffic_sha256": sha256}, traffic=traces)
+        traces = {}
+        for kind, scenario in enumerate(by_service(inputs.scenario)):
+            traffic = scenario.traffic
+            for cell in (cell for cell, model in enumerate(traffic.model) if model == "trace"):
+                file = self._packets(
+                    packet_trace.Format.of(traffic, cell, scenario.network.frame_ms)
+                )
+                packet_trace.check_load(scenario, cell, file.trace)
+                traces[kind, cell] = file.trace
+                inputs.notes.append(packet_trace.trace_note(traffic.path[cell], file))
+                inputs.warnings += packet_trace.trace_warnings(scenario, cell, file)
+        fingerprint = {
+            "traffic_sha256": _sha256(part for trace in traces.values() for part in trace)
+        }
+        if inputs.scenario.traffic.services:
+            inputs.attach(fingerprint, service_traces=traces)
+        else:
+            inputs.attach(fingerprint, traffic={cell: own for (_, cell), own in traces.items()})
 
     def add_capacities(self, inputs: Inputs) -> None:
         scenario, links = inputs.scenario, defaultdict(list)

@@ -45,7 +45,9 @@ def same_inputs(path: Path, scenario: Scenario, before: Origin | None) -> Inputs
     if before:
         check_same_keys(path, scenario, before)
     inputs = check_inputs(scenario, read_policies(path, scenario))
-    for key, what in zip(PATH_KEYS, ("channel", "traffic", "capacity", "layout"), strict=True):
+    for key, what in zip(
+        PATH_KEYS, ("channel", "traffic", "capacity", "layout", "layout"), strict=True
+    ):
         sha256 = attrgetter(f"fingerprints.{what}_sha256")
         if before and sha256(before) != sha256(inputs):
             advice = f"is not the {what} that the run began with"

@@ -14,15 +14,20 @@ from pcomimo.engines.job import Checkpoint
 from pcomimo.layout.building import cell_rows, mobile_rows
 from pcomimo.runs.corrections import REVISION, corrected_since
 from pcomimo.runs.inputs import Inputs
+from pcomimo.runs.planner_figures import (
+    satisfied_fraction,
+    sent_bits,
+    service_figures,
+    site_figures,
+)
 from pcomimo.runs.verdicts import judged
 from pcomimo.runs.warnings import verdict_warnings
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.layout_keys import noise_dbm
+from pcomimo.scenarios.services import services_of
 
 SUMMARY_FORMAT = 1
-_LINK_TRAFFIC = ("data", "csit", "multiplier", "beam")
-_SATISFIED_SHARE = 0.99
 
 
 def _cell(inputs: Inputs, cell: int, figures: dict[str, Any]) -> dict[str, Any]:
@@ -35,6 +40,7 @@ def _cell(inputs: Inputs, cell: int, figures: dict[str, Any]) -> dict[str, Any]:
         for name, value in figures.items()
         if name not in ("mobiles", "ledgers", "sample")
     } | {
+        **({"name": scenario.layout.cell_names[cell]} if scenario.layout.cell_names else {}),
         "harq": harq_figures([figures["harq"]]),
         "mobile_count": len(figures["mobiles"]),
         "delay_budget_ms": resolved(scenario.traffic.delay_budget_ms)[cell],
@@ -48,11 +54,11 @@ def _network(
     scenario: Scenario,
     stations: Sequence[Mapping[str, Any]],
     mobiles: Sequence[Mapping[str, Any]],
+    ledgers: Sequence[PacketLedger],
     links: Sequence[Mapping[str, int]],
     frames: int,
 ) -> dict[str, Any]:
     frame_ms, count = scenario.network.frame_ms, len(stations)
-    ledgers = [PacketLedger(0, 0).restored(plain) for own in stations for plain in own["ledgers"]]
     packets = packet_figures(ledgers, frame_ms, frames)
     del packets["estimated_packet_delays"]
     rates_mbps = {
@@ -60,19 +66,24 @@ def _network(
         for name in ("offered_mbps", "goodput_mbps", "backhaul_mbps")
     }
     offered = [(own["offered_mbps"] or 0, own["drop_fraction"] or 0) for own in stations]
-    sent_bits = sum(link[f"{kind}_bits"] for link in links for kind in _LINK_TRAFFIC)
-    shares = [m["within_delay_budget"] for m in mobiles if m["within_delay_budget"] is not None]
+    sites = scenario.layout.cell_sites or range(count)
+    own = [link for link in links if link["from"] < count]
+    sent = {"total": own, "between_sites": [k for k in own if sites[k["from"]] != sites[k["to"]]]}
     radio = scenario.radio.entry
     return {
         **(radio.load("figures")(scenario, stations) if radio.figures else {}),
         **packets,
         **rates_mbps,
         "drop_fraction": ratio(sum(a * b for a, b in offered), sum(a for a, _ in offered)),
-        "backhaul_total_mbps": bits_to_mbps(sent_bits, frames, frame_ms) / count
-        if frames
-        else None,
+        **{
+            f"backhaul_{name}_mbps": bits_to_mbps(sum(map(sent_bits, part)), frames, frame_ms)
+            / count
+            if frames
+            else None
+            for name, part in sent.items()
+        },
         "harq": harq_figures([own["harq"] for own in stations]),
-        "satisfied_fraction": ratio(sum(share > _SATISFIED_SHARE for share in shares), len(shares)),
+        "satisfied_fraction": satisfied_fraction(mobiles),
     }
 
 
@@ -89,10 +100,12 @@ def _link_warnings(scenario: Scenario, links: Sequence[Mapping[str, int]]) -> It
             f"so {fallback}."
         )
     if len(narrow) > len(traced):
-        yield (
-            "backhaul.capacity_mbps is too small for a link to carry the CSIT or bids, "
-            f"so {fallback}."
+        key = (
+            "A site's link or backhaul.capacity_mbps"
+            if scenario.backhaul.sites
+            else "backhaul.capacity_mbps"
         )
+        yield (f"{key} is too small for a link to carry the CSIT or bids, so {fallback}.")
     if down := [link["outage_frames"] for link in links if link["outage_frames"]]:
         yield (
             f"{len(down)} of the {len(links)} backhaul links had outages, of up to {max(down):,} "
@@ -119,17 +132,25 @@ def summarise(
     inputs: Inputs, end: Checkpoint, engine: str, realtime: bool, optimum: dict[str, Any] | None
 ) -> dict[str, Any]:
     scenario, (frames, timing, _, results) = inputs.scenario, end
-    cells = [
-        _cell(inputs, cell, results[agent_name("bs", cell)])
-        for cell in range(scenario.network.cells)
-    ]
-    stations = [results[agent_name("bs", cell)] for cell in range(scenario.network.cells)]
+    everyone = [results[agent_name("bs", cell)] for cell in range(scenario.network.cells)]
+    stations, backhaul = everyone[: scenario.layout.counted_cells], results["backhaul"]
+    cells = [_cell(inputs, cell, figures) for cell, figures in enumerate(stations)]
+    ledgers = [PacketLedger(0, 0).restored(plain) for own in stations for plain in own["ledgers"]]
     geometry = inputs.attachments.geometry
     mobiles = [mobile for station in stations for mobile in station["mobiles"]]
     if geometry:
-        mobiles = [a | b for a, b in zip(mobiles, mobile_rows(scenario, geometry), strict=True)]
+        mobiles = [a | b for a, b in zip(mobiles, mobile_rows(scenario, geometry), strict=False)]
+    if services := scenario.traffic.services:
+        kinds = services_of(scenario, len(mobiles)).tolist()
+        mobiles = [
+            own | {"service": services[kind]["name"]}
+            for own, kind in zip(mobiles, kinds, strict=True)
+        ]
     outdated = any(corrected_since(inputs.revision, scenario, mobiles))
-    layout = geometry and {"noise_dbm": noise_dbm(scenario), "cells": cell_rows(geometry)}
+    layout = geometry and {
+        "noise_dbm": noise_dbm(scenario),
+        "cells": cell_rows(scenario, geometry) if geometry.sectors else None,
+    }
     lateness = {"late_frames": timing.late_frames, "worst_late_ms": timing.worst_lateness_s * 1e3}
     summary: dict[str, Any] = {
         "format": SUMMARY_FORMAT,
@@ -141,13 +162,14 @@ def summarise(
         "warmup_frames": scenario.warmup_frames,
         "frames_per_s": frames / timing.loop_s,
         "realtime": lateness if realtime else None,
-        "digest": hashlib.sha256("".join(cell["digest"] for cell in cells).encode()).hexdigest(),
+        "digest": hashlib.sha256("".join(cell["digest"] for cell in everyone).encode()).hexdigest(),
         "warnings": [*_length_warnings(scenario, frames), *inputs.warnings],
-        "network": _network(scenario, stations, mobiles, results["backhaul"]["links"], frames),
+        "network": _network(scenario, stations, mobiles, ledgers, backhaul["links"], frames),
+        "services": service_figures(scenario, mobiles, ledgers, frames),
         "cells": cells,
         "mobiles": mobiles,
         "layout": layout,
-        "backhaul": results["backhaul"],
+        "backhaul": {"links": backhaul["links"], "sites": site_figures(scenario, backhaul, frames)},
         "optimum": optimum,
     }
     summary = judged(summary, scenario)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from statistics import median
 from typing import Any
 
@@ -12,6 +12,7 @@ from pcomimo.runs.corrections import corrected_since
 from pcomimo.runs.stability import Stability, frames_needed, size_moment, stability
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.services import by_service
 from pcomimo.scenarios.traffic_keys import packet_law
 
 Cell = Mapping[str, Any]
@@ -83,16 +84,31 @@ def badness(entry: Cell) -> tuple[Any, ...]:
     return bool(entry["arrived_bits"]), flags, delay_ms, -(entry["goodput_mbps"] or 0)
 
 
-def _stability(scenario: Scenario, cell: int, figures: Cell) -> Stability:
-    model = scenario.traffic.model[cell]
-    return Stability() if model == "full-buffer" else stability(figures, size_moment(model))
+def _stability(models: Collection[str], figures: Cell) -> Stability:
+    return (
+        Stability()
+        if "full-buffer" in models
+        else stability(figures, max(map(size_moment, models)))
+    )
+
+
+def _model_of(scenario: Scenario, mobile: Cell) -> str:
+    models = {own["name"]: own.get("model") for own in scenario.traffic.services}
+    model = models.get(mobile.get("service")) or scenario.traffic.model
+    return str(model if isinstance(model, str) else model[mobile["cell"]])
 
 
 def _growth_for_packets(scenario: Scenario, index: int, cell: Cell, frames: int) -> float:
     """A cell that has not yet been offered anything has not shown that it copes."""
-    if cell["packets"]["arrived"] or scenario.traffic.model[index] in ("full-buffer", "trace"):
+    if cell["packets"]["arrived"]:
         return 0.0
-    per_frame = packet_law(scenario.traffic, index)[0] * scenario.network.frame_ms / 1e3
+    kinds = [
+        own.traffic
+        for own in by_service(scenario)
+        if own.traffic.model[index] not in ("full-buffer", "trace")
+    ]
+    per_s = max((packet_law(own, index)[0] for own in kinds), default=0)
+    per_frame = per_s * scenario.network.frame_ms / 1e3
     expected = per_frame * frames * cell.get("mobile_count", 1)
     return max(_TELLING_PACKETS / expected, 1.0) if expected > 0 else 0.0
 
@@ -112,8 +128,8 @@ def _judged_mobiles(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[
     counted = frames - resolved(scenario.warmup_frames), scenario.network.frame_ms
     typical_mbps = median([mobile["goodput_mbps"] or 0 for mobile in mobiles] or [0])
     for figures in mobiles:
-        full = scenario.traffic.model[figures["cell"]] == "full-buffer"
-        overloaded, growth = _stability(scenario, figures["cell"], figures)
+        model = _model_of(scenario, figures)
+        full, (overloaded, growth) = model == "full-buffer", _stability([model], figures)
         yield {
             **figures,
             "starved": _starved(
@@ -132,8 +148,12 @@ def _judged_cells(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[di
     best_mbps = max(cell["goodput_mbps"] or 0 for cell in cells)
     counted = frames - resolved(scenario.warmup_frames), scenario.network.frame_ms
     for index, figures in enumerate(cells):
-        full = scenario.traffic.model[index] == "full-buffer" and figures.get("mobile_count") != 0
-        own, (overloaded, growth) = by_cell[index], _stability(scenario, index, figures)
+        own = by_cell[index]
+        models = {_model_of(scenario, mobile) for mobile in own.values()} or {
+            scenario.traffic.model[index]
+        }
+        full = "full-buffer" in models and figures.get("mobile_count") != 0
+        overloaded, growth = _stability(models, figures)
         cell = {
             **figures,
             **_in_dbm(summary, figures),
@@ -148,7 +168,8 @@ def _judged_cells(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[di
         growth = growth or _growth_for_packets(scenario, index, cell, counted[0])
         needs = [frames_needed(growth, frames), *(m["frames_needed"] for m in own.values())]
         needed = None if overloaded or starved else max(filter(None, needs), default=None)
-        target = resolved(scenario.traffic.on_time_target)[index]
+        # Services are judged each by its own budget, over the network.
+        target = resolved(scenario.traffic.on_time_target)[index] * (not scenario.traffic.services)
         on_time = cell.get("within_delay_budget")
         budget_mbps = resolved(scenario.backhaul.budget_mbps)[index]
         prices_move = scenario.control.price_step > 0 and not starved
@@ -183,7 +204,7 @@ def _judged_network(summary: Mapping[str, Any], scenario: Scenario) -> dict[str,
             "goodput_mbps": sum(cell["goodput_mbps"] for cell in cells),
             "packets": {"arrived": sum(cell["packets"]["arrived"] for cell in cells)},
         }
-        overloaded, growth = stability(whole, max(map(size_moment, scenario.traffic.model)))
+        overloaded, growth = stability(whole, max(map(size_moment, scenario.traffic.models)))
     needed = frames_needed(growth, summary["frames"])
     verdict = {"overloaded": overloaded, "too_short": bool(growth), "frames_needed": needed}
     return {**summary["network"], **verdict}

@@ -1,5 +1,6 @@
 """A sentence for each flag of a verdict."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from statistics import median_low
@@ -172,8 +173,32 @@ def _network_warnings(summary: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
+def _with_names(line: str, cells: Sequence[Cell]) -> str:
+    """From "cells 1, 4" to "cells 1 (Alder-2), 4 (Birch-2)"."""
+    if "name" not in cells[0]:
+        return line
+
+    def named(found: re.Match[str]) -> str:
+        return re.sub(r"\d+", lambda k: f"{k[0]} ({cells[int(k[0])]['name']})", found[0])
+
+    return re.sub(r"\b[Cc]ells? \d+(, \d+)*", named, line)
+
+
+def _missed_budgets(summary: Mapping[str, Any]) -> Iterator[str]:
+    for name, own in summary.get("services", {}).items():
+        if own["misses_delay_budget"]:
+            yield (
+                f"The service {name} misses its delay budget: {own['within_delay_budget']:.1%} "
+                f"of its packets took at most {own['delay_budget_ms']:g} ms, and its target "
+                f"is {own['on_time_target']:.4g}."
+            )
+        if not own["mobile_count"]:
+            yield f"The service {name} has too small a share to get a mobile."
+
+
 def verdict_warnings(summary: Mapping[str, Any]) -> list[str]:
-    return [*_network_warnings(summary), *cell_warnings(summary["cells"])]
+    lines = [*_network_warnings(summary), *cell_warnings(summary["cells"])]
+    return [*(_with_names(line, summary["cells"]) for line in lines), *_missed_budgets(summary)]
 
 
 def rejudged(summary: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:

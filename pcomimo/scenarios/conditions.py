@@ -24,7 +24,11 @@ def values_of(scenario: Any, key: str) -> set[object]:
     if isinstance(value, dict):
         return set(map(repr, value.items()))
     rows = value if isinstance(value, tuple) else (value,)
-    return {item for row in rows for item in (row if isinstance(row, tuple) else (row,))}
+    return {
+        repr(item) if isinstance(item, dict) else item
+        for row in rows
+        for item in (row if isinstance(row, tuple) else (row,))
+    }
 
 
 def read_with(key: str, *names: str) -> ReadIf:

@@ -16,6 +16,8 @@ class Environment(NamedTuple):
     car_fraction: float = 0
     car_speed_kmh: float = 30
     tilt_deg: float = 12
+    range_m: float = 5000
+    """Up to which its path loss holds."""
 
 
 ENVIRONMENTS = {
@@ -34,5 +36,6 @@ ENVIRONMENTS = {
         car_fraction=1,
         car_speed_kmh=120,
         tilt_deg=10,
+        range_m=10_000,
     ),
 }

@@ -10,6 +10,7 @@ from pcomimo.scenarios.keys import KEYS, Scenario, conditions_of
 from pcomimo.scenarios.loading import nested_keys
 from pcomimo.scenarios.presets import PRESETS
 from pcomimo.scenarios.resolve import resolve
+from pcomimo.scenarios.services import by_service
 from pcomimo.scenarios.writing import stored_keys
 
 
@@ -23,6 +24,8 @@ def _was_changed(scenario: Scenario, key: str) -> bool:
     usual: set[Any] = values_of(_preset("paper"), key) if KEYS[key].default is not None else {None}
     if key in PRESETS.get(scenario.from_preset, ()):
         usual |= values_of(_preset(scenario.from_preset), key)
+    if KEYS[key].default in ([], {}):
+        usual.add(None)
     if key == "traffic.on_time_target":
         usual.add(0)  # Its default, unless a delay budget was set.
     if key == "traffic.time_kind":
@@ -49,6 +52,13 @@ def _unread_keys(scenario: Scenario, overruled: Mapping[str, str]) -> Iterator[s
 def idle_key_warnings(scenario: Scenario, overruled: Mapping[str, str]) -> list[str]:
     """`overruled` has the keys for which a file stands in, each with the cause."""
     warnings, cooperation = list(_unread_keys(scenario, overruled)), scenario.cooperation
+    for service, own in zip(scenario.traffic.services, by_service(scenario), strict=False):
+        for name in service.keys() - {"name", "share"}:
+            for unmet in [c for c in conditions_of(f"traffic.{name}") if not c.holds(own)][:1]:
+                warnings.append(
+                    f"{name} has no effect in the service {service['name']}: it is read "
+                    f"only {unmet.words}."
+                )
     if scenario.overlapping and any(traits.in_clusters for traits in scenario.traits):
         warnings.append("Beside priced there are no fixed clusters, so the other cells work alone.")
     senders, measured = cooperation.cluster_cells, cooperation.measured_cells

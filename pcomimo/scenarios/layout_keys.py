@@ -3,11 +3,15 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from pco_core import limits
+from pco_core.kernel import Flags
 from pco_core.units import linear_to_db
 from pcomimo.scenarios.environments import ENVIRONMENTS
 from pcomimo.scenarios.keys import KEYS, Scenario
-from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.mistakes import mistake, show
+from pcomimo.scenarios.nearest import suggestion
 from pcomimo.scenarios.sections import LayoutKeys
 
 _THERMAL_DBM_PER_HZ = -174
@@ -78,3 +82,29 @@ def layout_mistakes(scenario: Scenario, given: Mapping[str, Any]) -> Iterator[st
     if len(set(listed)) < len(listed) or not set(listed) <= set(range(cells)):
         advice = f"must name each cell at most once, from 0 to {cells - 1}"
         yield mistake("cooperation.clusters", clusters, advice)
+
+
+def site_mistakes(scenario: Scenario) -> Iterator[str]:
+    keys, known = scenario.cooperation, scenario.layout.sites
+    named = {
+        "backhaul.sites": tuple(scenario.backhaul.sites),
+        "cooperation.sites": keys.sites,
+        "cooperation.joint_sites": keys.joint_sites,
+    }
+    for key, names in named.items():
+        for name in (name for name in names if isinstance(names, tuple) and name not in known):
+            hint = (
+                suggestion(name, known) or f"; the sites are {', '.join(known[:20])}"
+                if known
+                else "; it needs a layout"
+            )
+            yield f"{key}: there is no site {show(name)}{hint}"
+
+
+def joined_cells(scenario: Scenario, choice: Any) -> Flags:
+    """[cell, cell]: whether `cooperation.sites`, or a key like it, lets the two work together."""
+    sites = np.array(scenario.layout.cell_sites or range(scenario.network.cells))
+    if choice == "all" or not scenario.layout.given:
+        return np.ones((len(sites), len(sites)), bool)
+    chosen = np.array([choice != "own" and name in choice for name in scenario.layout.sites])[sites]
+    return np.asarray((sites[:, None] == sites) | (chosen[:, None] & chosen))

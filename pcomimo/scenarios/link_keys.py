@@ -15,12 +15,20 @@ _LIGHT_KMH = 299_792_458 * 3.6
 
 
 def latency_frames(scenario: Scenario) -> Ints:
-    """[sender, receiver], rounded up."""
+    """[sender, receiver], rounded up. Between two sites, both their links count too."""
     latency_ms = np.array(scenario.backhaul.latency_ms)
     cells = range(scenario.network.cells)
-    sites = np.array(cells if latency_ms.ndim else scenario.layout.cell_sites or cells)
+    sites = np.array(scenario.layout.cell_sites or cells)
+    apart = sites[:, None] != sites
+    if links := scenario.backhaul.sites:
+        own_ms = np.array(
+            [links[name].latency_ms if name in links else 0 for name in scenario.layout.sites]
+        )[sites]
+        latency_ms = (
+            latency_ms * (latency_ms.ndim > 0 or apart) + (own_ms[:, None] + own_ms) * apart
+        )
     frames = np.ceil(latency_ms / scenario.network.frame_ms - 1e-9).astype(np.int64)
-    return np.asarray(frames * (sites[:, None] != sites))
+    return np.asarray(frames * (~np.eye(len(sites), dtype=bool) if latency_ms.ndim else apart))
 
 
 def nr_link(scenario: Scenario) -> nr.NrLink:

@@ -21,8 +21,20 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 
 SCENARIO_FILE = "scenario.toml"
 """In a folder that pcomimo wrote."""
-PATH_KEYS = ("channel.path", "traffic.path", "backhaul.capacity_path", "layout.path")
-_SHAPE_KEYS = {f"layout.{name}" for name in ("model", "path", "rings", "sectors")}
+PATH_KEYS = (
+    "channel.path",
+    "traffic.path",
+    "backhaul.capacity_path",
+    "layout.path",
+    "layout.mobiles_path",
+)
+_SHAPE_KEYS = {
+    f"layout.{name}"
+    for name in ("model", "path", "rings", "sectors", "area", "band", "columns", "unit")
+}
+_TABLE_KEYS = {
+    f"layout.{name}" for name in ("cell_sites", "cell_names", "site_names", "counted_cells")
+}
 _ANTENNA_KEYS = ("network.bs_antennas", "network.ms_antennas")
 _COUNTED_KEYS = (
     "layout.model",
@@ -33,7 +45,13 @@ _COUNTED_KEYS = (
 )
 _RADIOS_OWN_KEYS = (*_ANTENNA_KEYS, "network.frame_ms")
 """A preset's values of these do not carry over to another radio."""
-TABLE_PREFIXES = ("channel.index.", "control.parameters.")
+TABLE_PREFIXES = (
+    "channel.index.",
+    "control.parameters.",
+    "backhaul.sites.",
+    "layout.columns.",
+    "layout.area.",
+)
 """One entry of such a table can be set, and varied, as a key of its own."""
 SPLIT_KEYS = ("phy.common_streams", "phy.private_streams", "phy.rotate")
 
@@ -60,8 +78,8 @@ def parse_value(text: str) -> Any:
 def _leaves(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in keys.items():
         key = f"{prefix}{str(name).strip()}"
-        # A parameter keeps its case, as it is a name in Python.
-        head = len(TABLE_PREFIXES[1]) if key.lower().startswith(TABLE_PREFIXES[1]) else len(key)
+        # A parameter keeps its case, as it is a name in Python, and so does a site.
+        head = next((len(p) for p in TABLE_PREFIXES[1:3] if key.lower().startswith(p)), len(key))
         key = key[:head].lower() + key[head:]
         if key in SECTIONS and isinstance(value, Mapping):
             yield from _leaves(value, f"{key}.")
@@ -105,6 +123,13 @@ def flat_keys(keys: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
         flat[key] = value
     for key in flat.keys() & PATH_KEYS:
         flat[key] = _absolute(flat[key], folder)
+    if isinstance(services := flat.get("traffic.services"), list):
+        flat["traffic.services"] = [
+            own | {"path": _absolute(own["path"], folder)}
+            if isinstance(own, dict) and "path" in own
+            else own
+            for own in services
+        ]
     for key in flat.keys() & {"control.policy"}:
         flat[key] = _absolute_plug_ins(flat[key], folder)
     return flat
@@ -117,7 +142,16 @@ def nested_keys(flat: Mapping[str, Any]) -> dict[str, Any]:
         section, _, name = key.partition(".")
         if key.startswith(TABLE_PREFIXES):
             name, _, entry = name.partition(".")
-            entries.setdefault((section, name), {})[entry] = value
+            own = entries.setdefault((section, name), {})
+            site, _, part = entry.rpartition(".")
+            if name == "sites" and part in ("capacity_mbps", "latency_ms"):
+                before = flat.get("backhaul.sites", {})
+                entry, value = (
+                    site,
+                    own.get(site, before.get(site, {}) if isinstance(before, dict) else {})
+                    | {part: value},
+                )
+            own[entry] = value
         elif section in SECTIONS:
             nested.setdefault(section, {})[name] = value
         else:
@@ -126,6 +160,28 @@ def nested_keys(flat: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(table := flat.get(f"{section}.{name}", {}), dict):
             nested.setdefault(section, {})[name] = table | own
     return nested
+
+
+def with_entries_joined(flat: Mapping[str, Any]) -> dict[str, Any]:
+    """With each entry that was set by itself in its table."""
+    nested = nested_keys(flat)
+    tables = {
+        prefix[:-1] for prefix in TABLE_PREFIXES if any(key.startswith(prefix) for key in flat)
+    }
+    joined = {
+        key: nested[key.partition(".")[0]][key.partition(".")[2]]
+        for key in tables
+        if isinstance(flat.get(key, {}), dict)
+    }
+    return {
+        key: value for key, value in flat.items() if not key.startswith(TABLE_PREFIXES)
+    } | joined
+
+
+def chosen_keys(given: Mapping[str, Any], overrides: Mapping[str, Any]) -> set[str]:
+    """Those that the user set, and not their preset."""
+    preset, changes = PRESETS.get(str(given.get("from_preset")), {}), flat_keys(overrides)
+    return {key for key, value in given.items() if key in changes or preset.get(key) != value}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -188,15 +244,20 @@ def given_keys(source: Source, overrides: Mapping[str, Any] | None = None) -> di
     if any(key.startswith("antennas.") for key in changes):
         given = {key: value for key, value in given.items() if key not in _ANTENNA_KEYS}
     if radio_of(given | changes) != radio_of(given):
-        given = {key: value for key, value in given.items() if key not in _RADIOS_OWN_KEYS}
+        chosen = chosen_keys(given, {})
+        given = {k: v for k, v in given.items() if k in chosen or k not in _RADIOS_OWN_KEYS}
     if (
         changes.keys() & {"network.bandwidth_mhz", "network.frame_ms"}
         and "layout.cell_sites" in given
     ):
         given.pop("radio.subband_prbs", None)
-    reshaped = any(changes[key] != given.get(key) for key in changes.keys() & _SHAPE_KEYS)
+    reshaped = any(
+        changes[key] != given.get(key)
+        for key in changes
+        if ".".join(key.split(".")[:2]) in _SHAPE_KEYS
+    )
     if reshaped:
-        given = {k: v for k, v in given.items() if k not in ("network.cells", "layout.cell_sites")}
+        given = {k: v for k, v in given.items() if k not in ("network.cells", *_TABLE_KEYS)}
     if changes.get("layout.model", "sites") not in ("sites", "gains"):
         given.pop("layout.path", None)
     if "layout.cell_sites" in given or reshaped:

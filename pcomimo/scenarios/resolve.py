@@ -11,15 +11,18 @@ from pydantic import ValidationError
 from pco_core.errors import InputError
 from pco_core.radios import PLUG_IN, policy_names, radio_for
 from pcomimo.scenarios.keys import SCENARIO_FORMAT, Scenario
-from pcomimo.scenarios.layout_keys import cell_sites, layout_mistakes, with_layout_defaults
+from pcomimo.scenarios.layout_keys import (
+    cell_sites,
+    layout_mistakes,
+    site_mistakes,
+    with_layout_defaults,
+)
 from pcomimo.scenarios.link_keys import latency_mistakes
 from pcomimo.scenarios.mistakes import describe, mistake, refuse
 from pcomimo.scenarios.sections import LayoutKeys, NetworkKeys, Outage
-from pcomimo.scenarios.traffic_keys import traffic_mistakes
+from pcomimo.scenarios.services import ON_TIME_TARGET, XR_BUDGET_MS, service_mistakes
 
 _USUAL_BUDGET_MS = 100
-_ON_TIME_TARGET = 0.99
-"""3GPP's, for XR."""
 
 
 def checked_layout(given: Mapping[str, Any]) -> LayoutKeys:
@@ -57,8 +60,9 @@ def resolve(given: Mapping[str, Any]) -> Scenario:
         if given.get(section, {}).get(name) is None:
             keys[section][name] = value
     scenario = _validated(keys, network.cells)
-    checks = _run_mistakes, radio.mistakes, _outage_mistakes, traffic_mistakes, latency_mistakes
+    checks = _run_mistakes, radio.mistakes, _outage_mistakes, service_mistakes, site_mistakes
     refuse(line for check in checks for line in check(scenario))
+    refuse(latency_mistakes(scenario))
     return scenario
 
 
@@ -93,7 +97,7 @@ def _policy_mistakes(scenario: Scenario) -> Iterator[str]:
 
 def _on_time_targets(scenario: Scenario) -> Iterator[float]:
     chosen = scenario.traffic.delay_budget_ms is not None
-    return (_ON_TIME_TARGET if chosen or model == "xr" else 0 for model in scenario.traffic.model)
+    return (ON_TIME_TARGET if chosen or model == "xr" else 0 for model in scenario.traffic.model)
 
 
 def migrated(stored: Mapping[str, Any]) -> dict[str, Any]:
@@ -108,7 +112,7 @@ def migrated(stored: Mapping[str, Any]) -> dict[str, Any]:
     chosen = (np.array(budgets_ms, object) != _USUAL_BUDGET_MS) | (
         np.array(traffic.get("model"), object) == "xr"
     )
-    return {**stored, "traffic": {"on_time_target": (_ON_TIME_TARGET * chosen).tolist()} | traffic}
+    return {**stored, "traffic": {"on_time_target": (ON_TIME_TARGET * chosen).tolist()} | traffic}
 
 
 def stored_scenario(text: str) -> Scenario:
@@ -119,7 +123,9 @@ def stored_scenario(text: str) -> Scenario:
 def _add_shared_defaults(scenario: Scenario, keys: dict[str, Any]) -> None:
     keys.setdefault("warmup_frames", scenario.frames // 5)
     keys.setdefault("log_every_frames", min(max(scenario.frames // 100, 10), 10_000))
-    budgets_ms = [10 if model == "xr" else _USUAL_BUDGET_MS for model in scenario.traffic.model]
+    budgets_ms = [
+        XR_BUDGET_MS if model == "xr" else _USUAL_BUDGET_MS for model in scenario.traffic.model
+    ]
     keys["traffic"].setdefault("delay_budget_ms", budgets_ms)
     keys["traffic"].setdefault("on_time_target", list(_on_time_targets(scenario)))
     halves = [max(buffer / 2, 1e-6) for buffer in scenario.traffic.buffer_mbit]

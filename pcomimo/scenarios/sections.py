@@ -25,6 +25,7 @@ from pcomimo.scenarios.fields import (
     Share,
     Unbounded,
     Whole,
+    as_list,
     between,
     key,
     list_of_tables,
@@ -33,6 +34,20 @@ from pcomimo.scenarios.fields import (
     plain_table,
 )
 from pcomimo.scenarios.nearest import suggestion
+from pcomimo.scenarios.planner_keys import (
+    AREA,
+    HOTSPOTS,
+    SITES,
+    Circle,
+    Hotspot,
+    SiteLink,
+    column_table,
+    hotspot_list,
+    one_circle,
+    service_list,
+    site_choice,
+    site_links,
+)
 
 PASSED_CLASS = "<class>"
 """Stands for the file of a plug-in that was passed from Python."""
@@ -80,10 +95,14 @@ SizeUnit = Literal[
 
 _FILE = read_with("channel.model", "file", "paths")
 _NR = ReadIf("on NR links", lambda s: s.phy.link == "nr" or s.radio.model != DEFAULT_RADIO)
-_POISSON = read_with("traffic.model", "poisson")
-_FTP3 = read_with("traffic.model", "ftp3")
-_XR = read_with("traffic.model", "xr")
-_TRACE = read_with("traffic.model", "trace")
+
+
+def _traffic_is(model: str) -> ReadIf:
+    return ReadIf(f'with traffic.model = "{model}"', lambda s: model in s.traffic.models)
+
+
+_POISSON, _FTP3, _XR, _TRACE = map(_traffic_is, ("poisson", "ftp3", "xr", "trace"))
+_SITES, _GAINS = (read_with("layout.model", model) for model in ("sites", "gains"))
 _TABLE = read_with("layout.model", "sites", "gains")
 _MAP = read_with("layout.model", "hexagonal", "sites")
 _GRID = read_with("layout.model", "hexagonal")
@@ -100,7 +119,8 @@ _OUTER_LOOP = ReadIf(
     ),
 )
 _DROPPED = ReadIf(
-    "where no file lists the mobiles", lambda s: s.layout.model not in ("gains", "paths")
+    "where no file lists the mobiles",
+    lambda s: s.layout.model not in ("gains", "paths") and not s.layout.mobiles_path,
 )
 _CARRIER = ReadIf(
     "for path loss or with channel.speed_kmh",
@@ -137,7 +157,7 @@ _SCHEDULED = ReadIf(
 _PLUG_IN = ReadIf("by plug-ins", lambda s: s.control.plugged_in)
 _PACKETS = ReadIf(
     "for traffic that has packets",
-    lambda s: set(s.traffic.model) != {"full-buffer"} or s.overlapping,
+    lambda s: s.traffic.models != {"full-buffer"} or s.overlapping,
 )
 _LINKED = ReadIf("where stations cooperate", lambda s: has_links_between(s, range(s.network.cells)))
 _BETWEEN_SITES = ReadIf(
@@ -191,6 +211,28 @@ class LayoutKeys(Section):
         "none", "Where mean gains come from: a grid, a table of sites or of gains, or traced paths"
     )
     path: Annotated[str | None, _TABLE] = key(None, "The table")
+    columns: Annotated[dict[str, str | int], BeforeValidator(column_table), _SITES] = key(
+        {}, 'Which heading holds what, where that is not clear, as {lat = "Y_WGS", tilt = "EDT"}'
+    )
+    unit: Annotated[Literal["m", "km", "ft", "feet"] | None, _MAP] = key(
+        None, "Of x and y, where the table does not say; by default m"
+    )
+    power_unit: Annotated[Literal["dBm", "W"] | None, _SITES] = key(
+        None, "Of a column of powers, where the table does not say"
+    )
+    band: Annotated[str | int | float | None, _SITES] = key(
+        None, "Which rows to take from a table with several carriers"
+    )
+    area: Annotated[Circle | None, BeforeValidator(one_circle), _SITES] = key(
+        None, f"The sites to study, as {AREA}; a ring round them interferes"
+    )
+    hotspots: Annotated[tuple[Hotspot, ...], BeforeValidator(hotspot_list), _MAP, _DROPPED] = key(
+        [], f"Circles that hold a share of the mobiles, as {HOTSPOTS}"
+    )
+    mobiles_path: Annotated[str | None, _MAP] = key(None, "A table of the mobiles' own places")
+    reference_dbm: Annotated[Annotated[Real, between(-100, 100)] | None, _GAINS] = key(
+        None, "The power sent, which turns a table of received levels into gains"
+    )
     environment: Annotated[Literal["uma", "umi", "rma"], _MAP] = key(
         "uma", "TR 38.901's urban macro, urban micro or rural macro"
     )
@@ -228,6 +270,19 @@ class LayoutKeys(Section):
         8, "How many of a mobile's strongest links fade; the others add their mean interference"
     )
     cell_sites: tuple[Whole, ...] | None = key(None, "Each cell's site; the layout sets it")
+    cell_names: tuple[str, ...] | None = key(None, "Each cell's name; a table sets it")
+    site_names: tuple[str, ...] | None = key(None, "Each site's name; a table sets it")
+    counted_cells: Whole | None = key(
+        None, "How many cells, the first, are in layout.area; it sets this"
+    )
+    overruled_columns: tuple[str, ...] = key(
+        [], "The table's columns over which a key wins; reading it sets this"
+    )
+
+    @property
+    def sites(self) -> tuple[str, ...]:
+        """Their names, or else their numbers."""
+        return self.site_names or tuple(map(str, range(max(self.cell_sites or (-1,)) + 1)))
 
     @property
     def given(self) -> bool:
@@ -240,6 +295,12 @@ class CooperationKeys(Section):
     )
     measured_cells: Annotated[Whole, between(1, limits.MAX_CLUSTER_CELLS), _MEASURED] = key(
         4, "How many cells a mobile measures. Their links fade, and under priced they have its CSIT"
+    )
+    sites: Annotated[Any, BeforeValidator(site_choice), _PRICED, _LAYOUT] = key(
+        "all", "Between which sites priced exchanges anything: all, own, or a list of names"
+    )
+    joint_sites: Annotated[Any, BeforeValidator(site_choice), _PRICED, _LAYOUT] = key(
+        "all", "Between which of those it also shares data, likewise"
     )
     cluster_cells: Annotated[Whole, between(1, limits.MAX_SENDERS), _PRICED] = key(
         3, "How many of the measured cells may send to a mobile jointly"
@@ -322,6 +383,15 @@ class TrafficKeys(Section):
     decimal_mark: Annotated[PerCell[Literal["auto", ".", ","]], _TRACE] = key(
         "auto", "The decimal mark, if the table's numbers do not show it"
     )
+    services: Annotated[tuple[dict[str, Any], ...], BeforeValidator(service_list)] = key(
+        [], "Kinds of mobiles, each with a name, a share and any of these keys"
+    )
+
+    @property
+    def models(self) -> set[str]:
+        """Of all cells and services."""
+        own = [service.get("model", self.model) for service in self.services] or [self.model]
+        return {model for models in own for model in as_list(models)}
 
 
 class PowerKeys(Section):
@@ -372,6 +442,9 @@ class BackhaulKeys(Section):
         _LINKED,
         _BETWEEN_SITES,
     ] = key(0, "Latency: one value for all links between sites, or a matrix [from][to]")
+    sites: Annotated[dict[str, SiteLink], BeforeValidator(site_links), _LAYOUT] = key(
+        {}, f"Each site's one link to the core, which its cells share, as {SITES}"
+    )
     outages: Annotated[tuple[Outage, ...], BeforeValidator(_outages), _LINKED] = key(
         [], f"When links are down, as {_OUTAGES}"
     )

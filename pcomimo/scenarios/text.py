@@ -15,7 +15,7 @@ _MARKS = {
 }
 
 
-def _decode(raw: bytes) -> str:
+def _decode(raw: bytes, code_page: str) -> str:
     for mark, encoding in _MARKS.items():
         if raw.startswith(mark):
             return raw.decode(encoding)
@@ -25,10 +25,11 @@ def _decode(raw: bytes) -> str:
         return raw.decode()
     except UnicodeDecodeError:
         # Keys and numbers are ASCII in any code page. At worst a path is misread, and not found.
-        return raw.decode("cp1252", errors="replace")
+        return raw.decode(code_page, errors="replace")
 
 
-def read_text(path: Path, max_bytes: int) -> str:
+def read_text(path: Path, max_bytes: int, code_page: str = "cp1252") -> str:
+    """`code_page` is for a file that is not Unicode."""
     try:
         with path.open("rb") as file:
             raw = file.read(max_bytes + 1)
@@ -37,7 +38,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     if len(raw) > max_bytes:
         raise InputError(f"{path}: is larger than the limit of {max_bytes:,} bytes")
     try:
-        text = _decode(raw)
+        text = _decode(raw, code_page)
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: is not text ({error.reason}); save it as UTF-8") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")

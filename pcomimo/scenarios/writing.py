@@ -1,5 +1,6 @@
 """Scenarios as TOML: the resolved one of a run, and a commented one to start from."""
 
+from collections import defaultdict
 from typing import Any, get_args
 
 import tomli_w
@@ -43,16 +44,20 @@ def stored_keys(scenario: Scenario) -> dict[str, Any]:
 def resolved_toml(scenario: Scenario) -> str:
     keys = stored_keys(scenario)
     # One value would not stand for them.
-    lists = {
-        section: {name: keys[section].pop(name)}
-        for section, name in (
-            ("layout", "cell_sites"),
-            ("cooperation", "clusters"),
-            ("backhaul", "latency_ms"),
-            ("antennas", "bs_spacing"),
-        )
-        if name in keys[section]
-    }
+    lists: dict[str, dict[str, Any]] = defaultdict(dict)
+    for section, name in (
+        ("layout", "cell_sites"),
+        ("layout", "cell_names"),
+        ("layout", "site_names"),
+        ("layout", "overruled_columns"),
+        ("cooperation", "sites"),
+        ("cooperation", "joint_sites"),
+        ("cooperation", "clusters"),
+        ("backhaul", "latency_ms"),
+        ("antennas", "bs_spacing"),
+    ):
+        if name in keys[section]:
+            lists[section][name] = keys[section].pop(name)
     collapsed = _collapse(keys)
     collapsed = {name: own for name, own in collapsed.items() if own != {} or name in lists}
     return tomli_w.dumps(collapsed | {name: collapsed[name] | own for name, own in lists.items()})
@@ -78,6 +83,15 @@ def commented_toml() -> str:
         "radio.subband_prbs": 4,
         "radio.max_mobiles": 4,
         "radio.channel_actors": 8,
+        "layout.unit": "m",
+        "layout.power_unit": "dBm",
+        "layout.band": "n78",
+        "layout.area": {"lat": 47.31, "lon": 8.11, "radius_m": 1000},
+        "layout.mobiles_path": "mobiles.csv",
+        "layout.reference_dbm": 18,
+        "layout.cell_names": ["a", "b"],
+        "layout.site_names": ["a"],
+        "layout.counted_cells": 2,
         "layout.seed": 1,
         "layout.cell_sites": [0, 0],
         "power.peak_db": 15,

@@ -13,6 +13,7 @@ from pco_core.units import db_to_linear
 from pcomimo.layout.geometry import Geometry
 from pcomimo.scenarios.clusters import clusters_of, working_clusters
 from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.layout_keys import joined_cells
 
 
 def mean_gains(scenario: Scenario, geometry: Geometry | None) -> tuple[Floats, Ints]:
@@ -72,12 +73,21 @@ def neighbourhoods(scenario: Scenario, gains: Floats, cells: Ints) -> Neighbourh
     )
     own = _within(clusters, cells)
     measured = _strongest(gains, cells, count) & members & members[cells, None] | own
+    linked = measured & joined_cells(scenario, keys.sites)[cells]
+    # A station that listens needs no link for it.
+    measured = measured if scenario.traits_of("priced").listens else linked
     near = np.eye(len(counts), dtype=bool)
-    np.logical_or.at(near, cells, measured)
+    np.logical_or.at(near, cells, linked)
     _check_neighbours(scenario, (near | near.T).sum(1))
     senders = min(keys.cluster_cells, count)
     in_window = gains >= gains[own][:, None] * 10 ** (-keys.window_db / 10)
-    helped = _by_station(_strongest(gains, cells, senders) & in_window & measured & ~own)
+    helped = _by_station(
+        _strongest(gains, cells, senders)
+        & in_window
+        & linked
+        & ~own
+        & joined_cells(scenario, keys.joint_sites)[cells]
+    )
     neighbours, listeners = _by_station(near | near.T), _by_station(measured)
     return Neighbourhoods(counts, clusters, neighbours, listeners, helped, senders)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from pco_core.errors import InputError
@@ -15,6 +16,7 @@ from pco_core.randomness import (
     TRAFFIC_STREAM,
     stream_key,
 )
+from pco_core.recordings import PacketTrace
 from pco_core.slices import (
     BackhaulSlice,
     LossSlice,
@@ -34,7 +36,9 @@ from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario, is_per_cell
 from pcomimo.scenarios.link_keys import latency_frames
 from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.planner_keys import SiteLink
 from pcomimo.scenarios.sections import PASSED_CLASS
+from pcomimo.scenarios.services import by_service, services_of
 from pcomimo.scenarios.traffic_keys import packet_law
 from pcomimo.slicing.neighbours import mean_gains, neighbourhoods
 
@@ -52,10 +56,15 @@ class Common(NamedTuple):
     sets: Neighbourhoods
     traits: list[Policy]
     """Of each cell's policy."""
+    traffic: list[TrafficSlice]
+    """By mobile."""
 
 
 def slice_scenario(
-    scenario: Scenario, geometry: Geometry | None, plug_ins: Mapping[int, Mapping[str, Any]]
+    scenario: Scenario,
+    geometry: Geometry | None,
+    plug_ins: Mapping[int, Mapping[str, Any]],
+    service_traces: Mapping[tuple[int, int], PacketTrace] = {},
 ) -> dict[str, Slice]:
     """Each agent's slice, by its name. `plug_ins` has, by cell, the traits that one declares."""
     traits = [
@@ -63,7 +72,16 @@ def slice_scenario(
         for k in range(scenario.network.cells)
     ]
     gains, cells = mean_gains(scenario, geometry)
-    common = Common(geometry, gains, cells, neighbourhoods(scenario, gains, cells), traits)
+    sets, kinds = neighbourhoods(scenario, gains, cells), by_service(scenario)
+    traffic = [
+        _traffic(
+            kinds[kind], cell, mobile - sets.first_mobiles[cell], service_traces.get((kind, cell))
+        )
+        for mobile, (cell, kind) in enumerate(
+            zip(cells.tolist(), services_of(scenario, len(cells)).tolist(), strict=True)
+        )
+    ]
+    common = Common(geometry, gains, cells, sets, traits, traffic)
     slices: dict[str, Slice] = scenario.radio.entry.load("slices")(scenario, common)
     return slices | {"backhaul": _backhaul(scenario, slices["channel"].network)}
 
@@ -95,18 +113,33 @@ def _control(scenario: Scenario, cell: int) -> dict[str, Any]:
     return keys | {"policy": name}
 
 
-def _traffic(scenario: Scenario, cell: int) -> TrafficSlice:
+@lru_cache(1)
+def _traffic_key(seed: int, cell: int) -> tuple[int, ...]:
+    return stream_key(seed, TRAFFIC_STREAM, cell)
+
+
+def _deadline_frames(scenario: Scenario, cell: int) -> float:
+    traffic = scenario.traffic
+    budget_frames = resolved(traffic.delay_budget_ms)[cell] / scenario.network.frame_ms
+    return budget_frames if resolved(traffic.on_time_target)[cell] else math.inf
+
+
+def _traffic(scenario: Scenario, cell: int, index: int, trace: PacketTrace | None) -> TrafficSlice:
+    """Of a cell's mobile with that index."""
     traffic, frame_ms = scenario.traffic, scenario.network.frame_ms
     packets_per_s, packet_mbit = packet_law(traffic, cell)
     return TrafficSlice(
         model=traffic.model[cell],
         packets_per_frame=packets_per_s * frame_ms / 1e3,
         mean_packet_bits=max(packet_mbit * 1e6, 1),
-        random_key=stream_key(scenario.seed, TRAFFIC_STREAM, cell),
+        random_key=_traffic_key(scenario.seed, cell) + (index,) * (index > 0),
         frame_ms=frame_ms,
         repeat=traffic.repeat[cell],
         delay_budget_frames=resolved(traffic.delay_budget_ms)[cell] / frame_ms + 1e-9,
         staggered=scenario.draws_links,
+        buffer_bits=mbit_to_bits(traffic.buffer_mbit[cell]),
+        deadline_frames=_deadline_frames(scenario, cell),
+        trace=trace,
     )
 
 
@@ -119,19 +152,21 @@ def station_fields(
     # A station with no neighbour has nobody to share with.
     budget_mbps = resolved(scenario.backhaul.budget_mbps)[cell] if sets.neighbours[cell][1:] else 0
     mobiles, power_budget = max(sets.mobile_counts[cell], 1), db_to_linear(power.budget_db[cell])
-    budget_frames = resolved(traffic.delay_budget_ms)[cell] / network.frame_ms
+    own = tuple(common.traffic[mobile] for mobile in sets.mobiles(cell))
     return {
         "network": network,
         "cell": cell,
-        "buffer_bits": mobiles * mbit_to_bits(traffic.buffer_mbit[cell]),
+        "buffer_bits": sum(k.buffer_bits for k in own) or mbit_to_bits(traffic.buffer_mbit[cell]),
         "threshold_bits": mobiles * mbit_to_bits(resolved(control.threshold_mbit)[cell]),
         "listener_gains": tuple(gains[list(sets.listeners[cell])].tolist()),
         "typical_gain": _TYPICAL_SINR / power_budget if scenario.layout.given else 1,
-        "deadline_frames": budget_frames if resolved(traffic.on_time_target)[cell] else math.inf,
+        "deadline_frames": min(
+            (k.deadline_frames for k in own), default=_deadline_frames(scenario, cell)
+        ),
         "power_budget": power_budget,
         "peak_power": db_to_linear(power.peak_db[cell]) if power.peak_db else math.inf,
         "backhaul_budget_bits": mbps_to_bits_per_frame(budget_mbps, network.frame_ms),
-        "traffic": _traffic(scenario, cell),
+        "traffic": own,
         "policy": control.policy_of(cell) if control.policy_of(cell) in policy_names() else PLUG_IN,
         "code_name": common.traits[cell].code_name,
         "control": _control(scenario, cell),
@@ -145,6 +180,10 @@ def _backhaul(scenario: Scenario, network: Network) -> BackhaulSlice:
         if loss.sender is not None and loss.receiver not in (None, *near[loss.sender]):
             advice = "there is no such link, as those two stations do not cooperate"
             raise InputError(mistake("backhaul.losses", [loss.model_dump()], advice))
+    limits_mbps = [
+        backhaul.sites.get(name, SiteLink()).capacity_mbps for name in scenario.layout.sites
+    ]
+    limited = any(map(math.isfinite, limits_mbps))
     return BackhaulSlice(
         network=network,
         capacity_bits=tuple(
@@ -161,4 +200,8 @@ def _backhaul(scenario: Scenario, network: Network) -> BackhaulSlice:
             for item in backhaul.losses
         ),
         random_key=stream_key(scenario.seed, LOSS_STREAM),
+        sites=scenario.layout.cell_sites or (),
+        site_capacity_bits=tuple(
+            frame_bits(mbps, network.frame_ms) for mbps in limits_mbps if limited
+        ),
     )

@@ -34,7 +34,13 @@ _NETWORK_FIGURES = {
     **{f"network_user_{p}_mbps": ("user_mbps", p) for p in ("mean", "p5")},
     **{f"efficiency_{p}": ("spectral_efficiency", p) for p in ("cell", "p5", "geometric_mean")},
     "backhaul_total_mbps": ("backhaul_total_mbps",),
+    "backhaul_between_sites_mbps": ("backhaul_between_sites_mbps",),
     "satisfied_fraction": ("satisfied_fraction",),
+}
+_SERVICE_FIGURES = {
+    "p95_ms": ("packet_delay_ms", "p95"),
+    "user_mbps": ("user_mbps", "mean"),
+    "on_time": ("within_delay_budget",),
 }
 _DELAYS = tuple(name for name in _FIGURES if "delay" in name)
 CAVEATS = ("full_buffer", "delays_omit_waiting", "waiting_packets", "oldest_waiting_ms")
@@ -131,6 +137,13 @@ def estimate(summaries: Sequence[Mapping[str, Any]]) -> Row:
     row["power_dbm"] = _mean_power_dbm(summaries, row["power"])
     for name in _NETWORK_FIGURES:
         row[name], row[f"{name}_ci95"] = interval([of_network(run, name) for run in summaries])
+    for service in summaries[0].get("services", ()) if summaries else ():
+        for name, (key, *inner) in _SERVICE_FIGURES.items():
+            values = [run["services"][service][key] for run in summaries]
+            column = f"service_{service}_{name}"
+            row[column], row[f"{column}_ci95"] = interval(
+                [own[inner[0]] if inner else own for own in values]
+            )
     mobiles = [len(run.get("mobiles", run["cells"])) for run in summaries]
     row["mobiles_per_cell"] = mobiles[0] / len(summaries[0]["cells"]) if summaries else None
     row["worst_delay_cell"], row["worst_delay_ms"] = _worst(summaries, "delay_ms", 1)

@@ -12,6 +12,7 @@ from pcomimo.runs.files import write_csv
 from pcomimo.runs.folder import new_folder
 from pcomimo.runs.inputs import InputReader, Inputs
 from pcomimo.scenarios.fields import resolved
+from pcomimo.scenarios.idle_keys import idle_key_warnings
 from pcomimo.scenarios.loading import Source
 from pcomimo.scenarios.writing import resolved_toml
 from pcomimo.studies import charts
@@ -22,7 +23,7 @@ _SINR = "SINR with every cell at full power (dB)"
 def layout_into(
     out: Path, source: Source, overrides: Mapping[str, Any]
 ) -> tuple[list[dict[str, Any]], list[str]]:
-    """Return the rows of `mobiles.csv`, and what the files were found to hold."""
+    """Return the counted mobiles' rows, and what the files were found to hold."""
     scenario = load_scenario(source, overrides)
     if not scenario.layout.given:
         raise InputError("the scenario has no layout: set layout.model, or try the preset urban")
@@ -32,7 +33,8 @@ def layout_into(
     geometry = resolved(inputs.attachments.geometry)
     mobiles = [{"mobile": k} | row for k, row in enumerate(mobile_rows(scenario, geometry))]
     sinrs_db = [mobile["sinr_db"] for mobile in mobiles]
-    if cells := cell_rows(geometry):
+    cells = cell_rows(scenario, geometry)
+    if geometry.sectors:
         figure = draw_map(cells, mobiles, sinrs_db, _SINR)
     else:
         figure, grid = charts.panels(1, (3.5,))
@@ -40,5 +42,12 @@ def layout_into(
         draw_distribution(grid[0, 0], sinrs_db, _SINR)
     with new_folder(folder, resolved_toml(scenario)):
         write_csv(folder / "mobiles.csv", mobiles)
+        write_csv(folder / "cells.csv", cells)
         charts.save(figure, folder / "map.png")
-    return mobiles, inputs.notes + inputs.warnings
+    idle = [
+        line
+        for line in idle_key_warnings(scenario, inputs.overruled_keys)
+        if line.startswith("layout.")
+    ]
+    counted = [row for row in mobiles if cells[row["cell"]]["counted"]]
+    return counted, inputs.notes + inputs.warnings + idle

@@ -35,6 +35,7 @@ def _hash(text: str) -> str:
 def _identity(scenario: Scenario, fingerprints: Fingerprints) -> str:
     # A file is known by what was read from it, wherever it lies. A target only judges the figures.
     left_out = {section: {name} for section, name in (key.split(".") for key in PATH_KEYS)}
+    left_out["layout"] |= {"path", "cell_names", "site_names", "overruled_columns"}
     left_out["radio"] = {"channel_actors"}
     left_out["traffic"] |= {"time_kind", "on_time_target"}
     # A policy may serve packets sooner if their budget is judged.

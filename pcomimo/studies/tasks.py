@@ -17,6 +17,7 @@ from pcomimo.runs.execution import Options, execute
 from pcomimo.runs.inputs import Fingerprints, Inputs
 from pcomimo.runs.progress import Progress
 from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.link_keys import latency_frames
 from pcomimo.studies.store import Run, Store
 
 _MOST_WAITING = 2000
@@ -72,7 +73,7 @@ def _outcomes(runs: Iterable[Run]) -> Generator[tuple[Run, Outcome], None, None]
 
 def _kernel_keys(scenario: Scenario) -> object:
     """Those that decide which kernels a run needs."""
-    late = bool(scenario.backhaul.latency_ms)
+    late = bool(latency_frames(scenario).any())
     return scenario.radio.model, scenario.control.policy, scenario.phy.link, late
 
 

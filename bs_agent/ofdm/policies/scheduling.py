@@ -1,7 +1,5 @@
 """What a bit is worth to each mobile. Pairing and power both follow from these weights."""
 
-import math
-
 import numpy as np
 
 from bs_agent.ofdm.interface import Station, View
@@ -9,12 +7,15 @@ from pco_core.kernel import Floats
 
 _MEMORY_MS = 100
 _HOPELESS_URGENCY = 0.5
+_PATIENT_URGENCY = 0.1
+"""Of traffic without a deadline, in a cell where other traffic has one."""
 
 
 class Scheduler:
     def __init__(self, station: Station) -> None:
         self._station, count = station, len(station.mobiles)
         self._least_step = min(station.carrier.slot_ms / _MEMORY_MS, 0.1)
+        self._timed = np.isfinite(station.deadline_frames)
         self.mean_bits = np.ones(count)
         """Granted in a slot, lately. Only the slots in which a mobile could be granted count."""
         self.slots = np.zeros(count)
@@ -31,13 +32,12 @@ class Scheduler:
                 weights = (1 + self.skipped) ** 2 / (1 + alone_bits)
             case _:
                 weights = 1 / self.mean_bits
-        if math.isfinite(deadline := self._station.deadline_frames):
-            # The nearer its deadline, the more a packet is worth. Once that has passed, others go
-            # first.
+        if self._timed.any():
+            # A packet is worth more as its deadline nears. Once that has passed, others go first.
+            deadline = np.where(self._timed, self._station.deadline_frames, 1)
             left = deadline - view.waited_frames
-            weights = weights * np.where(
-                left >= 1, deadline / np.maximum(left, 1), _HOPELESS_URGENCY
-            )
+            urgency = np.where(left >= 1, deadline / np.maximum(left, 1), _HOPELESS_URGENCY)
+            weights = weights * np.where(self._timed, urgency, _PATIENT_URGENCY)
         return np.asarray(weights * view.ready)
 
     def note(self, view: View, granted_bits: Floats) -> None:

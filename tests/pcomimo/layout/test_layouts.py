@@ -148,7 +148,6 @@ def test_a_mobile_of_a_gains_table_attaches_to_its_strongest_cell(text):
         ("sites", "x,y\n10.1,60.1\n10.2,60.2\n", "all rows lie within 5 m"),
         ("sites", "lat,lon\n95,0\n", "column 'lat', line 2: '95' must be from -90 to 90"),
         ("sites", "lat,lon\n60,10\n60.01,10\n0,0\n", "line 4: '0' is over 300 km"),
-        ("sites", "x,y\n0,0\n0,0\n", "add its azimuth"),
         ("sites", "x (m),y (m)\nkm,km\n0,0\n", "the unit of column 'x (m)'"),
         ("sites", "name x y height\nm m ft\na 0 0 25\n", "the unit of column 'x'"),
         ("sites", "x (mi),y (mi)\n0,0\n", "the unit of column 'x (mi)'"),

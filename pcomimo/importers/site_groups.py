@@ -1,0 +1,84 @@
+"""From a table's rows to sites: which belong together, their names, and which lie round an area."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import takewhile
+
+import numpy as np
+
+from pco_core.kernel import Complexes, Flags, Ints
+
+_SAME_PLACE_M, _SAME_ROOF_M = 5, 100
+_LONGEST_REACH_M, _RING_NEIGHBOURS = 10_000, 6
+
+
+def group_sites(position_m: Complexes, names: Sequence[str] | None) -> tuple[Ints, Complexes]:
+    """Each row's site, and its position. Antennas on one roof are moved to their middle."""
+    places, place = np.unique(position_m, return_inverse=True)
+    site = np.arange(len(position_m))
+    for row in range(len(site)):
+        apart_m = abs(places - position_m[row])[place[:row]]
+        same = apart_m < _SAME_PLACE_M
+        if names and names[row]:
+            near = np.flatnonzero(apart_m < _SAME_ROOF_M)
+            same[near] |= np.array([names[k] == names[row] for k in near], bool)
+        site[row] = site[same.argmax()] if same.any() else row
+    site, position_m = np.unique(site, return_inverse=True)[1], position_m.copy()
+    for rows in (site == k for k in range(site.max() + 1)):
+        if abs(position_m[rows] - position_m[rows][0]).max() >= _SAME_PLACE_M:
+            position_m[rows] = position_m[rows].mean()
+    return site, position_m
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    seen, found = Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        found.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return found
+
+
+def shared_name(names: Sequence[str]) -> str:
+    """Of a site, from its cells' names."""
+    if len(set(names)) == 1:
+        return names[0]
+    stem = "".join(
+        own[0] for own in takewhile(lambda own: len(set(own)) == 1, zip(*names, strict=False))
+    )
+    return (stem.rstrip(" _-/.") if not stem.isdigit() else "") or names[0]
+
+
+def site_names(site: Ints, labels: Mapping[str, Sequence[str]]) -> list[str]:
+    """None at all, where the table has none."""
+    if not (own := labels.get("site") or labels.get("name")):
+        return []
+    by_site = (
+        [own[k] for k in np.flatnonzero(site == number) if own[k]]
+        for number in range(site.max() + 1)
+    )
+    return _distinct(
+        [shared_name(names) if names else str(number) for number, names in enumerate(by_site)]
+    )
+
+
+def cell_names(site: Ints, sites: Sequence[str], own: Sequence[str]) -> list[str]:
+    if own and all(own) and len(set(own)) == len(own):
+        return list(own)
+    counts = np.bincount(site)
+    return [
+        sites[k] + f"-{np.count_nonzero(site[: cell + 1] == k)}" * int(counts[k] > 1)
+        for cell, k in enumerate(site)
+        if sites
+    ]
+
+
+def ring_round(offset_m: Complexes, inside: Flags) -> Flags:
+    """The rows outside an area that are among the nearest places to one within it."""
+    from scipy.spatial import KDTree
+
+    # Rows on one roof count as one place.
+    places, place = np.unique(np.round(offset_m / _SAME_ROOF_M), return_inverse=True)
+    tree = KDTree(np.column_stack([places.real, places.imag]))
+    own, reach = np.unique(place[inside]), _LONGEST_REACH_M / _SAME_ROOF_M
+    nearest = tree.query(tree.data[own], _RING_NEIGHBOURS + 1, distance_upper_bound=reach)[1]
+    return np.asarray(np.isin(place, nearest) & ~inside)

@@ -1,0 +1,102 @@
+"""Mobiles where a planner says they are: in hot spots, or at the places of a table."""
+
+import numpy as np
+
+from pco_core.errors import InputError
+from pco_core.kernel import Complexes
+from pcomimo.importers.site_table import MobileTable
+from pcomimo.layout.drops import attached, images_of, least_distance_m
+from pcomimo.layout.geometry import Antennas, Geometry, Mobiles, Sectors
+from pcomimo.layout.sight import SightDraws
+from pcomimo.scenarios.environments import ENVIRONMENTS
+from pcomimo.scenarios.fields import resolved
+from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.planner_keys import Hotspot
+from pcomimo.scenarios.sections import LayoutKeys
+
+_TRIES = 50
+
+
+def _seen(draws: SightDraws, antennas: Antennas, sectors: Sectors, mobiles: Mobiles) -> Geometry:
+    sight = draws.sight(mobiles)
+    gains_db = antennas.gains_db(sectors, sight) - sight.loss_db[:, sectors.site]
+    return attached(gains_db, sectors, mobiles, sight if antennas.keeps_sight else None)
+
+
+def _in_spot(
+    random: np.random.Generator, keys: LayoutKeys, geometry: Geometry, spot: Hotspot, count: int
+) -> Complexes:
+    def refusal(advice: str) -> InputError:
+        return InputError(mistake("layout.hotspots", [spot.model_dump(exclude_none=True)], advice))
+
+    if spot.lat is not None and not geometry.projection:
+        raise refusal("needs x_m and y_m, as the sites are not given in degrees")
+    centre_m = (
+        resolved(geometry.projection).metres(np.array(spot.centre))
+        if spot.lat is not None
+        else spot.centre
+    )
+    sites_m, size = resolved(geometry.sectors).position_m, _TRIES * max(count, 1)
+    if (away_m := abs(sites_m - centre_m).min()) > ENVIRONMENTS[keys.environment].range_m:
+        raise refusal(f"is {away_m / 1e3:,.0f} km from the nearest site")
+    tried_m = centre_m + spot.radius_m * np.sqrt(random.random(size)) * np.exp(
+        2j * np.pi * random.random(size)
+    )
+    tried_m = tried_m[abs(tried_m[:, None] - np.unique(sites_m)).min(1) >= least_distance_m(keys)]
+    if len(tried_m) < count:
+        raise refusal(
+            f"lies within layout.least_distance_m, {least_distance_m(keys):g} m, of a site"
+        )
+    return np.asarray(tried_m[:count])
+
+
+def with_hotspots(
+    random: np.random.Generator, keys: LayoutKeys, antennas: Antennas, geometry: Geometry
+) -> Geometry:
+    """Some of the counted cells' mobiles move there."""
+    sectors = resolved(geometry.sectors)
+    dropped = geometry.of_mobiles(np.argsort(geometry.rows))
+    counted = np.flatnonzero(dropped.cells < (keys.counted_cells or len(sectors.site)))
+    ends = np.round(np.cumsum([0, *(spot.share for spot in keys.hotspots)]) * len(counted)).astype(
+        int
+    )
+    spots_m = [
+        _in_spot(random, keys, geometry, spot, count)
+        for spot, count in zip(keys.hotspots, np.diff(ends), strict=True)
+    ]
+    if not ends[-1]:
+        return geometry
+    draws, moved = (
+        SightDraws(random, keys, sectors, images_of(keys)),
+        random.permutation(counted)[: ends[-1]],
+    )
+    new = _seen(draws, antennas, sectors, draws.mobiles(np.concatenate(spots_m)))
+    for whole, part in zip(
+        (dropped.gains_db, *resolved(dropped.mobiles), *(dropped.sight or ())),
+        (new.gains_db, *resolved(new.mobiles), *(new.sight or ())),
+        strict=True,
+    ):
+        whole[moved] = part
+    return dropped
+
+
+def at_places(
+    random: np.random.Generator,
+    keys: LayoutKeys,
+    antennas: Antennas,
+    sectors: Sectors,
+    table: MobileTable,
+) -> Geometry:
+    """What the table does not say of a mobile is drawn."""
+    draws = SightDraws(random, keys, sectors, images_of(keys))
+    drawn = draws.mobiles(table.position_m)
+    indoors = np.where(np.isnan(table.indoors), drawn.indoors, table.indoors == 1)
+    height_m = np.where(
+        np.isnan(table.height_m), np.where(indoors, drawn.height_m, 1.5), table.height_m
+    )
+    return _seen(
+        draws,
+        antennas,
+        sectors,
+        drawn._replace(height_m=height_m, indoors=indoors, in_car=drawn.in_car & ~indoors),
+    )
