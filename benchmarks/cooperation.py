@@ -29,7 +29,7 @@ def main() -> None:
                 name,
                 f"{mean(own, 'cell'):.1f}",
                 f"{mean(own, 'p5'):.2f}",
-                ratio(own, full[0], "geometric_mean"),
+                ratio(own, full[0], "geometric_mbps"),
                 f"{mean(own, 'worst_mbps'):.1f}",
                 sum(drop["starved"] for drop in own),
                 f"{mean(own, 'bids_mbps'):.0f}",
@@ -62,19 +62,13 @@ def main() -> None:
         ),
     )
     figure, grid = charts.panels(2, (2.4,))
-    for axes, found, name, scale, label in (
-        (grid[0, 0], files, "p95_ms", 1, "Files: delay at 95% (ms)"),
-        (
-            grid[0, 1],
-            full,
-            "geometric_mean",
-            10,
-            "Full buffers: a mobile's Mbit/s (geometric mean)",
-        ),
+    for axes, found, name, label in (
+        (grid[0, 0], files, "p95_ms", "Files: delay at 95% (ms)"),
+        (grid[0, 1], full, "geometric_mbps", "Full buffers: a mobile's Mbit/s (geometric mean)"),
     ):
         colours = [charts.style(k)["color"] for k in (4, 2, 0, 1)]
         axes.bar_label(
-            axes.bar(list(STEPS), [scale * mean(own, name) for own in found], color=colours),
+            axes.bar(list(STEPS), [mean(own, name) for own in found], color=colours),
             fmt="%.3g",
         )
         axes.set_title(label, fontsize=10)

@@ -30,7 +30,7 @@ def _network_row(name: str, keys: dict) -> list[str]:
     alone, listening, joint = runs(
         (FULL | STEPS[step] | keys for step in ("Independent", "Listening", "Joint")), DROPS
     )
-    gains = (ratio(own, alone, "geometric_mean") for own in (listening, joint))
+    gains = (ratio(own, alone, "geometric_mbps") for own in (listening, joint))
     starved = " / ".join(str(sum(drop["starved"] for drop in own)) for own in (alone, joint))
     return [name, f"{mean(alone, 'cell'):.1f}", *gains, ratio(joint, listening, "cell"), starved]
 
@@ -56,7 +56,7 @@ def main() -> None:
         (
             [
                 name,
-                ratio(own, alone, "geometric_mean"),
+                ratio(own, alone, "geometric_mbps"),
                 ratio(own, listening, "cell"),
                 f"{mean(own, 'shared_mbps'):.0f}",
             ]

@@ -19,6 +19,8 @@ STEPS = {
     "Bids": {"control.policy": "priced", "backhaul.budget_mbps": 0},
     "Joint": {"control.policy": "priced"},
 }
+# One mobile that gets nothing would make the geometric mean 0.
+_FLOOR_MBPS = 0.1
 _done: dict[str, dict] = {}
 
 
@@ -28,7 +30,9 @@ def _figures(text: str) -> dict:
     bid_bits = sum(
         link["multiplier_bits"] for link in links if link["from"] // 3 != link["to"] // 3
     )
+    goodput_mbps = [mobile["goodput_mbps"] for mobile in summary["mobiles"]]
     return network["spectral_efficiency"] | {
+        "geometric_mbps": float(np.exp(np.log(np.maximum(goodput_mbps, _FLOOR_MBPS)).mean())),
         "mean_ms": network["packet_delay_ms"]["mean"],
         "p95_ms": network["packet_delay_ms"]["p95"],
         "satisfied": network["satisfied_fraction"],
@@ -36,7 +40,7 @@ def _figures(text: str) -> dict:
         "most_shared_mbps": max(cell["backhaul_mbps"] for cell in summary["cells"]),
         "bids_mbps": bid_bits / len(summary["cells"]) / summary["frames"] / 1e3,
         "starved": sum(mobile["starved"] for mobile in summary["mobiles"]),
-        "worst_mbps": min(mobile["goodput_mbps"] for mobile in summary["mobiles"]),
+        "worst_mbps": min(goodput_mbps),
     }
 
 

@@ -33,6 +33,8 @@ class Radio(NamedTuple):
     charts: str = ""
     learning: str = "pcomimo.envs.agent"
     """The plug-in through which an environment acts."""
+    quick_frames: int = 6000
+    """Of a run, for a first look at a town within minutes."""
     shares_channel: bool = False
     """Whether several actors can share its channel."""
 
@@ -96,6 +98,7 @@ RADIOS = {
         figures="pcomimo.ofdm.figures:network_figures",
         charts="pcomimo.ofdm.charts:draw_charts",
         learning="pcomimo.ofdm.learning",
+        quick_frames=700,
         shares_channel=True,
     ),
 }

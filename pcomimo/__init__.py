@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from pcomimo.inspection.report import report
     from pcomimo.inspection.results import load
     from pcomimo.ofdm.channels import channels
+    from pcomimo.planning.plan import plan
     from pcomimo.runs.resuming import resume
     from pcomimo.runs.runner import run
     from pcomimo.studies.compare import compare
@@ -25,6 +26,7 @@ __all__ = [
     "compare",
     "envs",
     "load",
+    "plan",
     "report",
     "resume",
     "run",
@@ -38,6 +40,7 @@ _HOMES = {
     "channels": "ofdm.channels",
     "compare": "studies.compare",
     "load": "inspection.results",
+    "plan": "planning.plan",
     "report": "inspection.report",
     "resume": "runs.resuming",
     "run": "runs.runner",

@@ -178,7 +178,11 @@ class BaseStation:
         station, held = self.state[0], self.outstanding
         ledgers = self._sources.ledgers(self.log, int(station.frame))
         results = cell_results(self._settings, station, self.coverage.flows, ledgers)
-        return results | {"harq": harq_counts(held.totals[0], held.schemes)}
+        price = member(self.policy, "report")(self.policy_state[0]).get("backhaul_price")
+        return results | {
+            "backhaul_price": price,
+            "harq": harq_counts(held.totals[0], held.schemes),
+        }
 
     def _held_records(self) -> list[Any]:
         held = self.outstanding

@@ -287,7 +287,12 @@ class Station(CellQueues):
     def results(self) -> dict[str, Any]:
         figures, tally = super().results(), self._tally
         harq = tally.harq | {"mcs_blocks": list(tally.mcs_blocks)}
-        return figures | tally.figures() | {"harq": harq, "sample": self._sample}
+        price = getattr(self.host.policy, "mean_backhaul_price", None)
+        return (
+            figures
+            | tally.figures()
+            | {"backhaul_price": price, "harq": harq, "sample": self._sample}
+        )
 
     def _parts(self) -> dict[str, Any]:
         return {

@@ -226,6 +226,40 @@ def compare(
 
 
 @app.command()
+def plan(
+    scenario: Annotated[str, Argument(metavar=SCENARIO, help="One with a layout.")] = "urban",
+    quick: Annotated[bool, Option("--quick", help="A rough first look, in minutes.")] = False,
+    seeds: Annotated[
+        int | None, Option(metavar="N", help="Drops a step; 6, or 3 if quick.")
+    ] = None,
+    frames: Frames = None,
+    settings: Settings = None,
+    address: Address = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="A new folder, or a plan to go on with.")
+    ] = None,
+) -> None:
+    """Say where cooperation pays on a network, and write a page to forward."""
+    from pcomimo.cli.study_tables import print_plan
+
+    folder, changes = out or new_run_folder(), key_changes(settings, frames)
+    try:
+        found = pcomimo.plan(
+            scenario,
+            seeds=seeds,
+            overrides=changes,
+            quick=quick,
+            address=address,
+            out=folder,
+            progress=True,
+        )
+    except KeyboardInterrupt:
+        say(f"Stopped. The same command with --out {folder} goes on from here.")
+        raise
+    print_plan(found, folder)
+
+
+@app.command()
 def layout(
     scenario: Annotated[str, Argument(metavar=SCENARIO, help="One with a layout.")] = "urban",
     settings: Settings = None,
@@ -254,11 +288,15 @@ def init(
     file: Annotated[
         str, Argument(metavar="[FILE.toml]", help="Where to write it; - prints it.")
     ] = "scenario.toml",
+    preset: Annotated[str, Option(metavar="NAME", help="The preset to start from.")] = "paper",
+    every_key: Annotated[
+        bool, Option("--all", help="Also show the keys that do not apply to it.")
+    ] = False,
 ) -> None:
-    """Write a scenario with every key, its default and its meaning."""
+    """Write a scenario to edit: a preset, with each key that applies to it and its meaning."""
     from pcomimo.scenarios.writing import commented_toml
 
-    text = commented_toml()
+    text = commented_toml(preset, every_key)
     if file == "-":
         print(text, end="")
         return

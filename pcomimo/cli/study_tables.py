@@ -68,3 +68,12 @@ def print_layout(mobiles: Sequence[Mapping[str, Any]], notes: Sequence[str], fol
         "The ratios take every cell at full power, without fading.",
         f"{folder} has map.png, cells.csv and mobiles.csv.",
     )
+
+
+def print_plan(plan: Mapping[str, Any], folder: Path) -> None:
+    console = Console(file=STDOUT, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    for question, lines in plan["answers"].items():
+        console.print(f"\n{question}", style="bold")
+        console.print("\n".join(f"- {line}" for line in lines))
+    console.print("", *plan["cautions"], sep="\n", style="yellow")
+    console.print(f"The whole plan, with its map and tables: {folder / 'plan.html'}")

@@ -1,5 +1,6 @@
 """A summary's tables as HTML, for the report and for notebooks."""
 
+from base64 import b64encode
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
@@ -14,6 +15,29 @@ from pcomimo.runs.formatting import (
 )
 
 MOST_ROWS = 12
+HEAD = """
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<style>
+body { font: 16px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff;
+  max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+h2 { margin: 2rem 0 .3rem; font-size: 1.2rem; }
+img { width: 100%; }
+.quiet { color: #555; margin: 0 0 .5rem; }
+.verdict { padding: .5rem .9rem; margin: .4rem 0; border-left: 5px solid; }
+.good { background: #e6f4ee; border-color: #009e73; }
+.bad { background: #fdece2; border-color: #d55e00; }
+.open { background: #f0f0f0; border-color: #999; }
+.wide { overflow: auto; max-height: 40rem; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: .25rem .8rem; text-align: right; white-space: pre; }
+tr { border-bottom: 1px solid #ddd; }
+tr > :first-child { text-align: left; }
+pre { background: #f6f6f6; padding: 1rem; white-space: pre-wrap; columns: 18rem; font-size: 13px; }
+</style>"""
+"""Of a page that loads nothing and runs no script."""
 
 
 def tag(name: str, text: object, css: str = "") -> str:
@@ -26,6 +50,15 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = ["".join(tag("th", name) for name in header)]
     lines += ["".join(tag("td", value) for value in row) for row in rows]
     return f'<div class="wide"><table>{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
+
+
+def picture(title: str, caption: str, svg: bytes) -> str:
+    image = f'<img alt="{escape(title)}" src="data:image/svg+xml;base64,{b64encode(svg).decode()}">'
+    return tag("h2", title) + tag("p", caption, "quiet") + image
+
+
+def items(lines: Iterable[str]) -> str:
+    return f"<ul>{''.join(tag('li', line) for line in lines)}</ul>"
 
 
 def _rows_table(rows: Sequence[Mapping[str, str]]) -> str:

@@ -17,13 +17,14 @@ def _positions_m(rows: Rows) -> Any:
     return np.array([complex(row["x_m"], row["y_m"]) for row in rows])
 
 
-def name_sites(axes: Any, cells: Rows) -> None:
+def name_sites(axes: Any, cells: Rows, numbers_too: bool = False, below: float = 8) -> None:
     """Those that have a name. A dollar sign in one is not mathematics."""
     sites = {
         cell["site"]: cell
         for cell in cells
         if cell.get("site_name", "") not in ("", str(cell.get("site")))
     }
+    sites = {cell["site"]: cell for cell in cells} if numbers_too else sites
     for cell in sites.values() if len(sites) <= _MOST_NAMED_SITES else ():
         look = {
             "size": 8 if len(sites) < 25 else 6,
@@ -41,7 +42,7 @@ def name_sites(axes: Any, cells: Rows) -> None:
         axes.annotate(
             cell["site_name"][:24],
             (cell["x_m"], cell["y_m"]),
-            (0, -8),
+            (0, -below),
             textcoords="offset points",
             bbox=box,
             color="black" if cell["counted"] else "0.5",

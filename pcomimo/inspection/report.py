@@ -1,18 +1,16 @@
 """`pcomimo report`: a run as one HTML page, which loads nothing and runs no script."""
 
 import os
-from base64 import b64encode
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from heapq import nlargest
-from html import escape
 from pathlib import Path
 from typing import Any
 
 from pco_core.errors import InputError
 from pco_core.units import bits_to_mbps
-from pcomimo.inspection.html import MOST_ROWS, service, table, tag
-from pcomimo.inspection.report_charts import Chart, draw_charts
+from pcomimo.inspection.html import HEAD, MOST_ROWS, items, picture, service, table, tag
+from pcomimo.inspection.report_charts import draw_charts
 from pcomimo.inspection.results import Results, load
 from pcomimo.reading import load_scenario
 from pcomimo.runs.files import write_whole
@@ -30,28 +28,6 @@ from pcomimo.scenarios.loading import SCENARIO_FILE
 from pcomimo.scenarios.writing import resolved_toml
 
 _MARK = '<!doctype html>\n<html lang="en" data-generator="pcomimo report">'
-_HEAD = """
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
-  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<style>
-body { font: 16px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff;
-  max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
-h2 { margin: 2rem 0 .3rem; font-size: 1.2rem; }
-img { width: 100%; }
-.quiet { color: #555; margin: 0 0 .5rem; }
-.verdict { padding: .5rem .9rem; margin: .4rem 0; border-left: 5px solid; }
-.good { background: #e6f4ee; border-color: #009e73; }
-.bad { background: #fdece2; border-color: #d55e00; }
-.open { background: #f0f0f0; border-color: #999; }
-.wide { overflow: auto; max-height: 40rem; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .25rem .8rem; text-align: right; white-space: pre; }
-tr { border-bottom: 1px solid #ddd; }
-tr > :first-child { text-align: left; }
-pre { background: #f6f6f6; padding: 1rem; white-space: pre-wrap; columns: 18rem; font-size: 13px; }
-</style>"""
 _MOST_EVENTS = 20
 _IF_CLEAR = {
     "starved": "No cell is starved.",
@@ -165,25 +141,19 @@ def _figures(results: Results, summary: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def _section(chart: Chart) -> str:
-    source = f"data:image/svg+xml;base64,{b64encode(chart.svg).decode()}"
-    image = f'<img alt="{escape(chart.title)}" src="{source}">'
-    return tag("h2", chart.title) + tag("p", chart.caption, "quiet") + image
-
-
 def _page(folder: Path, results: Results) -> Iterator[str]:
     keys, summary, name = results.scenario, results.summary, folder.resolve().name
     facts = f"{keys['network']['cells']} cells, policy {policy_words(keys['control']['policy'])}"
     if summary:
         facts += f", {summary['frames']:,} frames on {summary['engine']}"
         facts += f", pcomimo {summary['version']}, digest {summary['digest'][:12]}"
-    yield from (_MARK, _HEAD, tag("title", f"pcomimo: {name}"), tag("h1", name))
+    yield from (_MARK, HEAD, tag("title", f"pcomimo: {name}"), tag("h1", name))
     yield tag("p", facts, "quiet")
     yield from _verdicts(results)
-    yield f"<ul>{''.join(tag('li', remark) for remark in _remarks(folder, results))}</ul>"
+    yield items(_remarks(folder, results))
     if summary:
         yield from _figures(results, summary)
-    yield from map(_section, draw_charts(results))
+    yield from (picture(*chart) for chart in draw_charts(results))
     yield tag("h2", "Scenario")
     yield tag("pre", resolved_toml(load_scenario(folder / SCENARIO_FILE)))
     yield "</html>\n"

@@ -5,16 +5,20 @@ from typing import Any, get_args
 
 import tomli_w
 
+from pco_core.errors import InputError
 from pcomimo.scenarios.keys import KEYS, SECTIONS, Scenario, conditions_of
 from pcomimo.scenarios.layout_keys import DERIVED_POWERS
-from pcomimo.scenarios.mistakes import show
+from pcomimo.scenarios.loading import given_keys, nested_keys
+from pcomimo.scenarios.mistakes import mistake, show
+from pcomimo.scenarios.nearest import suggestion
+from pcomimo.scenarios.presets import PRESETS
 from pcomimo.scenarios.resolve import resolve
 
 _PREAMBLE = """\
 # A pcomimo scenario. Run it with: pcomimo run FILE.toml
-# Every key is optional, and is shown with its default. The default of a key that is commented out
-# follows from the others. Keys of traffic, power, budgets, weights and streams take one value, or a
-# list with one for each cell. Powers are in dB over the noise.
+# Every key is optional. The value of one that is commented out follows from the others, or is an
+# example. Keys of traffic, power, budgets, weights and streams take one value, or a list with one
+# for each cell. Other models have further keys: `pcomimo init --all` shows those too.
 """
 
 
@@ -70,8 +74,33 @@ def choices(annotation: Any) -> list[str]:
     return [name for part in get_args(annotation) for name in choices(part)]
 
 
-def commented_toml() -> str:
-    derived = _collapse(resolve({}).model_dump())
+def _is_set_for_the_user(key: str, scenario: Scenario) -> bool:
+    recorded = ("cell_sites", "cell_names", "site_names", "counted_cells", "overruled_columns")
+    powers = [f"power.{name}{'' if scenario.layout.given else 'm'}" for name in DERIVED_POWERS]
+    return key in (*map("layout.{}".format, recorded), *powers)
+
+
+def _follows(key: str, scenario: Scenario) -> bool:
+    """Whether another key, if it is edited, should move this one's default."""
+    return scenario.layout.given and key in (
+        "layout.indoor_fraction",
+        "layout.sectors",
+        "network.ms_antennas",
+    )
+
+
+def commented_toml(preset: str = "paper", every_key: bool = False) -> str:
+    if preset not in PRESETS:
+        raise InputError(
+            mistake(
+                "preset",
+                preset,
+                f"must be one of {', '.join(PRESETS)}{suggestion(preset, PRESETS)}",
+            )
+        )
+    given = given_keys(preset)
+    scenario = resolve(nested_keys(given))
+    derived = _collapse(scenario.model_dump())
     examples = {
         "layout.path": "sites.csv",
         "layout.site_distance_m": 500,
@@ -106,15 +135,28 @@ def commented_toml() -> str:
     lines, present_section = [_PREAMBLE], ""
     for key, field in KEYS.items():
         section, _, name = key.rpartition(".")
+        applies = all(condition.holds(scenario) for condition in conditions_of(key))
+        if not (every_key or key in given or (applies and not _is_set_for_the_user(key, scenario))):
+            continue
         if section != present_section:
             lines += [f"[{section}]", ""]
             present_section = section
         names = choices(field.annotation)
-        lines += [f"# Read only {condition.words}:" for condition in conditions_of(key)[-1:]]
+        lines += [
+            f"# Read only {condition.words}:"
+            for condition in conditions_of(key)[-1:]
+            if not applies
+        ]
         lines.append(f"# {field.description}" + (f" ({', '.join(names)})" if names else ""))
-        if field.default is None:
-            value = examples.get(key, (derived[section] if section in SECTIONS else derived)[name])
-            lines += [f"# {name} = {show(round(value, 3) if type(value) is float else value)}", ""]
+        value = (derived[section] if section in SECTIONS else derived)[name]
+        usual = (
+            _collapse(tuple(field.default)) if isinstance(field.default, list) else field.default
+        )
+        if key in given or (
+            field.default is not None and value == usual and not _follows(key, scenario)
+        ):
+            lines += [f"{name} = {show(given.get(key, field.default))}", ""]
         else:
-            lines += [f"{name} = {show(field.default)}", ""]
+            value = examples.get(key, value) if value is None else value
+            lines += [f"# {name} = {show(round(value, 3) if type(value) is float else value)}", ""]
     return "\n".join(lines)

@@ -9,7 +9,7 @@ from typing import Any
 from pco_core.errors import InputError
 from pcomimo.engines.deployment import checked_deployment
 from pcomimo.plugins.loading import PassedClasses
-from pcomimo.runs.files import check_format, write_csv, write_whole
+from pcomimo.runs.files import write_csv
 from pcomimo.runs.inputs import InputReader, check_parameters_are_read
 from pcomimo.runs.runner import PolicyChoice
 from pcomimo.runs.streams import say
@@ -18,14 +18,13 @@ from pcomimo.scenarios.loading import (
     flat_keys,
     given_keys,
     radio_of,
-    read_toml,
     source_warnings,
     with_shortcuts,
 )
 from pcomimo.studies.estimates import Row, interval, of_network, over_cells
 from pcomimo.studies.grid import checked_grid
 from pcomimo.studies.point_rows import input_warnings, point_row, run_rows, table_of
-from pcomimo.studies.store import STUDY_FORMAT, Store, claimed
+from pcomimo.studies.store import Store, claimed, mark_folder
 from pcomimo.studies.sweep_plan import Plan, Point, check_not_varied, plan_points, seed_by_seed
 from pcomimo.studies.table import Table
 from pcomimo.studies.tasks import run_missing
@@ -74,12 +73,6 @@ def _against(first: Point, point: Point, store: Store) -> Row:
     return row
 
 
-def _mark_folder(path: Path) -> None:
-    if path.exists():
-        check_format(path, read_toml(path).get("format"), STUDY_FORMAT)
-    write_whole(path, f"format = {STUDY_FORMAT}\n")
-
-
 def compare(
     scenario: Source = "paper",
     *,
@@ -121,7 +114,7 @@ def compare(
     with claimed(folder, _OWN_FILE) if folder else nullcontext():
         store = Store(folder)
         if folder:
-            _mark_folder(folder / _OWN_FILE)
+            mark_folder(folder / _OWN_FILE)
         for warning in [*source_warnings(scenario), *input_warnings(points)]:
             say(warning)
         failures = run_missing(seed_by_seed(points), store, address, progress)

@@ -13,7 +13,7 @@ from pcomimo.runs.inputs import Fingerprints, Inputs
 from pcomimo.runs.locks import locked
 from pcomimo.runs.warnings import rejudged
 from pcomimo.scenarios.keys import Scenario
-from pcomimo.scenarios.loading import PATH_KEYS
+from pcomimo.scenarios.loading import PATH_KEYS, read_toml
 from pcomimo.scenarios.resolve import stored_scenario
 from pcomimo.scenarios.writing import resolved_toml
 
@@ -98,3 +98,10 @@ def claimed(folder: Path, own_file: str) -> Iterator[None]:
     make_folder(folder, own_file)
     with locked(folder, "study"):
         yield
+
+
+def mark_folder(path: Path) -> None:
+    """With its format, in the file by which a study knows its own folder."""
+    if path.exists():
+        check_format(path, read_toml(path).get("format"), STUDY_FORMAT)
+    write_whole(path, f"format = {STUDY_FORMAT}\n")

@@ -213,6 +213,10 @@ class Priced(Listening):
             for block, good in zip(blocks, usable, strict=True)
         ]
 
+    @property
+    def mean_backhaul_price(self) -> float:
+        return self.sharing.price_sum / max(self.sharing.slots, 1)
+
     def report(self) -> dict[str, Any]:
         return {
             "power_price": bids.value_of(self.outbox.price_code),

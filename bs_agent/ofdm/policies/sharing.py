@@ -47,6 +47,7 @@ class Sharing:
         self.helpers = {cell: Helper() for cells in station.helper_cells for cell in cells}
         self.price = 0.0
         """The multiplier: what a shared bit must be worth."""
+        self.price_sum, self.slots = 0.0, 0
         self.eagerness = 1.0
         """A factor on every block's gain, for a policy that would share more or less."""
         self.mean_worth = self.debt_bits = 0.0
@@ -64,6 +65,7 @@ class Sharing:
             self.price = self.mean_worth * math.expm1(
                 min(max(self.debt_bits, 0) / (_DEBT_FRAMES * budget_bits), 50)
             )
+        self.price_sum, self.slots = self.price_sum + self.price, self.slots + 1
         for mobile, frame, _, _, sinr in view.outcomes:
             if sent := self.sent.pop((frame, mobile), None):
                 now, before = (frame, math.log(sinr / sent[0]), sent[1]), self.last.get(mobile)

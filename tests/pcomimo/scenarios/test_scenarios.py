@@ -12,8 +12,9 @@ from pco_core.limits import MAX_SCENARIO_FILE_BYTES
 from pcomimo import InputError
 from pcomimo.reading import load_scenario
 from pcomimo.scenarios.loading import parse_setting
+from pcomimo.scenarios.presets import PRESETS
 from pcomimo.scenarios.writing import commented_toml, resolved_toml
-from tests.support import run_local
+from tests.support import printed, run_local
 
 MISTAKES = {
     "power.budget=3": ["power.budget = 3", "did you mean power.budget_db?"],
@@ -145,3 +146,15 @@ def test_a_key_that_nothing_reads_is_pointed_out():
     assert (
         'channel.doppler_hz has no effect: it is read only with channel.error = "aged".' in warnings
     )
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_init_starts_from_any_preset_and_shows_the_keys_that_apply(preset):
+    printed("init", "own.toml", "--preset", preset)
+    assert load_scenario("own.toml") == load_scenario(preset)
+    text = Path("own.toml").read_text()
+    assert ("tdd =" in text, "error_variance =" in text) == (
+        preset == "dense-urban",
+        preset != "dense-urban",
+    )
+    assert ("files_per_s =" in text) == ("urban" in preset)

@@ -1,0 +1,1 @@
+"""`pcomimo plan`: where cooperation pays on a network, and what it buys."""

@@ -1,0 +1,189 @@
+"""A plan's folder: one page to forward, its tables, and its sites for a map program."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pcomimo.inspection.html import HEAD, items, picture, table, tag
+from pcomimo.planning import pictures
+from pcomimo.planning.answers import spread
+from pcomimo.planning.findings import Findings, change_in
+from pcomimo.planning.steps import STEPS
+from pcomimo.runs.files import write_csv, write_json, write_whole
+from pcomimo.runs.formatting import number, percent
+from pcomimo.studies.estimates import Row
+
+Cells = Sequence[Mapping[str, Any]]
+
+
+def _change(row: Row, name: str) -> str:
+    """In brackets where it is not clear."""
+    change = change_in(row, name)
+    return spread(change) if change.sign or change.mean is None else f"({spread(change)})"
+
+
+def _step_tables(plan: Mapping[str, Any]) -> Iterator[str]:
+    loads = {(row["service"], row["step"]): row for row in plan["loads"]}
+    for service in dict.fromkeys(row["service"] for row in plan["steps"]):
+        rows = []
+        for index, row in enumerate(row for row in plan["steps"] if row["service"] == service):
+            load = loads.get((service, row["step"]))
+            changes = [
+                _change(row, name) if index else "" for name in ("gain", "step_gain", "p95_change")
+            ]
+            more = "≥ " * load["at_least"] + _change(load, "more_load") if load else ""
+            rates = f"{number(row['between_sites_mbps'])} / {number(row['within_sites_mbps'])}"
+            rows.append(
+                [
+                    row["step"],
+                    number(row["perceived_mbps"]),
+                    *changes[:2],
+                    number(row["p95_ms"]),
+                    changes[2],
+                    percent(row["on_time"]),
+                    more,
+                    rates,
+                ]
+            )
+        yield tag("h2", f"The steps, for {service}")
+        yield tag(
+            "p",
+            (
+                "Changes are from independent cells, and in brackets where they are not clear. "
+                "Backhaul is what a cell sends between sites / within its own, in Mbit/s."
+            ),
+            "quiet",
+        )
+        yield table(
+            [
+                "Step",
+                "Mbit/s",
+                "Gain",
+                "Of this step",
+                "p95, ms",
+                "Change",
+                "On time",
+                "More load",
+                "Backhaul",
+            ],
+            rows,
+        )
+
+
+def _tables(plan: Mapping[str, Any]) -> Iterator[str]:
+    yield from _step_tables(plan)
+    names = list(dict.fromkeys(row["step"] for row in plan["steps"]))
+    yield tag("h2", "What the steps are")
+    yield table(
+        ["Step", "The stations", "Costs"], (step[:3] for step in STEPS if step.name in names)
+    )
+    rows = {(row["site"], row["step"]): row for row in plan["sites"]}
+    joint = sorted(
+        (row for row in plan["sites"] if row["step"] == "joint"),
+        key=lambda row: -(row["gain"] or 0),
+    )
+    yield tag("h2", "Sites")
+    yield tag(
+        "p",
+        (
+            "The gain in perceived throughput over independent cells, and what the site then "
+            "sends to others."
+        ),
+        "quiet",
+    )
+    yield table(
+        ["Site", "Mobiles", *names[1:], "From other sites", "Mbit/s"],
+        (
+            [
+                row["site"],
+                number(row["mobiles"]),
+                *(_change(rows[row["site"], name], "gain") for name in names[1:]),
+                _change(row, "gain_from_other_sites"),
+                number(row["sent_mbps"]),
+            ]
+            for row in joint
+        ),
+    )
+    if links := plan["upgrades"]:
+        most = max(row["multiplier"] for row in links) or 1
+        yield tag("h2", "Links, the first to upgrade first")
+        yield tag(
+            "p",
+            (
+                "The multiplier is what one more bit on the link is worth to its stations, "
+                "beside the highest. The last column is measured with that link alone upgraded."
+            ),
+            "quiet",
+        )
+        yield table(
+            [
+                "Site",
+                "Mbit/s",
+                "Latency, ms",
+                "Multiplier",
+                "Its gain with all upgraded",
+                "The network's gain",
+            ],
+            (
+                [
+                    row["site"],
+                    number(row["capacity_mbps"]),
+                    number(row["latency_ms"]),
+                    f"{row['multiplier'] / most:.2f}",
+                    _change(row, "site_gain_if_all_upgraded"),
+                    _change(row, "network_gain_if_upgraded"),
+                ]
+                for row in links
+            ),
+        )
+
+
+def _page(title: str, plan: Mapping[str, Any], found: Findings, cells: Cells) -> Iterator[str]:
+    yield from ('<!doctype html>\n<html lang="en">', HEAD, tag("title", title), tag("h1", title))
+    yield from (tag("p", line, "verdict open") for line in plan["cautions"])
+    for question, lines in plan["answers"].items():
+        yield tag("h2", question) + items(lines)
+    mapped = cells[0]["x_m"] is not None
+    yield picture(
+        *pictures.site_map(found, cells, plan["upgrades"]) if mapped else pictures.site_bars(found)
+    )
+    yield from (picture(*chart) for chart in pictures.delay_against_load(found))
+    yield from _tables(plan)
+    yield tag("h2", "What this rests on") + items([*plan["assumptions"], *plan["warnings"]])
+    yield "</html>\n"
+
+
+def _features(plan: Mapping[str, Any], cells: Cells) -> Iterator[dict[str, Any]]:
+    places = {cell["site_name"]: [cell["lon"], cell["lat"]] for cell in reversed(cells)}
+    ranks = {row["site"]: rank for rank, row in enumerate(plan["upgrades"], 1)}
+    for row in (row for row in plan["sites"] if row["step"] == "joint"):
+        steps = (own for own in plan["sites"] if own["site"] == row["site"])
+        properties = (
+            row
+            | {f"gain_{own['step']}": own["gain"] for own in steps}
+            | {"upgrade_rank": ranks.get(row["site"])}
+        )
+        yield {
+            "type": "Feature",
+            "geometry": {"type": "Point", "coordinates": places[row["site"]]},
+            "properties": properties,
+        }
+
+
+def write_plan(
+    folder: Path, title: str, plan: Mapping[str, Any], found: Findings, cells: Cells
+) -> None:
+    write_json(folder / "plan.json", plan)
+    for name in ("steps", "loads", "sites", "upgrades"):
+        (folder / f"{name}.csv").unlink(missing_ok=True)
+        if plan[name]:
+            write_csv(folder / f"{name}.csv", plan[name])
+    (folder / "sites.geojson").unlink(missing_ok=True)
+    if "lat" in cells[0]:
+        write_json(
+            folder / "sites.geojson",
+            {"type": "FeatureCollection", "features": list(_features(plan, cells))},
+        )
+    write_whole(
+        folder / "plan.html", "\n".join(_page(title, plan, found, cells)).encode(errors="replace")
+    )
