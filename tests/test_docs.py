@@ -170,13 +170,12 @@ def test_the_limits_table_has_every_limit_and_every_range():
     assert stated == {key: own for key, own in bounds.items() if own}
 
 
-def test_the_tutorial_gives_its_figure(private_ray):
-    run_examples(page("tutorial.md"))
-    assert Path("delay_p95.png").stat().st_size > 10_000
-    delays_ms = [
-        float(row["network_packet_delay_p95_ms"]) for row in read_table("loads/results.csv")
-    ]
-    assert len(delays_ms) == 6
-    assert all(
-        priced < alone for alone, priced in zip(delays_ms[::2], delays_ms[1::2], strict=True)
-    )
+def test_the_tutorial_leads_to_a_plan_on_each_radio(private_ray):
+    shorter = "--frames 40 --seeds 1 --set antennas.bs=4x2x2 --set antennas.bs_ports=1x2x2"
+    run_examples(page("tutorial.md").replace("--out ofdm", f"{shorter} --out ofdm"))
+    *_, joint = read_table("flat/steps.csv")
+    assert float(joint["gain"]) > float(joint["gain_ci95"])
+    assert "listening" in Path("ofdm/plan.html").read_text()
+    columns = {name for path in Path("flat").glob("*.csv") for name in read_table(path)[0]}
+    known = set(re.findall(r"`(\w+)`", page("plan.md")))
+    assert {name.removesuffix("_ci95") for name in columns} - known == set()

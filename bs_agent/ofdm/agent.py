@@ -44,7 +44,7 @@ _CSI_LIFE_PERIODS = 3
 _block_bits = cache(Scheme.block_bits)
 
 
-def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+def _read_only(array: Any) -> Any:
     view = array.view()
     view.flags.writeable = False
     return view

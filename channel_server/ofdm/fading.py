@@ -37,7 +37,7 @@ class MobileFading:
     def _block(self, number: int) -> Float32s:
         if number not in self._blocks:
             frames = (_BLOCK * number + np.arange(_BLOCK)) * self._step_frames
-            response = self._paths.response(frames * self._slot_s, self._data_phasors)
+            response = self._paths.response(frames * np.float64(self._slot_s), self._data_phasors)
             self._blocks = {
                 k: own
                 for k, own in self._blocks.items()

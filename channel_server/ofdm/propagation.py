@@ -57,9 +57,8 @@ def air_of(settings: ChannelSlice, sent: Sequence[Transmission], phases: Any) ->
     powers = np.bincount(place, np.einsum("bp,bp->b", parts, parts), len(sent) * subbands)
     starts = np.searchsorted(place, np.arange(len(powers) + 1))
     streams = (mobile * MAX_LAYERS + layer)[order]
-    return Air(starts, streams, helped[mobile[order]], weights.view(np.float32)), powers.reshape(
-        -1, subbands
-    )
+    air = Air(starts, streams, helped[mobile[order]], weights.view(np.float32))
+    return air, powers.reshape(-1, subbands).astype(float)
 
 
 class Scratch(NamedTuple):

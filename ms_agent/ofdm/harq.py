@@ -1,6 +1,6 @@
 """The mobiles' side of HARQ: each process adds up the information in its block's transmissions."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,9 +41,10 @@ def decode(
         grant = grants[index]
         mobile, scheme = grant.mobile - decoder.first_mobile, decoder.schemes[grant.mcs]
         soft = decoder.soft_buffers[mobile, grant.process]
+        bits: Any = np.int64(grant.bits)
         if grant.attempt == 0:
             soft.mean = soft.variance = 0.0
-            soft.code_blocks = code_blocks(np.int64(grant.bits), scheme.code_block_bits)
+            soft.code_blocks = code_blocks(bits, scheme.code_block_bits)
             soft.error_threshold = uniform_draw(
                 decoder.threshold_key, frame * len(decoder.soft_buffers) + mobile
             )
@@ -59,5 +60,5 @@ def decode(
             row += 1
         effective_sinrs[index] = np.expm1(nats / symbols)
         decoded[index] = soft.error_threshold >= error_probability(
-            np.int64(grant.bits), soft.code_blocks, soft.mean, soft.variance
+            bits, soft.code_blocks, soft.mean, soft.variance
         )

@@ -172,7 +172,7 @@ def _from_sheet(sheet: Sheet, reference_dbm: float | None) -> GainTable:
     )
     used, rows = [*own["gain"], *own["mobile"][:1], *places.values()], list(range(len(gains_db)))
     names = [column.heading for column in own["gain"]]
-    if len(names) == 1 and (source := (own["cell"] or own["mobile"][1:] or [None])[0]):
+    if len(names) == 1 and (source := next(iter(own["cell"] or own["mobile"][1:]), None)):
         labels = [column.cells for column in own["mobile"][:1] or places.values()]
         if not labels:
             raise sheet.refuse(

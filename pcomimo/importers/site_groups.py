@@ -20,7 +20,7 @@ def group_sites(position_m: Complexes, names: Sequence[str] | None) -> tuple[Int
         apart_m = abs(places - position_m[row])[place[:row]]
         same = apart_m < _SAME_PLACE_M
         if names and names[row]:
-            near = np.flatnonzero(apart_m < _SAME_ROOF_M)
+            near = np.flatnonzero(apart_m < _SAME_ROOF_M).tolist()
             same[near] |= np.array([names[k] == names[row] for k in near], bool)
         site[row] = site[same.argmax()] if same.any() else row
     site, position_m = np.unique(site, return_inverse=True)[1], position_m.copy()
@@ -53,7 +53,7 @@ def site_names(site: Ints, labels: Mapping[str, Sequence[str]]) -> list[str]:
     if not (own := labels.get("site") or labels.get("name")):
         return []
     by_site = (
-        [own[k] for k in np.flatnonzero(site == number) if own[k]]
+        [own[k] for k in np.flatnonzero(site == number).tolist() if own[k]]
         for number in range(site.max() + 1)
     )
     return _distinct(

@@ -23,14 +23,21 @@ _SUBJECTS = {
 }
 
 
+def _digits(change: Change) -> int:
+    return int(abs(change.mean or 0) < 0.05 and (change.ci95 or 0) < 0.05)
+
+
 def spread(change: Change) -> str:
     if change.mean is None:
         return "-"
-    return f"{change.mean:+.0%}" + (f" ± {change.ci95:.0%}" if change.ci95 is not None else "")
+    digits = _digits(change)
+    return f"{change.mean:+.{digits}%}" + (
+        f" ± {change.ci95:.{digits}%}" if change.ci95 is not None else ""
+    )
 
 
 def _by(change: Change) -> str:
-    return f"{abs(change.mean or 0):.0%} ± {change.ci95 or 0:.0%}"
+    return spread(change)[1:]
 
 
 def _effects(row: Row, speed: str, tail: str) -> str:
@@ -47,7 +54,7 @@ def _effects(row: Row, speed: str, tail: str) -> str:
 
 
 def _for(service: str) -> str:
-    return "" if service == ALL_TRAFFIC else f"For {service}: "
+    return "" if service == ALL_TRAFFIC else f"Service {service}. "
 
 
 def untold(found: Findings, service: str = ALL_TRAFFIC) -> str:
@@ -104,7 +111,7 @@ def load_answers(found: Findings) -> Iterator[str]:
                 0: "brings no clear gain",
                 -1: "carries less",
             }
-            parts.append(f"{row['step']} {words[change.sign]}")
+            parts.append(f"the step {row['step']} {words[change.sign]}")
         yield (
             f"{_for(service)}At the tail of delay that independent cells have now, "
             f"{'; '.join(parts)}."
@@ -121,11 +128,14 @@ def site_answers(found: Findings) -> Iterator[str]:
         ("gain_from_other_sites", "From other sites alone"),
     ):
         changes = [(row["site"], change_in(row, name)) for row in rows]
-        for sign, verb in ((1, "clearly gain"), (-1, "clearly lose")):
+        for sign, verb in ((1, "gain"), (-1, "loss")):
             if sites := [
                 f"{site} ({spread(change)})" for site, change in changes if change.sign == sign
             ]:
-                yield f"{subject}, {len(sites)} of the {len(rows)} sites {verb}: {listed(sites)}."
+                yield (
+                    f"{subject}, there is a clear {verb} at {len(sites)} of the {len(rows)} "
+                    f"sites: {listed(sites)}."
+                )
         if name == "gain" and not any(change.sign > 0 for _, change in changes):
             yield "No site has a clear gain."
     across = [(row["site"], change_in(row, "gain_from_other_sites")) for row in rows]

@@ -112,9 +112,7 @@ class Findings:
                 across = (
                     gains.site_change(own, alone, cells) if name in ("bids", "joint") else Change()
                 )
-                speeds = [
-                    gains.perceived_mbps(s, lambda m, own=cells: m["cell"] in own) for s in own
-                ]  # type: ignore[misc]
+                speeds = [gains.perceived_mbps(s, gains.in_cells(cells)) for s in own]
                 rows.append(
                     {"site": site, "step": name}
                     | gains.site_change(own, self.base, cells).columns("gain")

@@ -74,6 +74,10 @@ def in_service(service: str) -> Chosen:
     return lambda mobile: service in (ALL_TRAFFIC, mobile.get("service"))
 
 
+def in_cells(cells: Sequence[int]) -> Chosen:
+    return lambda mobile: mobile["cell"] in cells
+
+
 def can_tell(seeds: Seeds, chosen: Chosen, least_packets: int = LEAST_PACKETS) -> bool:
     """Whether some mobiles finished enough of their traffic for a comparison."""
     mobiles = [mobile for summary in seeds for mobile in summary["mobiles"] if chosen(mobile)]
@@ -99,9 +103,7 @@ def throughput_change(
 
 
 def site_change(own: Seeds, rival: Seeds, cells: Sequence[int]) -> Change:
-    return throughput_change(
-        own, rival, lambda mobile: mobile["cell"] in cells, _LEAST_SITE_PACKETS
-    )
+    return throughput_change(own, rival, in_cells(cells), _LEAST_SITE_PACKETS)
 
 
 def tails_ms(seeds: Seeds, service: str) -> list[float | None]:

@@ -32,7 +32,6 @@ def _step_tables(plan: Mapping[str, Any]) -> Iterator[str]:
                 _change(row, name) if index else "" for name in ("gain", "step_gain", "p95_change")
             ]
             more = "≥ " * load["at_least"] + _change(load, "more_load") if load else ""
-            rates = f"{number(row['between_sites_mbps'])} / {number(row['within_sites_mbps'])}"
             rows.append(
                 [
                     row["step"],
@@ -42,16 +41,12 @@ def _step_tables(plan: Mapping[str, Any]) -> Iterator[str]:
                     changes[2],
                     percent(row["on_time"]),
                     more,
-                    rates,
                 ]
             )
         yield tag("h2", f"The steps, for {service}")
         yield tag(
             "p",
-            (
-                "Changes are from independent cells, and in brackets where they are not clear. "
-                "Backhaul is what a cell sends between sites / within its own, in Mbit/s."
-            ),
+            ("Changes are from independent cells, and in brackets where they are not clear."),
             "quiet",
         )
         yield table(
@@ -64,7 +59,6 @@ def _step_tables(plan: Mapping[str, Any]) -> Iterator[str]:
                 "Change",
                 "On time",
                 "More load",
-                "Backhaul",
             ],
             rows,
         )
@@ -74,8 +68,19 @@ def _tables(plan: Mapping[str, Any]) -> Iterator[str]:
     yield from _step_tables(plan)
     names = list(dict.fromkeys(row["step"] for row in plan["steps"]))
     yield tag("h2", "What the steps are")
+    used = {row["step"]: row for row in plan["steps"]}
+    yield items(
+        f"{step.name}: the stations {step.does.lower()}."
+        + f" It takes {step.costs.lower()}." * bool(step.costs)
+        for step in STEPS
+        if step.name in used
+    )
     yield table(
-        ["Step", "The stations", "Costs"], (step[:3] for step in STEPS if step.name in names)
+        ["Backhaul of a cell, Mbit/s", "Between sites", "Within its site"],
+        (
+            [name, number(row["between_sites_mbps"]), number(row["within_sites_mbps"])]
+            for name, row in used.items()
+        ),
     )
     rows = {(row["site"], row["step"]): row for row in plan["sites"]}
     joint = sorted(

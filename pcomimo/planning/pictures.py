@@ -8,6 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from pcomimo.inspection.maps import name_sites
 from pcomimo.inspection.report_charts import Chart, svg_of, wide_panels
@@ -21,8 +22,6 @@ _LINK_COLOUR = "#D55E00"
 
 
 def _scale(axes: Any, extent_m: float) -> None:
-    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
-
     length_m = float(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, extent_m)[1])
     label = f"{length_m / 1e3:g} km" if length_m >= 1000 else f"{length_m:g} m"
     axes.add_artist(
@@ -68,21 +67,21 @@ def site_map(found: Findings, cells: Sequence[Mapping[str, Any]], links: Sequenc
         )
     norm = CenteredNorm(0, max([abs(change.mean or 0) for change in rows.values()] + [0.05]))
     size, urgent = 260 if len(by_site) < 25 else 110, [row["site"] for row in links[:3]]
-    for site, cell in by_site.items():
+    for cell in by_site.values():
         change, at = rows.get(cell["site_name"]), (cell["x_m"], cell["y_m"])
         if change is None or change.mean is None:
-            axes.scatter(*at, size / 3, "0.6", "^" if change is None else "x", zorder=2)
+            axes.scatter(*at, size / 3, "0.6", marker="^" if change is None else "x", zorder=2)
             continue
-        edge = {
+        edge: dict[str, Any] = {
             "edgecolors": "black" if change.sign else "0.6",
             "linewidths": 1.6 if change.sign else 0.6,
         }
         axes.scatter(*at, size, [change.mean], cmap="RdBu", norm=norm, zorder=2, **edge)
         if cell["site_name"] in urgent:
             axes.scatter(
-                *at, 2.4 * size, "none", "s", edgecolors=_LINK_COLOUR, linewidths=2, zorder=3
+                *at, 2.4 * size, "none", marker="s", edgecolors=_LINK_COLOUR, linewidths=2, zorder=3
             )
-    name_sites(axes, cells, numbers_too=True, below=size**0.5 * 0.85)
+    name_sites(axes, cells, numbers_too=True, below=size**0.5 * 0.95)
     shades = ScalarMappable(norm, "RdBu")
     figure.colorbar(
         shades,

@@ -132,7 +132,7 @@ class Runs:
         return {"backhaul.sites": links | dict.fromkeys(sites, perfect)}
 
     def with_links_as_budgets(self) -> Keys:
-        """Each station gets its part of its site's link, so that its multiplier prices that link."""
+        """Each station gets its part of its site's link, which its multiplier then prices."""
         layout, links = self.scenario.layout, self.scenario.backhaul.sites
         sites = layout.cell_sites or ()
         capacities = [

@@ -146,10 +146,10 @@ def nested_keys(flat: Mapping[str, Any]) -> dict[str, Any]:
             site, _, part = entry.rpartition(".")
             if name == "sites" and part in ("capacity_mbps", "latency_ms"):
                 before = flat.get("backhaul.sites", {})
+                link: Any = own.get(site, before.get(site, {}) if isinstance(before, dict) else {})
                 entry, value = (
                     site,
-                    own.get(site, before.get(site, {}) if isinstance(before, dict) else {})
-                    | {part: value},
+                    link | {part: value},
                 )
             own[entry] = value
         elif section in SECTIONS:

@@ -47,7 +47,7 @@ def combiner_bytes(combiners: Complex64s) -> bytes:
     """From [subband, mode, rx]."""
     parts = np.ascontiguousarray(combiners.swapaxes(0, 1)).view(np.float32)
     levels = np.rint(7.5 * parts / abs(parts).max(2, keepdims=True) + 7.5).astype(np.uint8)
-    return (16 * levels[..., ::2] + levels[..., 1::2]).tobytes()
+    return bytes((16 * levels[..., ::2] + levels[..., 1::2]).tobytes())
 
 
 @storable

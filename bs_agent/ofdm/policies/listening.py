@@ -31,7 +31,7 @@ class Listening(Independent):
 
     def power_price(self, weights: Floats) -> float:
         """μ: about the sum of w·s/(1 + s) over a subband's layers."""
-        sinr, count = self.link.sinr, max(np.count_nonzero(weights), 1)
+        sinr, count = self.link.sinr, max(int(np.count_nonzero(weights)), 1)
         layers = min(_LAYERS_A_MOBILE * count + 1, self.station.max_layers)
         return float(weights @ (sinr / (1 + sinr))) * layers / count
 

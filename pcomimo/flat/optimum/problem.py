@@ -120,7 +120,7 @@ def _model_mistakes(scenario: Scenario, problem: Problem) -> Iterator[str]:
     if any(map(any, scenario.backhaul.capacity_path)):
         yield "backhaul.capacity_path: the optimum needs a fixed capacity; leave this key out"
     for station in problem.stations:
-        traffic = station.traffic
+        (traffic,) = station.traffic
         if traffic.model != "poisson":
             yield mistake("traffic.model", traffic.model, 'the optimum needs "poisson"')
             continue
@@ -165,7 +165,10 @@ def pose(scenario: Scenario) -> Problem:
     problem = Problem(
         stations=tuple(
             replace(
-                part, network=network, policy_key=(), traffic=replace(part.traffic, random_key=())
+                part,
+                network=network,
+                policy_key=(),
+                traffic=(replace(part.traffic[0], random_key=()),),
             )
             for part in slices.values()
             if isinstance(part, StationSlice)

@@ -31,8 +31,8 @@ class Queues:
         self._below = states[:, None] - strides * (level > 0)
         above = states[:, None] + strides * (level < levels - 1)
 
-        packet_bits = np.array([station.traffic.mean_packet_bits for station in stations])
-        self._packets = np.array([station.traffic.packets_per_frame for station in stations])
+        packet_bits = np.array([station.traffic[0].mean_packet_bits for station in stations])
+        self._packets = np.array([station.traffic[0].packets_per_frame for station in stations])
         goes_on = np.exp(-self.step_bits / packet_bits)
         self._work_bits = packet_bits * (1 - goes_on)
         self.offered_bits = self._packets * packet_bits
