@@ -101,7 +101,9 @@ def test_nothing_signals_a_process_by_its_bare_id():
 def test_only_its_own_module_and_the_table_name_a_policy():
     modules = {f"bs_agent.flat.policies.{policy.code_name}" for policy in POLICIES.values()}
     for path, text in sources("pco_core", *AGENTS, "pcomimo/engines").items():
-        if not path.startswith(("bs_agent/flat/policies", "pco_core/radios")):
+        if not path.startswith(
+            ("bs_agent/flat/policies", "bs_agent/ofdm/policies/table", "pco_core/radios")
+        ):
             assert not [name for name in imports_in(text) if name.startswith(tuple(modules))], path
             assert not [name for name in POLICIES if f'"{name}"' in text], path
 

@@ -239,7 +239,7 @@ def plan(
         Path | None, Option(metavar="DIR", help="A new folder, or a plan to go on with.")
     ] = None,
 ) -> None:
-    """Say where cooperation pays on a network, and write a page to forward."""
+    """Say where cooperation pays, on a page to forward."""
     from pcomimo.cli.study_tables import print_plan
 
     folder, changes = out or new_run_folder(), key_changes(settings, frames)
@@ -293,7 +293,7 @@ def init(
         bool, Option("--all", help="Also show the keys that do not apply to it.")
     ] = False,
 ) -> None:
-    """Write a scenario to edit: a preset, with each key that applies to it and its meaning."""
+    """Write a preset to edit, with its keys and their meanings."""
     from pcomimo.scenarios.writing import commented_toml
 
     text = commented_toml(preset, every_key)

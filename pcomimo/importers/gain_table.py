@@ -14,7 +14,15 @@ from pco_core.limits import MAX_CELLS, MAX_MOBILES
 from pcomimo.importers.array_files import open_arrays
 from pcomimo.importers.headings import words_of
 from pcomimo.importers.roles import understood
-from pcomimo.importers.sheets import Sheet, is_blank, listed, mark_of, numbers, read_number_sheet
+from pcomimo.importers.sheets import (
+    UNHEARD,
+    Sheet,
+    is_blank,
+    listed,
+    mark_of,
+    numbers,
+    read_number_sheet,
+)
 from pcomimo.importers.site_table import file_stamp
 from pcomimo.importers.table import Column, is_value
 from pcomimo.scenarios.sections import LayoutKeys
@@ -72,11 +80,7 @@ class GainTable(NamedTuple):
 
 
 def _without_unheard(column: Column) -> Column:
-    return column._replace(
-        cells=[
-            "" if re.fullmatch(r"(?i)-\s*(inf(inity)?|∞)", cell) else cell for cell in column.cells
-        ]
-    )
+    return column._replace(cells=["" if UNHEARD.fullmatch(cell) else cell for cell in column.cells])
 
 
 def _kind(column: Column) -> str:
@@ -97,7 +101,7 @@ def _kind(column: Column) -> str:
         return "gain"
     if words & _CELL and words <= _CELL | {"id", "name", "index", "no"}:
         return "cell"
-    whole = all(cell.isdigit() for cell in values)
+    whole = all(re.fullmatch(r"\d+([.,]0+|[.,]\d+[eE]\+\d+)?", cell) for cell in values)
     if (
         (words & _MOBILE and (whole or len(values) < len(filled) or "time" in words))
         or (column.number == 1 and whole)

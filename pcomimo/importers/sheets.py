@@ -20,6 +20,7 @@ IsHeader = Callable[[Sequence[str]], bool]
 _CODE_PAGES = ("cp1252", "gb18030", "cp1251", "shift_jis", "big5")
 _MOST_TITLES, _MOST_LISTED = 200, 8
 _BLANK = re.compile(r"(?i)|-+|n/?a|#n/a|nan|null|none|\?")
+UNHEARD = re.compile(r"(?i)-\s*(inf(inity)?|∞)")
 
 
 def is_blank(cell: str) -> bool:
@@ -224,6 +225,21 @@ def _numbers_columns(cells: Sequence[str]) -> bool:
     )
 
 
+def _is_row_without_numbers(
+    cells: Sequence[str], below: Sequence[Sequence[str]], above: Sequence[Sequence[str]]
+) -> bool:
+    """As a link or a mobile that is not heard, which must not be taken for the headings."""
+    if not above or len(cells) < 2 or table.is_unit_line(cells):
+        return False
+    if all(is_blank(cell) or UNHEARD.fullmatch(cell) for cell in cells[1:]):
+        return any(sum(map(bool, line)) >= max(len(cells) - 1, 2) for line in above)
+    return any(
+        own == other and not is_blank(own)
+        for row in below
+        for own, other in zip(cells, row, strict=False)
+    )
+
+
 def read_number_sheet(path: Path) -> Sheet:
     """A table of negative numbers, whose headings may be anything or missing."""
 
@@ -257,6 +273,12 @@ def read_number_sheet(path: Path) -> Sheet:
     )
     titles = [k for k in range(first) if file or lines[k].strip(' ,;|"\t')]
     cells_of = rows.__getitem__ if file else lambda k: table.headings_in(lines[k], separator)
+    while titles[1:] and not "".join(rows[titles[-1]]).strip("-") and any(rows[titles[-1]]):
+        titles.pop()  # A rule under the headings
+    while titles and _is_row_without_numbers(
+        rows[titles[-1]], rows[first:], [*map(cells_of, titles[:-1])]
+    ):
+        first = titles.pop()
     units = (
         cells_of(titles.pop()) if titles[1:] and table.is_unit_line(cells_of(titles[-1])) else []
     )

@@ -40,7 +40,7 @@ def _distinct(names: Sequence[str]) -> list[str]:
 
 def shared_name(names: Sequence[str]) -> str:
     """Of a site, from its cells' names."""
-    if len(set(names)) == 1:
+    if len({name.casefold() for name in names}) == 1:
         return names[0]
     stem = "".join(
         own[0] for own in takewhile(lambda own: len(set(own)) == 1, zip(*names, strict=False))

@@ -1,13 +1,15 @@
 """A network's places and mean gains. Positions are complex numbers: metres east + j·north."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from pco_core.kernel import Complexes, Flags, Floats, Ints
 from pco_core.sight import Sight
-from pcomimo.importers.positions import Projection
+
+if TYPE_CHECKING:  # Actors import this module, and no importer.
+    from pcomimo.importers.positions import Projection
 
 
 class Sectors(NamedTuple):
@@ -49,7 +51,7 @@ class Geometry(NamedTuple):
     """[mobile, site], for a radio whose antennas ask for it."""
     figures: Mapping[str, Any] = {}
     """More columns of `mobiles.csv`."""
-    projection: Projection | None = None
+    projection: "Projection | None" = None
     """Where the sites were given in degrees."""
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()

@@ -161,7 +161,7 @@ def test_priced_goes_on_from_one_engine_to_the_other(private_ray):
         | {"backhaul": {"latency_ms": late, "loss_probability": 0.05}, "log_every_frames": 9}
     )
     keys |= {"traffic.files_per_s": 30, "traffic.file_mbit": 0.3}
-    run(keys, 43, out="run")
+    run(keys, 45, out="run")
     assert pcomimo.resume("run", frames=90, engine="ray")["network"]["backhaul_mbps"] > 0
     assert_as_undisturbed("run")
 

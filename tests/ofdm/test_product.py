@@ -24,7 +24,7 @@ BUSY = SITE | {
     [({}, "local", "ray"), ({"csi.source": "report", "radio.tdd": "DDSU"}, "ray", "local")],
 )
 def test_a_run_is_traced_and_goes_on_from_one_engine_to_the_other(keys, first, then, private_ray):
-    with emulated(BUSY | keys, frames=33, engine=first, out="run", trace="20:21") as network:
+    with emulated(BUSY | keys, frames=35, engine=first, out="run", trace="20:21") as network:
         pcomimo.testing.check_invariants(network, 12)
         network.run()
     pcomimo.resume("run", frames=70, engine=then)
@@ -53,7 +53,7 @@ def test_report_export_and_logs():
 
 
 def test_sweep_and_compare(private_ray):
-    keys = SITE | FULL
+    keys = SITE | FULL | {"network.mobiles_per_cell": 8}
     few, many = pcomimo.sweep(
         "dense-urban", overrides=keys, vary={"radio.max_layers": [1, 8]}, frames=30, seeds=2
     )

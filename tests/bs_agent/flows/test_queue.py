@@ -22,7 +22,7 @@ BLOCK_BITS = 150_000
 
 def arrivals(keys, batches, cell=0):
     """Each packet's time in frames, and its size."""
-    traffic = job_for(keys).slices[f"bs-{cell}"].traffic
+    (traffic,) = job_for(keys).slices[f"bs-{cell}"].traffic
     drawn = [draw_packets(traffic, batch) for batch in range(batches)]
     frames = [packets.row + batch * BATCH_FRAMES for batch, packets in enumerate(drawn)]
     times = np.concatenate(frames) + 1 - np.concatenate([p.wait_frames for p in drawn])

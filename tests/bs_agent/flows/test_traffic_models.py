@@ -19,7 +19,7 @@ from tests.support import figures, job_for, run_local, states
 
 def packets(keys, batches, cell=0):
     """Each one's frame, and its size."""
-    traffic = job_for(keys).slices[f"bs-{cell}"].traffic
+    (traffic,) = job_for(keys).slices[f"bs-{cell}"].traffic
     trace = check_inputs(load_scenario(keys)).attachments.traffic.get(cell)
     drawn = [draw_packets(traffic, batch, trace) for batch in range(batches)]
     frames = [batch * BATCH_FRAMES + part.row for batch, part in enumerate(drawn)]

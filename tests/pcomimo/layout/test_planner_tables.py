@@ -321,3 +321,22 @@ def test_a_damaged_or_oversized_file_is_refused(file, content, words, other_file
     Path(file).write_bytes(content())
     with pytest.raises(InputError, match=words):
         Read(file)
+
+
+@pytest.mark.parametrize(
+    ("text", "first_db"),
+    [
+        ("ue,cell,gain_db\nu0,a,\nu0,b,-90\nu1,a,-80\nu1,b,-99\n", [-300, -90]),
+        ("ue,a,b\nu0,-inf,\nu1,-80,-99\n", [-300, -300]),
+        ("ue,a,b\n-,-,-\n101.0,-95,-90\n102.0,-80,-99\n", [-95, -90]),
+    ],
+)
+def test_a_first_row_without_a_gain_is_not_taken_for_the_headings(text, first_db):
+    read = Read(text, "gains")
+    assert read.cells("name") == ["a", "b"]
+    assert sorted(read.geometry.gains_db.tolist()) == sorted([first_db, [-80, -99]])
+
+
+def test_a_word_in_place_of_the_first_gain_is_refused():
+    with pytest.raises(pcomimo.InputError, match="line 2: '#DIV/0!' is not a number"):
+        Read("ue,cell,gain_db\nu0,a,#DIV/0!\nu0,b,-90\nu1,a,-80\nu1,b,-99\n", "gains")

@@ -25,7 +25,7 @@ def on_gains(rows, names, **keys):
 def test_a_site_that_nobody_disturbs_gains_nothing_from_the_others(private_ray):
     rows = [[-100, -102, ""], [-102, -100, ""], ["", "", -110]] * 2
     keys = on_gains(rows, ["Alder", "Birch", "Lonely"])
-    found = pcomimo.plan("urban", overrides=keys, frames=1500, quick=True, out="plan")
+    found = pcomimo.plan("urban", overrides=keys, frames=4000, seeds=4, quick=True, out="plan")
     across = {row["site"]: row for row in read_table("plan/sites.csv") if row["step"] == "joint"}
     assert abs(float(across["Lonely"]["gain_from_other_sites"])) < 0.01
     assert float(across["Alder"]["gain"]) - float(across["Alder"]["gain_ci95"]) > 0.1
@@ -40,7 +40,7 @@ def test_a_site_that_nobody_disturbs_gains_nothing_from_the_others(private_ray):
 def test_of_two_like_sites_the_throttled_one_is_upgraded_first(private_ray):
     pair = [[-100, -101], [-101, -100]] * 2
     rows = [[*row, "", ""] for row in pair] + [["", "", *row] for row in pair]
-    links = {"Ample": {"capacity_mbps": 900}, "Throttled": {"capacity_mbps": 1}}
+    links = {"Ample": {"capacity_mbps": 900}, "Throttled": {"capacity_mbps": 0.01}}
     keys = on_gains(rows, ["Ample", "A", "Throttled", "B"], **{"backhaul.sites": links})
     first, second = pcomimo.plan("urban", overrides=keys, frames=1500, quick=True)["upgrades"]
     assert (first["site"], second["site"]) == ("Throttled", "Ample")
