@@ -23,6 +23,7 @@ from pcomimo.runs.verdicts import FEW_CELLS
 
 _LABEL_WIDTH = 28
 _CELL_WIDTH = 25
+_MOST_ROOMY_COLUMNS = 9
 
 
 def _print_network(console: Console, summary: Mapping[str, Any]) -> None:
@@ -42,9 +43,13 @@ def _print_network(console: Console, summary: Mapping[str, Any]) -> None:
             collapse_padding=True,
             show_edge=False,
         )
+        # Headings give way first, so that verdicts and names stay whole.
+        is_wide = len(rows[0]) > _MOST_ROOMY_COLUMNS
         for heading in rows[0]:
             table.add_column(
-                heading, justify="left" if heading == "Verdict" else "right", overflow="fold"
+                heading.replace(" ", "\n") if is_wide else heading,
+                justify="left" if heading == "Verdict" else "right",
+                overflow="fold",
             )
         for row in rows:
             table.add_row(*row.values())

@@ -73,8 +73,9 @@ def _service_warnings(index: int, cell: Cell) -> Iterator[tuple[str, str]]:
             "waiting",
             (
                 f"Cell {index}'s packet delays cover only the "
-                f"{cell['packets']['delivered']:,} packets "
-                f"that were delivered. Still waiting: {cell['waiting_packets']:,}, the oldest for "
+                f"{(done := cell['packets']['delivered']):,} "
+                f"{'packet that was' if done == 1 else 'packets that were'} "
+                f"delivered. Still waiting: {cell['waiting_packets']:,}, the oldest for "
                 f"{cell['oldest_waiting_ms']:,.0f} ms."
             ),
         )
