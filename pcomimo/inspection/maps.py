@@ -1,5 +1,6 @@
 """A network's map: its sites, its mobiles coloured by a figure, and its loaded links."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -40,7 +41,9 @@ def name_sites(axes: Any, cells: Rows, numbers_too: bool = False, below: float =
             "alpha": 0.75,
         }
         axes.annotate(
-            cell["site_name"][:24],
+            textwrap.fill(
+                cell["site_name"][:24], 24 if len(sites) < 25 else 10, break_long_words=False
+            ),
             (cell["x_m"], cell["y_m"]),
             (0, -below),
             textcoords="offset points",

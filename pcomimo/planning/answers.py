@@ -15,6 +15,7 @@ QUESTIONS = (
     "Where?",
     "Which links should be upgraded first?",
 )
+_SMALL_GAIN = 0.05
 _SUBJECTS = {
     "listening": "Listening",
     "within-sites": "Cooperation within each site",
@@ -31,9 +32,7 @@ def spread(change: Change) -> str:
     if change.mean is None:
         return "-"
     digits = _digits(change)
-    return f"{change.mean:+.{digits}%}" + (
-        f" ± {change.ci95:.{digits}%}" if change.ci95 is not None else ""
-    )
+    return f"{change.mean:+.{digits}%}" + (f" ± {change.ci95:.{digits}%}" if change.ci95 else "")
 
 
 def _by(change: Change) -> str:
@@ -105,9 +104,8 @@ def load_answers(found: Findings) -> Iterator[str]:
         parts = []
         for row in (row for row in found.load_rows if row["service"] == service):
             change, floor = change_in(row, "more_load"), "at least " * row["at_least"]
-            amount = _by(change) if change.ci95 else f"{abs(change.mean or 0):.0%}"
             words = {
-                1: f"carries {floor}{amount} more",
+                1: f"carries {floor}{_by(change)} more",
                 0: "brings no clear gain",
                 -1: "carries less",
             }
@@ -119,15 +117,13 @@ def load_answers(found: Findings) -> Iterator[str]:
 
 
 def site_answers(found: Findings) -> Iterator[str]:
-    rows = sorted(
-        (row for row in found.site_rows if row["step"] == "joint"),
-        key=lambda row: -(row["gain"] or 0),
-    )
+    rows = [row for row in found.site_rows if row["step"] == "joint"]
     for name, subject in (
         ("gain", "With all the cooperation"),
         ("gain_from_other_sites", "From other sites alone"),
     ):
         changes = [(row["site"], change_in(row, name)) for row in rows]
+        changes.sort(key=lambda pair: -abs(pair[1].mean or 0))
         for sign, verb in ((1, "gain"), (-1, "loss")):
             if sites := [
                 f"{site} ({spread(change)})" for site, change in changes if change.sign == sign
@@ -139,8 +135,17 @@ def site_answers(found: Findings) -> Iterator[str]:
         if name == "gain" and not any(change.sign > 0 for _, change in changes):
             yield "No site has a clear gain."
     across = [(row["site"], change_in(row, "gain_from_other_sites")) for row in rows]
-    if sites := [site for site, change in across if change.ci95 is not None and not change.sign]:
-        yield f"No clear gain from other sites: {listed(sites)}."
+    most = {
+        site: (change.mean or 0) + change.ci95
+        for site, change in across
+        if change.ci95 is not None and not change.sign
+    }
+    if sites := [site for site, gain in most.items() if gain < _SMALL_GAIN]:
+        yield (
+            f"No clear gain from other sites: {listed(sites)}. It is under {_SMALL_GAIN:.0%} there."
+        )
+    if sites := [site for site, gain in most.items() if gain >= _SMALL_GAIN]:
+        yield f"No clear gain from other sites, though more seeds may show one: {listed(sites)}."
     if sites := [site for site, change in across if change.ci95 is None]:
         yield f"Too little traffic to tell: {listed(sites)}."
 

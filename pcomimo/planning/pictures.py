@@ -53,8 +53,11 @@ def site_map(found: Findings, cells: Sequence[Mapping[str, Any]], links: Sequenc
     rows = {
         row["site"]: change_in(row, "gain") for row in found.site_rows if row["step"] == "joint"
     }
-    figure = Figure(figsize=(9.5, 7.5 if len(by_site) > 6 else 5), layout="constrained")
-    axes, all_m = figure.subplots(), np.array(list(places_m.values()))
+    all_m = np.array(list(places_m.values()))
+    shape = (np.ptp(all_m.imag) + 100) / (np.ptp(all_m.real) + 100)
+    height_in = min(max(9 * shape, 4), 5 + len(by_site) / 6, 12)
+    figure = Figure(figsize=(9.5, height_in), layout="constrained")
+    axes = figure.subplots()
     pairs = _busiest_pairs(found, [cell["site"] for cell in cells], len(by_site))
     for (first, second), bits in pairs.items():
         ends = np.array([places_m[first], places_m[second]])
@@ -91,12 +94,14 @@ def site_map(found: Findings, cells: Sequence[Mapping[str, Any]], links: Sequenc
         shrink=0.7,
     )
     extent_m = max(np.ptp(all_m.real), np.ptp(all_m.imag), 200)
+    margin_m = extent_m / (8 + len(by_site) / 3)
     axes.update_datalim(
         [
-            (all_m.real.min() - extent_m / 8, all_m.imag.min() - extent_m / 6),
-            (all_m.real.max() + extent_m / 8, all_m.imag.max() + extent_m / 12),
+            (all_m.real.min() - margin_m, all_m.imag.min() - 1.5 * margin_m),
+            (all_m.real.max() + margin_m, all_m.imag.max() + margin_m / 2),
         ]
     )
+    axes.margins(0)
     axes.set(aspect="equal", adjustable="datalim", xticks=[], yticks=[])
     axes.autoscale_view()
     _scale(axes, extent_m)
