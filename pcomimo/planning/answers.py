@@ -101,6 +101,12 @@ def load_answers(found: Findings) -> Iterator[str]:
         if cause := untold(found, service):
             yield _for(service) + cause
             continue
+        if not gains.load_sets_tail(found.loads["independent"], service):
+            yield (
+                f"{_for(service)}Independent cells carry {max(found.loads['independent']):g} times "
+                "the load with nearly the same delay, so no gain in load is claimed."
+            )
+            continue
         parts = []
         for row in (row for row in found.load_rows if row["service"] == service):
             change, floor = change_in(row, "more_load"), "at least " * row["at_least"]

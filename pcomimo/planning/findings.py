@@ -96,6 +96,8 @@ class Findings:
         for service in self.services:
             for name, by_load in list(self.loads.items())[1:]:
                 change, is_floor = gains.load_change(by_load, self.base, service)
+                if not gains.load_sets_tail(self.loads["independent"], service):
+                    change, is_floor = Change(), False
                 rows.append(
                     {"service": service, "step": name}
                     | change.columns("more_load")

@@ -15,7 +15,7 @@ Chosen = Callable[[Mapping[str, Any]], bool]
 
 ALL_TRAFFIC = "all traffic"
 LEAST_PACKETS, _LEAST_SITE_PACKETS, _LEAST_FULL_BUFFER_FRAMES = 30, 10, 100
-_LEAST_GAIN = 0.01
+_LEAST_GAIN, _LEAST_TAIL_GROWTH = 0.01, 1.1
 
 
 class Change(NamedTuple):
@@ -126,6 +126,12 @@ def load_at(tail_ms: float, loads: Sequence[float], tails: Sequence[float]) -> f
             slope = max(logs[index] - logs[index - 1], 1e-9) / (loads[index] - loads[index - 1])
             return float(max(loads[index - 1] + (wanted - logs[index - 1]) / slope, 1 / loads[-1]))
     return loads[-1]
+
+
+def load_sets_tail(by_load: Mapping[float, Seeds], service: str) -> bool:
+    """Where it does not, the slightest cut in delay would read as much more load."""
+    now_ms, most_ms = (mean_of(tails_ms(by_load[load], service)) for load in (1, max(by_load)))
+    return not (now_ms and most_ms) or most_ms > _LEAST_TAIL_GROWTH * now_ms
 
 
 def load_change(by_load: Mapping[float, Seeds], rival: Seeds, service: str) -> tuple[Change, bool]:

@@ -59,6 +59,14 @@ def test_with_nothing_to_go_on_it_claims_no_gain(keys, words, private_ray):
     assert {row["gain"] for row in found["steps"] + found["sites"]} == {None}
 
 
+def test_no_more_load_is_claimed_where_load_does_not_set_the_delay(private_ray):
+    light = {"traffic.files_per_s": 10, "traffic.file_mbit": 0.001}
+    keys = on_gains([[-100, -120], [-120, -100]], "ab") | light
+    found = pcomimo.plan("urban", overrides=keys, frames=3000, quick=True)
+    assert "no gain in load is claimed" in found["answers"][QUESTIONS[1]][0]
+    assert {row["more_load"] for row in found["loads"]} == {None}
+
+
 def test_an_interrupted_plan_goes_on_to_the_same_page_in_which_names_stay_text(
     private_ray, monkeypatch
 ):
