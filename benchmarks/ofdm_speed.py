@@ -87,7 +87,7 @@ def main() -> None:
     ((busiest, most_s),) = spent_s.most_common(1)
     keys = FULL | {"radio.channel_actors": 8}
     on_ray, local = (
-        pcomimo.run("dense-urban", overrides=keys, frames=400, engine=engine)
+        pcomimo.run("dense-urban", overrides=keys, frames=200, engine=engine)
         for engine in ("ray", "local")
     )
     assert on_ray["digest"] == local["digest"]

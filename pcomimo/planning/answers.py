@@ -156,10 +156,7 @@ def site_answers(found: Findings) -> Iterator[str]:
         yield f"Too little traffic to tell: {listed(sites)}."
 
 
-def link_answers(found: Findings, links: Sequence[Row]) -> Iterator[str]:
-    if not links:
-        yield "No site's link has a limit or a latency. Give those in backhaul.sites."
-        return
+def _order_of(found: Findings, links: Sequence[Row]) -> Iterator[str]:
     together = gains.throughput_change(
         found.all_upgraded, found.steps["joint"], in_service(ALL_TRAFFIC)
     )
@@ -172,6 +169,14 @@ def link_answers(found: Findings, links: Sequence[Row]) -> Iterator[str]:
         f"{'First come' if together.sign > 0 else 'The likeliest to matter are'}, in order: "
         f"{listed(row['site'] for row in links[:5])}."
     )
+
+
+def link_answers(found: Findings, links: Sequence[Row]) -> Iterator[str]:
+    if not links:
+        yield "No site's link has a limit or a latency. Give those in backhaul.sites."
+        return
+    if links[1:]:
+        yield from _order_of(found, links)
     for row in (row for row in links if row["checked"]):
         change = change_in(row, "network_gain_if_upgraded")
         yield (
