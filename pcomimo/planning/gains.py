@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pcomimo.studies.estimates import interval
+from pcomimo.studies.estimates import interval, paired_change
 
 Summary = Mapping[str, Any]
 Seeds = Sequence[Summary]
@@ -26,14 +26,7 @@ class Change(NamedTuple):
 
     @classmethod
     def of(cls, own: Sequence[float | None], rival: Sequence[float | None]) -> "Change":
-        return cls(
-            *interval(
-                [
-                    a / b - 1 if a is not None and b else None
-                    for a, b in zip(own, rival, strict=True)
-                ]
-            )
-        )
+        return cls(*paired_change(own, rival))
 
     @property
     def sign(self) -> int:

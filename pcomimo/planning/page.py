@@ -66,9 +66,9 @@ def _step_tables(plan: Mapping[str, Any]) -> Iterator[str]:
 
 def _tables(plan: Mapping[str, Any]) -> Iterator[str]:
     yield from _step_tables(plan)
-    names = list(dict.fromkeys(row["step"] for row in plan["steps"]))
     yield tag("h2", "What the steps are")
     used = {row["step"]: row for row in plan["steps"]}
+    names = list(used)
     yield items(
         f"{step.name}: the stations {step.does.lower()}."
         + f" It takes {step.costs.lower()}." * bool(step.costs)

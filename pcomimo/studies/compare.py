@@ -21,7 +21,7 @@ from pcomimo.scenarios.loading import (
     source_warnings,
     with_shortcuts,
 )
-from pcomimo.studies.estimates import Row, interval, of_network, over_cells
+from pcomimo.studies.estimates import Row, of_network, over_cells, paired_change
 from pcomimo.studies.grid import checked_grid
 from pcomimo.studies.point_rows import input_warnings, point_row, run_rows, table_of
 from pcomimo.studies.store import Store, claimed, mark_folder
@@ -64,12 +64,10 @@ def _by_seed(point: Point, store: Store, name: str) -> Iterator[float | None]:
 
 
 def _against(first: Point, point: Point, store: Store) -> Row:
-    """Taken seed by seed, so that the randomness which both met drops out."""
     row: Row = {}
     for column, name in _CHANGES.items():
-        pairs = zip(_by_seed(point, store, name), _by_seed(first, store, name), strict=True)
-        changes = [own / base - 1 if own is not None and base else None for own, base in pairs]
-        row[column], row[f"{column}_ci95"] = interval(changes)
+        own, rival = _by_seed(point, store, name), _by_seed(first, store, name)
+        row[column], row[f"{column}_ci95"] = paired_change(own, rival)
     return row
 
 

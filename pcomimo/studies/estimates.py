@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean, stdev
 from typing import Any
 
@@ -149,3 +149,11 @@ def estimate(summaries: Sequence[Mapping[str, Any]]) -> Row:
     row["worst_delay_cell"], row["worst_delay_ms"] = _worst(summaries, "delay_ms", 1)
     row["worst_goodput_cell"], row["worst_goodput_mbps"] = _worst(summaries, "goodput_mbps", -1)
     return row | _flags(summaries)
+
+
+def paired_change(
+    own: Iterable[float | None], rival: Iterable[float | None]
+) -> tuple[float | None, float | None]:
+    """Relative, and seed by seed, so that the randomness which both met drops out."""
+    pairs = zip(own, rival, strict=True)
+    return interval([new / base - 1 if new is not None and base else None for new, base in pairs])
