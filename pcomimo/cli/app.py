@@ -316,8 +316,12 @@ def main() -> None:
     try:
         app(prog_name="pcomimo")
     except (InputError, RunError) as error:
-        for line in str(error).splitlines():
+        # What follows a blank line is there to be pasted.
+        causes, _, answer = str(error).partition("\n\n")
+        for line in causes.splitlines():
             say(f"error: {line}")
+        if answer:
+            say(f"\n{answer}")
         for note in getattr(error, "__notes__", ()):
             say(note)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -3,7 +3,7 @@
 In mahimahi's, each line is a millisecond at which 1,500 bytes may pass.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
@@ -14,20 +14,14 @@ from backhaul.links import OPPORTUNITY_BITS
 from pco_core.errors import InputError
 from pco_core.kernel import Ints
 from pco_core.recordings import CapacityTrace
+from pcomimo.importers.cells import Grid
 from pcomimo.importers.clock_times import is_clock
-from pcomimo.importers.headings import BPS_PER_UNIT, name_and_unit
-from pcomimo.importers.numerals import decimal_mark, read_numbers
-from pcomimo.importers.rates import RATES, bits_so_far
-from pcomimo.importers.table import (
-    Column,
-    MissingColumn,
-    Wanted,
-    is_content,
-    read_columns,
-    read_lines,
-    value_places,
-)
-from pcomimo.importers.times import OTHER_TIMES, TIMES, read_times, unit_mistake
+from pcomimo.importers.headings import Column, find_tables
+from pcomimo.importers.map_files import read_grids
+from pcomimo.importers.times import bits_so_far, read_times, unit_mistake
+from pcomimo.importers.trace_roles import OTHER_TIMES, RATES, TIMES, Wanted, trace_columns
+from pcomimo.importers.units import BPS_PER_UNIT, name_and_unit
+from pcomimo.importers.values import decimal_mark, read_numbers
 
 _LONGEST_MS = 10**12
 _LATE_SHARE = 0.1
@@ -42,39 +36,29 @@ class CapacityFile(NamedTuple):
     """When it first lets anything pass."""
     period_s: float
     bits: float
-    reading: str
+    reading: str = ""
+    warnings: Sequence[str] = ()
 
 
-def _rate_columns(path: Path, lines: list[str], places: list[int]) -> list[Column]:
-    wanted = (
-        Wanted("", "", TIMES, OTHER_TIMES, is_time=True),
-        Wanted("", "", RATES, otherwise=f"For rates over time, {_HEAD_THEM}."),
-    )
-    try:
-        return read_columns(path, lines, wanted)
-    except MissingColumn:
-        if len(places) != 2:
-            raise
-    numbered = [column._replace(given=p + 1) for column, p in zip(wanted, places, strict=True)]
-    return read_columns(path, lines, numbered)
-
-
-def _rates(path: Path, lines: list[str], places: list[int]) -> CapacityFile:
-    column, rates = _rate_columns(path, lines, places)
+def _rates(grids: list[Grid]) -> CapacityFile:
+    advice = f"For rates over time, {_HEAD_THEM}."
+    wanted = Wanted("", TIMES, OTHER_TIMES), Wanted("", RATES, otherwise=advice)
+    (column, rates), warnings = trace_columns(grids, wanted, by_place=True)
     mark = decimal_mark([rates] if is_clock(column) else [column, rates], "write it plainly")
     times, unit = read_times(column, mark, "auto", "arrival", _HEAD_THEM), rates.unit or "mbps"
     if unit not in BPS_PER_UNIT or (rates.heading and not rates.unit):
         raise unit_mistake(rates, "rate", _HEAD_THEM)
     curve = bits_so_far(times, column, rates, mark, unit)
-    first_ns = curve[np.flatnonzero(curve[:, 1])[0] - 1, 0]
+    first_s = curve[np.flatnonzero(curve[:, 1])[0] - 1, 0] / 1e9
     reading = times.reading + " Its rates are taken as Mbit/s." * (not rates.unit)
     trace = CapacityTrace(np.zeros(0, np.int64), [], curve)
-    return CapacityFile(trace, first_ns / 1e9, times.period_ns / 1e9, curve[-1, 1], reading)
+    return CapacityFile(trace, first_s, times.period_ns / 1e9, curve[-1, 1], reading, warnings)
 
 
-def _opportunities_ms(path: Path, lines: list[str]) -> Ints:
-    content = [(n, line.strip(' \t,;"')) for n, line in enumerate(lines, 1) if is_content(line)]
-    rows = list(dropwhile(lambda row: row[1][0].isalpha(), content))
+def _opportunities_ms(path: Path, grid: Grid) -> Ints:
+    texts = ((row.line, grid.separator.join(row.cells)) for row in grid.rows if not row.comment)
+    content = [(line, text.strip(" \t,;")) for line, text in texts]
+    rows = list(dropwhile(lambda row: row[1][:1].isalpha(), content))
     if not rows:
         raise InputError(f"{path}: has no times; {_FORMAT}")
     for number, title in content[: len(content) - len(rows)][-1:]:
@@ -87,9 +71,8 @@ def _opportunities_ms(path: Path, lines: list[str]) -> Ints:
         raise InputError(f"{error}; {_FORMAT}") from None
     for row, time in enumerate(times):
         if not 0 <= time <= _LONGEST_MS or time % 1:
-            raise column.mistake(
-                row, f"is not a whole number from 0 to {_LONGEST_MS:.0e}; {_FORMAT}"
-            )
+            cause = f"is not a whole number from 0 to {_LONGEST_MS:.0e}"
+            raise column.mistake(row, f"{cause}; {_FORMAT}")
         if row and time < times[row - 1]:
             raise column.mistake(row, "is earlier than the line before it")
     if times[-1] == 0:
@@ -98,37 +81,28 @@ def _opportunities_ms(path: Path, lines: list[str]) -> Ints:
 
 
 def read_capacity_trace(path: Path) -> CapacityFile:
-    lines = read_lines(path)
-    if len(places := value_places(lines)) > 1 and not _has_thousands(lines):
-        return _rates(path, lines, places)
-    times_ms = _opportunities_ms(path, lines)
+    grids = list(read_grids(path))
+    table = next(find_tables(grids))
+    # "1 100" is one number if the first lines, being under 1,000, have only one.
+    rows = (row.cells for row in table.grid.rows if not row.comment and row.cells[0][:1].isdigit())
+    if table.value_places[1:] and sum(map(bool, next(rows, []))) != 1:
+        return _rates(grids)
+    times_ms = _opportunities_ms(path, table.grid)
     bits = len(times_ms) * OPPORTUNITY_BITS
-    return CapacityFile(
-        CapacityTrace(times_ms, []), times_ms[0] / 1e3, times_ms[-1] / 1e3, bits, ""
-    )
-
-
-def _has_thousands(lines: list[str]) -> bool:
-    """Whether "1 100" is one number. It is if earlier lines, being under 1,000, have only one."""
-    first = next((line for line in lines if line.strip(' "')[:1].isdigit()), "")
-    return first.strip(' \t,;"').isdigit()
+    return CapacityFile(CapacityTrace(times_ms, []), times_ms[0] / 1e3, times_ms[-1] / 1e3, bits)
 
 
 def capacity_note(path: str, file: CapacityFile) -> str:
-    mean_mbps = file.bits / file.period_s / 1e6
-    return (
-        f"Backhaul: {Path(path).name} gives {mean_mbps:.4g} Mbit/s over {file.period_s:,.6g} s."
-        + file.reading
-    )
+    mean = f"{file.bits / file.period_s / 1e6:.4g} Mbit/s over {file.period_s:,.6g} s"
+    return f"Backhaul: {Path(path).name} gives {mean}.{file.reading}"
 
 
 def capacity_warnings(path: str, file: CapacityFile, run_s: float) -> Iterator[str]:
     name = Path(path).name
+    yield from file.warnings
     if file.period_s < run_s:
-        yield (
-            f"{name} lasts {file.period_s:,.6g} s and the run {run_s:,.6g} s, "
-            "so it wraps round and repeats."
-        )
+        lengths = f"{file.period_s:,.6g} s and the run {run_s:,.6g} s"
+        yield f"{name} lasts {lengths}, so it wraps round and repeats."
     if file.first_s > _LATE_SHARE * run_s:
         fate = "after the run ends" if file.first_s >= run_s else "late in the run"
         yield (

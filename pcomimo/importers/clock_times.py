@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
 
-from pcomimo.importers.table import Column
+from pcomimo.importers.headings import Column
 
 _CLOCK = re.compile(
     r"(?P<date>.*?)[ T]*(?<![\d:])(?P<clock>\d{1,4}(:[0-5]\d){1,2})([.,](?P<fraction>\d+))?"
@@ -46,9 +46,8 @@ def _seconds_of_day(parts: re.Match[str]) -> Decimal:
     if parts["half"]:
         hours = hours % 12 + 12 * (parts["half"].upper() == "PM")
     if parts["sign"]:
-        minutes -= int(parts["sign"] + "1") * (
-            60 * int(parts["hours"]) + int(parts["minutes"] or 0)
-        )
+        offset_minutes = 60 * int(parts["hours"]) + int(parts["minutes"] or 0)
+        minutes -= int(parts["sign"] + "1") * offset_minutes
     return _HOUR_S * hours + 60 * minutes + seconds + Decimal(f"0.{parts['fraction'] or 0}")
 
 

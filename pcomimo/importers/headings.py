@@ -1,92 +1,245 @@
-"""A column's heading as a name and a unit: "Time (ms)", size_bits or gapSeconds."""
+"""Step 2: the table among a file's rows. Its headings are known by their place, not their words."""
 
-import math
 import re
-import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import dropwhile
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
 
-NS_PER_UNIT = {"day": 86_400 * 10**9, "s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
-BITS_PER_UNIT = {
-    "bit": 1,
-    "byte": 8,
-    "kbit": 10**3,
-    "kbyte": 8000,
-    "mbit": 10**6,
-    "mbyte": 8 * 10**6,
-}
-BPS_PER_UNIT = {
-    f"{prefix}{name}": bits * 1000**power
-    for name, bits in (("bps", 1), ("byte/s", 8))
-    for power, prefix in enumerate(("", "k", "m", "g"))
-}
-KNOWN_UNITS = {*NS_PER_UNIT, *BITS_PER_UNIT, *BPS_PER_UNIT}
-"""Of a trace. Those of a table of sites follow."""
-METRES_PER_UNIT = {"m": 1, "metres": 1, "meters": 1, "km": 1000, "ft": 0.3048, "feet": 0.3048}
-DEGREES_PER_UNIT = {"deg": 1, "degrees": 1, "°": 1, "rad": 180 / math.pi}
+from pco_core.errors import InputError
+from pcomimo.importers.cells import UNHEARD, Grid, Row, is_blank, is_value
+from pcomimo.importers.units import unit_alone
+from pcomimo.scenarios.mistakes import listed
 
-_RATE = re.compile(
-    r"(?P<name>.*?)(?:^|[\W_]|(?<=[a-z])(?=[A-Z]))(?:in )?(?P<prefix>[kKmMgG]?)"
-    r"(?P<amount>(?i:bits?|bytes?|octets|b))"
-    r"(?i:ps|[ _]?(?:/|per|_)[ _]?(?:s|sec|second))\s*[)\]]?"
-)
-_RATE_WORD = re.compile(
-    r"(bit|data|[du]l|[rt]x)?rate|(through|good|thr?|t)put|bandwidth|bw|capacity|speed|.*bps"
-)
-_SPELLINGS = {
-    "s": "s sec secs second seconds",
-    "ms": "ms msec millis millisecond milliseconds",
-    "us": "us μs usec micros microsecond microseconds",
-    "ns": "ns nsec nanos nanosecond nanoseconds",
-    "bit": "bit bits",
-    "byte": "byte bytes octets",
-    "kbit": "kbit kbits",
-    "kbyte": "kbyte kbytes",
-    "mbit": "mbit mbits",
-    "mbyte": "mbyte mbytes",
-}
-_UNITS = {spelling: unit for unit, names in _SPELLINGS.items() for spelling in names.split()}
-_BY_CASE = {"B": "byte", "kB": "kbyte", "MB": "mbyte"}
-_UNCLEAR = ("b", "kb", "mb", "kib", "mib", "min", "minutes", "h", "hours", "frames", "slots")
-"""Units that are read in more than one way, or not at all. They must not pass for a name's end."""
-_OTHER_UNITS = {*_UNCLEAR, *METRES_PER_UNIT, *DEGREES_PER_UNIT, "db", "dbm", "w", "mhz", "ghz"}
+_MOST_TITLES, _SAMPLED_ROWS = 1000, 50
+_POSITION = re.compile(r"\d\.\d{3}|\d\s*[°º]|(?i:point) ?\(-?\d")
+_TOTAL = re.compile(r"(?i)((grand )?totals?|subtotal|sum|summe|gesamt|average|mean):?")
 
 
-def plain_name(heading: str) -> str:
-    return re.sub(r"[\W_]", "", heading).casefold()
+class Column(NamedTuple):
+    path: Path
+    heading: str
+    cells: list[str]
+    lines: list[int]
+    separator: str
+    number: int = 0
+    """From 1, in a table with several."""
+    units: tuple[str, ...] = ()
+    """From a line under the headings: its own, or all where it cannot be told which that is."""
+    group: str = ""
+    """From a line above the headings."""
+
+    @property
+    def label(self) -> str:
+        return repr(self.heading) if self.heading else str(self.number or 1)
+
+    @property
+    def unit(self) -> str:
+        return " or ".join(self.units)
+
+    def mistake(self, row: int, cause: str) -> InputError:
+        where = f"{self.path}, column {self.label}, line {self.lines[row]}"
+        return InputError(f"{where}: {self.cells[row][:60]!r} {cause}")
 
 
-def name_and_unit(heading: str) -> tuple[str, str]:
-    """The unit is empty if there is none, and as written if it is not known."""
-    heading = unicodedata.normalize("NFKC", heading)
-    if rate := _RATE.fullmatch(heading):
-        amount = rate["amount"]
-        # MBPS, all in capitals, is not a way to write bytes.
-        in_bytes = amount.lower().startswith(("by", "o")) or (
-            amount == "B" and not heading.isupper()
-        )
-        unit = rate["prefix"].lower() + ("byte/s" if in_bytes else "bps")
-        return plain_name(rate["name"]) or "rate", unit
-    bracketed = re.fullmatch(r"(.*?)[(\[]\s*(?:in )?(.*?)\s*[)\]]", heading)
-    last_word = re.fullmatch(r"(.*(?:[\W_]|[a-z](?=[A-Z][a-z]))|)([^\W_]+)", heading)
-    if not (parts := bracketed or last_word):
-        return plain_name(heading), ""
-    name, written = parts.groups()
-    known = _BY_CASE.get(written) or _UNITS.get(written.casefold())
-    if known or bracketed or (name and written.casefold() in _UNCLEAR):
-        return plain_name(name or heading), known or written
-    return plain_name(heading), ""
+@dataclass(frozen=True)
+class Table:
+    grid: Grid
+    heading_line: int
+    headings: list[str]
+    """Empty ones, where it has none."""
+    groups: list[str]
+    units: list[str]
+    value_places: list[int]
+    rows: list[Row]
+    warnings: list[str]
+
+    def column(self, place: int) -> Column:
+        grid, units = self.grid, self.units[place : place + 1]
+        if grid.separator == " " and len(self.units) != len(self.headings):
+            units = self.units  # Between spaces, a blank leaves no cell.
+        cells = [row.cells[place] if place < len(row.cells) else "" for row in self.rows]
+        lines, group = [row.line for row in self.rows], "".join(self.groups[place : place + 1])
+        column = Column(grid.path, self.headings[place], cells, lines, grid.separator, place + 1)
+        return column._replace(units=tuple(dict.fromkeys(filter(None, units))), group=group)
+
+    def only(self, kept: Iterable[object]) -> "Table":
+        return replace(self, rows=[row for row, own in zip(self.rows, kept, strict=False) if own])
+
+    def remark(self, words: str, where: str = "") -> None:
+        self.warnings.append(f"{self.grid.path.name}{where}: {words}.")
+
+    def warn(self, rows: Iterable[object], words: str) -> None:
+        """Of the rows whose entry is true."""
+        if lines := [row.line for row in self.only(rows).rows]:
+            self.remark(words, f", {self.grid.row_word}{'s' * (len(lines) > 1)} {listed(lines)}")
+
+    def refuse(self, words: str, line: int = 0) -> InputError:
+        where = f", {self.grid.row_word} {line}" * bool(line)
+        return InputError(f"{self.grid.path}{where}: {words}")
+
+    def refuse_width(self, row: Row) -> InputError:
+        text = self.grid.separator.join(row.cells)[:100]
+        words = f"has {len(row.cells)} cells, where {len(self.headings)} are expected: {text!r}"
+        return self.refuse(words, row.line)
+
+    def beginning(self) -> str:
+        rows = [row for row in self.grid.rows[:_MOST_TITLES] if row.line >= self.heading_line]
+        lines = (self.grid.separator.join(row.cells)[:200] for row in rows[:3])
+        return "Its table begins:" + "".join(f"\n  {line!r}" for line in lines)
+
+    def _is_shifted(self, cells: Sequence[str]) -> bool:
+        """As by an unquoted decimal comma, or a space in a name. A note beside the table is not."""
+        width, separator = len(self.headings), self.grid.separator
+        if len(cells) <= width or not cells[width]:
+            return separator == " " and len(cells) < width
+        return is_value(cells[width]) or (separator in ", " and width - 1 not in self.value_places)
+
+    def tidied(self) -> "Table":
+        """Without comments and notes, and with an account of those that might have been rows."""
+        width, kept, notes, commented = len(self.headings), [], set(), set()
+        for row in self.rows:
+            cells = row.cells
+            if row.comment and len(cells) == width > 1 and is_value(cells[-1]):
+                if row.comment == "#" and cells[0][:1].isdigit() and 0 not in self.value_places:
+                    kept.append(Row(row.line, ["#" + cells[0], *cells[1:]]))  # A name: "#2 Birch"
+                else:
+                    commented.add(row.line)
+            elif row.comment or not any(cells[:width]):
+                continue
+            elif len({*cells, ""}) == 2 <= width and not any(map(is_value, cells)):
+                notes.add(row.line)
+            elif self._is_shifted(cells):
+                raise self.refuse_width(row)
+            elif _TOTAL.fullmatch(cells[0]):
+                advice = "marks a row that sums up the others; delete it, or put # before it"
+                raise self.refuse(f"{cells[0]!r} {advice}", row.line)
+            else:
+                kept.append(row)
+        if not kept:
+            raise self.refuse("has no rows under its heading")
+        for lines, words in ((notes, "a note without numbers"), (commented, "a comment")):
+            self.warn((row.line in lines for row in self.rows if lines), f"left out, as {words}")
+        return replace(self, rows=kept)
 
 
-def words_of(heading: str) -> list[str]:
-    return [word.casefold() for word in re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", heading)]
+def _has_number(cell: str) -> bool:
+    return is_value(cell) or bool(_POSITION.search(cell))
 
 
-def names_a_rate(heading: str) -> bool:
-    return any(map(_RATE_WORD.fullmatch, words_of(heading))) or heading.rstrip(")]").endswith("/s")
+def _is_word(cell: str) -> bool:
+    spoilt = re.fullmatch(r"#[A-Z/0]+[!?]", cell)
+    return not (is_blank(cell) or UNHEARD.fullmatch(cell) or spoilt or _has_number(cell))
 
 
-def unit_alone(cell: str) -> str:
-    """The unit in a cell that holds nothing else, as "[ms]" or bytes; or nothing."""
-    bare = re.sub(r"^[(\[]\s*|\s*[)\]]$", "", cell)
-    name, unit = name_and_unit(f"x ({bare})")
-    known = unit in KNOWN_UNITS or unit.casefold() in _OTHER_UNITS
-    return bare if name == "x" and (known or (bare != cell and bare.strip("-"))) else ""
+def _is_unit_line(cells: Sequence[str]) -> bool:
+    """Columns that have no unit may have a blank, a dash or a word. A rule has only dashes."""
+    units = sum(bool(unit_alone(cell)) for cell in cells)
+    words = sum(bool(cell.strip("-=:[]()#/ ")) for cell in cells) - units
+    return words <= units and not any(map(_has_number, cells))
+
+
+class _Shape:
+    """Where the last rows have their numbers, which tells rows from headings."""
+
+    def __init__(self, rows: Sequence[Row], numbered: bool) -> None:
+        last = (row.cells for row in rows[-10 * _SAMPLED_ROWS :] if not row.comment)
+        self.sample = [cells for cells in last if any(map(_has_number, cells))][-_SAMPLED_ROWS:]
+        self.numbered, votes = numbered, Counter[int]()
+        for cells in self.sample:
+            votes.update({k: _has_number(cell) - _is_word(cell) for k, cell in enumerate(cells)})
+        self.places = sorted(+votes)
+        self.usual_count = median([self.counts(cells)[0] for cells in self.sample] or [0])
+
+    def own(self, cells: Sequence[str]) -> list[str]:
+        return [cells[place] for place in self.places if place < len(cells)]
+
+    def counts(self, cells: Sequence[str]) -> tuple[int, int]:
+        """Of the numbers, and of the words, that stand where numbers should."""
+        own = self.own(cells)
+        return sum(map(_has_number, own)), sum(map(_is_word, own))
+
+    def _is_numbering(self, cells: Sequence[str]) -> bool:
+        """Ids above negative numbers, or a data frame's 0, 1, 2."""
+        ids = [int(cell) for cell in cells if cell.isdecimal()]
+        if not (self.numbered and ids) or any(re.match(r"-\d|.*\d[.,]", cell) for cell in cells):
+            return False
+        counting = ids == list(range(min(ids[0], 1), min(ids[0], 1) + len(ids))) and ids[1:]
+        below = (cell for row in self.sample for cell in row)
+        negative = len(ids) > 1 and any(re.match(r"-\d", cell) for cell in below)
+        return bool(counting or negative)
+
+    def is_row(self, cells: Sequence[str]) -> bool:
+        numbers, words = self.counts(cells)
+        return not words and 2 * numbers > self.usual_count and not self._is_numbering(cells)
+
+    def is_heading(self, cells: Sequence[str]) -> bool:
+        if self._is_numbering(cells):
+            return True
+        numbers, words = self.counts(cells)
+        is_title = len({*cells, ""}) <= 2 and any(len(row) > 1 for row in self.sample)
+        # A row with a word for its number still has a name that other rows have.
+        pairs = (pair for row in self.sample for pair in zip(cells, row, strict=False))
+        echoes = any(own == other and _is_word(own) for own, other in pairs)
+        return words > numbers and 2 * words > self.usual_count and not (is_title or echoes)
+
+
+def _groups(above: Row, row: Row) -> list[str]:
+    """From a line of headings over several columns each. A title has one cell, the first."""
+    cells = above.cells
+    if above.comment or any(map(is_value, cells)) or set(cells[1:]) <= {"", cells[0]}:
+        return []
+    groups = [""]
+    for cell, heading in zip(cells + [""] * len(row.cells), row.cells, strict=False):
+        groups.append(cell or groups[-1] * bool(heading))
+    return groups[1:]
+
+
+def _headed(grid: Grid, index: int, shape: _Shape) -> Table:
+    row, start, units = grid.rows[index], index + 1, list[str]()
+    headings, groups = row.cells, _groups(grid.rows[index - 1], row) if index else []
+    for _, cells, comment in grid.rows[start:_MOST_TITLES]:
+        if _is_unit_line(cells):
+            units = units if any(units) else [*map(unit_alone, cells)]
+        elif any(map(is_value, cells)) or not (comment or shape.is_heading(cells)):
+            break
+        start += 1
+    if groups:
+        headings = [heading or group for heading, group in zip(headings, groups, strict=True)]
+    cornerless = (len(own) == len(headings) + 1 and own[0][:1] != "-" for own in shape.sample[1:])
+    if shape.numbered and shape.sample[1:] and all(cornerless):  # As R writes a matrix.
+        headings, groups = ["", *headings], []
+    rows = grid.rows[start:]
+    return Table(grid, row.line, headings, groups, units, shape.places, rows, [*grid.warnings])
+
+
+def _bare(grid: Grid, width: int, shape: _Shape) -> Table:
+    def is_title(row: Row) -> bool:
+        return bool(row.comment) or all(map(_is_word, filter(None, shape.own(row.cells))))
+
+    rows = list(dropwhile(is_title, grid.rows))
+    return Table(grid, rows[0].line, [""] * width, [], [], shape.places, rows, [*grid.warnings])
+
+
+def _tables(grid: Grid, numbered: bool) -> Iterator[Table]:
+    shape, top = _Shape(grid.rows, numbered), grid.rows[:_MOST_TITLES]
+    solid = [k for k, row in enumerate(top) if not row.comment and shape.is_row(row.cells)]
+    width = len(top[solid[0]].cells) if solid else 0
+    above = range(solid[0]) if solid else ()
+    likely = [k for k in above if shape.is_heading(top[k].cells)]
+    likely = [k for k in likely if not top[k].comment or len(top[k].cells) == width]
+    # Headings beat units, what is written beats a comment, and the lower line beats the higher.
+    likely.sort(key=lambda k: (_is_unit_line(top[k].cells), bool(top[k].comment), -k))
+    yield from (_headed(grid, index, shape) for index in likely)
+    if solid:
+        yield _bare(grid, width, shape)
+    for index in sorted({*range(len(top))} - {*likely, *solid}):
+        yield _headed(grid, index, shape)
+
+
+def find_tables(grids: Iterable[Grid], numbered: bool = False) -> Iterator[Table]:
+    """Each way to head the rows, the likeliest first. If `numbered`, headings may be numbers."""
+    return (table for grid in grids for table in _tables(grid, numbered))

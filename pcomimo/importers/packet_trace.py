@@ -12,32 +12,18 @@ from pco_core import limits
 from pco_core.errors import InputError
 from pco_core.kernel import Floats, Ints
 from pco_core.recordings import PacketTrace
+from pcomimo.importers.cells import Grid, Row
 from pcomimo.importers.clock_times import is_clock
-from pcomimo.importers.headings import BITS_PER_UNIT, BPS_PER_UNIT, NS_PER_UNIT, names_a_rate
-from pcomimo.importers.numerals import decimal_mark, read_numbers
-from pcomimo.importers.rates import RATES, bits_so_far
-from pcomimo.importers.table import (
-    Column,
-    MissingColumn,
-    Wanted,
-    read_columns,
-    read_lines,
-    value_places,
-)
-from pcomimo.importers.times import (
-    DELTAS,
-    IF_GAPS,
-    OTHER_TIMES,
-    TIMES,
-    Times,
-    read_times,
-    unit_mistake,
-)
+from pcomimo.importers.headings import Column
+from pcomimo.importers.map_files import read_grids
+from pcomimo.importers.times import IF_GAPS, Times, bits_so_far, read_times, unit_mistake
+from pcomimo.importers.trace_roles import PACKET_SIZES, PACKET_TIMES, MissingColumn, trace_columns
+from pcomimo.importers.units import BITS_PER_UNIT, BPS_PER_UNIT, NS_PER_UNIT, names_a_rate
+from pcomimo.importers.values import decimal_mark, read_numbers
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.sections import TrafficKeys
 
-_SIZES = ("Length", "Size", "Bytes", "Bits", "frame.len")
 _LARGEST_BITS = 10**12
 _REORDERING_NS, _MOST_REORDERED_SHARE = 10**6, 0.1
 """Captures can hold a few packets slightly out of order. A column of gaps goes back far more."""
@@ -68,7 +54,7 @@ class Format(NamedTuple):
 
 class TraceFile(NamedTuple):
     trace: PacketTrace
-    reordered_rows: int
+    warnings: list[str]
     reading: str
     """What was worked out from the table, in sentences."""
 
@@ -84,7 +70,7 @@ def _size_unit(column: Column, given: str) -> str:
     units = ", ".join([*BITS_PER_UNIT, *(name for name in BPS_PER_UNIT if "/" not in name)])
     wrong = unit in NS_PER_UNIT
     remedy = "check traffic.size_column" if wrong else f"set traffic.size_unit to one of {units}"
-    raise unit_mistake(column._replace(unit=unit), "size", remedy)
+    raise unit_mistake(column._replace(units=(unit,) * bool(unit)), "size", remedy)
 
 
 def _sizes_bits(column: Column, mark: str, unit: str) -> Ints:
@@ -130,18 +116,10 @@ def _as_packets(keys: Format, curve: Floats) -> PacketTrace:
     return _trace(keys.path, Times(middles_ns, period_ns, ""), size_bits)
 
 
-def _sizes_wanted(keys: Format) -> Wanted:
-    hints = "size|len|byte|bit|bps|rate|put$"
-    return Wanted("traffic.size_column", keys.size_column, _SIZES, RATES, hints)
-
-
-def _timed(keys: Format, lines: list[str]) -> TraceFile:
-    wanted_times = Wanted(
-        *("traffic.time_column", keys.time_column, TIMES, (*OTHER_TIMES, *DELTAS), "time|gap|iat"),
-        otherwise="For sizes without times, set traffic.video_fps.",
-        is_time=True,
-    )
-    column, sizes = read_columns(Path(keys.path), lines, (wanted_times, _sizes_wanted(keys)))
+def _timed(keys: Format, grids: list[Grid]) -> TraceFile:
+    wanted = [PACKET_TIMES._replace(given=keys.time_column)]
+    wanted += [PACKET_SIZES._replace(given=keys.size_column)]
+    (column, sizes), warnings = trace_columns(grids, wanted)
     mark = keys.decimal_mark
     if mark == "auto":
         numbers = [sizes] if is_clock(column) else [column, sizes]
@@ -153,53 +131,45 @@ def _timed(keys: Format, lines: list[str]) -> TraceFile:
     unit = _size_unit(sizes, keys.size_unit)
     if unit in BPS_PER_UNIT:
         trace = _as_packets(keys, bits_so_far(times, column, sizes, mark, unit))
-        return TraceFile(trace, 0, f"{times.reading} Its rates arrive as one packet a frame.")
-    size_bits, reordered = _sizes_bits(sizes, mark, unit), _reordered_rows(column, times.time_ns)
-    return TraceFile(_trace(keys.path, times, size_bits), reordered, times.reading)
+        return TraceFile(trace, warnings, f"{times.reading} Its rates come as one packet a frame.")
+    size_bits = _sizes_bits(sizes, mark, unit)
+    if count := _reordered_rows(column, times.time_ns):
+        warnings += [f"{column.path.name} has {count:,} rows up to 1 ms out of order, now sorted."]
+    return TraceFile(_trace(keys.path, times, size_bits), warnings, times.reading)
 
 
-def _untimed(keys: Format, lines: list[str], fps: Decimal) -> TraceFile:
-    path, wanted = Path(keys.path), _sizes_wanted(keys)
-    try:
-        (sizes,) = read_columns(path, lines, [wanted])
-    except MissingColumn:
-        places = value_places(lines)
-        if keys.size_column or len(places) != 1:
-            raise
-        (sizes,) = read_columns(path, lines, [wanted._replace(given=places[0] + 1)])
+def _untimed(keys: Format, grids: list[Grid], fps: Decimal) -> TraceFile:
+    wanted = [PACKET_SIZES._replace(given=keys.size_column)]
+    (sizes,), warnings = trace_columns(grids, wanted, by_place=not keys.size_column)
     mark, unit = keys.decimal_mark, _size_unit(sizes, keys.size_unit)
     if unit in BPS_PER_UNIT:
-        raise InputError(f"{path}: column {sizes.label} holds rates, which need a column of times")
+        raise InputError(f"{keys.path}: column {sizes.label} holds rates, which need their times")
     if mark == "auto":
         mark = decimal_mark([sizes], "set traffic.decimal_mark")
     *time_ns, period_ns = (round(row * 10**9 / fps) for row in range(len(sizes.cells) + 1))
-    times = Times(
-        np.array(time_ns, np.int64), period_ns, f" It has {fps.normalize():f} rows a second."
-    )
-    return TraceFile(_trace(keys.path, times, _sizes_bits(sizes, mark, unit)), 0, times.reading)
+    times = Times(np.array(time_ns, np.int64), period_ns, "")
+    trace = _trace(keys.path, times, _sizes_bits(sizes, mark, unit))
+    return TraceFile(trace, warnings, f" It has {fps.normalize():f} rows a second.")
 
 
 def read_packet_trace(keys: Format) -> TraceFile:
-    lines, stated_fps = read_lines(Path(keys.path)), Decimal(0)
-    for index, line in enumerate(lines[:_MOST_TITLE_LINES]):
-        if found := _FRAME_RATE.fullmatch(line):
-            stated_fps, lines[index] = Decimal((found[1] or found[2]).replace(",", ".")), ""
+    grids, stated_fps = list(read_grids(Path(keys.path))), Decimal(0)
+    for grid in grids:
+        for row in grid.rows[:_MOST_TITLE_LINES]:
+            if found := _FRAME_RATE.fullmatch(grid.separator.join(row.cells)):
+                stated_fps = Decimal((found[1] or found[2]).replace(",", "."))
+                grid.rows[grid.rows.index(row)] = Row(row.line, [""], comment="#")
     if keys.video_fps:
         if keys.time_column:
-            raise InputError(
-                mistake(
-                    "traffic.video_fps",
-                    keys.video_fps,
-                    "is for a table without traffic.time_column; keep one",
-                )
-            )
-        return _untimed(keys, lines, Decimal(str(keys.video_fps)))
+            advice = "is for a table without traffic.time_column; keep one"
+            raise InputError(mistake("traffic.video_fps", keys.video_fps, advice))
+        return _untimed(keys, grids, Decimal(str(keys.video_fps)))
     try:
-        return _timed(keys, lines)
+        return _timed(keys, grids)
     except MissingColumn as missing:
         if keys.time_column or not stated_fps or "traffic.time_column" not in missing.keys:
             raise
-    return _untimed(keys, lines, stated_fps)
+    return _untimed(keys, grids, stated_fps)
 
 
 def check_load(scenario: Scenario, cell: int, trace: PacketTrace) -> None:
@@ -207,10 +177,8 @@ def check_load(scenario: Scenario, cell: int, trace: PacketTrace) -> None:
     traffic, path = scenario.traffic, scenario.traffic.path[cell]
     packets, bits = len(trace.size_bits), float(trace.size_bits.sum(dtype=float))
     if traffic.repeat[cell] and not trace.period_ns:
-        raise InputError(
-            f"{path}: every row has the same time, so it cannot repeat; "
-            f"set traffic.repeat = false, or {IF_GAPS}"
-        )
+        advice = f"set traffic.repeat = false, or {IF_GAPS}"
+        raise InputError(f"{path}: every row has the same time, so it cannot repeat; {advice}")
     frame_ns = scenario.network.frame_ms * 1e6
     passes_per_frame = frame_ns / trace.period_ns if traffic.repeat[cell] else 0
     if packets * passes_per_frame > limits.MAX_PACKETS_PER_FRAME:
@@ -220,10 +188,8 @@ def check_load(scenario: Scenario, cell: int, trace: PacketTrace) -> None:
         )
     if bits * (1 + passes_per_frame * scenario.frames) > limits.MAX_RUN_BITS:
         raise InputError(mistake("frames", scenario.frames, f"{path} overflows the bit counters"))
-    if (
-        passes_per_frame
-        and traffic.buffer_mbit[cell] * 1e6 > limits.MAX_QUEUED_PACKETS * bits / packets
-    ):
+    queued_packets = traffic.buffer_mbit[cell] * 1e6 * packets / bits
+    if passes_per_frame and queued_packets > limits.MAX_QUEUED_PACKETS:
         advice = f"must hold at most {limits.MAX_QUEUED_PACKETS:,} packets of the mean size"
         raise InputError(mistake("traffic.buffer_mbit", traffic.buffer_mbit[cell], advice))
 
@@ -244,5 +210,4 @@ def trace_warnings(scenario: Scenario, cell: int, file: TraceFile) -> Iterator[s
     if seconds < run_s:
         fate = "it wraps round and repeats" if scenario.traffic.repeat[cell] else "the rest is idle"
         yield f"{name} lasts {seconds:,.6g} s and the run {run_s:,.6g} s, so {fate}."
-    if file.reordered_rows:
-        yield f"{name} has {file.reordered_rows:,} rows up to 1 ms out of order, now sorted."
+    yield from file.warnings

@@ -1,15 +1,15 @@
-"""The columns of a site table that describe its radios: band, carrier, power, tilt and antennas."""
+"""Step 4 for the columns that describe a site's radios: band, carrier, power and antennas."""
 
 import re
-from collections.abc import Mapping
+from contextlib import suppress
 
+import nrarfcn
 import numpy as np
 
 from pco_core.kernel import Floats
-from pcomimo.importers.positions import DEGREES, measured, unit_of
-from pcomimo.importers.sheets import Sheet, is_blank, listed, numbers
-from pcomimo.importers.table import Column, is_value
-from pcomimo.scenarios.mistakes import show
+from pcomimo.importers.cells import is_blank, is_value
+from pcomimo.importers.headings import Column
+from pcomimo.importers.values import decimal_mark, measured, numbers
 
 _GHZ = {"": 1.0, "ghz": 1.0, "mhz": 1e-3, "khz": 1e-6, "hz": 1e-9}
 _BAND_GHZ = {
@@ -17,9 +17,17 @@ _BAND_GHZ = {
     13: 0.75, 20: 0.8, 25: 1.96, 28: 0.78, 38: 2.6, 40: 2.35, 41: 2.6, 42: 3.5,
     48: 3.6, 66: 2.15, 71: 0.63, 77: 3.75, 78: 3.55, 79: 4.7,
 }  # fmt: skip
-"""The middle of the downlink, by 3GPP's number."""
+"""The usual carrier, by 3GPP's number. Any other band has the middle of its downlink."""
+_NOMINAL_MHZ = {600, 700, 750, 800, 850, 900, *range(1700, 2700, 100), *range(3300, 5000, 100)}
+"""What bands go by, so that nobody means a channel number."""
+_FIRST_NR_CHANNEL, _LAST_GSM_CHANNEL = 120_000, 1023
 _DBM = {"dbm": 0, "dbw": 30}
 _WATTS = {"w": 1, "watt": 1, "watts": 1, "kw": 1e3, "mw": 1e-3}
+
+
+def same_band(ghz: float, other_ghz: float) -> bool:
+    """A band's name may be far from its carriers: 1700 stands for a downlink at 2.13 GHz."""
+    return max(ghz / other_ghz, other_ghz / ghz) < 1.3
 
 
 def band_ghz(label: str) -> float:
@@ -28,80 +36,55 @@ def band_ghz(label: str) -> float:
     if len(found) != 1:
         return np.nan
     number = float(found[0].replace(",", "."))
-    if 400 <= number <= 1e5:
+    if 400 <= number <= 1e5 or "mhz" in label.lower():
         return number / 1e3
-    return number if "ghz" in label.lower() or number % 1 else _BAND_GHZ.get(int(number), np.nan)
+    if "ghz" in label.lower() or number % 1:
+        return number
+    with suppress(ValueError, TypeError):
+        band = int(number)
+        return _BAND_GHZ.get(band) or sum(nrarfcn.get_frequency_range(f"n{band}")) / 2e3
+    return np.nan
 
 
-def _same_band(label: str, wanted: str) -> bool:
-    def digits(text: str) -> str:
-        return re.sub(r"\.0*$", "", re.sub(r"[^\d.]", "", text))
-
-    return label.casefold() == wanted.casefold() or (
-        is_value(wanted) and digits(label) == digits(wanted)
-    )
-
-
-def one_band(sheet: Sheet, places: Mapping[str, int], wanted: str | float | None) -> Sheet:
-    """Cells on different carriers do not interfere, so only one can be emulated."""
-    columns = [
-        sheet.column(places[role]) for role in ("band", "carrier", "channel") if role in places
-    ]
-    if wanted is not None:
-        kept = [
-            any(_same_band(own.cells[row], str(wanted)) for own in columns)
-            for row in range(len(sheet.rows))
-        ]
-        if not any(kept):
-            held = (
-                f"it has {listed(dict.fromkeys(columns[0].cells))}"
-                if columns
-                else "name its column in layout.columns.band"
-            )
-            raise sheet.refuse(f"has no row for layout.band = {show(wanted)}; {held}")
-        if not all(kept):
-            sheet.warnings.append(
-                f"{sheet.path.name}: {kept.count(False):,} rows of other bands are left out."
-            )
-        return one_band(sheet.only(kept), places, None)
-    for column in columns:
-        if len(labels := dict.fromkeys(cell for cell in column.cells if not is_blank(cell))) > 1:
-            raise sheet.refuse(
-                f"has several carriers in column {column.label}: {listed(labels)}. Choose "
-                "one with layout.band"
-            )
-    return sheet
+def channel_ghz(number: float, heading: str) -> float:
+    """From an EARFCN or an NR-ARFCN. NaN for one that is in no band, or may be GSM's or UMTS's."""
+    is_lte = re.search("(?i)earfcn|lte", heading)
+    if number % 1 or (not is_lte and number <= _LAST_GSM_CHANNEL) or "uarfcn" in heading.lower():
+        return np.nan
+    with suppress(ValueError):
+        if number < _FIRST_NR_CHANNEL:
+            return round(float(nrarfcn.get_frequency_by_lte_earfcn(int(number))) / 1e3, 6)
+        if nrarfcn.get_bands_by_nrarfcn(int(number)):
+            return round(float(nrarfcn.get_frequency(int(number))) / 1e3, 6)
+    return np.nan
 
 
-def carrier_ghz(sheet: Sheet, places: Mapping[str, int], mark: str) -> tuple[float, str] | None:
-    """And the role that gave it."""
-    for role in (role for role in ("carrier", "band") if role in places):
-        column = sheet.column(places[role])
-        if not (label := next((cell for cell in column.cells if not is_blank(cell)), "")):
-            continue
-        if role == "carrier" and is_value(label):
-            first = float(np.nanmax(numbers(column, mark)))
-            guess = (
-                "ghz"
-                if first <= 100
-                else "mhz"
-                if first <= 1e5
-                else "khz"
-                if first <= 1e8
-                else "hz"
-            )
-            return round(float(np.nanmax(measured(column, _GHZ, 0.5, 100, mark, guess))), 6), role
-        if 0.5 <= (ghz := band_ghz(label)) <= 100:
-            return ghz, role
-        raise sheet.refuse(
-            f"the band {label!r} does not tell a frequency from 0.5 to 100 GHz; set "
-            "layout.carrier_ghz"
-        )
-    return None
+def carriers_ghz(role: str, column: Column) -> list[float]:
+    """What its one value may mean: a frequency, and then a channel number."""
+    label = next(cell for cell in column.cells if not is_blank(cell))
+    if role == "band" or not is_value(label):
+        found = [band_ghz(label)] * (role != "channel")
+    else:
+        number = float(np.nanmax(numbers(column, mark := decimal_mark([column]))))
+        unit = ("ghz", "mhz", "khz", "hz")[int(np.searchsorted([100, 1e5, 1e8], number))]
+        found = [round(float(np.nanmax(measured(column, _GHZ, 0, np.inf, mark, unit))), 6)]
+        channel = channel_ghz(number, column.heading)
+        # A carrier lies on a raster of 5 kHz, at the finest.
+        if role == "channel" or (not column.units and unit == "khz" and number % 5):
+            found = [channel]
+        elif not (column.units or number in _NOMINAL_MHZ or abs(channel - found[0]) < 0.1):
+            found.append(channel)
+    return [ghz for ghz in found if 0.5 <= ghz <= 100]
+
+
+def names_band(label: str, wanted: str) -> bool:
+    """As "L800" does 800."""
+    digits = {re.sub(r"\.0*$", "", re.sub(r"[^\d.]", "", text)) for text in (label, wanted)}
+    return label.casefold() == wanted.casefold() or (is_value(wanted) and len(digits) == 1)
 
 
 def power_dbm(column: Column, mark: str, given_unit: str | None) -> Floats:
-    unit, values = unit_of(column) or (given_unit or "").lower(), numbers(column, mark)
+    unit, values = column.unit or (given_unit or "").lower(), numbers(column, mark)
     if unit not in _DBM | _WATTS:
         raise column.mistake(0, 'could be dBm or watts; set layout.power_unit to "dBm" or "W"')
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -111,25 +94,6 @@ def power_dbm(column: Column, mark: str, given_unit: str | None) -> Floats:
     return np.asarray(dbm.round(4))
 
 
-def tilt_deg(sheet: Sheet, places: Mapping[str, int], mark: str) -> tuple[Floats, list[str]]:
-    """Mechanical and electrical tilt add up. And the roles that gave it."""
-    roles = [role for role in ("mechanical_tilt", "electrical_tilt") if role in places]
-    if "tilt" in places:
-        if len(roles) == 1:
-            (other,) = {"mechanical_tilt", "electrical_tilt"} - set(roles)
-            name = show(sheet.headings[places["tilt"]])
-            raise sheet.refuse(
-                f'is {name} the whole tilt? If it is, set layout.columns.{roles[0]} = ""; '
-                f"if not, layout.columns.{other} = {name}"
-            )
-        roles = ["tilt"]
-    parts = np.array(
-        [measured(sheet.column(places[role]), DEGREES, -30, 60, mark) for role in roles]
-    )
-    total = np.where(np.isnan(parts).all(0), np.nan, np.nansum(parts, 0))
-    return total, roles
-
-
 def antennas(column: Column) -> list[str]:
     """Each as a number of ports or as a grid of elements, or empty."""
     found = []
@@ -137,12 +101,7 @@ def antennas(column: Column) -> list[str]:
         text = cell.lower().replace("×", "x").replace(" ", "")
         ports = re.fullmatch(r"(\d+)(?:t(?:\d+r|rx?)?|x\d+)?", text)
         if not (ports or is_blank(cell) or re.fullmatch(r"\d+x\d+x[12]", text)):
-            raise column.mistake(
-                row,
-                (
-                    "must be ports, such as 32 or 32T32R, or elements, such as 8x8x2; to "
-                    'ignore it set layout.columns.antennas = ""'
-                ),
-            )
+            cause = "must be ports, such as 32 or 32T32R, or elements, such as 8x8x2"
+            raise column.mistake(row, f'{cause}; to ignore it set layout.columns.antennas = ""')
         found.append(ports[1] if ports else text * (not is_blank(cell)))
     return found

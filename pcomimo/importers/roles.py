@@ -1,290 +1,141 @@
-"""Which column of a planner's table holds what."""
+"""Step 3: which column holds what. A doubt becomes a question, with an answer to paste."""
 
 import re
-import unicodedata
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
-from typing import NamedTuple
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from itertools import islice
+from typing import Any
 
-from pcomimo.importers.headings import DEGREES_PER_UNIT, METRES_PER_UNIT, plain_name
-from pcomimo.importers.sheets import Sheet, listed
-from pcomimo.scenarios.mistakes import show
+import numpy as np
+
+from pco_core.errors import InputError
+from pco_core.kernel import Floats
+from pcomimo.importers.cells import is_blank
+from pcomimo.importers.headings import Column, Table
+from pcomimo.importers.units import plain_name
+from pcomimo.importers.vocabulary import meaning_of
+from pcomimo.scenarios.fields import as_list
+from pcomimo.scenarios.mistakes import listed, show
 from pcomimo.scenarios.nearest import suggestion
+from pcomimo.scenarios.planner_keys import entries_for
 
-_NAMES = {
-    "lat": (
-        "lat latitude latitud latitudine breite breitengrad breedtegraad szerokosc широта 纬度 緯度"
-    ),
-    "lon": (
-        "lon lng long longitude longitud longitudine lange laenge langengrad laengengrad "
-        "lengtegraad długosc долгота 经度 経度 經度"
-    ),
-    "x": "x east easting eastings rechtswert ostwert",
-    "y": "y north northing northings hochwert nordwert",
-    "position": (
-        "position coordinates coords latlon latlong latlng lonlat location geometry geom wkt "
-        "geopoint coordonnees koordinaten thegeom"
-    ),
-    "site": (
-        "site sitename siteid sitecode siteno siteref station stationname stationid enodeb "
-        "enodebid enb enbid gnb gnbid standort standortname sitio 站名 站点 "
-        "基站名称 站点名称 基站名"
-    ),
-    "name": (
-        "name cell cellname cellid sector sectorname sectorid label title id nom nombre nome naam "
-        "nazwa 名称 小区 小区名 小区名称 название"
-    ),
-    "azimuth": (
-        "azimuth bearing az azi azimut azimute acimut azymut direction orientation heading "
-        "richtung hauptstrahlrichtung hoofdstraalrichting азимут 方位角 方向角"
-    ),
-    "height": (
-        "height z h hgt ht hba agl hohe hoehe antennenhohe montagehohe hauteur altura altezza "
-        "hoogte wysokosc высота 挂高 天线挂高 站高 高度"
-    ),
-    "tilt": "tilt downtilt neigung inclinaison inclinacion наклон 下倾角 总下倾角",
-    "mechanical_tilt": (
-        "mtilt mdt tiltm mechtilt mechanicaltilt mechanicaldowntilt mechdowntilt tiltmech "
-        "tiltmechanical 机械下倾角 机械下倾"
-    ),
-    "electrical_tilt": (
-        "etilt edt tilte ret electilt electricaltilt electricaldowntilt elecdowntilt tiltelec "
-        "tiltelectrical 电下倾角 电子下倾角 电下倾"
-    ),
-    "power": (
-        "power pwr txpower ptx leistung sendeleistung puissance potencia мощность 功率 发射功率"
-    ),
-    "carrier": (
-        "frequency freq carrier carrierfrequency fc frequenz frequence frecuencia "
-        "frequentie частота 频率"
-    ),
-    "band": "band frequencyband freqband bande banda pasmo 频段",
-    "channel": "earfcn arfcn nrarfcn uarfcn 频点",
-    "antennas": "antennas ports mimo array",
-    "capacity": "capacity backhaul backhaulcapacity",
-    "latency": "latency backhaullatency backhauldelay",
-    "indoors": "indoors indoor",
-}
-_ROLE_OF = {name: role for role, names in _NAMES.items() for name in names.split()}
-_FILLERS = frozenset(
-    [
-        "site",
-        "ant",
-        "antenna",
-        "antenne",
-        "cell",
-        "sector",
-        "bs",
-        "station",
-        "tower",
-        "mast",
-        "enb",
-        "gnb",
-        "ue",
-        "mobile",
-        "user",
-        "gps",
-        "geo",
-        "geogr",
-        "geograficzna",
-        "dec",
-        "decimal",
-        "dd",
-        "dms",
-        "wgs",
-        "wgs84",
-        "84",
-        "etrs89",
-        "nad83",
-        "gda94",
-        "utm",
-        "coord",
-        "coordinate",
-        "pos",
-        "loc",
-        "point",
-        "agl",
-        "total",
-        "tx",
-        "dl",
-        "downlink",
-        "max",
-        "centre",
-        "center",
-        "angle",
-        "true",
-        "in",
-        "of",
-        "number",
-        "num",
-        "n",
-    ]
-)
-_UNITS = {
-    *METRES_PER_UNIT,
-    *DEGREES_PER_UNIT,
-    "dbm",
-    "dbw",
-    "w",
-    "watt",
-    "watts",
-    "kw",
-    "mw",
-    "db",
-    "hz",
-    "khz",
-    "mhz",
-    "ghz",
-    "mbps",
-    "gbps",
-    "ms",
-}
-_DATUM = re.compile(r"(?i).*(wgs|etrs|nad|gda|epsg|decimal|dms|utm|^dd$).*|agl|above ground")
-_OTHER_THINGS = frozenset(
-    [
-        "ground",
-        "terrain",
-        "building",
-        "roof",
-        "clutter",
-        "amsl",
-        "asl",
-        "sea",
-        "altitude",
-        "elevation",
-        "beamwidth",
-        "width",
-        "rs",
-        "sss",
-        "ssb",
-        "eirp",
-        "erp",
-        "ul",
-        "uplink",
-        "rx",
-        "received",
-        "consumption",
-        "supply",
-        "source",
-        "type",
-        "status",
-        "class",
-        "date",
-        "error",
-        "accuracy",
-    ]
-)
-_WEIGHTY = ("azimuth", "height", "tilt", "power", "carrier")
-"""To leave one of these out changes the result."""
+_SAMPLED_ROWS = 500
+_HOW_TO_ANSWER = "Correct the likeliest answer, below, and paste it at the end of the scenario."
 
 
-class Heading(NamedTuple):
-    role: str
-    unit: str
-    rank: int
-    """2 for the very name, 1 with harmless words beside it, and 0 with unknown ones."""
+def filled(column: Column) -> list[str]:
+    """A sample of the cells that are not blank."""
+    return [own for own in islice(filter(None, column.cells), _SAMPLED_ROWS) if not is_blank(own)]
 
 
-@lru_cache(4096)
-def understood(heading: str) -> Heading:
-    text, unit = unicodedata.normalize("NFKC", heading), ""
-    if bracketed := re.fullmatch(r"(.+?)[(\[]\s*(?:in )?(.*?)\s*[)\]]", text):
-        text, unit = bracketed[1], _DATUM.sub("", bracketed[2]).strip(" ,").casefold()
-    text = re.sub(r"(?i)dBm|[kMG]Hz|[MG]bps", lambda found: f" {found[0].lower()}", text)
-    bare = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
-    words = [word.casefold() for word in re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", bare) if word]
-    if len(words) > 1 and words[-1] in _UNITS:
-        unit = " or ".join(dict.fromkeys(filter(None, (unit, words.pop()))))
-    if words[:1] == ["geometry"] and words[1:] in (["lat"], ["lon"], ["x"], ["y"]):
-        return Heading(words[1], unit, 3)
-    if _OTHER_THINGS.intersection(unit.split()):  # As "height (m amsl)"
-        return Heading("", unit, 0)
-    if role := _ROLE_OF.get("".join(words)):
-        return Heading(role, unit, 2)
-    if _OTHER_THINGS.intersection(words):
-        return Heading("", unit, 0)
-    core = [word for word in words if word not in _FILLERS]
-    if role := _ROLE_OF.get("".join(core)) or _ROLE_OF.get(
-        re.sub("^(site|ant(enna)?|cell)|(wgs)?84$", "", "".join(core))
-    ):
-        return Heading("" if role in ("site", "name") else role, unit, 1)
-    roles = {_ROLE_OF.get(word) for word in core if len(word) > 2} & {"lat", "lon", *_WEIGHTY}
-    return Heading(str(roles.pop()) if len(roles) == 1 else "", unit, 0)
+def rough_numbers(column: Column) -> Floats:
+    """Enough to tell what a column may be. There are none if most cells are words."""
+    cells, found = filled(column), []
+    for cell in cells:
+        with suppress(ValueError):
+            found.append(float(re.sub(r"(?<=\d) ?(°|m|ft|dBm?)$", "", cell).replace(",", ".")))
+    values = np.array(found if 2 * len(found) >= len(cells) else [])
+    return np.asarray(values[np.isfinite(values)])
 
 
-def _given_place(headings: Sequence[str], given: str | int) -> int | None:
-    if isinstance(given, int):
-        return given - 1 if given <= len(headings) else None
+def described(*columns: Column) -> str:
+    firsts = (", ".join([*dict.fromkeys(filled(column))][:3])[:60] for column in columns)
+    return listed(f"{own.label} ({cells})" for own, cells in zip(columns, firsts, strict=True))
+
+
+def place_of(headings: Sequence[str], name: str | int) -> int | None:
+    if isinstance(name, int):
+        return name - 1 if name <= len(headings) else None
+    if name in headings:
+        return headings.index(name)
     names = [*map(plain_name, headings)]
-    return (
-        headings.index(given)
-        if given in headings
-        else names.index(plain_name(given))
-        if plain_name(given) in names
-        else None
-    )
+    return names.index(plain_name(name)) if plain_name(name) in filter(None, names) else None
 
 
-def has_positions(headings: Sequence[str], given: Mapping[str, str | int]) -> bool:
-    roles = {understood(text).role for text in headings if text and len(text) < 80}
-    roles |= {
-        role for role, name in given.items() if name and _given_place(headings, name) is not None
-    }
-    return (
-        roles >= {"lat", "lon"}
-        or roles >= {"x", "y"}
-        or ("position" in roles and len(headings) > 1)
-    )
+class Roles:
+    """`entries` are all of `layout.columns`, and those for this table have `prefix`."""
 
+    def __init__(
+        self, table: Table, entries: Mapping[str, Any], known: Sequence[str], prefix: str = ""
+    ) -> None:
+        self.table, self._entries, self._prefix = table, entries, prefix
+        self.given = entries_for(entries, prefix)
+        self.places: dict[str, list[int]] = {}
+        self._all, self._doubts = [*map(table.column, range(len(table.headings)))], list[str]()
+        self._answers: dict[str, list[int]] = {}
+        for role, names in self.given.items():
+            key = f"layout.columns.{prefix}{role}"
+            if role not in (*known, "ignore"):
+                table.remark(f"{key} has no effect: a key sets that, or the table needs none")
+                continue
+            for name in filter(None, as_list(names)):
+                hint = suggestion(str(name), table.headings) or f"; it has {listed(table.headings)}"
+                words = f"has no column {show(name)}, which {key} names{hint}"
+                if (place := place_of(table.headings, name)) is not None:
+                    self.places.setdefault(role, []).append(place)
+                elif role == "ignore":
+                    table.remark(words.removesuffix("?"))
+                else:
+                    raise table.refuse(words)
 
-def places_of(
-    sheet: Sheet, given: Mapping[str, str | int], wanted: Sequence[str]
-) -> dict[str, int]:
-    """By role. `given` is `layout.columns`, in which an empty heading means that there is none."""
-    places, found = {}, [*map(understood, sheet.headings)]
-    for role, name in given.items():
-        if name and (place := _given_place(sheet.headings, name)) is None:
-            hint = suggestion(str(name), sheet.headings) or f"; it has {listed(sheet.headings)}"
-            raise sheet.refuse(
-                f"has no column {show(name)}, which layout.columns.{role} names{hint}"
-            )
-        if name and place is not None:
-            places[role] = place
-    for role in (role for role in wanted if role not in given):
-        own = [
-            k
-            for k, heading in enumerate(found)
-            if heading.role == role and k not in places.values()
-        ]
-        own = [k for k in own if any(row[k] for row in sheet.rows)] or own * (
-            role in ("lat", "lon", "x", "y")
-        )
-        if not own:
-            continue
-        best, *rivals = [k for k in own if found[k].rank == max(found[k].rank for k in own)]
-        names = [show(sheet.headings[k]) for k in (best, *rivals)]
-        if role in ("site", "name"):
-            # A name reads better than a number.
-            best = min([best, *rivals], key=lambda k: "name" not in sheet.headings[k].lower())
-        elif (
-            rivals
-            and role != "position"
-            and any(row[best] != row[k] for k in rivals for row in sheet.rows)
-        ):
-            raise sheet.refuse(
-                f"both {' and '.join(names[:2])} could be the {role}; set "
-                f"layout.columns.{role} to one"
-            )
-        elif (
-            not found[best].rank
-            and role in _WEIGHTY
-            and not (role == "tilt" and any("_tilt" in h.role for h in found))
-        ):
-            raise sheet.refuse(
-                f"is {names[0]} the {role}? Set layout.columns.{role} = {names[0]} if it "
-                'is, and "" if not'
-            )
-        elif not found[best].rank and role == "tilt":
-            continue
-        places[role] = best
-    return places
+    def columns(self, *roles: str) -> list[Column]:
+        """Each with all the units that the table states for it."""
+        found = []
+        for column in (self.table.column(k) for role in roles for k in self.places.get(role, ())):
+            units = meaning_of(column.heading, column.group).unit, *map(str.casefold, column.units)
+            found.append(column._replace(units=tuple(dict.fromkeys(filter(None, units)))))
+        return found
+
+    def free(self) -> list[Column]:
+        """Those that have no role, and about which nothing is asked."""
+        taken = {k for own in (*self.places.values(), *self._answers.values()) for k in own}
+        return [column for place, column in enumerate(self._all) if place not in taken]
+
+    def is_open(self, role: str) -> bool:
+        return not (role in self.given or role in self.places or role in self._answers)
+
+    def take(self, role: str, *columns: Column) -> None:
+        if columns:
+            self.places.setdefault(role, []).extend(column.number - 1 for column in columns)
+
+    def doubt(self, words: str, **answer: Sequence[Column]) -> None:
+        """`answer` is the likeliest one, by role."""
+        self._doubts.append(words)
+        for role, columns in answer.items():
+            self._answers.setdefault(role, []).extend(column.number - 1 for column in columns)
+
+    def _name(self, place: int) -> str | int:
+        heading = self.table.headings[place]
+        return heading if heading and self.table.headings.count(heading) == 1 else place + 1
+
+    def question(self) -> str:
+        """Empty without a doubt."""
+        if not self._doubts:
+            return ""
+        block = dict(self._entries)
+        for role, places in ((role, own) for role, own in self._answers.items() if own):
+            before = self.places.get(role, []) if role == "ignore" else []
+            names = list(dict.fromkeys(map(self._name, before + places)))
+            block[self._prefix + role] = names if names[1:] or role == "ignore" else names[0]
+        doubts = "".join(f"{self.table.grid.path}: {words}\n" for words in self._doubts)
+        lines = "".join(f"\n{role} = {show(names)}" for role, names in block.items())
+        flag = shlex.quote(f"layout.columns={show(block)}")
+        return f"{doubts}\n{_HOW_TO_ANSWER}\nOr give it as --set {flag}\n\n[layout.columns]{lines}"
+
+    @contextmanager
+    def asking_first(self) -> Iterator[None]:
+        """Where a doubt is open, it is the likeliest cause of whatever else goes wrong."""
+        try:
+            yield
+        except InputError:
+            if not self._doubts:
+                raise
+            raise InputError(self.question()) from None
+
+    def note(self) -> str:
+        used = {role: self.columns(role) for role in self.places if role != "ignore"}
+        read = (f"{listed(c.label for c in own)} as {role}" for role, own in used.items())
+        unused = [own for own in self.free() + self.columns("ignore") if own.heading or filled(own)]
+        words = f"{self.table.grid.path.name}: read {', '.join(read)}."
+        return words + f" Not used: {', '.join(own.label for own in unused)}." * bool(unused)

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import takewhile
+from itertools import compress
+from os.path import commonprefix
 
 import numpy as np
 
@@ -42,9 +43,7 @@ def shared_name(names: Sequence[str]) -> str:
     """Of a site, from its cells' names."""
     if len({name.casefold() for name in names}) == 1:
         return names[0]
-    stem = "".join(
-        own[0] for own in takewhile(lambda own: len(set(own)) == 1, zip(*names, strict=False))
-    )
+    stem = commonprefix(names)  # noqa: RUF071 (names, and not paths)
     return (stem.rstrip(" _-/.") if not stem.isdigit() else "") or names[0]
 
 
@@ -52,13 +51,8 @@ def site_names(site: Ints, labels: Mapping[str, Sequence[str]]) -> list[str]:
     """None at all, where the table has none."""
     if not (own := labels.get("site") or labels.get("name")):
         return []
-    by_site = (
-        [own[k] for k in np.flatnonzero(site == number).tolist() if own[k]]
-        for number in range(site.max() + 1)
-    )
-    return _distinct(
-        [shared_name(names) if names else str(number) for number, names in enumerate(by_site)]
-    )
+    by_site = ([*filter(None, compress(own, site == n))] for n in range(site.max() + 1))
+    return _distinct([shared_name(names) if names else str(n) for n, names in enumerate(by_site)])
 
 
 def cell_names(site: Ints, sites: Sequence[str], own: Sequence[str]) -> list[str]:

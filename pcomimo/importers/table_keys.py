@@ -19,15 +19,7 @@ _KEYS_OF_COLUMNS = {
     "carrier": ("layout.carrier_ghz",),
     "antennas": ("network.bs_antennas", "antennas.bs", "antennas.bs_ports"),
 }
-_PORT_GRIDS = {
-    1: "1x1x1",
-    2: "1x1x2",
-    4: "1x2x2",
-    8: "1x4x2",
-    16: "1x8x2",
-    32: "2x8x2",
-    64: "4x8x2",
-}
+_PORT_COUNTS = (1, 2, 4, 8, 16, 32, 64)
 
 
 def overruled_columns(chosen: Collection[str]) -> list[str]:
@@ -35,31 +27,28 @@ def overruled_columns(chosen: Collection[str]) -> list[str]:
     return [role for role, keys in _KEYS_OF_COLUMNS.items() if any(key in chosen for key in keys)]
 
 
+def _grids(antennas: str) -> tuple[str, str]:
+    """Its elements and its ports. Ports share eight rows, and elements go four rows to a port."""
+    if "x" in antennas:
+        rows, rest = antennas.split("x", 1)
+        return antennas, f"{1 if int(rows) % 4 else int(rows) // 4}x{rest}"
+    ports = int(antennas or 32)
+    rest = f"{min(max(ports // 2, 1), 8)}x{min(ports, 2)}"
+    return f"8x{rest}", f"{max(ports // 16, 1)}x{rest}"
+
+
 def _antenna_keys(given: list[str], radio: str, path: object) -> dict[str, Any]:
-    grids = [text if "x" in text else _PORT_GRIDS.get(int(text or 32), "") for text in given]
+    kinds = sorted({text for text in given if text})
     if radio == DEFAULT_RADIO:
-        if len(counts := {text for text in given if text}) > 1 or not min(counts).isdigit():
-            raise InputError(
-                f"{path}: has the antennas {', '.join(sorted(counts))}, and the flat radio "
-                "needs one count; set network.bs_antennas"
-            )
-        return {"network.bs_antennas": int(min(counts))}
-    if not all(grids):
-        raise InputError(
-            f"{path}: has {given[grids.index('')]} ports, which is no usual array; write it "
-            "as rows x columns x polarisations, or set antennas.bs_ports"
-        )
-    shapes = [[*map(int, grid.split("x"))] for grid in grids]
-    # Ports have eight rows of elements between them. Elements are driven four rows to a port.
-    elements = [
-        grid if "x" in text else f"8x{c}x{p}"
-        for text, grid, (_, c, p) in zip(given, grids, shapes, strict=True)
-    ]
-    ports = [
-        f"{r // 4 if r % 4 == 0 else 1}x{c}x{p}" if "x" in text else grid
-        for text, grid, (r, c, p) in zip(given, grids, shapes, strict=True)
-    ]
-    return {"antennas.bs": elements, "antennas.bs_ports": ports}
+        if kinds[1:] or not kinds[0].isdigit():
+            advice = "the flat radio needs one count; set network.bs_antennas"
+            raise InputError(f"{path}: has the antennas {', '.join(kinds)}, and {advice}")
+        return {"network.bs_antennas": int(kinds[0])}
+    for ports in (text for text in kinds if text.isdigit() and int(text) not in _PORT_COUNTS):
+        advice = "write it as rows x columns x polarisations, or set antennas.bs_ports"
+        raise InputError(f"{path}: has {ports} ports, which is no usual array; {advice}")
+    elements, port_grids = zip(*map(_grids, given), strict=True)
+    return {"antennas.bs": list(elements), "antennas.bs_ports": list(port_grids)}
 
 
 def _backhaul_sites(table: SiteTable, path: object) -> dict[str, dict[str, float]]:
@@ -67,13 +56,8 @@ def _backhaul_sites(table: SiteTable, path: object) -> dict[str, dict[str, float
     for role, key in (("capacity", "capacity_mbps"), ("latency", "latency_ms")):
         for site, value in zip(table.site.tolist(), table.columns.get(role, ()), strict=False):
             name = table.site_names[site] if table.site_names else str(site)
-            if (
-                np.isfinite(value)
-                and found.setdefault(name, {}).setdefault(key, float(value)) != value
-            ):
-                raise InputError(
-                    f"{path}: the site {name} has one link, and its rows differ in their {role}"
-                )
+            if value >= 0 and found.setdefault(name, {}).setdefault(key, float(value)) != value:
+                raise InputError(f"{path}: the site {name} has one link, and more than one {role}")
     return found
 
 
@@ -83,29 +67,24 @@ def _site_keys(
     table, place = read_sites(layout), ENVIRONMENTS[layout.environment]
     keys: dict[str, Any] = {"layout.cell_sites": table.site.tolist()}
     if table.site_names:
-        keys |= {
-            "layout.site_names": list(table.site_names),
-            "layout.cell_names": list(table.cell_names),
-        }
+        keys["layout.site_names"] = list(table.site_names)
+        keys["layout.cell_names"] = list(table.cell_names)
     if layout.area:
         keys["layout.counted_cells"] = table.counted_cells
     for role, key, usual in (
         ("tilt", "layout.tilt_deg", place.tilt_deg),
         ("power", "power.budget_dbm", place.power_dbm),
     ):
-        if role in table.columns:
-            keys[key] = np.where(
-                np.isnan(table.columns[role]), given.get(key, usual), table.columns[role]
-            ).tolist()
+        if (values := table.columns.get(role)) is not None:
+            keys[key] = np.where(np.isnan(values), given.get(key, usual), values).tolist()
     if "power" in table.columns and "power.peak_dbm" not in chosen:
         keys["power.peak_dbm"] = keys["power.budget_dbm"]
-    if "carrier" in table.columns:
-        keys["layout.carrier_ghz"] = float(table.columns["carrier"][0])
+    if table.carrier_ghz and "carrier" not in layout.overruled_columns:
+        keys["layout.carrier_ghz"] = table.carrier_ghz
     if any(antennas := list(map(str, table.columns.get("antennas", ())))):
         keys |= _antenna_keys(antennas, radio, layout.path)
-    if (links := _backhaul_sites(table, layout.path)) and isinstance(
-        own := given.get("backhaul.sites", {}), dict
-    ):
+    own = given.get("backhaul.sites", {})
+    if (links := _backhaul_sites(table, layout.path)) and isinstance(own, dict):
         keys["backhaul.sites"] = links | {
             name: links.get(name, {}) | link if isinstance(link, dict) else link
             for name, link in own.items()
@@ -120,13 +99,12 @@ def table_keys(
     if layout.model == "sites":
         return _site_keys(layout, given, chosen, radio)
     table, size = read_gains(layout), layout.sectors
-    keys: dict[str, Any] = {
-        "layout.cell_sites": [cell // size for cell in range(table.gains_db.shape[1])]
-    }
+    if (cells := table.gains_db.shape[1]) % size:
+        words = f"has {cells} cells, which do not make sites of {size}; set layout.sectors"
+        raise InputError(f"{layout.path}: {words}")
+    keys: dict[str, Any] = {"layout.cell_sites": [cell // size for cell in range(cells)]}
     if names := list(table.cell_names):
         sites = [shared_name(names[first : first + size]) for first in range(0, len(names), size)]
-        keys |= {
-            "layout.cell_names": names,
-            "layout.site_names": sites if len(set(sites)) == len(sites) else names[::size],
-        }
+        keys["layout.cell_names"] = names
+        keys["layout.site_names"] = sites if len(set(sites)) == len(sites) else names[::size]
     return keys

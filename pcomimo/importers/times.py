@@ -1,4 +1,4 @@
-"""A table's column of times or gaps, as nanoseconds from its first row."""
+"""Step 4 for a trace: its times or gaps, as nanoseconds from the first row, and rates over them."""
 
 from collections import Counter
 from decimal import Decimal
@@ -8,16 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pco_core.errors import InputError
-from pco_core.kernel import Ints
+from pco_core.kernel import Floats, Ints
+from pco_core.limits import MAX_RUN_BITS
 from pcomimo.importers.clock_times import is_clock, read_clock_times
-from pcomimo.importers.headings import KNOWN_UNITS, NS_PER_UNIT, name_and_unit, words_of
-from pcomimo.importers.numerals import read_numbers
-from pcomimo.importers.table import Column
+from pcomimo.importers.headings import Column
+from pcomimo.importers.trace_roles import DELTAS
+from pcomimo.importers.units import BPS_PER_UNIT, KNOWN_UNITS, NS_PER_UNIT, name_and_unit, words_of
+from pcomimo.importers.values import read_numbers
 
-TIMES = ("Time", "Timestamp", "frame.time", "frame.time_relative", "frame.time_epoch")
-DELTAS = ("frame.time_delta", "frame.time_delta_displayed", "Delta", "Delta time", "Time delta")
-"""Wireshark's names for the time since the previous packet."""
-OTHER_TIMES = ("t", "ts", "Unix time", "Epoch", "Epoch time", "Date time", "Seconds")
 IF_GAPS = 'if the column holds gaps, set traffic.time_kind to "gap-to-next" or "gap-from-previous"'
 
 _GAP_WORDS = {"gap", "gaps", "delta", "inter", "interarrival", "iat", "dt"}
@@ -26,7 +24,7 @@ _SPREADSHEET_DAYS, _MOST_DAYS = (36_526, 73_051), 31
 """The years 2000 to 2099 as a spreadsheet counts days, and the longest that a trace then lasts."""
 _UNIX_NS = 946_684_800 * 10**9, 4_102_444_800 * 10**9
 """The same years in Unix time."""
-_MOST_SECONDS = 10**10
+_MOST_SECONDS, _MOST_BPS = 10**10, 10**12
 
 
 class Times(NamedTuple):
@@ -41,9 +39,8 @@ def unit_mistake(column: Column, what: str, remedy: str) -> InputError:
     if column.unit in KNOWN_UNITS:
         return InputError(f"{column.path}: column {column.label} does not hold {what}s; {remedy}")
     stated = f" ({column.unit})" * bool(column.unit)
-    return InputError(
-        f"{column.path}: the unit of column {column.label}{stated} is not clear; {remedy}"
-    )
+    cause = f"the unit of column {column.label}{stated} is not clear"
+    return InputError(f"{column.path}: {cause}; {remedy}")
 
 
 def _unstated_unit(column: Column, values: list[Decimal], remedy: str) -> str:
@@ -63,9 +60,8 @@ def _kind(column: Column) -> str:
     if name in {name_and_unit(heading)[0] for heading in DELTAS} or "previous" in name:
         return "gap-from-previous"
     if _GAP_WORDS.intersection(words_of(column.heading)):
-        raise InputError(
-            f'{column.path}: column {column.label} needs a kind: {IF_GAPS}, and else to "arrival"'
-        )
+        remedy = f'{IF_GAPS}, and else to "arrival"'
+        raise InputError(f"{column.path}: column {column.label} needs a kind: {remedy}")
     return "arrival"
 
 
@@ -73,9 +69,8 @@ def _check_not_steady_gaps(column: Column, values: list[Decimal], scale: int) ->
     ((value, count),) = Counter(values).most_common(1)
     if count >= max(len(values) / 2, 3) and 0 < value * scale < _LONGEST_GAP_NS:
         cause = f"is the time of {count:,} of the {len(values):,} rows. Are these gaps?"
-        raise column.mistake(
-            values.index(value), f'{cause} Then {IF_GAPS.partition(", ")[2]}, and else to "arrival"'
-        )
+        remedy = f'Then {IF_GAPS.partition(", ")[2]}, and else to "arrival"'
+        raise column.mistake(values.index(value), f"{cause} {remedy}")
 
 
 def _from_zero(column: Column, values: list[Decimal], kind: str) -> tuple[list[Decimal], Decimal]:
@@ -112,3 +107,20 @@ def read_times(column: Column, mark: str, unit: str, kind: str, remedy: str) -> 
     span_ns = int(time_ns.max())
     closing_ns = round(closing * scale) or span_ns // max(len(time_ns) - 1, 1)
     return Times(time_ns, span_ns + closing_ns, reading)
+
+
+def bits_so_far(times: Times, time_column: Column, rates: Column, mark: str, unit: str) -> Floats:
+    """[point, (time in ns, bits by then)], to the period's end. A rate holds until the next row."""
+    if len(times.time_ns) < 2:
+        raise InputError(f"{rates.path}: has one rate, and needs two to show how long it holds")
+    for row in np.flatnonzero(np.diff(times.time_ns) <= 0)[:1]:
+        raise time_column.mistake(row + 1, "must be later than the row before, in a table of rates")
+    rates_bps = [float(rate * BPS_PER_UNIT[unit]) for rate in read_numbers(rates, mark)]
+    for row in (row for row, rate in enumerate(rates_bps) if not 0 <= rate <= _MOST_BPS):
+        raise rates.mistake(row, f"is not a rate from 0 to 1 Tbit/s, if it is in {unit}")
+    time_ns = np.append(times.time_ns, times.period_ns)
+    bits = np.concatenate([[0], np.cumsum(np.diff(time_ns) / 1e9 * rates_bps)])
+    if not 1 <= bits[-1] <= MAX_RUN_BITS:
+        cause = "every rate is zero" if bits[-1] < 1 else "its bits overflow the counters"
+        raise InputError(f"{rates.path}: {cause}")
+    return np.column_stack([time_ns, bits])

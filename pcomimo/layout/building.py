@@ -1,6 +1,5 @@
 """From a scenario's layout keys to its geometry, and the figures that follow from that alone."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,11 @@ from pco_core.errors import InputError
 from pco_core.limits import MAX_MOBILES_PER_CELL
 from pco_core.randomness import LAYOUT_STREAM, generator, stream_key
 from pcomimo.importers.gain_table import read_gains
-from pcomimo.importers.site_table import read_mobiles, read_sites
+from pcomimo.importers.places import read_mobiles
+from pcomimo.importers.site_table import read_sites
 from pcomimo.layout.drops import (
     attached,
     by_received_power,
-    drop_reach_m,
     hexagonal_drop,
     sectors_at,
     sites_drop,
@@ -21,7 +20,6 @@ from pcomimo.layout.drops import (
 )
 from pcomimo.layout.geometry import Antennas, Geometry
 from pcomimo.layout.placing import at_places, with_hotspots
-from pcomimo.scenarios.environments import ENVIRONMENTS
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.mistakes import mistake
@@ -43,12 +41,15 @@ def _on_a_map(scenario: Scenario, antennas: Antennas) -> Geometry:
         table = read_sites(keys)
         _check_cells(scenario, len(table.site))
         geometry = sites_drop(random, keys, antennas, sectors_at(keys, table), per_cell)
+        notes = [*table.notes]
+        if table.height_m is not None and keys.site_height_m:
+            notes.append("layout.site_height_m holds only where the table gives no height.")
         geometry = geometry._replace(
-            projection=table.projection, notes=table.notes, warnings=table.warnings
+            projection=table.projection, notes=notes, warnings=table.warnings
         )
     if keys.mobiles_path:
-        own = read_mobiles(keys, geometry.projection)
-        return at_places(random, keys, antennas, resolved(geometry.sectors), own)._replace(
+        own = read_mobiles(keys)
+        return at_places(random, keys, antennas, geometry, own)._replace(
             projection=geometry.projection,
             figures={"name": np.array(own.names, object)} if own.names else {},
             notes=[*geometry.notes, *own.notes],
@@ -67,33 +68,6 @@ def _description(scenario: Scenario, geometry: Geometry) -> str:
     if geometry.sectors and (apart_m := spacing_m(geometry.sectors)):
         words += f" Its {len(scenario.layout.sites)} sites are typically {apart_m:,.0f} m apart."
     return words
-
-
-def _range_warnings(scenario: Scenario, geometry: Geometry) -> Iterator[str]:
-    keys, place = scenario.layout, ENVIRONMENTS[scenario.layout.environment]
-    if not (geometry.sectors and geometry.mobiles):
-        return
-    model = f"the {keys.environment} model holds to {place.range_m / 1e3:g} km"
-    if (apart_m := spacing_m(geometry.sectors) or 0) > place.range_m:
-        reach_m = drop_reach_m(keys, geometry.sectors)
-        yield (
-            f"The sites are {apart_m / 1e3:,.0f} km apart, and {model}. Mobiles are dropped "
-            f"within {reach_m:,.0f} m of each; layout.site_distance_m changes that."
-        )
-    sites_m = geometry.sectors.sites().position_m
-    if far := np.count_nonzero(
-        abs(geometry.mobiles.position_m[:, None] - sites_m).min(1) > place.range_m
-    ):
-        yield f"{far:,} mobiles are further from every site than the path loss is known: {model}."
-    if (
-        keys.model == "sites"
-        and (low := np.count_nonzero(geometry.sectors.height_m < 10))
-        and keys.environment != "umi"
-    ):
-        yield (
-            f"{low} antennas are under 10 m high, and the {keys.environment} model is for those "
-            "above the roofs."
-        )
 
 
 def build_geometry(scenario: Scenario) -> Geometry:
@@ -115,7 +89,6 @@ def build_geometry(scenario: Scenario) -> Geometry:
     return geometry._replace(
         figures=from_table | radio.mobile_figures(scenario, geometry),
         notes=[*geometry.notes, _description(scenario, geometry)],
-        warnings=[*geometry.warnings, *_range_warnings(scenario, geometry)],
     )
 
 

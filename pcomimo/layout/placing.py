@@ -4,7 +4,7 @@ import numpy as np
 
 from pco_core.errors import InputError
 from pco_core.kernel import Complexes
-from pcomimo.importers.site_table import MobileTable
+from pcomimo.importers.places import MobileTable
 from pcomimo.layout.drops import attached, images_of, least_distance_m
 from pcomimo.layout.geometry import Antennas, Geometry, Mobiles, Sectors
 from pcomimo.layout.sight import SightDraws
@@ -84,12 +84,16 @@ def at_places(
     random: np.random.Generator,
     keys: LayoutKeys,
     antennas: Antennas,
-    sectors: Sectors,
+    geometry: Geometry,
     table: MobileTable,
 ) -> Geometry:
     """What the table does not say of a mobile is drawn."""
+    sectors, projection, places = resolved(geometry.sectors), geometry.projection, table.positions
+    if places.geographic != bool(projection):
+        wanted = "degrees, as the sites are, or have layout.crs" if projection else "metres"
+        raise InputError(f"{keys.mobiles_path}: its positions must be in {wanted}")
     draws = SightDraws(random, keys, sectors, images_of(keys))
-    drawn = draws.mobiles(table.position_m)
+    drawn = draws.mobiles(projection.metres(places.values) if projection else places.values)
     indoors = np.where(np.isnan(table.indoors), drawn.indoors, table.indoors == 1)
     height_m = np.where(
         np.isnan(table.height_m), np.where(indoors, drawn.height_m, 1.5), table.height_m

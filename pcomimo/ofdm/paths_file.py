@@ -12,7 +12,7 @@ from pco_core import limits
 from pco_core.errors import InputError
 from pco_core.kernel import Complex64s, Float32s, Floats
 from pcomimo.importers.array_files import open_arrays
-from pcomimo.importers.site_table import file_stamp
+from pcomimo.importers.stamps import file_stamp
 from pcomimo.importers.variables import Variable, from_parts
 
 _A_AXES = "[mobile, rx, cell, tx, path], perhaps with a last axis of time"

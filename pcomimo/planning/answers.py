@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from pcomimo.importers.sheets import listed
 from pcomimo.planning import gains
 from pcomimo.planning.findings import Findings, change_in
 from pcomimo.planning.gains import ALL_TRAFFIC, Change, in_service
 from pcomimo.runs.formatting import number
+from pcomimo.scenarios.mistakes import listed
 from pcomimo.studies.estimates import Row
 
 QUESTIONS = (

@@ -18,6 +18,7 @@ from pco_core.radios import policy_names
 from pcomimo.engines.attachments import NOTHING, Attachments
 from pcomimo.importers import capacity_trace, packet_trace
 from pcomimo.layout.building import build_geometry
+from pcomimo.layout.checks import layout_warnings
 from pcomimo.layout.geometry import Geometry
 from pcomimo.plugins.code import PolicyCode
 from pcomimo.plugins.loading import load_policy
@@ -151,7 +152,7 @@ class InputReader:
         )
         inputs.attach({"layout_sha256": sha256}, geometry=geometry)
         inputs.notes += geometry.notes
-        inputs.warnings += geometry.warnings
+        inputs.warnings += [*geometry.warnings, *layout_warnings(scenario, geometry)]
 
     def _add_traffic(self, inputs: Inputs) -> None:
         traces = {}

@@ -11,12 +11,12 @@ from pcomimo.runs.folder import is_run_folder
 from pcomimo.runs.inputs import Inputs, check_inputs
 from pcomimo.runs.policy_copy import read_policies
 from pcomimo.scenarios.keys import KEYS, Scenario
-from pcomimo.scenarios.loading import PATH_KEYS, SCENARIO_FILE
+from pcomimo.scenarios.loading import PATH_KEYS, READING_KEYS, SCENARIO_FILE
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.resolve import stored_scenario
 
-_FREE_KEYS = ("frames", "radio.channel_actors", *PATH_KEYS)
-"""A run may be given another length or other actors, and its files may be moved."""
+_FREE_KEYS = ("frames", "radio.channel_actors", *PATH_KEYS, *READING_KEYS)
+"""A run may be given another length or other actors, and its files may be moved or explained."""
 
 
 def run_folder(folder: str | os.PathLike[str]) -> Path:

@@ -28,9 +28,11 @@ PATH_KEYS = (
     "layout.path",
     "layout.mobiles_path",
 )
+READING_KEYS = ("layout.columns", "layout.crs")
+"""They say how a table is read, and a fingerprint tells whether that has changed anything."""
 _SHAPE_KEYS = {
     f"layout.{name}"
-    for name in ("model", "path", "rings", "sectors", "area", "band", "columns", "unit")
+    for name in ("model", "path", "rings", "sectors", "area", "band", "columns", "unit", "crs")
 }
 _TABLE_KEYS = {
     f"layout.{name}" for name in ("cell_sites", "cell_names", "site_names", "counted_cells")
@@ -184,10 +186,27 @@ def chosen_keys(given: Mapping[str, Any], overrides: Mapping[str, Any]) -> set[s
     return {key for key, value in given.items() if key in changes or preset.get(key) != value}
 
 
+def _parsed(text: str) -> dict[str, Any]:
+    """The answer to a table's question may be pasted at the end of any scenario.
+
+    TOML itself refuses it after `layout = {...}`, and after an earlier answer.
+    """
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        if not (pasted := re.fullmatch(r"(?s)(.*\n) *\[layout\.columns\](.*)", text)):
+            raise
+        keys, line = _parsed(pasted[1]), pasted[1].count("\n")
+        if not isinstance(keys.setdefault("layout", {}), dict):
+            raise
+    keys["layout"]["columns"] = tomllib.loads("\n" * line + pasted[2])
+    return keys
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_SCENARIO_FILE_BYTES)
     try:
-        return tomllib.loads(text)
+        return _parsed(text)
     except (ValueError, RecursionError) as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""

@@ -12,7 +12,7 @@ from pco_core.errors import InputError
 from pcomimo.scenarios.keys import KEYS, SECTIONS
 from pcomimo.scenarios.nearest import suggestion
 
-_LONGEST_VALUE = 80
+_LONGEST_VALUE, _MOST_LISTED = 80, 8
 _SECTION_NAMES = ", ".join(SECTIONS)
 _EXPECTATIONS = {
     "int_from_float": "must be a whole number",
@@ -34,6 +34,13 @@ def show(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{{', '.join(f'{name} = {show(item)}' for name, item in value.items())}}}"
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else str(value)
+
+
+def listed(items: Iterable[object]) -> str:
+    """The first few, and how many more there are."""
+    names = list(map(str, items))
+    more = len(names) - _MOST_LISTED
+    return ", ".join(names[:_MOST_LISTED]) + f" and {more:,} more" * (more > 0)
 
 
 def mistake(key: str, value: Any, advice: str) -> str:

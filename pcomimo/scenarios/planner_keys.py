@@ -1,17 +1,31 @@
 """A planner's keys that are tables of their own: circles, services and sites' links."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from pcomimo.scenarios.fields import MbpsOrUnlimited, Real, Section, Share, between, list_of_tables
+from pcomimo.scenarios.fields import (
+    MbpsOrUnlimited,
+    Real,
+    Section,
+    Share,
+    as_list,
+    between,
+    list_of_tables,
+)
 
-COLUMN_ROLES = (
-    *("lat", "lon", "x", "y", "position", "site", "name", "azimuth", "height", "tilt"),
+_PLACE = ("lat", "lon", "x", "y")
+SITE_ROLES = (
+    *(*_PLACE, "position", "site", "name", "azimuth", "height", "tilt", "uptilt"),
     *("mechanical_tilt", "electrical_tilt", "power", "carrier", "band", "channel", "antennas"),
     *("capacity", "latency"),
 )
+GAIN_ROLES = (*_PLACE, "height", "mobile", "cell", "gain")
+MOBILE_ROLES, MOBILE_PREFIX = (*_PLACE, "position", "name", "height", "indoors"), "mobile_"
+_ROLES = tuple(dict.fromkeys((*SITE_ROLES, *GAIN_ROLES, *MOBILE_ROLES, "ignore")))
+_LISTED_ROLES = ("lat", "lon", "tilt", "uptilt", "cell", "gain", "ignore")
 AREA = "{lat = 47.31, lon = 8.11, radius_m = 1000}"
 HOTSPOTS = "[{x_m = 100, y_m = 0, radius_m = 50, share = 0.3}]"
 SERVICES = (
@@ -64,12 +78,23 @@ def hotspot_list(value: Any) -> Any:
 def column_table(value: Any) -> Any:
     if not isinstance(value, dict):
         raise ValueError('must be a table, such as {lat = "Y_WGS", tilt = "EDT"}')
-    for role, heading in value.items():
-        if role not in COLUMN_ROLES:
-            raise ValueError(f"has no entry {role}; there are {', '.join(COLUMN_ROLES)}")
-        if not (isinstance(heading, str) or (type(heading) is int and heading >= 1)):
-            raise ValueError(f"{role} must be a heading in quotes, or a number from 1")
+    for entry, names in value.items():
+        role = entry.removeprefix(MOBILE_PREFIX)
+        if role not in (_ROLES if role == entry else (*MOBILE_ROLES, "ignore")):
+            raise ValueError(f"has no entry {entry}; there are {', '.join(_ROLES)}")
+        for name in as_list(names) if role in _LISTED_ROLES else [names]:
+            if not (isinstance(name, str) or (type(name) is int and name >= 1)):
+                raise ValueError(f"{entry} must be a heading in quotes, or a number from 1")
     return value
+
+
+def entries_for(columns: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    """Those of `layout.columns` that have this prefix or none, by their roles."""
+    return {
+        entry.removeprefix(prefix): names
+        for entry, names in columns.items()
+        if entry.startswith(MOBILE_PREFIX) == bool(prefix)
+    }
 
 
 def service_list(value: Any) -> Any:

@@ -104,6 +104,9 @@ def _traffic_is(model: str) -> ReadIf:
 _POISSON, _FTP3, _XR, _TRACE = map(_traffic_is, ("poisson", "ftp3", "xr", "trace"))
 _SITES, _GAINS = (read_with("layout.model", model) for model in ("sites", "gains"))
 _TABLE = read_with("layout.model", "sites", "gains")
+_HEADED = ReadIf(
+    "with a table of sites, gains or mobiles", lambda s: s.layout.path or s.layout.mobiles_path
+)
 _MAP = read_with("layout.model", "hexagonal", "sites")
 _GRID = read_with("layout.model", "hexagonal")
 _LAYOUT = read_with("layout.model", "hexagonal", "sites", "gains", "paths")
@@ -211,11 +214,14 @@ class LayoutKeys(Section):
         "none", "Where mean gains come from: a grid, a table of sites or of gains, or traced paths"
     )
     path: Annotated[str | None, _TABLE] = key(None, "The table")
-    columns: Annotated[dict[str, str | int], BeforeValidator(column_table), _SITES] = key(
+    columns: Annotated[dict[str, Any], BeforeValidator(column_table), _HEADED] = key(
         {}, 'Which heading holds what, where that is not clear, as {lat = "Y_WGS", tilt = "EDT"}'
     )
     unit: Annotated[Literal["m", "km", "ft", "feet"] | None, _MAP] = key(
         None, "Of x and y, where the table does not say; by default m"
+    )
+    crs: Annotated[str | None, _MAP, _HEADED] = key(
+        None, 'The coordinate system of x and y, such as "EPSG:3857"; by default true distances'
     )
     power_unit: Annotated[Literal["dBm", "W"] | None, _SITES] = key(
         None, "Of a column of powers, where the table does not say"

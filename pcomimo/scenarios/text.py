@@ -15,7 +15,7 @@ _MARKS = {
 }
 
 
-def _decode(raw: bytes, code_page: str) -> str:
+def decoded(raw: bytes, code_page: str) -> str:
     for mark, encoding in _MARKS.items():
         if raw.startswith(mark):
             return raw.decode(encoding)
@@ -38,7 +38,7 @@ def read_text(path: Path, max_bytes: int, code_page: str = "cp1252") -> str:
     if len(raw) > max_bytes:
         raise InputError(f"{path}: is larger than the limit of {max_bytes:,} bytes")
     try:
-        text = _decode(raw, code_page)
+        text = decoded(raw, code_page)
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: is not text ({error.reason}); save it as UTF-8") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -113,6 +113,7 @@ def commented_toml(preset: str = "paper", every_key: bool = False) -> str:
         "radio.max_mobiles": 4,
         "radio.channel_actors": 8,
         "layout.unit": "m",
+        "layout.crs": "EPSG:3857",
         "layout.power_unit": "dBm",
         "layout.band": "n78",
         "layout.area": {"lat": 47.31, "lon": 8.11, "radius_m": 1000},

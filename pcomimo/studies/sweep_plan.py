@@ -14,7 +14,7 @@ from pcomimo.reading import load_scenario
 from pcomimo.runs.files import check_format
 from pcomimo.runs.inputs import InputReader
 from pcomimo.scenarios.keys import KEYS
-from pcomimo.scenarios.loading import SPLIT_KEYS, flat_keys, read_toml
+from pcomimo.scenarios.loading import READING_KEYS, SPLIT_KEYS, flat_keys, read_toml
 from pcomimo.scenarios.mistakes import mistake, show
 from pcomimo.studies.grid import checked_grid
 from pcomimo.studies.store import STUDY_FORMAT, Run
@@ -67,11 +67,12 @@ def check_not_varied(changes: Mapping[str, Any], grid: Mapping[str, Any]) -> Non
 
 
 def check_same_scenario(folder: Path, stored: Plan, plan: Plan) -> None:
-    """A folder's tables are for one scenario. Its grid and its seeds may change."""
+    """A folder's tables are for one scenario. Its grid, its seeds and its answers may change."""
     for key in (*KEYS, *stored.scenario, *plan.scenario):
         default = KEYS[key].default if key in KEYS else None
         before, now = (keys.get(key, default) for keys in (stored.scenario, plan.scenario))
-        if before != now and key not in (*plan.grid, "format", "from_preset"):
+        is_free = key in (*plan.grid, "format", "from_preset") or key.startswith(READING_KEYS)
+        if before != now and not is_free:
             was, asked = (
                 "its default" if value is None else show(value) for value in (before, now)
             )

@@ -4,6 +4,7 @@ import re
 from datetime import datetime, timedelta
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 from pco_core.limits import MAX_TABLE_LINES
@@ -160,7 +161,8 @@ def test_each_form_gives_the_same_packets_and_digest(content, keys):
         ("Time (s),Length\n[ms],[B]\n0,60\n1,60\n", {}, "(s or ms) is not clear"),
         ("Time,Length,Type\n0,60,TCP\n0,5,60,TCP\n", {}, "line 3: has 4 cells"),
         ("Time,Length\n#DIV/0!,60\n1,60\n", {}, "line 2: '#DIV/0!' is not a number"),
-        (b"PK\3\4\0\0", {}, "is not text"),
+        (b"PK\3\4\0\0", {}, "is not a whole workbook"),
+        (b"\xd4\xc3\xb2\xa1\2\0\4\0", {}, "is not text"),
         pytest.param("\n" * (MAX_TABLE_LINES + 1), {}, "more than the limit", id="long"),
     ],
 )
@@ -254,6 +256,22 @@ def test_a_mahimahi_trace_is_read_as_saved_and_other_files_are_refused():
         path.write_text(text)
         with pytest.raises(InputError, match=re.escape(words)):
             read_capacity_trace(path)
+
+
+def test_a_trace_may_be_a_workbook_and_a_row_that_is_left_out_gets_a_word():
+    book = openpyxl.Workbook()
+    for row in [
+        ["My capture"],
+        ["Time (ms)", "Length"],
+        *((us / 1e3, n) for us, n in ROWS),
+        ["End"],
+    ]:
+        book.active.append(row)
+    book.save("t.xlsx")
+    inputs = read(Path("t.xlsx").read_bytes(), {})
+    time_ns, size_bits, _ = inputs.attachments.traffic[0]
+    assert list(zip(time_ns / 1000, size_bits / 8, strict=True)) == ROWS
+    assert "t.csv, row 9: left out, as a note without numbers." in inputs.warnings
 
 
 def test_a_scenario_may_have_another_letter_case_and_spaces():

@@ -11,35 +11,10 @@ import pytest
 
 import pcomimo
 from pcomimo import InputError
-from pcomimo.layout.building import cell_rows, mobile_rows
-from pcomimo.runs.runner import checked_inputs
-from tests.support import ROOT, printed, read_table, run_local
+from tests.pcomimo.layout.support import FIELD, Read
+from tests.support import printed, read_table, run_local
 
-FIELD = ROOT / "tests/data/field"
 PLACES = [("Alder", 47.31, 8.11), ("Birch", 47.31, 8.1166), ("Cedar", 47.3139, 8.1133)]
-
-
-class Read:
-    def __init__(self, file, model="sites", scenario="urban", **layout):
-        if "\n" in file:
-            Path("t.csv").write_text(file)
-        path = "t.csv" if "\n" in file else file if Path(file).exists() else FIELD / file
-        keys = {"model": model, "path": path} | ({"sectors": 1} if model == "gains" else {})
-        others = layout.pop("keys", {})
-        inputs = checked_inputs(scenario, overrides={"layout": keys | layout} | others)
-        self.scenario, self.geometry = inputs.scenario, inputs.attachments.geometry
-        self.words, self.warnings = " ".join(inputs.notes + inputs.warnings), inputs.warnings
-
-    def cells(self, name):
-        return [row[name] for row in cell_rows(self.scenario, self.geometry)]
-
-    def mobiles(self, name):
-        rows = sorted(mobile_rows(self.scenario, self.geometry), key=lambda row: row["row"])
-        return [row[name] for row in rows]
-
-    def apart_m(self):
-        sites_m = self.geometry.sectors.sites().position_m
-        return abs(sites_m - np.roll(sites_m, -1))
 
 
 @pytest.fixture
@@ -145,9 +120,9 @@ def test_tilts_add_up_and_watts_antennas_and_links_are_read():
         ("kilometres.csv", "sites", "set layout.unit"),
         ("rsrp_dbm.csv", "gains", "set layout.reference_dbm"),
         ("x,y,power\n0,0,40\n", "sites", "set layout.power_unit"),
-        ("x,y,planned tilt\n0,0,4\n", "sites", 'Set layout.columns.tilt = "planned tilt"'),
+        ("x,y,planned tilt\n0,0,4\n", "sites", '[layout.columns]\ntilt = "planned tilt"'),
         ("x,y,tilt,etilt\n0,0,4,2\n", "sites", "the whole tilt?"),
-        ("x,y,az,bearing\n0,0,4,9\n", "sites", "set layout.columns.azimuth"),
+        ("x,y,az,bearing\n0,0,4,9\n", "sites", '[layout.columns]\nazimuth = "az"'),
         ("ue,cell,gain\n1,a,-80\n1,a,-81\n", "gains", "repeats the link of line 2"),
         ("-33.41,-85\n-33.42,-95\n-33.43,-90\n", "gains", "like a position"),
     ],
