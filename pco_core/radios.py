@@ -59,6 +59,8 @@ class Policy(NamedTuple):
     """Whether it asks for CSI of other cells' mobiles, on a radio where that is a choice."""
     silent: bool = False
     """Whether it sends its neighbours nothing."""
+    heeds_deadlines: bool = False
+    """Whether it serves packets sooner where their delay budget is judged."""
 
     @property
     def code_name(self) -> str:

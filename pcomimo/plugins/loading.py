@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import pickle
 import re
 import sys
 from collections.abc import Iterator, Mapping
@@ -22,6 +23,7 @@ from pcomimo.scenarios.nearest import suggestion
 from pcomimo.scenarios.sections import PASSED_CLASS
 
 _MODULE_NAME = "pcomimo_plugin"
+_READS = re.compile(rb"\b(open|load\w*|read(_\w+)?|\w*from(txt|file)|getenv)\(|\benviron\b")
 _INSTALL_FOLDERS = {"site-packages", "dist-packages"}
 _STANDARD_LIBRARY = Path(inspect.__file__).parent
 
@@ -113,17 +115,32 @@ def _imported(path: Path) -> Iterator[ModuleType]:
             del sys.modules[name]
 
 
+def _loaded_data(source: bytes, *holders: Any) -> bytes:
+    """What a file may have read as it was imported, such as trained weights."""
+    if not _READS.search(source):
+        return b""
+    parts = []
+    for name, value in (item for holder in holders for item in vars(holder).items()):
+        if not (
+            name.startswith("__")
+            or inspect.isroutine(value)
+            or isinstance(value, type | ModuleType)
+        ):
+            with suppress(Exception):  # What cannot be pickled does not reach the stations.
+                parts.append(pickle.dumps(value))
+    return b"".join(parts)
+
+
 def _from_file(path: Path, name: str) -> PolicyCode:
     with _imported(path) as module:
         if name not in vars(module):
             policies = [key for key, value in vars(module).items() if hasattr(value, "decide")]
             held = f"; it has {', '.join(policies)}" if policies else ""
             raise InputError(f"the file has no {name}{suggestion(name, policies) or held}")
-        code = _packed(vars(module)[name], path.parent)
+        code, source = _packed(vars(module)[name], path.parent), path.read_bytes()
+        data = _loaded_data(source, module, vars(module)[name])
     # Hashed again, for a file that lies among installed ones.
-    return code._replace(
-        sha256=hashlib.sha256(path.read_bytes() + code.sha256.encode()).hexdigest()
-    )
+    return code._replace(sha256=hashlib.sha256(source + code.sha256.encode() + data).hexdigest())
 
 
 def load_policy(setting: str, passed: Any = None) -> PolicyCode:

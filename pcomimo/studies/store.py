@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,11 +14,15 @@ from pcomimo.runs.inputs import Fingerprints, Inputs
 from pcomimo.runs.locks import locked
 from pcomimo.runs.warnings import rejudged
 from pcomimo.scenarios.keys import Scenario
-from pcomimo.scenarios.loading import PATH_KEYS, read_toml
+from pcomimo.scenarios.loading import PATH_KEYS, READING_KEYS, read_toml
 from pcomimo.scenarios.resolve import stored_scenario
 from pcomimo.scenarios.writing import resolved_toml
 
 STUDY_FORMAT = 1
+_IDLE_KEYS = (
+    *("layout.overruled_columns", "radio.channel_actors"),
+    *("traffic.time_kind", "traffic.on_time_target"),
+)
 
 
 class Run(NamedTuple):
@@ -33,15 +38,16 @@ def _hash(text: str) -> str:
 
 
 def _identity(scenario: Scenario, fingerprints: Fingerprints) -> str:
-    # A file is known by what was read from it, wherever it lies. A target only judges the figures.
-    left_out = {section: {name} for section, name in (key.split(".") for key in PATH_KEYS)}
-    left_out["layout"] |= {"path", "cell_names", "site_names", "overruled_columns"}
-    left_out["radio"] = {"channel_actors"}
-    left_out["traffic"] |= {"time_kind", "on_time_target"}
-    # A policy may serve packets sooner if their budget is judged.
-    judged = scenario.overlapping and [*map(bool, scenario.traffic.on_time_target or ())]
+    # A file is known by what was read from it, wherever it lies and whatever it took to read it.
+    left_out = defaultdict(set)
+    for key in (*PATH_KEYS, *READING_KEYS, *_IDLE_KEYS):
+        section, name = key.split(".")
+        left_out[section].add(name)
+    # A target only judges the figures, but a station may serve packets sooner if there is one.
+    heeded = any(traits.heeds_deadlines for traits in scenario.traits)
+    judged = heeded and [*map(bool, scenario.traffic.on_time_target or ())]
     keys = scenario.model_dump(exclude={"from_preset": True, **left_out})
-    return _hash(repr((keys, judged)) + "".join(fingerprints))
+    return _hash(repr((keys, judged, fingerprints)))
 
 
 def _checksum(record: dict[str, Any]) -> str:

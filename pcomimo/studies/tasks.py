@@ -1,6 +1,6 @@
 """Runs as Ray tasks, each on the `local` engine and one CPU."""
 
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Hashable, Iterable
 from contextlib import closing
 from dataclasses import replace
 from itertools import islice
@@ -14,7 +14,7 @@ from pcomimo.engines.launch import make_job
 from pcomimo.engines.local.engine import is_compiled
 from pcomimo.engines.release import mismatch, release
 from pcomimo.runs.execution import Options, execute
-from pcomimo.runs.inputs import Fingerprints, Inputs
+from pcomimo.runs.inputs import Inputs
 from pcomimo.runs.progress import Progress
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.link_keys import latency_frames
@@ -46,7 +46,7 @@ def _outcomes(runs: Iterable[Run]) -> Generator[tuple[Run, Outcome], None, None]
     task: Any = ray.remote(num_cpus=1, max_retries=2)(_attempt)
     unsent = iter(runs)
     waiting: dict[Any, Run] = {}
-    stored: dict[tuple[Fingerprints, int, tuple[str, ...]], Any] = {}
+    stored: dict[Hashable, Any] = {}
     try:
         while True:
             for run in islice(unsent, _MOST_WAITING - len(waiting)):
@@ -54,7 +54,8 @@ def _outcomes(runs: Iterable[Run]) -> Generator[tuple[Run, Outcome], None, None]
                 inputs = replace(run.inputs, attachments=NOTHING)
                 attached = run.inputs.attachments
                 codes = tuple(f"{k} {code.sha256}" for k, code in attached.policies.items())
-                key = inputs.fingerprints, id(attached.geometry), codes
+                traced = *attached.traffic, *attached.service_traces
+                key = inputs.fingerprints, id(attached.geometry), codes, traced
                 if key not in stored:
                     stored[key] = ray.put(run.inputs.attachments)
                 waiting[task.remote(inputs, stored[key], release().code)] = run

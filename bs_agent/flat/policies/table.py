@@ -13,7 +13,12 @@ POLICIES = {
     "learned": Policy("learned.policy"),
     "adaptive": Policy("adaptive.policy", bid_numbers=4, chooses_streams=True),
     "priced": Policy(
-        "priced.policy", bid_numbers=3, chooses_streams=True, in_clusters=False, overlapping=True
+        "priced.policy",
+        bid_numbers=3,
+        chooses_streams=True,
+        in_clusters=False,
+        overlapping=True,
+        heeds_deadlines=True,
     ),
     "independent": Policy("independent", chooses_streams=True, in_clusters=False),
     "channel-aware": Policy("baselines"),

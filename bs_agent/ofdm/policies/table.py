@@ -4,7 +4,7 @@ from functools import partial
 
 from pco_core.radios import PLUG_IN, Policy
 
-_policy = partial(Policy, chooses_streams=True, in_clusters=False)
+_policy = partial(Policy, chooses_streams=True, in_clusters=False, heeds_deadlines=True)
 
 COMPARED = ("independent", "listening", "priced")
 POLICIES = {
