@@ -72,8 +72,10 @@ def print_layout(mobiles: Sequence[Mapping[str, Any]], notes: Sequence[str], fol
 
 def print_plan(plan: Mapping[str, Any], folder: Path) -> None:
     console = Console(file=STDOUT, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    console.print("", *plan["advice"], sep="\n", style="bold")
+    if plan["cautions"]:
+        console.print("", *plan["cautions"], sep="\n", style="yellow")
     for question, lines in plan["answers"].items():
         console.print(f"\n{question}", style="bold")
         console.print("\n".join(f"- {line}" for line in lines))
-    console.print("", *plan["cautions"], sep="\n", style="yellow")
-    console.print(f"The whole plan, with its map and tables: {folder / 'plan.html'}")
+    console.print(f"\nThe whole plan, with its map and tables: {folder / 'plan.html'}")

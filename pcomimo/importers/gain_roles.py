@@ -76,7 +76,7 @@ def _likely_gains(kinds: Mapping[str, list[Column]]) -> tuple[list[Column], list
     paired = len(ids) == len(gains + summaries) > 1
     if paired or not gains or any(_has(_RANK, own) for own in gains):
         gains = gains + summaries
-    gains = gains + [own for own in kinds["either"] if not gains or own.heading[1:]]
+    gains = gains + [own for own in kinds["either"] if not (gains and _has("^[xy]$", own))]
     gains = [own for own in gains if filled(own) or not ids] or kinds["weak"]
     # One table has one quantity: RSRP, say, and not RSSI beside it.
     quantities = [_has(_QUANTITY, column) for column in gains]

@@ -123,8 +123,7 @@ def _from_table(roles: Roles, reference_dbm: float | None) -> GainTable:
         mobiles[role + "_m" * (not degrees)] = np.where(np.isnan(values), np.array(None), values)
     for column in (column for column in roles.columns("mobile") if column.heading):
         mobiles["name"] = np.array(column.cells, object)[rows]
-    unheard = f"{np.count_nonzero(gains_db == UNHEARD_DB):,} are not heard"
-    note = f"Of its links from {gains_db.shape[1]} cells to {len(gains_db):,} mobiles, {unheard}."
+    note = f"Links that are not heard: {np.sum(gains_db == UNHEARD_DB):,} of {gains_db.size:,}."
     named = all(names) and len(set(names)) == len(names) and names != [*map(str, range(len(names)))]
     notes, warnings = [f"{roles.note()} {note}"], roles.table.warnings
     return GainTable(gains_db, names * named, mobiles, notes, warnings, roles.question())

@@ -17,6 +17,7 @@ from pcomimo.importers.site_columns import carrier_ghz, one_band, values_by_row
 from pcomimo.importers.site_groups import cell_names, group_sites, ring_round, site_names
 from pcomimo.importers.site_roles import HEAD_THEM
 from pcomimo.importers.stamps import read_once
+from pcomimo.scenarios.mistakes import counted
 from pcomimo.scenarios.planner_keys import SITE_ROLES
 from pcomimo.scenarios.sections import LayoutKeys
 
@@ -96,7 +97,7 @@ def _cell_rows(table: Table, site: Ints, azimuth_deg: Floats | None, sectors: in
     if azimuth_deg is None:
         firsts = np.unique(site, return_index=True)[1]
         if len(firsts) < len(site):
-            taken = f"{len(firsts)} sites of {sectors} cells"
+            taken = f"{counted(len(firsts), 'site')} of {counted(sectors, 'cell')}"
             table.remark(f"its {len(site)} rows have no azimuth, and are taken as {taken}")
         return firsts.repeat(sectors)
     facing = list(zip(site.tolist(), np.nan_to_num(azimuth_deg, nan=-1).tolist(), strict=True))
@@ -127,25 +128,25 @@ def _sites(roles: Roles, keys: LayoutKeys) -> SiteTable:
     values = values_by_row(roles, keys.power_unit)
     carrier = carrier_ghz(roles, needed="carrier" not in keys.overruled_columns)
 
-    if not (counted := np.isin(site, site[inside])).any():
+    if not (studied := np.isin(site, site[inside])).any():
         raise table.refuse("has no site of that band in layout.area")
     rows = _cell_rows(table, site, values.get("azimuth"), keys.sectors)
-    rows = rows[np.argsort(~counted[rows], kind="stable")]
+    rows = rows[np.argsort(~studied[rows], kind="stable")]
     order = list(dict.fromkeys(site[rows].tolist()))
     numbers = np.array([order.index(k) for k in site[rows].tolist()])
     labels = {role: [own[k] for k in rows] for role, own in labels.items()}
     names, notes = site_names(numbers, labels), [roles.note()]
     if keys.area:
-        ring = len(set(site[~counted]))
-        notes.append(f"Of its {total:,} rows, layout.area has {len(order) - ring} sites.")
-        notes.append(f"The {ring} round them interfere, and are not counted.")
+        ring = len(set(site[~studied]))
+        notes.append(f"Of {total:,} rows, layout.area has {counted(len(order) - ring, 'site')}.")
+        notes.append(f"A ring of {counted(ring, 'site')} interferes, and is not counted.")
     by_cell = {role: own[rows] for role, own in values.items()}
     return SiteTable(
         site=numbers,
         position_m=position_m[rows],
         height_m=by_cell.pop("height", None),
         azimuth_deg=by_cell.pop("azimuth", None),
-        counted_cells=int(counted[rows].sum()),
+        counted_cells=int(studied[rows].sum()),
         projection=projection,
         site_names=names,
         cell_names=cell_names(numbers, names, labels.get("name", [])),

@@ -9,6 +9,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from pcomimo.inspection.fonts import names_or_numbers
+
 Rows = Sequence[Mapping[str, Any]]
 
 _MOST_NUMBERED_CELLS, _MOST_NAMED_SITES = 60, 80
@@ -26,7 +28,10 @@ def name_sites(axes: Any, cells: Rows, numbers_too: bool = False, below: float =
         if cell.get("site_name", "") not in ("", str(cell.get("site")))
     }
     sites = {cell["site"]: cell for cell in cells} if numbers_too else sites
-    for cell in sites.values() if len(sites) <= _MOST_NAMED_SITES else ():
+    sites = sites if len(sites) <= _MOST_NAMED_SITES else {}
+    names = [cell["site_name"][:24] for cell in sites.values()]
+    names = names_or_numbers(axes.figure, names, [f"site {site}" for site in sites])
+    for cell, name in zip(sites.values(), names, strict=True):
         look = {
             "size": 8 if len(sites) < 25 else 6,
             "ha": "center",
@@ -41,9 +46,7 @@ def name_sites(axes: Any, cells: Rows, numbers_too: bool = False, below: float =
             "alpha": 0.75,
         }
         axes.annotate(
-            textwrap.fill(
-                cell["site_name"][:24], 24 if len(sites) < 25 else 10, break_long_words=False
-            ),
+            textwrap.fill(name, 24 if len(sites) < 25 else 10, break_long_words=False),
             (cell["x_m"], cell["y_m"]),
             (0, -below),
             textcoords="offset points",

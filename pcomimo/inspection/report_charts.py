@@ -15,6 +15,7 @@ from bs_agent.pricing.potential import grid_bits
 from pco_core.kernel import Floats
 from pco_core.radios import RADIOS
 from pco_core.units import bits_to_mbps, db_to_linear
+from pcomimo.inspection.fonts import find_fonts
 from pcomimo.inspection.maps import draw_distribution, draw_map
 from pcomimo.inspection.results import Results
 from pcomimo.runs.formatting import is_large, worst_first
@@ -37,6 +38,7 @@ class Chart(NamedTuple):
 
 def svg_of(figure: Figure) -> bytes:
     file = io.BytesIO()
+    find_fonts(figure)
     figure.savefig(file, format="svg", metadata={"Creator": None, "Date": None, "Type": None})
     return file.getvalue()
 

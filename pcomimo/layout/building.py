@@ -22,7 +22,7 @@ from pcomimo.layout.geometry import Antennas, Geometry
 from pcomimo.layout.placing import at_places, with_hotspots
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
-from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.mistakes import counted, mistake
 from pcomimo.scenarios.services import services_of
 
 
@@ -64,7 +64,8 @@ def _description(scenario: Scenario, geometry: Geometry) -> str:
         np.bincount(geometry.cells, minlength=scenario.network.cells),
     )
     spread = f"{counts.min()} to " * bool(counts.min() < counts.max())
-    words = f"Layout: {cells} cells and {counts.sum():,} mobiles, {spread}{counts.max()} a cell."
+    size = f"{counted(cells, 'cell')} and {counted(counts.sum(), 'mobile')}"
+    words = f"Layout: {size}, {spread}{counts.max()} a cell."
     if geometry.sectors and (apart_m := spacing_m(geometry.sectors)):
         words += f" Its {len(scenario.layout.sites)} sites are typically {apart_m:,.0f} m apart."
     return words

@@ -1,13 +1,15 @@
 """A plan's four answers, in sentences, and what they rest on."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from statistics import median_high
 
 from pcomimo.planning import gains
 from pcomimo.planning.findings import Findings, change_in
-from pcomimo.planning.gains import ALL_TRAFFIC, Change, in_service
+from pcomimo.planning.gains import SMALL_CHANGE, Change
+from pcomimo.planning.links import Links
+from pcomimo.planning.wording import NO_LINKS, effect, effects, link_effects, spread, untold
 from pcomimo.runs.formatting import number
-from pcomimo.scenarios.mistakes import listed
-from pcomimo.studies.estimates import Row
+from pcomimo.scenarios.mistakes import counted, listed
 
 QUESTIONS = (
     "What does each step buy?",
@@ -15,59 +17,17 @@ QUESTIONS = (
     "Where?",
     "Which links should be upgraded first?",
 )
-_SMALL_GAIN = 0.05
 _SUBJECTS = {
     "listening": "Listening",
     "within-sites": "Cooperation within each site",
-    "bids": "Exchanging bids between sites",
-    "joint": "Sharing data between sites",
+    "bids": "Cooperation with bids between sites",
+    "joint": "Joint transmission between sites",
 }
-
-
-def _digits(change: Change) -> int:
-    return int(abs(change.mean or 0) < 0.05 and (change.ci95 or 0) < 0.05)
-
-
-def spread(change: Change) -> str:
-    if change.mean is None:
-        return "-"
-    digits = _digits(change)
-    return f"{change.mean:+.{digits}%}" + (f" ± {change.ci95:.{digits}%}" if change.ci95 else "")
-
-
-def _by(change: Change) -> str:
-    return spread(change)[1:]
-
-
-def _effects(row: Row, speed: str, tail: str) -> str:
-    gain, delay, parts = change_in(row, speed), change_in(row, tail), []
-    if gain.sign:
-        parts.append(
-            f"{'raises' if gain.sign > 0 else 'lowers'} perceived throughput by {_by(gain)}"
-        )
-    if delay.sign:
-        parts.append(
-            f"{'cuts' if delay.sign < 0 else 'lengthens'} the delay at 95% by {_by(delay)}"
-        )
-    return " and ".join(parts) or "brings no clear gain"
+_STEP_COLUMNS = {"gain": "step_gain", "p95_change": "p95_step_change"}
 
 
 def _for(service: str) -> str:
-    return "" if service == ALL_TRAFFIC else f"Service {service}. "
-
-
-def untold(found: Findings, service: str = ALL_TRAFFIC) -> str:
-    """Why no gain can be claimed, if none can."""
-    if not any(
-        m["arrived_bits"] for s in found.base for m in s["mobiles"] if in_service(service)(m)
-    ):
-        return "There was no traffic, so no gain is claimed."
-    if not gains.can_tell(found.base, in_service(service)):
-        return (
-            "The runs are too short to tell, or the cells too overloaded to finish their "
-            "packets, so no gain is claimed. Run more frames."
-        )
-    return "One seed gives no interval, so no gain is claimed." * (len(found.base) < 2)
+    return "" if service == gains.ALL_TRAFFIC else f"Service {service}. "
 
 
 def step_answers(found: Findings) -> Iterator[str]:
@@ -76,22 +36,21 @@ def step_answers(found: Findings) -> Iterator[str]:
             yield _for(service) + cause
             continue
         base, *rows = (row for row in found.step_rows if row["service"] == service)
-        tail = (
-            f", and 95% of the packets within {number(base['p95_ms'])} ms" if base["p95_ms"] else ""
+        speed = (
+            f"{_for(service)}Independent cells give a perceived {number(base['perceived_mbps'])}"
         )
-        yield (
-            f"{_for(service)}Independent cells give a perceived "
-            f"{number(base['perceived_mbps'])} Mbit/s{tail}. All the cooperation together "
-            f"{_effects(rows[-1], 'gain', 'p95_change')}."
-        )
+        tail = f", and 95% of the packets within {number(base['p95_ms'])} ms"
+        yield f"{speed} Mbit/s{tail * bool(base['p95_ms'])}."
         for row in rows:
-            used = f", for {number(row['between_sites_mbps'])} Mbit/s a cell between sites" * bool(
-                row["between_sites_mbps"]
-            )
-            yield (
-                f"{_for(service)}{_SUBJECTS[row['step']]} "
-                f"{_effects(row, 'step_gain', 'p95_step_change')} over the step before{used}."
-            )
+            subject = _for(service) + _SUBJECTS[row["step"]]
+            words = f"{subject}, against independent cells, {effects(row)}."
+            added = {name: change_in(row, column) for name, column in _STEP_COLUMNS.items()}
+            clear = [effect(name, own) for name, own in added.items() if own.sign]
+            if clear and row is not rows[0]:
+                words += f" Against the step before, it {' and '.join(clear)}."
+            if row["between_sites_mbps"]:
+                words += f" A cell sends {number(row['between_sites_mbps'])} Mbit/s to other sites."
+            yield words
 
 
 def load_answers(found: Findings) -> Iterator[str]:
@@ -111,89 +70,68 @@ def load_answers(found: Findings) -> Iterator[str]:
         for row in (row for row in found.load_rows if row["service"] == service):
             change, floor = change_in(row, "more_load"), "at least " * row["at_least"]
             words = {
-                1: f"carries {floor}{_by(change)} more",
-                0: "brings no clear gain",
-                -1: "carries less",
+                1: f"carries {floor}{spread(change)[1:]} more",
+                0: f"does not clearly change the load ({floor}{spread(change)})",
+                -1: f"carries {spread(change)[1:]} less",
             }
-            parts.append(f"the step {row['step']} {words[change.sign]}")
+            parts.append(f"{row['step']} {words[change.sign]}")
         yield (
             f"{_for(service)}At the tail of delay that independent cells have now, "
             f"{'; '.join(parts)}."
         )
 
 
+def _by_site(found: Findings, step: str, column: str) -> dict[str, Change]:
+    """The largest change first."""
+    rows = sorted(found.site_rows, key=lambda row: -abs(row[column] or 0))
+    return {row["site"]: change_in(row, column) for row in rows if row["step"] == step}
+
+
+def _clear_sites(changes: dict[str, Change], comparison: str) -> Iterator[str]:
+    for sign, noun in ((1, "gain"), (-1, "loss")):
+        if sites := [
+            f"{site} ({spread(own)})" for site, own in changes.items() if own.sign == sign
+        ]:
+            share = f"{len(sites)} of {counted(len(changes), 'site')}"
+            yield f"{comparison} is a clear {noun} at {share}: {listed(sites)}."
+
+
 def site_answers(found: Findings) -> Iterator[str]:
-    rows = [row for row in found.site_rows if row["step"] == "joint"]
-    for name, subject in (
-        ("gain", "With all the cooperation"),
-        ("gain_from_other_sites", "From other sites alone"),
-    ):
-        changes = [(row["site"], change_in(row, name)) for row in rows]
-        changes.sort(key=lambda pair: -abs(pair[1].mean or 0))
-        for sign, verb in ((1, "gain"), (-1, "loss")):
-            if sites := [
-                f"{site} ({spread(change)})" for site, change in changes if change.sign == sign
-            ]:
-                yield (
-                    f"{subject}, there is a clear {verb} at {len(sites)} of the {len(rows)} "
-                    f"sites: {listed(sites)}."
-                )
-        if name == "gain" and not any(change.sign > 0 for _, change in changes):
-            yield "No site has a clear gain."
-    across = [(row["site"], change_in(row, "gain_from_other_sites")) for row in rows]
-    most = {
-        site: (change.mean or 0) + change.ci95
-        for site, change in across
-        if change.ci95 is not None and not change.sign
-    }
-    if sites := [site for site, gain in most.items() if gain < _SMALL_GAIN]:
+    whole, against = _by_site(found, found.shown_step, "gain"), "Against independent cells,"
+    if not any(change.sign > 0 for change in whole.values()):
+        yield f"{against} the gain of {found.shown_step} is clear at no site by itself."
+    yield from _clear_sites(whole, f"{against} {found.shown_step}")
+    across = _by_site(found, "joint", "gain_from_other_sites")
+    yield from _clear_sites(across, "Against within-sites, the help of other sites in joint")
+    unclear = {site: own for site, own in across.items() if own.ci95 is not None and not own.sign}
+    if sites := [site for site, change in unclear.items() if change.is_small]:
+        yield (f"No clear gain from other sites: {listed(sites)}. It is under {SMALL_CHANGE:.0%}.")
+    needed = {site: own.more_seeds(len(found.base)) for site, own in unclear.items()}
+    if needed := {site: seeds for site, seeds in needed.items() if seeds}:
         yield (
-            f"No clear gain from other sites: {listed(sites)}. It is under {_SMALL_GAIN:.0%} there."
+            f"The gain from other sites is still open at {listed(needed)}. Half of these would be "
+            f"settled by about {counted(median_high(needed.values()), 'more seed')}."
         )
-    if sites := [site for site, gain in most.items() if gain >= _SMALL_GAIN]:
-        yield f"No clear gain from other sites, though more seeds may show one: {listed(sites)}."
-    if sites := [site for site, change in across if change.ci95 is None]:
+    if sites := [site for site, change in across.items() if change.ci95 is None]:
         yield f"Too little traffic to tell: {listed(sites)}."
 
 
-def _order_of(found: Findings, links: Sequence[Row]) -> Iterator[str]:
-    together = gains.throughput_change(
-        found.all_upgraded, found.steps["joint"], in_service(ALL_TRAFFIC)
-    )
-    raised = f"raises the network's perceived throughput by {_by(together)}"
-    yield (
-        f"Upgrading all {len(links)} limited links "
-        f"{raised if together.sign > 0 else 'brings no clear gain'}."
-    )
-    yield (
-        f"{'First come' if together.sign > 0 else 'The likeliest to matter are'}, in order: "
-        f"{listed(row['site'] for row in links[:5])}."
-    )
+def link_answers(links: Links) -> Iterator[str]:
+    if not links.rows:
+        yield NO_LINKS
+    for row in (row for row in links.rows if row["checked"]):
+        yield f"On fresh drops, upgrading the link of {row['site']} alone {link_effects(row)}."
+    if rest := [row["site"] for row in links.rows if not row["checked"]]:
+        yield f"The others were not run alone. The likeliest to matter come first: {listed(rest)}."
+    if links.rows[1:]:
+        together = effect("gain", links.gain_of_all)
+        yield f"Over the whole network, upgrading all {len(links.rows)} limited links {together}."
 
 
-def link_answers(found: Findings, links: Sequence[Row]) -> Iterator[str]:
-    if not links:
-        yield "No site's link has a limit or a latency. Give those in backhaul.sites."
-        return
-    if links[1:]:
-        yield from _order_of(found, links)
-    for row in (row for row in links if row["checked"]):
-        change = change_in(row, "network_gain_if_upgraded")
-        yield (
-            f"Upgrading {row['site']} alone "
-            f"{f'gains the network {_by(change)}' if change.sign > 0 else 'brings no clear gain'}."
-        )
-
-
-def answers(found: Findings, links: Sequence[Row]) -> dict[str, list[str]]:
+def answers(found: Findings, links: Links) -> dict[str, list[str]]:
     if cause := untold(found):
         return {question: [cause] for question in QUESTIONS}
-    parts = (
-        step_answers(found),
-        load_answers(found),
-        site_answers(found),
-        link_answers(found, links),
-    )
+    parts = step_answers(found), load_answers(found), site_answers(found), link_answers(links)
     return {question: list(lines) for question, lines in zip(QUESTIONS, parts, strict=True)}
 
 
@@ -204,14 +142,14 @@ def cautions(found: Findings, quick: bool) -> Iterator[str]:
         seconds = (
             (scenario.frames - (scenario.warmup_frames or 0)) * scenario.network.frame_ms / 1e3
         )
-        widths = [row["gain_ci95"] for row in rows if row["step"] == "joint" and row["gain_ci95"]]
+        widths = [row["gain_ci95"] for row in rows if row["gain_ci95"]]
         rough = (
             f" Its gains are known to ± {max(widths):.0%}, and a site's less well."
             if widths
             else ""
         )
         yield (
-            f"This is a first look: {len(found.base)} drops of {seconds:.3g} s each.{rough} "
+            f"This is a first look: {counted(len(found.base), 'drop')} of {seconds:.3g} s.{rough} "
             "Such short runs miss the longest delays. Run it without --quick before you decide."
         )
     if any(row["overloaded"] for row in rows if row["step"] == "independent"):
@@ -220,10 +158,10 @@ def cautions(found: Findings, quick: bool) -> Iterator[str]:
             "the load carried."
         )
     for service in found.services:
-        first, *_, last = (row["starved_mobiles"] for row in rows if row["service"] == service)
-        if last > first:
+        starved = {row["step"]: row["starved_mobiles"] for row in rows if row["service"] == service}
+        if (last := starved[found.shown_step]) > (first := starved["independent"]):
             yield (
-                f"{_for(service)}With all the cooperation {last:.3g} mobiles a drop are "
+                f"{_for(service)}With {found.shown_step}, {last:.3g} mobiles a drop are "
                 f"starved, against {first:.3g} with independent cells."
             )
 
@@ -236,9 +174,11 @@ def assumptions(found: Findings, keeps_budget: bool) -> Iterator[str]:
     )
     yield f"The {scenario.radio.model} radio, with {band}."
     if scenario.radio.entry.shares_channel:
+        csi, every = scenario.csi, f"every {scenario.csi.period_ms:g} ms"
+        source = f"Soundings {every} at {csi.sounding_snr_db:g} dB"
         yield (
-            f"Soundings every {scenario.csi.period_ms:g} ms at {scenario.csi.sounding_snr_db:g} "
-            f"dB, mobiles on foot at {scenario.channel.speed_kmh:g} km/h, and "
+            f"{source if csi.source == 'sounding' else f'Reports {every}'}, "
+            f"mobiles on foot at {scenario.channel.speed_kmh:g} km/h, and "
             f"{scenario.radio.phase_error_deg:g}° of phase error between sites."
         )
     else:
@@ -254,8 +194,8 @@ def assumptions(found: Findings, keeps_budget: bool) -> Iterator[str]:
         )
     offered_mbps = gains.mean_of([summary["network"]["offered_mbps"] for summary in found.base])
     yield (
-        f"{len(found.base[0]['mobiles']):,} mobiles ask for {number(offered_mbps)} Mbit/s a "
-        "cell. Only the downlink is emulated."
+        f"The load of {counted(len(found.base[0]['mobiles']), 'mobile')} is {number(offered_mbps)} "
+        "Mbit/s a cell. Only the downlink is emulated."
     )
     yield f"Independent cells use the best of three schedulers, which here is {found.scheduler}."
     yield (
@@ -264,7 +204,7 @@ def assumptions(found: Findings, keeps_budget: bool) -> Iterator[str]:
         else "Sharing is limited by the links alone, and not by a budget."
     )
     yield (
-        f"Every step met the same {len(found.base)} drops, with the same fading and "
+        f"Every step met the same {counted(len(found.base), 'drop')}, with the same fading and "
         f"arrivals, for {scenario.frames:,} frames each. "
         "A ± is the 95% interval of the paired change, so by chance about one site in "
         "twenty looks clear."

@@ -1,6 +1,6 @@
 """A plan's tables, from the summaries of its runs."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,6 +9,9 @@ from pcomimo.planning import gains
 from pcomimo.planning.gains import ALL_TRAFFIC, Change, Seeds, in_service, mean_of
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.studies.estimates import Row
+
+BETTER = {"gain": 1, "p95_change": -1, "on_time_change": 1}
+"""By the column of a change from independent cells: the sign that it has if it is a gain."""
 
 
 @dataclass
@@ -19,10 +22,6 @@ class Findings:
     """By name, in order."""
     loads: dict[str, dict[float, Seeds]] = field(default_factory=dict)
     """By step, and then by the load as a multiple of the scenario's."""
-    all_upgraded: Seeds = ()
-    priced_links: Seeds = ()
-    upgraded: dict[str, Seeds] = field(default_factory=dict)
-    """By the one site whose link is."""
 
     @property
     def base(self) -> Seeds:
@@ -51,44 +50,75 @@ class Findings:
         runs = list(self.steps.values())
         return zip(self.steps, runs, [runs[0], *runs[:-1]], strict=True)
 
+    def changes(self, own: Seeds, rival: Seeds, service: str) -> dict[str, Change]:
+        """By the columns of `BETTER`. The share on time counts where it has a target."""
+        target = gains.figures_of(rival[0], service).get("on_time_target")
+        judged = any(self.scenario.traffic.on_time_target or ()) if target is None else target
+        on_time = gains.packet_change(gains.shares_on_time, own, rival, service)
+        return {
+            "gain": gains.throughput_change(own, rival, in_service(service)),
+            "p95_change": gains.packet_change(gains.tails_ms, own, rival, service),
+            "on_time_change": on_time if judged else Change(),
+        }
+
+    def _step_row(self, service: str, name: str, own: Seeds, before: Seeds) -> Row:
+        chosen, networks = in_service(service), [summary["network"] for summary in own]
+        whole, added = (self.changes(own, rival, service) for rival in (self.base, before))
+        between, total = (
+            mean_of([network[f"backhaul_{part}_mbps"] for network in networks]) or 0
+            for part in ("between_sites", "total")
+        )
+        starved = [sum(m["starved"] for m in s["mobiles"] if chosen(m)) for s in own]
+        return {
+            "service": service,
+            "step": name,
+            "perceived_mbps": mean_of([gains.perceived_mbps(s, chosen) for s in own]),
+            **whole["gain"].columns("gain"),
+            **added["gain"].columns("step_gain"),
+            "p95_ms": mean_of(gains.tails_ms(own, service)),
+            **whole["p95_change"].columns("p95_change"),
+            **added["p95_change"].columns("p95_step_change"),
+            "on_time": mean_of(gains.shares_on_time(own, service)),
+            "between_sites_mbps": between,
+            "within_sites_mbps": total - between,
+            "overloaded": any(network["overloaded"] for network in networks),
+            "starved_mobiles": sum(starved) / len(own),
+            **whole["on_time_change"].columns("on_time_change"),
+        }
+
     @cached_property
     def step_rows(self) -> list[Row]:
-        rows = []
+        return [self._step_row(own, *step) for own in self.services for step in self.with_rivals()]
+
+    def rows_of(self, step: str) -> list[Row]:
+        """For each service."""
+        return [row for row in self.step_rows if row["step"] == step]
+
+    def _clear_worth(self, step: str, rival: str) -> float:
+        """Its clear gains less its clear losses, with each service counted by its mobiles."""
+        worth = 0.0
         for service in self.services:
-            chosen = in_service(service)
-            for name, own, before in self.with_rivals():
-                networks = [summary["network"] for summary in own]
-                between = (
-                    mean_of([network["backhaul_between_sites_mbps"] for network in networks]) or 0
-                )
-                rows.append(
-                    {
-                        "service": service,
-                        "step": name,
-                        "perceived_mbps": mean_of([gains.perceived_mbps(s, chosen) for s in own]),
-                    }
-                    | gains.throughput_change(own, self.base, chosen).columns("gain")
-                    | gains.throughput_change(own, before, chosen).columns("step_gain")
-                    | {"p95_ms": mean_of(gains.tails_ms(own, service))}
-                    | gains.tail_change(own, self.base, service).columns("p95_change")
-                    | gains.tail_change(own, before, service).columns("p95_step_change")
-                    | {
-                        "on_time": mean_of(
-                            [gains.figures_of(s, service)["within_delay_budget"] for s in own]
-                        ),
-                        "between_sites_mbps": between,
-                        "within_sites_mbps": (
-                            mean_of([network["backhaul_total_mbps"] for network in networks]) or 0
-                        )
-                        - between,
-                        "overloaded": any(network["overloaded"] for network in networks),
-                        "starved_mobiles": sum(
-                            m["starved"] for s in own for m in s["mobiles"] if chosen(m)
-                        )
-                        / len(own),
-                    }
-                )
-        return rows
+            mobiles = sum(map(in_service(service), self.base[0]["mobiles"]))
+            changes = self.changes(self.steps[step], self.steps[rival], service)
+            clear = (BETTER[name] * (own.mean or 0) for name, own in changes.items() if own.sign)
+            worth += mobiles * sum(clear)
+        return worth
+
+    @cached_property
+    def best_step(self) -> str:
+        """The last that is clearly better than independent cells, and than the best before it."""
+        best = "independent"
+        for step in self.steps:
+            if min(self._clear_worth(step, rival) for rival in (best, "independent")) > 0:
+                best = step
+        return best
+
+    @cached_property
+    def shown_step(self) -> str:
+        """The best, or where none is clearly worth taking, the likeliest."""
+        if self.best_step != "independent":
+            return self.best_step
+        return max([*self.steps][:0:-1], key=lambda step: self.rows_of(step)[0]["gain"] or 0)
 
     @cached_property
     def load_rows(self) -> list[Row]:
@@ -130,52 +160,6 @@ class Findings:
                     }
                 )
         return rows
-
-    def _multiplier(self, cells: Sequence[int]) -> float:
-        return sum(
-            s["cells"][k]["backhaul_price"] or 0 for s in self.priced_links for k in cells
-        ) / max(len(self.priced_links), 1)
-
-    def ranked_links(self, sites: Sequence[str]) -> list[Row]:
-        """By their multipliers and by what their sites lose to them, each over its highest.
-
-        Links that were run upgraded, and clearly gained, come first.
-        """
-        rows: list[dict[str, Any]] = []
-        for site in (site for site in sites if site in self.cells_by_site):
-            cells, joint = self.cells_by_site[site], self.steps["joint"]
-            checked = (
-                gains.throughput_change(self.upgraded[site], joint, in_service(ALL_TRAFFIC))
-                if site in self.upgraded
-                else Change()
-            )
-            rows.append(
-                {"site": site}
-                | {
-                    name: value if value < float("inf") else None
-                    for name, value in self.scenario.backhaul.sites[site]
-                }
-                | {"multiplier": self._multiplier(cells)}
-                | gains.site_change(self.all_upgraded, joint, cells).columns(
-                    "site_gain_if_all_upgraded"
-                )
-                | {"checked": site in self.upgraded}
-                | checked.columns("network_gain_if_upgraded")
-            )
-        parts = {
-            name: max((row[name] or 0 for row in rows), default=0)
-            for name in ("multiplier", "site_gain_if_all_upgraded")
-        }
-        for row in rows:
-            row["score"] = sum(
-                max(row[name] or 0, 0) / most for name, most in parts.items() if most > 0
-            )
-
-        def merit(row: Mapping[str, Any]) -> tuple[float, float]:
-            checked = change_in(row, "network_gain_if_upgraded")
-            return (checked.mean or 0) * (checked.sign > 0), row["score"]
-
-        return sorted(rows, key=merit, reverse=True)
 
 
 def change_in(row: Mapping[str, Any], name: str) -> Change:

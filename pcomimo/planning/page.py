@@ -6,14 +6,24 @@ from typing import Any
 
 from pcomimo.inspection.html import HEAD, items, picture, table, tag
 from pcomimo.planning import pictures
-from pcomimo.planning.answers import spread
 from pcomimo.planning.findings import Findings, change_in
 from pcomimo.planning.steps import STEPS
+from pcomimo.planning.wording import spread
 from pcomimo.runs.files import write_csv, write_json, write_whole
 from pcomimo.runs.formatting import number, percent
 from pcomimo.studies.estimates import Row
 
 Cells = Sequence[Mapping[str, Any]]
+
+_STEP_NOTE = (
+    "Under each figure is its change from independent cells, and beside it that from the step "
+    "before. A change is in brackets where it is not clear, or under 1%."
+)
+_LINK_NOTE = (
+    "Two columns chose the links to check: the multiplier, which is what one more bit on the link "
+    "is worth beside the highest, and its site's gain with all links upgraded. The last three "
+    "are gains in throughput with that link alone upgraded, on fresh drops."
+)
 
 
 def _change(row: Row, name: str) -> str:
@@ -25,43 +35,57 @@ def _change(row: Row, name: str) -> str:
 def _step_tables(plan: Mapping[str, Any]) -> Iterator[str]:
     loads = {(row["service"], row["step"]): row for row in plan["loads"]}
     for service in dict.fromkeys(row["service"] for row in plan["steps"]):
-        rows = []
-        for index, row in enumerate(row for row in plan["steps"] if row["service"] == service):
+        rows: list[list[str]] = []
+        for row in (row for row in plan["steps"] if row["service"] == service):
             load = loads.get((service, row["step"]))
-            changes = [
-                _change(row, name) if index else "" for name in ("gain", "step_gain", "p95_change")
-            ]
+            gain, step_gain, tail, step_tail, on_time = (
+                _change(row, name) * bool(rows)
+                for name in ("gain", "step_gain", "p95_change", "p95_step_change", "on_time_change")
+            )
             more = "≥ " * load["at_least"] + _change(load, "more_load") if load else ""
+            speed, p95 = number(row["perceived_mbps"]), number(row["p95_ms"])
+            on_time = f"{percent(row['on_time'])}\n{on_time * (on_time != '-')}"
             rows.append(
                 [
                     row["step"],
-                    number(row["perceived_mbps"]),
-                    *changes[:2],
-                    number(row["p95_ms"]),
-                    changes[2],
-                    percent(row["on_time"]),
+                    f"{speed}\n{gain}",
+                    step_gain,
+                    f"{p95}\n{tail}",
+                    step_tail,
+                    on_time,
                     more,
                 ]
             )
         yield tag("h2", f"The steps, for {service}")
-        yield tag(
-            "p",
-            ("Changes are from independent cells, and in brackets where they are not clear."),
-            "quiet",
-        )
-        yield table(
-            [
-                "Step",
-                "Mbit/s",
-                "Gain",
-                "Of this step",
-                "p95, ms",
-                "Change",
-                "On time",
-                "More load",
-            ],
-            rows,
-        )
+        yield tag("p", _STEP_NOTE, "quiet")
+        header = "Mbit/s", "Of this step", "p95, ms", "Of this step", "On time"
+        yield table(["Step", *header, "More load"], rows)
+
+
+def _link_table(links: Sequence[Row]) -> Iterator[str]:
+    most = max(row["multiplier"] for row in links) or 1
+    yield tag("h2", "Links, the first to upgrade first")
+    yield tag("p", _LINK_NOTE, "quiet")
+    header = [
+        "Site",
+        "Mbit/s",
+        "ms",
+        "Multiplier",
+        "With all",
+        "Its site",
+        "Sites served",
+        "Network",
+    ]
+    gains = [f"{whose}_gain_if_upgraded" for whose in ("site", "served", "network")]
+    rows = (
+        [
+            *(row["site"], number(row["capacity_mbps"]), number(row["latency_ms"])),
+            f"{row['multiplier'] / most:.2f}",
+            *(_change(row, name) for name in ("site_gain_if_all_upgraded", *gains)),
+        ]
+        for row in links
+    )
+    yield table(header, rows)
 
 
 def _tables(plan: Mapping[str, Any]) -> Iterator[str]:
@@ -110,48 +134,20 @@ def _tables(plan: Mapping[str, Any]) -> Iterator[str]:
         ),
     )
     if links := plan["upgrades"]:
-        most = max(row["multiplier"] for row in links) or 1
-        yield tag("h2", "Links, the first to upgrade first")
-        yield tag(
-            "p",
-            (
-                "The multiplier is what one more bit on the link is worth to its stations, "
-                "beside the highest. The last column is measured with that link alone upgraded."
-            ),
-            "quiet",
-        )
-        yield table(
-            [
-                "Site",
-                "Mbit/s",
-                "Latency, ms",
-                "Multiplier",
-                "Its gain with all upgraded",
-                "The network's gain",
-            ],
-            (
-                [
-                    row["site"],
-                    number(row["capacity_mbps"]),
-                    number(row["latency_ms"]),
-                    f"{row['multiplier'] / most:.2f}",
-                    _change(row, "site_gain_if_all_upgraded"),
-                    _change(row, "network_gain_if_upgraded"),
-                ]
-                for row in links
-            ),
-        )
+        yield from _link_table(links)
 
 
 def _page(title: str, plan: Mapping[str, Any], found: Findings, cells: Cells) -> Iterator[str]:
     yield from ('<!doctype html>\n<html lang="en">', HEAD, tag("title", title), tag("h1", title))
-    yield from (tag("p", line, "verdict open") for line in plan["cautions"])
-    for question, lines in plan["answers"].items():
-        yield tag("h2", question) + items(lines)
+    look = "verdict open" if found.best_step == "independent" else "verdict good"
+    yield from (tag("p", line, look) for line in plan["advice"])
     mapped = cells[0]["x_m"] is not None
     yield picture(
         *pictures.site_map(found, cells, plan["upgrades"]) if mapped else pictures.site_bars(found)
     )
+    yield from (tag("p", line, "verdict open") for line in plan["cautions"])
+    for question, lines in plan["answers"].items():
+        yield tag("h2", question) + items(lines)
     yield from (picture(*chart) for chart in pictures.delay_against_load(found))
     yield from _tables(plan)
     yield tag("h2", "What this rests on") + items([*plan["assumptions"], *plan["warnings"]])

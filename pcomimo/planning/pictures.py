@@ -10,10 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
+from pcomimo.inspection.fonts import can_draw, names_or_numbers
 from pcomimo.inspection.maps import name_sites
 from pcomimo.inspection.report_charts import Chart, svg_of, wide_panels
 from pcomimo.planning import gains
 from pcomimo.planning.findings import Findings, change_in
+from pcomimo.planning.links import clear_gain
 from pcomimo.planning.steps import STEPS
 from pcomimo.studies import charts
 from pcomimo.studies.estimates import Row
@@ -39,19 +41,27 @@ def _scale(axes: Any, extent_m: float) -> None:
 def _busiest_pairs(
     found: Findings, sites: Sequence[int], most: int
 ) -> dict[tuple[int, int], float]:
-    bits: dict[tuple[int, int], float] = {}
-    for link in (link for summary in found.steps["joint"] for link in summary["backhaul"]["links"]):
+    bits, runs = dict[tuple[int, int], float](), found.steps[found.shown_step]
+    for link in (link for summary in runs for link in summary["backhaul"]["links"]):
         first, second = sorted((sites[link["from"]], sites[link["to"]]))
         if first != second and link["data_bits"]:
             bits[first, second] = bits.get((first, second), 0) + link["data_bits"]
     return dict(sorted(bits.items(), key=lambda item: -item[1])[:most])
 
 
+def _numbered_sites(found: Findings) -> str:
+    """A browser can show the names that a picture cannot."""
+    names = enumerate(found.scenario.layout.sites)
+    return "".join(f" Site {k} is {name}." for k, name in names if not can_draw([name[:24]]))
+
+
 def site_map(found: Findings, cells: Sequence[Mapping[str, Any]], links: Sequence[Row]) -> Chart:
     by_site = {cell["site"]: cell for cell in reversed(cells)}
     places_m = {site: complex(cell["x_m"], cell["y_m"]) for site, cell in by_site.items()}
     rows = {
-        row["site"]: change_in(row, "gain") for row in found.site_rows if row["step"] == "joint"
+        row["site"]: change_in(row, "gain")
+        for row in found.site_rows
+        if row["step"] == found.shown_step
     }
     all_m = np.array(list(places_m.values()))
     shape = (np.ptp(all_m.imag) + 100) / (np.ptp(all_m.real) + 100)
@@ -69,7 +79,10 @@ def site_map(found: Findings, cells: Sequence[Mapping[str, Any]], links: Sequenc
             zorder=1,
         )
     norm = CenteredNorm(0, max([abs(change.mean or 0) for change in rows.values()] + [0.05]))
-    size, urgent = 260 if len(by_site) < 25 else 110, [row["site"] for row in links[:3]]
+    size, urgent = (
+        260 if len(by_site) < 25 else 110,
+        [row["site"] for row in links if clear_gain(row)],
+    )
     for cell in by_site.values():
         change, at = rows.get(cell["site_name"]), (cell["x_m"], cell["y_m"])
         if change is None or change.mean is None:
@@ -106,28 +119,31 @@ def site_map(found: Findings, cells: Sequence[Mapping[str, Any]], links: Sequenc
     axes.autoscale_view()
     _scale(axes, extent_m)
     caption = (
-        "Each site's gain with all the cooperation, over independent cells. North is up. A "
-        "black ring marks a clear change, and a cross too little traffic."
+        f"Each site's gain with the step {found.shown_step}, over independent cells. North is up. "
+        "A black ring marks a clear change, and a cross too little traffic."
     )
     caption += " Grey lines join the sites that share most data." * bool(pairs)
-    caption += " Orange squares are the links to upgrade first." * bool(urgent)
+    caption += " Orange squares are links whose upgrade is a clear gain." * bool(urgent)
     caption += " Triangles only interfere." * (len(rows) < len(by_site))
     caption += " The grid wraps round." * (found.scenario.layout.model == "hexagonal")
-    return Chart("The gain by site", caption, svg_of(figure))
+    return Chart("The gain by site", caption + _numbered_sites(found), svg_of(figure))
 
 
 def site_bars(found: Findings) -> Chart:
-    rows = [row for row in found.site_rows if row["step"] == "joint"][:60]
+    rows = [row for row in found.site_rows if row["step"] == found.shown_step][:60]
     figure, (axes,) = wide_panels(1)
     figure.set_figheight(1.2 + 0.25 * len(rows))
     means, bars = ([row[name] or 0 for row in rows] for name in ("gain", "gain_ci95"))
     axes.barh(range(len(rows)), means, xerr=bars, color=charts.style(0)["color"])
-    axes.set_yticks(range(len(rows)), [row["site"][:24] for row in rows], parse_math=False)
+    numbers = [f"site {found.scenario.layout.sites.index(row['site'])}" for row in rows]
+    names = names_or_numbers(figure, [row["site"][:24] for row in rows], numbers)
+    axes.set_yticks(range(len(rows)), names, parse_math=False)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.set(xlabel="Gain in perceived throughput", ylim=(len(rows) - 0.5, -0.5))
     return Chart(
         "The gain by site",
-        "With all the cooperation, over independent cells. The scenario has no positions to map.",
+        f"With the step {found.shown_step}, over independent cells. There are no positions to map."
+        + _numbered_sites(found),
         svg_of(figure),
     )
 
@@ -142,7 +158,8 @@ def delay_against_load(found: Findings) -> Iterator[Chart]:
         for index, step in zip((4, 2, 5, 0, 1), STEPS, strict=True)
         if step.name in found.loads
     }
-    for axes, service in zip(panels, services, strict=True):
+    titles = names_or_numbers(figure, services, [f"service {k + 1}" for k in range(len(services))])
+    for axes, service, title in zip(panels, services, titles, strict=True):
         for name, by_load in found.loads.items():
             tails = [gains.mean_of(gains.tails_ms(seeds, service)) for seeds in by_load.values()]
             axes.plot(list(by_load), np.array(tails, float), **looks[name])
@@ -155,7 +172,7 @@ def delay_against_load(found: Findings) -> Iterator[Chart]:
         axes.set(
             xlabel="Load, as a multiple of today's", ylabel="Delay at 95% (ms)", ylim=(0, None)
         )
-        axes.set_title(service, fontsize=10, parse_math=False)
+        axes.set_title(title, fontsize=10, parse_math=False)
     figure.set_figheight(figure.get_figheight() + 0.6)
     charts.add_legend(figure, looks, overload=False)
     caption = (

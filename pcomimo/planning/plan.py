@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 from pco_core.errors import InputError, RunError
 from pcomimo.engines.deployment import checked_deployment
 from pcomimo.layout.building import cell_rows
-from pcomimo.planning import answers, gains
+from pcomimo.planning import advice, answers, gains, wording
 from pcomimo.planning.findings import Findings
 from pcomimo.planning.gains import ALL_TRAFFIC, Seeds
+from pcomimo.planning.links import Links
 from pcomimo.planning.page import write_plan
 from pcomimo.planning.steps import SCHEDULERS, Runs
 from pcomimo.runs.streams import say
@@ -26,6 +27,7 @@ _Name = TypeVar("_Name", bound=Hashable)
 
 _OWN_FILE = "plan.toml"
 _LOADS, _QUICK_LOADS = (1.25, 1.6, 2.2), (1.5,)
+_USUAL_SEEDS, _QUICK_SEEDS = 6, 3
 
 
 class _Stages:
@@ -68,12 +70,10 @@ def _merit(seeds: Seeds) -> float:
     return geometric_mean(rates_mbps)
 
 
-def _findings(runs: Runs, stages: _Stages, quick: bool) -> Findings:
-    alone = runs.steps[0].keys
-    tried = {
-        name: runs.of(alone | {"control.scheduler": name}, 1 if quick else None)
-        for name in SCHEDULERS
-    }
+def _findings(runs: Runs, stages: _Stages, quick: bool) -> tuple[Findings, Links]:
+    # Whatever the plan's seeds, so that more of them cannot change the choice and waste its runs.
+    alone, drops = runs.steps[0].keys, 1 if quick else _USUAL_SEEDS
+    tried = {name: runs.of(alone | {"control.scheduler": name}, drops) for name in SCHEDULERS}
     by_scheduler = stages.run("Stage 1 of 3: the best scheduler for independent cells", tried)
     scheduler = max(SCHEDULERS, key=lambda name: _merit(by_scheduler[name]))
     steps = {step.name: step.keys | {"control.scheduler": scheduler} for step in runs.steps}
@@ -101,15 +101,18 @@ def _findings(runs: Runs, stages: _Stages, quick: bool) -> Findings:
         scheduler,
         steps={name: done[name, 1] for name in steps},
         loads={name: {load: done[name, load] for load in (1, *loads)} for name in loaded if loads},
-        all_upgraded=done.get(("all upgraded", 1), ()),
-        priced_links=done.get(("priced links", 1), ()),
     )
-    first = [row["site"] for row in found.ranked_links(limited)][
-        : 0 if answers.untold(found) else 2 if quick else 3
-    ]
-    checks = {site: runs.of(steps["joint"] | runs.with_upgraded([site])) for site in first}
-    found.upgraded = stages.run("Stage 3 of 3: the first links, upgraded", checks)
-    return found
+    links = Links(
+        found, limited, done.get(("all upgraded", 1), ()), done.get(("priced links", 1), ())
+    )
+    first = [] if wording.untold(found) else links.likeliest[: 2 if quick else 3]
+    checks: dict[str | None, list[Run]] = {
+        site: runs.of(steps["joint"] | runs.with_upgraded([site]), fresh=True) for site in first
+    }
+    if checks:
+        checks[None] = runs.of(steps["joint"], fresh=True)
+    links.fresh = stages.run("Stage 3 of 3: the first links, upgraded, on fresh drops", checks)
+    return found, links
 
 
 def plan(
@@ -136,15 +139,15 @@ def plan(
         RunError: Ray could not start, or a run failed.
     """
     checked_deployment("ray", address)
-    seeds = (3 if quick else 6) if seeds is None else seeds
-    if type(seeds) is not int or not 1 <= seeds <= 1000:
+    seeds = (_QUICK_SEEDS if quick else _USUAL_SEEDS) if seeds is None else seeds
+    if type(seeds) is not int or not 1 <= seeds <= gains.MOST_SEEDS:
         raise InputError(mistake("seeds", seeds, "must be a whole number from 1 to 1,000"))
     changes = flat_keys(with_shortcuts(overrides or {}, {"frames": frames}))
     runs = Runs(given_keys(scenario, changes), changes, seeds, quick)
     warnings = [*source_warnings(scenario), *runs.inputs.warnings]
     warnings += [
         f"{key} has no effect: a plan tries each in turn."
-        for key in changes.keys() & {"control.policy", "control.scheduler"}
+        for key in sorted(changes.keys() & {"control.policy", "control.scheduler"})
     ]
     folder = None if out is None else Path(out).absolute()
     with ExitStack() as stack:
@@ -153,18 +156,20 @@ def plan(
             mark_folder(folder / _OWN_FILE)
         for line in (*runs.inputs.notes * progress, *warnings):
             say(line)
-        found = _findings(runs, _Stages(Store(folder), address, progress, stack), quick)
-        links = found.ranked_links(runs.limited_sites)
+        found, links = _findings(runs, _Stages(Store(folder), address, progress, stack), quick)
         result = {
             "format": STUDY_FORMAT,
+            "advice": advice.advice(found, links),
+            "best_step": found.best_step,
+            "more_seeds": max(advice.open_questions(found, links).values(), default=0),
             "answers": answers.answers(found, links),
-            "cautions": list(answers.cautions(found, quick)),
+            "cautions": [*answers.cautions(found, quick), *advice.how_to_settle(found, links)],
             "assumptions": list(answers.assumptions(found, runs.keeps_budget)),
             "warnings": warnings,
             "steps": found.step_rows,
             "loads": found.load_rows,
             "sites": found.site_rows,
-            "upgrades": links,
+            "upgrades": links.rows,
         }
         if folder:
             name = f": {Path(scenario).stem}" if isinstance(scenario, str | os.PathLike) else ""

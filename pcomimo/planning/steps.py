@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from pco_core.errors import InputError
+from pcomimo.planning.gains import MOST_SEEDS
 from pcomimo.reading import load_scenario
 from pcomimo.runs.inputs import InputReader
 from pcomimo.scenarios.keys import Scenario
@@ -48,7 +49,7 @@ STEPS = (
     Step(
         "joint",
         "Also share data between sites",
-        "Backhaul, and a common phase",
+        "Backhaul and a common phase",
         {"control.policy": "priced"},
     ),
 )
@@ -77,10 +78,7 @@ class Runs:
         ):
             self._own |= {"frames": frames, "warmup_frames": frames // 7}
         self.inputs = self._reader.check(self._scenario({"control.policy": "priced"}))
-        self.scenario, self.seeds = (
-            self.inputs.scenario,
-            range(scenario.seed, scenario.seed + seeds),
-        )
+        self.scenario, self._seeds = self.inputs.scenario, seeds
         listens = scenario.traits_of("priced").listens and scenario.csi.source == "sounding"
         self.steps = [step for step in STEPS if listens or step.name != "listening"]
 
@@ -90,10 +88,12 @@ class Runs:
             {k: v for k, v in self._own.items() if not k.startswith("backhaul.sites")} | keys,
         )
 
-    def of(self, keys: Keys, seeds: int | None = None) -> list[Run]:
+    def of(self, keys: Keys, seeds: int | None = None, fresh: bool = False) -> list[Run]:
+        """`fresh` drops are those on which nothing was chosen, however many seeds a plan has."""
+        first = self.scenario.seed + MOST_SEEDS * fresh
         return [
             Run(self._reader.check(self._scenario(keys | {"seed": seed})))
-            for seed in self.seeds[:seeds]
+            for seed in range(first, first + (seeds or self._seeds))
         ]
 
     @property

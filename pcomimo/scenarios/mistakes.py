@@ -13,6 +13,10 @@ from pcomimo.scenarios.keys import KEYS, SECTIONS
 from pcomimo.scenarios.nearest import suggestion
 
 _LONGEST_VALUE, _MOST_LISTED = 80, 8
+HOW_TO_USE_A_PRESET = (
+    'give the preset as the scenario itself, as pcomimo.run("dense-urban", overrides={...}), or '
+    "write all its keys to a file with pcomimo init --preset dense-urban"
+)
 _SECTION_NAMES = ", ".join(SECTIONS)
 _EXPECTATIONS = {
     "int_from_float": "must be a whole number",
@@ -43,6 +47,10 @@ def listed(items: Iterable[object]) -> str:
     return ", ".join(names[:_MOST_LISTED]) + f" and {more:,} more" * (more > 0)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def mistake(key: str, value: Any, advice: str) -> str:
     shown = show(value)
     if len(shown) > _LONGEST_VALUE:
@@ -52,6 +60,8 @@ def mistake(key: str, value: Any, advice: str) -> str:
 
 def unknown_key(key: str) -> str:
     section, _, name = key.rpartition(".")
+    if key == "preset":
+        return f"unknown key; {HOW_TO_USE_A_PRESET}"
     # The right name in the wrong section is nearer than a like name in the same one.
     if moved := [known for known in KEYS if known.rpartition(".")[2] == name.lower()]:
         return f"unknown key; did you mean {' or '.join(moved)}?"

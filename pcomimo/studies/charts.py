@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from pcomimo.inspection.fonts import find_fonts
 from pcomimo.runs.files import write_whole
 from pcomimo.studies.estimates import Row
 
@@ -112,5 +113,6 @@ def add_legend(figure: Figure, styles: Mapping[str, Any], overload: bool, title:
 
 def save(figure: Figure, path: Path) -> None:
     picture = io.BytesIO()
+    find_fonts(figure)
     figure.savefig(picture, format="png", dpi=130, metadata={"Software": None})
     write_whole(path, picture.getvalue())

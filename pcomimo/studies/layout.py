@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pco_core.errors import InputError
+from pcomimo.inspection.fonts import NUMBERED, can_draw
 from pcomimo.inspection.maps import draw_distribution, draw_map
 from pcomimo.layout.building import cell_rows, mobile_rows
 from pcomimo.reading import load_scenario
@@ -50,4 +51,5 @@ def layout_into(
         if line.startswith("layout.")
     ]
     counted = [row for row in mobiles if cells[row["cell"]]["counted"]]
-    return counted, inputs.notes + inputs.warnings + idle
+    numbered = [NUMBERED] * bool(geometry.sectors and not can_draw(scenario.layout.sites))
+    return counted, inputs.notes + inputs.warnings + idle + numbered

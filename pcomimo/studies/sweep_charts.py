@@ -7,6 +7,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
+from pcomimo.inspection.fonts import NUMBERED, can_draw
 from pcomimo.runs.files import cell_text
 from pcomimo.studies import charts
 from pcomimo.studies.estimates import Row
@@ -27,9 +28,10 @@ def _is_numeric(values: Sequence[Any]) -> bool:
     return all(type(value) in (int, float) and math.isfinite(value) for value in values)
 
 
-def _label(value: Any) -> str:
+def _label(value: Any, values: Sequence[Any]) -> str:
+    text = cell_text(value).rpartition("/")[2]
     # Matplotlib would read what lies between dollars as mathematics.
-    return cell_text(value).rpartition("/")[2].replace("$", r"\$")
+    return text.replace("$", r"\$") if can_draw([text]) else f"value {values.index(value) + 1}"
 
 
 def draw_sweep(folder: Path, grid: Mapping[str, list[Any]], rows: Sequence[Row]) -> None:
@@ -40,7 +42,7 @@ def draw_sweep(folder: Path, grid: Mapping[str, list[Any]], rows: Sequence[Row])
     curves = defaultdict(list)
     for row in rows:
         place = row[x_key] if _is_numeric(x_values) else x_values.index(row[x_key])
-        curves[", ".join(_label(row[key]) for key in others)].append((place, row))
+        curves[", ".join(_label(row[key], grid[key]) for key in others)].append((place, row))
     names = list(curves)[:_MOST_CURVES]
     # Names have no order to join them in, and their markers stand side by side.
     named = type(x_values[0]) not in (int, float)
@@ -63,13 +65,15 @@ def draw_sweep(folder: Path, grid: Mapping[str, list[Any]], rows: Sequence[Row])
         bottom = figure.axes[-1]
         bottom.set_xlabel(x_key + unit)
         if not _is_numeric(x_values):
-            bottom.set_xticks(range(len(x_values)), map(_label, x_values))
+            bottom.set_xticks(range(len(x_values)), [_label(own, x_values) for own in x_values])
             bottom.set_xlim(-0.5, len(x_values) - 0.5)
         elif len(x_values) <= 12 and all(type(value) is int for value in x_values):
             bottom.set_xticks(x_values)
         caption = "Means over cells and seeds, with 95% intervals"
         if name == "delay" and any(row["full_buffer"] for row in rows):
             caption += "\nA full buffer's delay is only its size over the goodput: see goodput.png"
+        if not can_draw([cell_text(own).rpartition("/")[2] for key in varied for own in grid[key]]):
+            caption += f"\n{NUMBERED}"
         figure.suptitle(caption, fontsize=10)
         charts.add_legend(figure, styles, any(map(charts.is_unserved, rows)), title)
         charts.save(figure, folder / f"{name}.png")

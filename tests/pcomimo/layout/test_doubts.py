@@ -210,6 +210,7 @@ def test_a_table_of_gains_gives_its_values(file, keys, expected):
     ("text", "cells"),
     [
         ("ue,north,east,west\n1,-80,-90,-100\n2,-95,-85,-99\n", ["north", "east", "west"]),
+        ("ue,G,H\n1,-80,-90\n2,-95,-85\n", ["G", "H"]),
         ("ue,Centre,Los Altos\n1,-80,-90\n2,-95,-85\n", ["Centre", "Los Altos"]),
         ("ue,a,b,c\n1,-80,-90,211\n2,-95,-85,87\n", ["a", "b"]),
         ("ue,pci,a,b\n1,211,-80,-90\n2,87,-95,-85\n", ["a", "b"]),

@@ -1,0 +1,64 @@
+"""A change in words. Every sentence of a plan takes its figures from the tables, through these."""
+
+from pcomimo.planning import gains
+from pcomimo.planning.findings import BETTER, Findings, change_in
+from pcomimo.planning.gains import ALL_TRAFFIC, Change, in_service
+from pcomimo.planning.links import JUDGED
+from pcomimo.studies.estimates import Row
+
+NO_LINKS = "No site's link has a limit or a latency in backhaul.sites, so there is none to upgrade."
+_WORDS = {
+    "gain": ("perceived throughput", "raises", "lowers"),
+    "p95_change": ("the delay at 95%", "lengthens", "cuts"),
+    "on_time_change": ("the share on time", "raises", "lowers"),
+}
+
+
+def spread(change: Change) -> str:
+    if change.mean is None:
+        return "-"
+    digits = int(abs(change.mean) < 0.05 and (change.ci95 or 0) < 0.05)
+    return f"{change.mean:+.{digits}%}" + (f" ± {change.ci95:.{digits}%}" if change.ci95 else "")
+
+
+def effect(column: str, change: Change, noun: str = "") -> str:
+    """What something does to the figure of one of `BETTER`'s columns."""
+    usual, rise, fall = _WORDS[column]
+    if change.mean is None:
+        return f"meets too little traffic to tell {noun or usual}"
+    if not change.sign:
+        verb = "hardly changes" if change.is_small else "does not clearly change"
+        return f"{verb} {noun or usual} ({spread(change)})"
+    return f"{rise if change.sign > 0 else fall} {noun or usual} by {spread(change)[1:]}"
+
+
+def effects(row: Row) -> str:
+    """Of a step over independent cells: on throughput and delay, and on the share on time."""
+    changes = {name: change_in(row, name) for name in BETTER}
+    told = [name for name, own in changes.items() if own.mean is not None or name == "gain"]
+    told = [name for name in told if name != "on_time_change" or changes[name].sign]
+    return " and ".join(effect(name, changes[name]) for name in told)
+
+
+def link_effects(row: Row) -> str:
+    own, served = (change_in(row, name) for name in JUDGED)
+    words = effect("gain", own, "its site's perceived throughput")
+    if row["served_sites"] == 1:
+        return words
+    whose = f"that of the {row['served_sites']} sites that it serves"
+    return f"{words}, and {effect('gain', served, whose)}"
+
+
+def untold(found: Findings, service: str = ALL_TRAFFIC) -> str:
+    """Why no gain can be claimed, if none can."""
+    chosen = in_service(service)
+    if not any(m["arrived_bits"] for s in found.base for m in s["mobiles"] if chosen(m)):
+        return "There was no traffic, so no gain is claimed."
+    if not gains.can_tell(found.base, chosen):
+        return (
+            "The runs are too short to tell, or the cells too overloaded to finish their "
+            "packets, so no gain is claimed: run more frames."
+        )
+    return "One seed gives no interval, so no gain is claimed: run three or more." * (
+        not found.base[1:]
+    )
