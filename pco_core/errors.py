@@ -31,12 +31,16 @@ def failure_words(error: BaseException, frame: int | None = None) -> str:
 
 
 def raised_words(error: BaseException) -> str:
-    """An exception from a user's code, with the last line of the first file that is not ours."""
+    """An exception from a user's code, with the method that we called and its file's last line."""
     places, trace = [], error.__traceback__
     while trace:
         package = trace.tb_frame.f_globals.get("__name__", "").partition(".")[0]
         if package not in ("contextlib", "bs_agent", "pcomimo", "cloudpickle"):
-            places.append((trace.tb_frame.f_code.co_filename, trace.tb_lineno))
+            places.append((trace.tb_frame.f_code, trace.tb_lineno))
         trace = trace.tb_next
-    lines = [f" ({file}, line {line})" for file, line in places if file == places[0][0]]
-    return f"{type(error).__name__}: {error}{lines[-1] if lines else ''}"
+    words = f"{type(error).__name__}: {error}"
+    if not places:
+        return words
+    file, method = places[0][0].co_filename, places[0][0].co_name
+    *_, line = (line for code, line in places if code.co_filename == file)
+    return f"{words} ({file}, line {line})" + f", in {method}" * (method != "<module>")

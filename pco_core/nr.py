@@ -21,9 +21,13 @@ RESOURCE_BLOCKS: dict[float, dict[float, int]] = {
     0.5: {5: 11, 10: 24, 15: 38, 20: 51, 25: 65, 30: 78, 35: 92, 40: 106, 45: 119, 50: 133,
           60: 162, 70: 189, 80: 217, 90: 245, 100: 273},
     0.25: {10: 11, 15: 18, 20: 24, 25: 31, 30: 38, 35: 44, 40: 51, 45: 58, 50: 65, 60: 79, 70: 93,
-           80: 107, 90: 121, 100: 135},
+           80: 107, 90: 121, 100: 135, 200: 264},
+    0.125: {50: 32, 100: 66, 200: 132, 400: 264},
 }
-"""By the slot in ms, and then the bandwidth in MHz: TS 38.101-1, table 5.3.2-1."""
+"""By the slot in ms, and then the bandwidth in MHz: TS 38.101-1, table 5.3.2-1.
+
+The slot of 0.125 ms and the bands from 200 MHz are FR2's, from that table of TS 38.101-2.
+"""
 _CODE_RATES_1024: dict[int, dict[int, tuple[float, ...]]] = {
     1: {2: (120, 157, 193, 251, 308, 379, 449, 526, 602, 679),
         4: (340, 378, 434, 490, 553, 616, 658),

@@ -65,7 +65,7 @@ class Emulator:
         with ExitStack() as self._stack:
             self._folder = self._stack.enter_context(folder_for(out, inputs, options))
             self._display = self._stack.enter_context(Progress(inputs.scenario.frames, progress))
-            job, self._optimum = solved_job(inputs, self._display.announce)
+            job, self._optimum = solved_job(inputs, options.deployment, self._display.announce)
             self._job, self._outcomes = options.applied_to(job), BlockOutcomes(job)
             notifier = Notifier(self._display.announce, self._display.say)
             self._engine = self._stack.enter_context(

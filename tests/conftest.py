@@ -34,9 +34,13 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session", autouse=True)
 def compiled_kernels(request):
-    """Compile once, into the checkout, for this process and all that it starts."""
+    """Compile once, into the checkout, for this process and all that it starts.
+
+    Those take warnings as errors too.
+    """
     os.environ["PCOMIMO_CACHE_DIR"] = str(Path(request.config.rootpath, ".pytest_cache", "kernels"))
     os.environ["PYTHONPATH"] = str(request.config.rootpath)  # For actors that import a test's code.
+    os.environ["PYTHONWARNINGS"] = "error::RuntimeWarning,error::UserWarning"
     kernel_cache.install()
 
 

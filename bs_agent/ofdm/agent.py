@@ -161,7 +161,7 @@ class Station(CellQueues):
     def _bid(self) -> StateShare:
         if not self._bids:
             return StateShare(self.frame, self._cell)
-        with self.host.blamed(f"in frame {self.frame}"):
+        with self.host.blamed(f"in frame {self.frame}, in bid"):
             bids = checked_bids(self.host.policy.bid(self._view()), self.host.station)
         self._outcomes = []
         addresses = np.array([(cell, len(payload)) for cell, payload in bids.items()], ADDRESS)
@@ -175,7 +175,7 @@ class Station(CellQueues):
         bids = tuple(Bid(share.cell, share.frame, share.bids) for share in delivery.shares)
         self._seen = view = self._view()._replace(bids=bids)
         self._outcomes = []
-        with self.host.blamed(f"in frame {self.frame}"):
+        with self.host.blamed(f"in frame {self.frame}, in decide"):
             self._grants = checked_grants(self.host.policy.decide(view), self.host.station, view)
             for index, grant in enumerate(self._grants):
                 if late := [k for k in grant.helpers if self._network.latency(self._cell, k)]:
@@ -196,14 +196,14 @@ class Station(CellQueues):
 
     def _radiate(self, delivery: DataDelivery) -> tuple[bytes, bytes]:
         station, account, helped = self.host.station, self.account, []
-        with self.host.blamed(f"in frame {self.frame}"):
-            if delivery.blocks and hasattr(self.host.policy, "assist"):
-                blocks = shared_blocks(delivery.blocks, station)
-                helped = checked_help(
-                    self.host.policy.assist(self._view(), blocks), blocks, station
-                )
-            if not (self._grants or helped):
-                return b"", b""
+        if delivery.blocks and hasattr(self.host.policy, "assist"):
+            blocks = shared_blocks(delivery.blocks, station)
+            with self.host.blamed(f"in frame {self.frame}, in assist"):
+                answer = self.host.policy.assist(self._view(), blocks)
+                helped = checked_help(answer, blocks, station)
+        if not (self._grants or helped):
+            return b"", b""
+        with self.host.blamed(f"in frame {self.frame}, in decide"):
             table, beams, share, layers = radiated(station, self._grants, self._blocks, helped)
         self._totals["power"] += share * self._full_power
         account["most_radiated"] = max(account["most_radiated"], share * self._full_power)
@@ -282,12 +282,12 @@ class Station(CellQueues):
 
     def report(self) -> dict[str, Any]:
         wideband = int(np.count_nonzero(self._csi.wideband))
-        return super().report() | {"wideband_mobiles": wideband} | self.host.report()
+        return super().report() | {"wideband_mobiles": wideband} | self.host.report(self.frame)
 
     def results(self) -> dict[str, Any]:
         figures, tally = super().results(), self._tally
         harq = tally.harq | {"mcs_blocks": list(tally.mcs_blocks)}
-        price = getattr(self.host.policy, "mean_backhaul_price", None)
+        price = self.host.backhaul_price(self.frame)
         return (
             figures
             | tally.figures()

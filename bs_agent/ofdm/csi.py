@@ -155,7 +155,9 @@ class OwnCsi:
         values = np.maximum(values - noise * ((1 + (ports / samples) ** 0.5) ** 2 - 1), least).clip(
             0
         )
-        self.rows[:, mobile] = (vectors[:, :modes] * np.sqrt(values[:modes])).conj().T
+        # A mobile with more antennas than the station has ports has no more modes than those.
+        self.rows[:, mobile, :ports] = (vectors[:, :modes] * np.sqrt(values[:modes])).conj().T
+        self.rows[:, mobile, ports:] = 0
         self.combiners[mobile] = np.eye(modes)
         # A mobile's antennas share what the modes that are not sent on leak.
         self.error[mobile] = values[1:].sum() / (ports * modes)

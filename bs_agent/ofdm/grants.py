@@ -1,12 +1,12 @@
 """A policy's grants, bids and help, checked."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from bs_agent.ofdm.interface import Grant, SharedBlock, Station, View
-from bs_agent.plugin.reports import BadAnswer
+from bs_agent.plugin.reports import BadAnswer, array_of
 from pco_core.kernel import Complex64s
 from pco_core.ofdm.protocol import LONGEST_NOTE_BYTES
 
@@ -65,13 +65,18 @@ def checked_grants(answer: Any, station: Station, view: View) -> list[Grant]:
     for index, grant in enumerate(answer):
         if not isinstance(grant, Grant):
             raise BadAnswer(f"grant {index} must be a Grant, and is a {type(grant).__name__}")
-        if not (
-            isinstance(grant.subbands, np.ndarray)
-            and getattr(grant.beams, "dtype", None) == np.complex64
-        ):
-            grant = grant._replace(
-                subbands=np.asarray(grant.subbands), beams=np.asarray(grant.beams, np.complex64)
+        subbands, beams = array_of(grant.subbands, "biuf"), array_of(grant.beams, "iufc")
+        if subbands is None or beams is None or not isinstance(grant.helpers, Collection):
+            wanted = (
+                "arrays of numbers as its subbands and beams, and a list of cells as its helpers"
             )
+            raise BadAnswer(f"grant {index} must have {wanted}")
+        if (
+            subbands is not grant.subbands
+            or beams is not grant.beams
+            or beams.dtype != np.complex64
+        ):
+            grant = grant._replace(subbands=subbands, beams=beams.astype(np.complex64))
         if fault := _fault(grant, station, view, taken):
             raise BadAnswer(f"grant {index}, for mobile {grant.mobile!r}, is wrong: {fault}")
         grants.append(grant)
@@ -118,18 +123,13 @@ def checked_help(
         raise BadAnswer(
             f"assist must return a list with beams or None for each of {len(blocks)} blocks"
         )
-    helped = [
-        (block, np.asarray(beams, np.complex64))
-        for block, beams in zip(blocks, answer, strict=True)
-        if beams is not None
-    ]
-    for block, beams in helped:
-        if (
-            beams.shape != (shape := (len(block.subbands), block.layers, station.ports))
-            or not np.isfinite(beams).all()
-        ):
-            raise BadAnswer(
-                f"the beams for cell {block.cell}'s block must be finite and of the shape "
-                f"{shape}, and have {beams.shape}"
-            )
+    helped = []
+    for block, own in zip(blocks, answer, strict=True):
+        if own is None:
+            continue
+        beams, shape = array_of(own, "iufc"), (len(block.subbands), block.layers, station.ports)
+        if beams is None or beams.shape != shape or not np.isfinite(beams).all():
+            wanted = f"finite beams for cell {block.cell}'s block"
+            raise BadAnswer.of_shape("assist", own, wanted, shape)
+        helped.append((block, np.asarray(beams, np.complex64)))
     return helped

@@ -1,8 +1,10 @@
 """A station's policy, built in or plugged in: made, asked and checkpointed."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -60,7 +62,7 @@ class Host:
             code,
             settings.control["policy"],
         )
-        with self.blamed("as it starts"):
+        with self.blamed("as it starts, in __init__"):
             if code:
                 kind = code.load()
                 self.policy = kind(self.station, **taken_by(kind, settings.control["parameters"]))
@@ -81,10 +83,17 @@ class Host:
             words = str(error) if isinstance(error, BadAnswer) else raised_words(error)
             raise RunError(f"{self._name} {when}: {words}") from error
 
-    def report(self) -> dict[str, Any]:
-        with self.blamed("in report"):
+    def backhaul_price(self, frame: int) -> float | None:
+        with self.blamed(f"in frame {frame}"):
+            price = getattr(self.policy, "mean_backhaul_price", None)
+            if not (price is None or (isinstance(price, Real) and 0 <= float(price) < math.inf)):
+                raise BadAnswer(f"mean_backhaul_price is {price!r}, and must be a number from 0 up")
+            return None if price is None else float(price)
+
+    def report(self, frame: int) -> dict[str, Any]:
+        with self.blamed(f"in frame {frame}, in report"):
             own = self.policy.report() if hasattr(self.policy, "report") else {}
-            return {"policy": checked_report(own)} if self._code and own else dict(own)
+            return {"policy": checked_report(own)} if self._code and own else dict(own or {})
 
     def snapshot(self) -> dict[str, Any]:
         if not self._code:

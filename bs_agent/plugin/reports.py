@@ -1,13 +1,30 @@
-"""A plug-in's report, as a log can hold it."""
+"""What is wrong with a plug-in's answer, and its report as a log can hold it."""
 
 import math
 import reprlib
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 
 class BadAnswer(Exception):
-    pass
+    @classmethod
+    def of_shape(cls, method: str, answer: Any, wanted: str, shape: tuple[Any, ...]) -> "BadAnswer":
+        given = reprlib.repr(answer)
+        if isinstance(answer, np.ndarray):
+            given = f"{answer.dtype} of the shape {answer.shape}"
+        sizes = ", ".join(map(str, shape)) + "," * (len(shape) == 1)
+        return cls(f"{method} must return {wanted}, of the shape ({sizes}), and gave {given}")
+
+
+def array_of(answer: Any, kinds: str) -> Any:
+    """None unless it makes an array with one of these kinds of NumPy's types."""
+    try:
+        values = np.asarray(answer)
+    except (ValueError, TypeError):
+        return None
+    return values if values.dtype.kind in kinds else None
 
 
 def _loggable(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """Where a job runs. None of it changes a result, so it is no part of the scenario."""
 
 import re
+import sys
 from importlib.util import find_spec
 from typing import NamedTuple
 
@@ -17,6 +18,12 @@ class Deployment(NamedTuple):
     address: str | None = None
     ports: range | None = None
     """For the actors' links. Without it the system picks them."""
+
+    @property
+    def is_all_here(self) -> bool:
+        """A Ray that the caller has started may be a cluster."""
+        callers_ray = "ray" in sys.modules and sys.modules["ray"].is_initialized()
+        return self.engine == "local" or not (self.address or callers_ray)
 
 
 def _is_port(text: str) -> bool:

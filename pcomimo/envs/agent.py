@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bs_agent.plugin.interface import Observation, Outcome, Station
+from bs_agent.plugin.reports import array_of
 from pco_core.errors import InputError
 from pco_core.kernel import Floats
 from pco_core.radios import DEFAULT_RADIO, RADIOS
@@ -45,10 +46,10 @@ def priced_cost(step: Transition) -> float:
 
 
 def checked_action(action: Any, size: int) -> Floats:
-    values = np.asarray(action, float)
-    if values.shape != (size,) or np.isnan(values).any():
+    values = array_of(action, "biuf")
+    if values is None or values.shape != (size,) or np.isnan(values).any():
         raise ValueError(f"an action must be {size} numbers, not {action!r}")
-    return values.clip(-1, 1)
+    return np.asarray(values, float).clip(-1, 1)
 
 
 def sizes(scenario: Any) -> tuple[int, int]:
@@ -60,6 +61,7 @@ def sizes(scenario: Any) -> tuple[int, int]:
 class Agent:
     """The plug-in. It plays `action`, which an environment sets."""
 
+    for_radio = "flat"
     seen: Observation
     features: Features
     outcome: Outcome
@@ -117,7 +119,9 @@ class Agent:
         self._feedback = [*sent, *outcome.acknowledged, *outcome.near]
 
 
-def transition(station: Any, settings: Any, prices: tuple[float, float]) -> Transition:
+def transition(
+    station: Any, settings: Any, prices: tuple[float, float], scenario: Any
+) -> Transition:
     agent, bits = station.plug_in, int(station.state["backlog_bits"][0])
     by_threshold = settings.control["cost"] == "threshold"
     cost = bits >= settings.threshold_bits if by_threshold else bits / settings.buffer_bits

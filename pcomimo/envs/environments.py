@@ -15,6 +15,7 @@ from pco_core.errors import InputError
 from pco_core.protocol import Message, agent_name
 from pcomimo.engines.launch import make_job
 from pcomimo.engines.local.engine import LocalEngine
+from pcomimo.engines.memory import check_memory
 from pcomimo.envs.agent import Features, Transition, priced_cost
 from pcomimo.plugins.loading import PassedClasses
 from pcomimo.reading import load_scenario
@@ -73,7 +74,7 @@ class NetworkEnv(ParallelEnv[str, Features, Any]):  # type: ignore[misc]
         ]
         self._changes["control.policy"] = self._classes.named(policies)
         self._reader, self._frames = InputReader(self._classes), given.frames
-        self._reader.check(load_scenario(self._source, self._changes))
+        check_memory(self._reader.check(load_scenario(self._source, self._changes)).needed_bytes)
         self._first_seed = given.seed if "seed" in given_keys(self._source, self._changes) else None
         # Made at the first reset, so that copies of an unseeded environment go their own ways.
         self._seeds: np.random.Generator | None = None
@@ -104,6 +105,7 @@ class NetworkEnv(ParallelEnv[str, Features, Any]):  # type: ignore[misc]
         inputs = self._reader.check(load_scenario(self._source, self._changes | {"seed": seed}))
         self._reader.forget_drops()
         self._episode_seed, self._played = seed, array("d")
+        self._scenario = inputs.scenario
         self._job = make_job(inputs.scenario, inputs.attachments)
         self._engine = LocalEngine(self._job, Progress(1, False).announce)
         self._stations: dict[str, Any] = {name: self._engine.agents[name] for name in self._cells}
@@ -150,7 +152,9 @@ class NetworkEnv(ParallelEnv[str, Features, Any]):  # type: ignore[misc]
             self._played.extend(station.plug_in.action)
         self._engine.end_frame(self._waiting)
         steps = {
-            name: self._learning.transition(station, self._job.slices[name], prices[name])
+            name: self._learning.transition(
+                station, self._job.slices[name], prices[name], self._scenario
+            )
             for name, station in self._stations.items()
         }
         truncated = steps[self.agents[0]].outcome.frame + 1 == self._frames

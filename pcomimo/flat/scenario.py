@@ -35,6 +35,10 @@ def starting_keys(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def defaults(scenario: Scenario) -> dict[str, Any]:
     """By dotted key, for those that were not given."""
+    network = scenario.network
+    if network.bs_antennas < network.ms_antennas:
+        advice = f"must be at least network.ms_antennas, which is {network.ms_antennas}"
+        refuse([mistake("network.bs_antennas", network.bs_antennas, advice)])
     refuse([*_cluster_mistakes(scenario), *_mixture_mistakes(scenario)])
     phy, (common, private) = scenario.phy, default_streams(scenario)
     own_split = phy.common_streams is None and phy.private_streams is None

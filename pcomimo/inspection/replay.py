@@ -52,7 +52,7 @@ def _replayed(path: Path, scenario: Scenario, span: range, notifier: Notifier) -
     checkpoints = Checkpoints(path)
     _, origin = checkpoints.read_latest(notifier.say) or (None, None)
     start, _ = checkpoints.read_latest(lambda _: None, up_to_frame=span.start) or (BEGINNING, None)
-    job, _ = solved_job(same_inputs(path, scenario, origin), notifier.announce)
+    job, _ = solved_job(same_inputs(path, scenario, origin), Deployment("local"), notifier.announce)
     logged = _logged_states(path, start.frame, span.stop)
     end = max([span.stop, *(frame for _, frame in logged)])
     notifier.say(f"Replaying from frame {start.frame:,}.")

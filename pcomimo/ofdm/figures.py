@@ -7,6 +7,7 @@ import numpy as np
 
 from bs_agent.ofdm.tally import layer_figures
 from pco_core.ofdm.messages import GRANT, beam_places
+from pcomimo.runs.planner_figures import edge_and_geometric_mean
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.link_keys import nr_link
@@ -32,13 +33,8 @@ def network_figures(scenario: Scenario, stations: Sequence[Mapping[str, Any]]) -
     rates_mbps = np.array([m["goodput_mbps"] for own in stations for m in own["mobiles"]], float)
     efficiencies, figures = rates_mbps / scenario.network.bandwidth_mhz, dict[str, Any]()
     if np.isfinite(efficiencies).all():
-        figures["cell"], figures["p5"] = (
-            float(efficiencies.sum() / len(stations)),
-            float(np.percentile(efficiencies, 5)),
-        )
-        figures["geometric_mean"] = (
-            float(np.exp(np.log(efficiencies).mean())) if efficiencies.all() else 0.0
-        )
+        figures["cell"] = float(efficiencies.sum() / len(stations))
+        figures["p5"], figures["geometric_mean"] = edge_and_geometric_mean(efficiencies.tolist())
     counts = (
         np.sum([own[name] for own in stations], 0).tolist()
         for name in ("layer_counts", "rank_counts")

@@ -1,12 +1,14 @@
-"""What a user should know before a run: of its CSI, and of a file of paths."""
+"""What a user should know before a run: of its CSI, its memory, and a file of paths."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pcomimo.ofdm.memory import needed_bytes
 from pcomimo.ofdm.paths_file import read_paths
 from pcomimo.runs.inputs import Inputs
+from pcomimo.scenarios.fields import resolved
 
 _MOST_NAMED = 10
 
@@ -18,6 +20,9 @@ def read_inputs(inputs: Inputs, files: dict[object, Any]) -> None:
             "A report goes to its own cell alone, so no station can spare or help another's "
             'mobiles: all work as independent does. Cooperation needs csi.source = "sounding".'
         )
+    inputs.needed_bytes = needed_bytes(inputs.scenario, resolved(geometry))
+    if inputs.needed_bytes > 2**30:
+        inputs.notes.append(f"A run takes about {inputs.needed_bytes / 2**30:.1f} GiB of memory.")
     if channel.model != "paths" or not geometry:
         return
     file, name = read_paths(channel.path), Path(str(channel.path)).name
@@ -38,6 +43,12 @@ def read_inputs(inputs: Inputs, files: dict[object, Any]) -> None:
     if file.times > 1:
         inputs.warnings.append(
             f"{name}: of a's {file.times:,} times the first is used. Doppler shifts carry it on."
+        )
+    firsts_s = np.where(file.a.any((3, 4)), file.delay_s.min(3), np.inf).min(2)
+    if cells > 1 and file.delay_s.any() and not firsts_s[heard].any():
+        inputs.warnings.append(
+            f"{name}: every link's first path has the delay zero, so stations that send jointly "
+            "have no delay between them. In Sionna RT, call cir(normalize_delays=False)."
         )
     if file.unused_names:
         inputs.warnings.append(

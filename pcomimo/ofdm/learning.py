@@ -12,6 +12,7 @@ import numpy as np
 from bs_agent.ofdm.plugin import Grant, Layers, Priced, Station, View
 from bs_agent.ofdm.policies.precoding import beam_powers
 from pco_core.kernel import Complex64s, Floats
+from pco_core.units import bits_to_mbps
 from pcomimo.envs.agent import Features, Transition, checked_action
 from pcomimo.scenarios.keys import Scenario
 
@@ -87,7 +88,9 @@ class Agent(Priced):
         return super().grants(view, layers, beams)
 
 
-def transition(station: Any, settings: Any, prices: tuple[float, float]) -> Transition:
+def transition(
+    station: Any, settings: Any, prices: tuple[float, float], scenario: Scenario
+) -> Transition:
     """The cost is the share of the buffers that is full; with full buffers, minus the bit/s/Hz."""
     agent, network, sums = station.plug_in, settings.network, station.account["totals"]
     power = network.powers[settings.cell]
@@ -105,6 +108,7 @@ def transition(station: Any, settings: Any, prices: tuple[float, float]) -> Tran
     agent.totals, budget_bits = totals, settings.backhaul_budget_bits
     cost = station.flows["queue_bits"].sum() / settings.buffer_bits
     if any(own.full_buffer for own in settings.traffic):
-        cost = -outcome.delivered_bits / network.bits_per_rate
+        goodput_mbps = bits_to_mbps(outcome.delivered_bits, 1, network.frame_ms)
+        cost = -goodput_mbps / scenario.network.bandwidth_mhz
     used = outcome.power, outcome.backhaul_bits / budget_bits if 0 < budget_bits < np.inf else 1.0
     return Transition(agent.station, agent.features, outcome, float(cost), used, prices)

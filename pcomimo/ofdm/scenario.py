@@ -31,8 +31,7 @@ def starting_keys(given: Mapping[str, Any]) -> dict[str, Any]:
         with suppress(ValueError):  # The key's own check names the mistake.
             sizes = [Grid.of(checked_grid(grid)).size for grid in as_list(grids)]
             keys[f"network.{side}_antennas"] = max(sizes)
-    ms_antennas = keys.get("network.ms_antennas", 1)
-    return {"layout.model": "hexagonal", "network.bs_antennas": ms_antennas} | keys
+    return {"layout.model": "hexagonal"} | keys
 
 
 def defaults(scenario: Scenario) -> dict[str, Any]:

@@ -23,6 +23,14 @@ from pcomimo.slicing.shared import Common, network_fields, station_fields
 _MOBILE_POWER_DBM, _SOUNDING_GAIN_DB = 23, 9
 
 
+def _port_grids(scenario: Scenario) -> tuple[Grid, ...]:
+    """As the reports' codebook must take them. Sionna RT numbers antennas column by column."""
+    grids = map(Grid.of, scenario.antennas.bs_ports)
+    if scenario.channel.model == "paths":
+        return tuple(own._replace(rows=own.columns, columns=own.rows) for own in grids)
+    return tuple(grids)
+
+
 def _network(scenario: Scenario, common: Common) -> Network:
     radio, csi, link, slot_ms = (
         scenario.radio,
@@ -38,7 +46,7 @@ def _network(scenario: Scenario, common: Common) -> Network:
         **network_fields(scenario, common, float(radio.data_elements * link.resource_blocks)),
         carrier=carrier,
         nr=link,
-        ports=tuple(map(Grid.of, scenario.antennas.bs_ports)),
+        ports=_port_grids(scenario),
         powers=tuple(map(db_to_linear, scenario.power.mean_limit_db)),
         ms_antennas=scenario.network.ms_antennas,
         max_layers=radio.max_layers,

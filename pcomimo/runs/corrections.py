@@ -6,7 +6,7 @@ from typing import Any
 from pco_core.units import linear_to_db
 from pcomimo.scenarios.keys import Scenario
 
-REVISION = 1
+REVISION = 2
 """Summaries and checkpoints carry it. Those without one have revision 0."""
 
 
@@ -22,7 +22,11 @@ def corrected_since(
     revision: int, scenario: Scenario, mobiles: Sequence[Mapping[str, Any]]
 ) -> Iterator[str]:
     """What may have been wrong in this scenario's figures."""
-    if revision >= REVISION:
+    planar = any("1" not in grid.split("x")[:2] for grid in scenario.antennas.bs_ports)
+    reports = scenario.channel.model == "paths" and scenario.csi.source == "report"
+    if revision < 2 and reports and planar:
+        yield "the order of traced ports in the mobiles' reports"
+    if revision >= 1:
         return
     network, channel, control = scenario.network, scenario.channel, scenario.control
     if changes_the_layout(scenario, revision):

@@ -12,6 +12,7 @@ from pco_core.protocol import agent_name
 from pcomimo.engines.deployment import Deployment
 from pcomimo.engines.job import BEGINNING, Checkpoint, Fault, Job, Notifier, Stretch
 from pcomimo.engines.launch import launch, make_job
+from pcomimo.engines.memory import check_memory
 from pcomimo.runs.folder import RunFolder
 from pcomimo.runs.inputs import Inputs
 from pcomimo.runs.progress import Progress
@@ -73,9 +74,11 @@ def _way_on_after(error: RunError, inputs: Inputs, folder: RunFolder) -> str:
 
 
 def solved_job(
-    inputs: Inputs, announce: Callable[[str], None]
+    inputs: Inputs, deployment: Deployment, announce: Callable[[str], None]
 ) -> tuple[Job, dict[str, Any] | None]:
     """With the orders of any optimum, and its report."""
+    if deployment.is_all_here:
+        check_memory(inputs.needed_bytes)
     job = make_job(inputs.scenario, inputs.attachments)
     if not inputs.solve:
         return job, None
@@ -92,7 +95,7 @@ def execute(
         with Progress(inputs.scenario.frames, options.progress) as display, ExitStack() as stack:
             for note in (*inputs.notes, *inputs.warnings) if options.progress else ():
                 display.say(note)
-            job, optimum = solved_job(inputs, display.announce)
+            job, optimum = solved_job(inputs, options.deployment, display.announce)
             job, last = replace(options.applied_to(job), start=start), None
             notifier = Notifier(display.announce, display.say)
             engine = stack.enter_context(launch(job, options.deployment, notifier))

@@ -64,6 +64,8 @@ class Inputs:
     """Those that none of its plug-ins takes."""
     overruled_keys: dict[str, str] = field(default_factory=dict)
     """Those for which a file stands in, each with the cause."""
+    needed_bytes: int = 0
+    """Of memory, where the radio can take much."""
     revision: int = REVISION
     """Of the release that ran its first frames."""
 
@@ -119,13 +121,20 @@ class InputReader:
         inputs.unread_parameters = set() if stored else set(control.parameters)
         for code, cell in {code: cell for cell, code in codes.items() if not stored}.items():
             policy = self._class_in(code)
+            name, radio = Path(control.policy_of(cell)).name, inputs.scenario.radio.model
+            if (own := getattr(policy, "for_radio", radio)) != radio:
+                advice = (
+                    f"is made for the {own} radio, and the scenario has the {radio} one. Change "
+                    f'radio.model, or if as_policy made it, pass that radio="{radio}"'
+                )
+                raise InputError(mistake("control.policy", name, advice))
             taken = taken_by(policy, control.parameters)
             inputs.unread_parameters -= taken.keys()
             try:
                 inspect.signature(policy).bind("station", **taken)
             except TypeError as error:
-                name, advice = Path(control.policy_of(cell)).name, "set it in control.parameters"
-                raise InputError(mistake("control.policy", name, f"{error}; {advice}")) from None
+                advice = f"{error}; set it in control.parameters"
+                raise InputError(mistake("control.policy", name, advice)) from None
 
     def forget_drops(self) -> None:
         """For a caller that goes through seeds without end."""

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
+import numpy as np
+
 from bs_agent.flows.figures import packet_figures
 from bs_agent.flows.packets import PacketLedger
 from pco_core.units import bits_to_mbps, ratio
@@ -21,6 +23,13 @@ _SATISFIED_SHARE = 0.99
 def satisfied_fraction(mobiles: Rows) -> float | None:
     shares = [m["within_delay_budget"] for m in mobiles if m["within_delay_budget"] is not None]
     return ratio(sum(share > _SATISFIED_SHARE for share in shares), len(shares))
+
+
+def edge_and_geometric_mean(rates: Sequence[float]) -> tuple[float, float]:
+    """Of the mobiles' rates: the one at 5%, and the mean that proportional fairness maximises."""
+    return float(np.percentile(rates, 5)), float(np.exp(np.log(rates).mean())) if all(
+        rates
+    ) else 0.0
 
 
 def service_figures(

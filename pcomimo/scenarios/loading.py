@@ -11,7 +11,7 @@ from pco_core.errors import InputError
 from pco_core.limits import MAX_SCENARIO_FILE_BYTES
 from pco_core.radios import Radio, radio_for
 from pcomimo.scenarios.keys import KEYS, SECTIONS
-from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.mistakes import HOW_TO_USE_A_PRESET, mistake
 from pcomimo.scenarios.nearest import suggestion
 from pcomimo.scenarios.presets import PRESETS
 from pcomimo.scenarios.resolve import migrated
@@ -233,7 +233,12 @@ def _read(source: Source) -> dict[str, Any]:
 
 
 def source_warnings(source: Source) -> list[str]:
-    if isinstance(source, Mapping) or source in PRESETS or _read(source).keys() - {"format"}:
+    keys = _read(source)
+    preset = PRESETS.get(str(keys.get("from_preset")), {})
+    if 2 * len(preset.keys() - keys.keys()) > len(preset):
+        cause = f"it only tells where a file's keys came from; {HOW_TO_USE_A_PRESET}"
+        return [f"from_preset has no effect: {cause}."]
+    if isinstance(source, Mapping) or source in PRESETS or keys.keys() - {"format"}:
         return []
     return [f"{Path(source).name} sets no key, so the preset paper is run in its place."]
 

@@ -133,9 +133,6 @@ def _add_shared_defaults(scenario: Scenario, keys: dict[str, Any]) -> None:
 
 
 def _network_mistakes(network: NetworkKeys) -> Iterator[str]:
-    if network.bs_antennas < network.ms_antennas:
-        advice = f"must be at least network.ms_antennas, which is {network.ms_antennas}"
-        yield mistake("network.bs_antennas", network.bs_antennas, advice)
     if network.bandwidth_mhz * network.frame_ms * 1e3 < 1:
         advice = f"a frame of {network.frame_ms} ms must hold at least one symbol"
         yield mistake("network.bandwidth_mhz", network.bandwidth_mhz, advice)

@@ -200,7 +200,7 @@ class NetworkKeys(Section):
         1, "Mobiles in a cell, each with its own queue and traffic"
     )
     bs_antennas: Annotated[Whole, between(1, limits.MAX_BS_ANTENNAS)] = key(
-        3, "M: antennas at a base station, at least as many as at a mobile"
+        3, "M: antennas at a base station; on the flat radio, at least as many as at a mobile"
     )
     ms_antennas: Annotated[Whole, between(1, limits.MAX_MS_ANTENNAS)] = key(
         2, "N: antennas at a mobile"

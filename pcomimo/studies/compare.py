@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from pco_core.errors import InputError
+from pco_core.radios import PLUG_IN
 from pcomimo.engines.deployment import checked_deployment
 from pcomimo.plugins.loading import PassedClasses
 from pcomimo.runs.files import write_csv
 from pcomimo.runs.inputs import InputReader, check_parameters_are_read
 from pcomimo.runs.runner import PolicyChoice
 from pcomimo.runs.streams import say
+from pcomimo.scenarios.fields import as_list
 from pcomimo.scenarios.loading import (
     Source,
     flat_keys,
@@ -35,6 +37,8 @@ _CHANGES = {
     "delay_change": "delay_ms",
     "goodput_change": "goodput_mbps",
     "p95_change": "network_packet_delay_p95_ms",
+    "mobile_p5_change": "mobile_p5_mbps",
+    "mobile_geometric_mean_change": "mobile_geometric_mean_mbps",
 }
 
 
@@ -44,7 +48,7 @@ def _contestants(
     table = radio_of(given).load("policies").POLICIES
     for policy in grid[_POLICY]:
         # For a policy that chooses its own streams and beams, one row stands for every scheme.
-        free = isinstance(policy, str) and policy in table and table[policy].chooses_streams
+        free = all(table.get(str(name), table[PLUG_IN]).chooses_streams for name in as_list(policy))
         own = ({} if free else grid) | {_POLICY: [policy]}
         for point in plan_points(Plan(given, own, seeds), reader):
             if point.error:
@@ -58,7 +62,7 @@ def _contestants(
 
 
 def _by_seed(point: Point, store: Store, name: str) -> Iterator[float | None]:
-    figure = of_network if name.startswith("network") else over_cells
+    figure = of_network if name.startswith(("network", "mobile")) else over_cells
     for run in point.runs:
         yield figure(store.summary_of(run), name) if run.identity in store.summaries else None
 
@@ -113,7 +117,9 @@ def compare(
         store = Store(folder)
         if folder:
             mark_folder(folder / _OWN_FILE)
-        for warning in [*source_warnings(scenario), *input_warnings(points)]:
+        idle = [key for key in grid if not any(point.values[key] for point in points)]
+        words = (f"{key} has no effect: these policies choose their own streams." for key in idle)
+        for warning in [*source_warnings(scenario), *words, *input_warnings(points)]:
             say(warning)
         failures = run_missing(seed_by_seed(points), store, address, progress)
         rows = [point_row(p, store, failures) | _against(points[0], p, store) for p in points]

@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from pco_core.units import linear_to_db
 from pcomimo.runs.formatting import flag_words
+from pcomimo.runs.planner_figures import edge_and_geometric_mean
 from pcomimo.runs.verdicts import FLAGS
 from pcomimo.runs.warnings import named_cells
 
@@ -37,6 +38,7 @@ _NETWORK_FIGURES = {
     "backhaul_between_sites_mbps": ("backhaul_between_sites_mbps",),
     "satisfied_fraction": ("satisfied_fraction",),
 }
+_MOBILE_FIGURES = ("mobile_p5_mbps", "mobile_geometric_mean_mbps")
 _SERVICE_FIGURES = {
     "p95_ms": ("packet_delay_ms", "p95"),
     "user_mbps": ("user_mbps", "mean"),
@@ -76,6 +78,11 @@ def over_cells(summary: Mapping[str, Any], name: str) -> float | None:
 
 def of_network(summary: Mapping[str, Any], name: str) -> float | None:
     """A stored summary may be older than a figure."""
+    if name in _MOBILE_FIGURES:
+        mobiles = [own for own in summary.get("mobiles", summary["cells"]) if own["arrived_bits"]]
+        rates_mbps = [own["goodput_mbps"] for own in mobiles]
+        known = rates_mbps and None not in rates_mbps
+        return edge_and_geometric_mean(rates_mbps)[_MOBILE_FIGURES.index(name)] if known else None
     key, *inner = _NETWORK_FIGURES[name]
     value = summary.get("network", {}).get(key)
     return value[inner[0]] if inner and value else value  # type: ignore[no-any-return]
@@ -135,7 +142,7 @@ def estimate(summaries: Sequence[Mapping[str, Any]]) -> Row:
     for name in _FIGURES:
         row[name], row[f"{name}_ci95"] = interval([over_cells(run, name) for run in summaries])
     row["power_dbm"] = _mean_power_dbm(summaries, row["power"])
-    for name in _NETWORK_FIGURES:
+    for name in (*_NETWORK_FIGURES, *_MOBILE_FIGURES):
         row[name], row[f"{name}_ci95"] = interval([of_network(run, name) for run in summaries])
     for service in summaries[0].get("services", ()) if summaries else ():
         for name, (key, *inner) in _SERVICE_FIGURES.items():

@@ -35,6 +35,17 @@ def _shows_p95(first: Mapping[str, Any]) -> bool:
     return "p95_change" in first or (first["mobiles_per_cell"] or 1) > 1
 
 
+def _fairness(row: Mapping[str, Any], first: Mapping[str, Any]) -> dict[str, str]:
+    """A mean can rise at the weakest mobiles' cost. Under each figure is its change."""
+    names = {"Mobile at 5%": "mobile_p5", "Geometric mean": "mobile_geometric_mean"}
+    against = "delay_change" in row and row is not first
+    return {
+        heading: _with_interval(row, f"{name}_mbps")
+        + (f"\n{_change(row, name)}" if against else "")
+        for heading, name in names.items()
+    }
+
+
 def _figures(row: Mapping[str, Any], saturated: bool, first: Mapping[str, Any]) -> dict[str, str]:
     """By heading. Full buffers have no delay to speak of, so their table leads with goodput."""
     against = {}
@@ -45,7 +56,7 @@ def _figures(row: Mapping[str, Any], saturated: bool, first: Mapping[str, Any]) 
     worst = {"Least goodput": _worst_cell(row, "goodput", "mbps")}
     verdict = {"Verdict": "failed" if row["error"] else row["verdict"].replace("; ", "\n")}
     if saturated:
-        return goodput | against | worst | verdict
+        return goodput | against | _fairness(row, first) | worst | verdict
     star = "*" * bool(row["delays_omit_waiting"])
     delays = {
         "Delay, ms": _with_interval(row, "delay_ms"),
@@ -67,7 +78,10 @@ def _figures(row: Mapping[str, Any], saturated: bool, first: Mapping[str, Any]) 
 
 def _caveats(rows: Sequence[Mapping[str, Any]], saturated: bool) -> Iterator[str]:
     yield "Figures are means over cells and seeds, ± their 95% confidence intervals."
-    if not saturated:
+    if saturated:
+        changes = ", with their changes from the first row" * ("delay_change" in rows[0])
+        yield f"The mobile at 5% and the geometric mean are of the mobiles' Mbit/s{changes}."
+    else:
         yield "Delay is the mean over bits, and packet delay that over delivered packets."
     if not saturated and _shows_p95(rows[0]):
         yield "The network's p95 is no mean over cells: it is over all packets of a run."

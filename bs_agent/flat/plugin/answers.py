@@ -5,29 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from bs_agent.plugin.reports import BadAnswer
+from bs_agent.plugin.reports import BadAnswer, array_of
 from pco_core.kernel import Complexes, Ints
 
 _LARGEST = float(np.finfo(float).max)
 _MOST_POWER = 1e30
 _MOST_RATE = 1e4
 """In bit/s/Hz. No channel comes near it, and a count of bits given as a rate passes it."""
+_SOURCES = {"powers": ", in decide", "rates": ", in decide", "the bid": ", in make_bid"}
 
 
 def _numbers(
     name: str, given: Any, shape: tuple[int, ...], wanted: str, most: float, least: float = 0
 ) -> list[float]:
-    try:
-        values = np.asarray(given)
-    except ValueError:
-        values = np.asarray(None)
-    if values.dtype.kind not in "fiu" or values.shape != shape:
-        raise BadAnswer(f"{name} must be {wanted.format(*shape)}, not {reprlib.repr(given)}")
+    values, source = array_of(given, "fiu"), _SOURCES.get(name, "")
+    if values is None or values.shape != shape:
+        raise BadAnswer(
+            f"{name} must be {wanted.format(*shape)}, not {reprlib.repr(given)}{source}"
+        )
     numbers: list[float] = values.tolist() if shape else [values.item()]
     for index, value in enumerate(numbers):
         if not least <= value <= most:
-            where = f"[{index}]" if shape else ""
-            raise BadAnswer(f"{name}{where} is {value}, and must be from {least:g} to {most:g}")
+            where, span = f"[{index}]" if shape else "", f"from {least:g} to {most:g}"
+            raise BadAnswer(f"{name}{where} is {value}, and must be {span}{source}")
     return numbers
 
 
@@ -48,19 +48,22 @@ def checked_beams(answer: Any, most_shape: tuple[int, int, int], own: int) -> tu
     """Unit beams as [stream, bs, tx], and how many are common: those that leave their station."""
     if not isinstance(answer, tuple | list) or len(answer) != 3:
         raise BadAnswer(f"decide must return (powers, rates, beams), not {reprlib.repr(answer)}")
-    beams = np.asarray(answer[2], complex)
+    if (given := array_of(answer[2], "biufc")) is None:
+        raise BadAnswer.of_shape("decide", answer[2], "beams as [stream, bs, tx]", most_shape)
+    beams = given.astype(complex)
     beams = beams if beams.size else beams.reshape(0, *most_shape[1:])
     if beams.shape[1:] != most_shape[1:] or len(beams) > most_shape[0]:
         raise BadAnswer(
             f"beams must be [stream, bs, tx] of shape {most_shape} or with fewer streams, "
-            f"not {beams.shape}"
+            f"not {beams.shape}, in decide"
         )
     shares = (abs(beams) ** 2).sum(2)
     if not np.isfinite(shares).all():
-        raise BadAnswer("beams must be finite")
+        raise BadAnswer("beams must be finite, in decide")
     common = np.delete(shares, own, 1).any(1).tolist()
     if common != sorted(common, reverse=True):
-        raise BadAnswer("beams that use other stations' antennas are common, and must come first")
+        rule = "beams that use other stations' antennas are common, and must come first"
+        raise BadAnswer(f"{rule}, in decide")
     norms = np.sqrt(shares.sum(1))
     return beams / np.where(norms, norms, 1)[:, None, None], sum(common)
 

@@ -46,7 +46,8 @@ def value_of(code: int, unit_code: int = _UNIT_CODE) -> float:
 def combiner_bytes(combiners: Complex64s) -> bytes:
     """From [subband, mode, rx]."""
     parts = np.ascontiguousarray(combiners.swapaxes(0, 1)).view(np.float32)
-    levels = np.rint(7.5 * parts / abs(parts).max(2, keepdims=True) + 7.5).astype(np.uint8)
+    largest = np.maximum(abs(parts).max(2, keepdims=True), 1e-30)  # A report brings no combiners.
+    levels = np.rint(7.5 * parts / largest + 7.5).astype(np.uint8)
     return bytes((16 * levels[..., ::2] + levels[..., 1::2]).tobytes())
 
 

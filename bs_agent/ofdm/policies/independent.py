@@ -3,7 +3,7 @@
 import numpy as np
 
 from bs_agent.ofdm.interface import Grant, Station, View
-from bs_agent.ofdm.policies import precoding
+from bs_agent.ofdm.policies import parts, precoding
 from bs_agent.ofdm.policies.link_adaptation import LinkAdaptation
 from bs_agent.ofdm.policies.pairing import Candidates, Limits, pair
 from bs_agent.ofdm.policies.precoding import Layers
@@ -19,6 +19,7 @@ _RESEND_SHARE = 0.6
 class Independent:
     """Each step is a method, so that a subclass can replace one and keep the rest."""
 
+    for_radio = "ofdm"
     listens = False
     """Whether the station should process the soundings of other cells' mobiles."""
 
@@ -32,12 +33,13 @@ class Independent:
 
     def decide(self, view: View) -> list[Grant]:
         self.link.learn(view)
-        weights = self.weights(view) * view.ready
-        return self.serve(view, self.pair(view, weights), weights) if weights.any() else []
+        weights = parts.weights(self, view)
+        return self.serve(view, parts.pair(self, view, weights), weights) if weights.any() else []
 
     def serve(self, view: View, chosen: Ints, weights: Floats) -> list[Grant]:
         layers = self.layers(view, chosen, weights)
-        return self.grants(view, layers, self.precode(view, layers, self.powers(view, layers)))
+        beams = parts.precode(self, view, layers, parts.powers(self, view, layers))
+        return self.grants(view, layers, beams)
 
     def weights(self, view: View) -> Floats:
         """[mobile]: what a bit is worth. A mobile with 0 is left out."""
@@ -105,7 +107,7 @@ class Independent:
         order = np.lexsort((layers.mode[subband, slot], subband, layers.mobile[subband, slot]))
         subband, slot = subband[order], slot[order]
         mobile, in_order = layers.mobile[subband, slot], beams[subband, slot]
-        sinrs = self.sinrs(view, layers, beams)[subband, slot]
+        sinrs = parts.sinrs(self, view, layers, beams)[subband, slot]
         sizes, sinr, efficiency = self.link.means(
             mobile, sinrs, self._station.carrier.prbs[subband]
         )

@@ -8,7 +8,7 @@ it has dimensions to spare and may be their only interferer; where all are, neit
 import numpy as np
 
 from bs_agent.ofdm.interface import Grant, Station, View
-from bs_agent.ofdm.policies import leakage, precoding
+from bs_agent.ofdm.policies import leakage, parts, precoding
 from bs_agent.ofdm.policies.independent import Independent
 from bs_agent.ofdm.policies.leakage import Leaks, Victims
 from bs_agent.ofdm.policies.precoding import Layers
@@ -71,7 +71,7 @@ class Listening(Independent):
 
     def decide(self, view: View) -> list[Grant]:
         self.link.learn(view)
-        if not (weights := self.weights(view) * view.ready).any():
+        if not (weights := parts.weights(self, view)).any():
             return []
         self.spare(view, self.victims(view, weights), self.power_price(weights))
-        return self.serve(view, self.pair(view, weights), weights)
+        return self.serve(view, parts.pair(self, view, weights), weights)

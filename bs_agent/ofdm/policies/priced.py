@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bs_agent.ofdm.interface import Grant, SharedBlock, Station, View
-from bs_agent.ofdm.policies import bids, leakage, precoding
+from bs_agent.ofdm.policies import bids, leakage, parts, precoding
 from bs_agent.ofdm.policies.bids import ANY_COMBINER, Claim, Inbox, Outbox
 from bs_agent.ofdm.policies.leakage import Victims
 from bs_agent.ofdm.policies.listening import Listening
@@ -65,11 +65,11 @@ class Priced(Listening):
         self.link.learn(view)
         self._chosen = self._layers = self._spared = None
         self._weights, records = (
-            self.weights(view) * view.ready if view.ready.any() else 0 * self._weights,
+            parts.weights(self, view) if view.ready.any() else 0 * self._weights,
             {},
         )
         if self._weights.any():
-            self._chosen = self.pair(view, self._weights)
+            self._chosen = parts.pair(self, view, self._weights)
             records = self.outbox.records(view, self._claims(view, self._chosen))
         elif view.elements and any(claim.layers for claim in self.outbox.claims):
             records = self.outbox.records(view, {})

@@ -1,20 +1,14 @@
 """What a private Ray needs of this machine, and where to find it when the usual place fails."""
 
 import os
-import resource
 import secrets
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from pathlib import Path
 
-import psutil
+from pco_core.errors import RunError
 
-from pco_core.errors import InputError, RunError
-
-_ACTOR_BYTES = 150 * 2**20
-_GROUP = "the job's or container's memory"
 _LONGEST_TEMP_BYTES = 35
 """A socket's path may have 103 bytes on any system, and Ray adds up to 68 to its folder's."""
 _SHORT_FOLDERS = ("/tmp", "/var/tmp", "/dev/shm")
@@ -30,49 +24,6 @@ def usable_cpus() -> int:
         quota = os.cpu_count() or 1
     affinity = getattr(os, "sched_getaffinity", None)
     return min(quota, len(affinity(0))) if affinity else quota
-
-
-def _memory_caps_bytes() -> dict[str, int]:
-    """Those that a batch system or a container has set, by what they limit."""
-    limits = {
-        "address space (ulimit -v)": resource.RLIMIT_AS,
-        "data (ulimit -d)": resource.RLIMIT_DATA,
-    }
-    caps = {name: resource.getrlimit(limit)[0] for name, limit in limits.items()}
-    for line in _text_of(Path("/proc/self/cgroup")).splitlines():
-        _, controllers, group = line.split(":", 2)
-        if controllers in ("", "memory"):
-            top, name = Path("/sys/fs/cgroup", controllers), "memory.max"
-            name = "memory.limit_in_bytes" if controllers else name
-            for folder in (Path(group.lstrip("/")), *Path(group.lstrip("/")).parents):
-                if (text := _text_of(top / folder / name).strip()).isdigit():
-                    caps[_GROUP] = min(int(text), caps.get(_GROUP, 2**62))
-    return {name: cap for name, cap in caps.items() if 0 < cap < 2**62}
-
-
-def _text_of(path: Path) -> str:
-    try:
-        return path.read_text()
-    except OSError:
-        return ""
-
-
-def memory_advice() -> str:
-    """For a Ray that did not start. Its own errors seldom name the cause."""
-    caps = [f"{name} to {cap / 2**30:.1f} GiB" for name, cap in _memory_caps_bytes().items()]
-    advice = "That may be too little for Ray: ask for more, or use the local engine."
-    return f"\nMemory is capped here: {', and '.join(caps)}. {advice}" if caps else ""
-
-
-def check_memory(actors: int) -> None:
-    needed_bytes, free_bytes = actors * _ACTOR_BYTES, psutil.virtual_memory().available
-    free_bytes = min(free_bytes, _memory_caps_bytes().get(_GROUP, free_bytes))
-    if needed_bytes > free_bytes:
-        raise InputError(
-            f"{actors} actors need about {needed_bytes / 2**30:.1f} GiB, and this machine has "
-            f"{free_bytes / 2**30:.1f} GiB of memory free: use the local engine, "
-            "or a cluster's address"
-        )
 
 
 def _can_write(folder: str) -> bool:

@@ -16,6 +16,7 @@ import ray
 from ray.exceptions import AuthenticationError
 
 from pco_core.errors import InputError, RunError, unsupported
+from pcomimo.engines import memory
 from pcomimo.engines.ray import host
 from pcomimo.engines.ray.sharing import Shared
 
@@ -140,7 +141,7 @@ def _private_ray(actors: int | None) -> Iterator[None]:
                 # Without "local", Ray would join whatever address an earlier cluster left on disk.
                 ray.init(address="local", num_cpus=cpus, include_dashboard=False, **_QUIET)
         except Exception as error:
-            raise RunError(f"Ray did not start: {error}{host.memory_advice()}") from error
+            raise RunError(f"Ray did not start: {error}{memory.memory_advice()}") from error
         finally:
             stack.callback(_shut_down, list(_started_by_ray(others)))
         yield
@@ -209,7 +210,7 @@ def ray_runtime(
                 )
             return None
         if address is None and actors:
-            host.check_memory(actors)
+            memory.check_room_for_actors(actors)
         announce(f"Joining Ray at {address}" if address else "Starting Ray")
         return _joined_ray(address) if address else _private_ray(actors)
 

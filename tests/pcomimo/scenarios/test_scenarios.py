@@ -11,7 +11,7 @@ import pytest
 from pco_core.limits import MAX_SCENARIO_FILE_BYTES
 from pcomimo import InputError
 from pcomimo.reading import load_scenario
-from pcomimo.scenarios.loading import parse_setting
+from pcomimo.scenarios.loading import parse_setting, source_warnings
 from pcomimo.scenarios.presets import PRESETS
 from pcomimo.scenarios.writing import commented_toml, resolved_toml
 from tests.support import printed, run_local
@@ -158,3 +158,11 @@ def test_init_starts_from_any_preset_and_shows_the_keys_that_apply(preset):
         preset != "dense-urban",
     )
     assert ("files_per_s =" in text) == ("urban" in preset)
+
+
+def test_a_preset_that_is_asked_for_by_a_key_is_pointed_out():
+    with pytest.raises(InputError, match=r"give the preset as the scenario itself.*init --preset"):
+        load_scenario({"preset": "dense-urban"})
+    (warning,) = source_warnings({"from_preset": "dense-urban"})
+    assert warning.startswith("from_preset has no effect")
+    assert source_warnings("dense-urban") == []

@@ -10,6 +10,8 @@ from typer.testing import CliRunner
 
 import pcomimo
 from pcomimo.cli.app import app
+from pcomimo.studies.table import readable
+from tests.ofdm.support import FULL, SITE, run
 from tests.support import ROOT, read_table, run_local
 
 
@@ -20,7 +22,7 @@ def compare(*arguments):
 
 def delays_ms(policy, **keys):
     runs = (run_local({"phy": keys}, policy=policy, frames=2000, seed=s) for s in (1, 2, 3))
-    return np.array([np.mean([cell["delay_ms"] for cell in run["cells"]]) for run in runs])
+    return np.array([np.mean([cell["delay_ms"] for cell in own["cells"]]) for own in runs])
 
 
 def test_rows_are_paired_seed_by_seed(private_ray):
@@ -63,3 +65,31 @@ def test_a_wrong_row_is_refused_before_any_run(arguments, words):
     with pytest.raises(pcomimo.InputError, match=words):
         compare(*arguments)
     assert not Path("table").exists()
+
+
+def test_full_buffers_are_also_compared_by_their_weak_mobiles(private_ray):
+    Path("own.py").write_text(
+        "from bs_agent.ofdm.plugin import Listening\nclass Own(Listening): pass"
+    )
+    keys = {key: value for key, value in (SITE | FULL).items() if key != "control.policy"}
+    policies = ["independent", "own.py:Own"]
+    rows = pcomimo.compare("dense-urban", overrides=keys, policy=policies, frames=25, seeds=2)
+    alone, own = (
+        np.array(
+            [
+                [m["goodput_mbps"] for m in run(keys, 25, policy=p, seed=s)["mobiles"]]
+                for s in (1, 2)
+            ]
+        )
+        for p in policies
+    )
+    header, (_, entries), _ = readable(rows)
+    for name, heading, figure in (
+        ("mobile_p5", "Mobile at 5%", lambda mbps: np.percentile(mbps, 5, axis=1)),
+        ("mobile_geometric_mean", "Geometric mean", lambda mbps: stats.gmean(mbps, axis=1)),
+    ):
+        changes = figure(own) / figure(alone) - 1
+        half_width = stats.t.ppf(0.975, 1) * stats.sem(changes)
+        assert rows[1][f"{name}_mbps"] == pytest.approx(figure(own).mean())
+        assert f"{changes.mean():+.1%} ± {half_width:.1%}" in entries[header.index(heading)]
+    assert entries[0] == "own.py:Own"
