@@ -273,12 +273,13 @@ def test_on_windows_the_pytest_plug_in_loads_and_only_use_is_refused():
 
 
 def test_rays_failures_name_a_memory_cap_or_a_missing_name(monkeypatch, no_ray):
+    from pcomimo.engines import memory
     from pcomimo.engines.ray import host, runtime
 
     def fail(**_):
         raise OSError("the raylet ended")
 
-    monkeypatch.setattr(host.resource, "getrlimit", lambda _: (2**31, 2**31))
+    monkeypatch.setattr(memory.resource, "getrlimit", lambda _: (2**31, 2**31))
     monkeypatch.setattr(runtime.ray, "init", fail)
     with pytest.raises(pcomimo.RunError, match=r"Memory is capped here: address space .* 2.0 GiB"):
         pcomimo.run(frames=2)

@@ -83,7 +83,7 @@ def test_errors_follow_the_curve_and_a_second_transmission_mends_them(offset_db)
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"network.frame_ms": 5}, "slots last 1, 0.5, 0.25 ms"),
+        ({"network.frame_ms": 5}, "slots last 1, 0.5, 0.25, 0.125 ms"),
         ({"network.frame_ms": 1, "network.bandwidth_mhz": 100}, "NR has 5, 10, .* 50 MHz"),
         ({"network.frame_ms": 1, "backhaul.latency_ms": -1}, "latency_ms"),
         ({"network.frame_ms": 1, "backhaul.latency_ms": 1001}, "at most 1,000"),

@@ -213,7 +213,8 @@ def test_a_wrong_grant_is_named(change, words):
         def decide(self, view):
             return change(Grant(0, [0], 5, np.ones((1, 4, 8))))
 
-    with pytest.raises(pcomimo.RunError, match=f"bs-0 failed: Wrong in frame 2: .*{words}"):
+    place = "bs-0 failed: Wrong in frame 2, in decide"
+    with pytest.raises(pcomimo.RunError, match=f"{place}: .*{words}"):
         run(SITE | FULL | {"control.policy": Wrong}, 5)
 
 
