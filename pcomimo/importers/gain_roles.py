@@ -18,7 +18,7 @@ _MOBILE = r"\b(ue|mobile|ms|user|rx|receiver|imsi)\b"
 _ROW = r"\b(point|sample|id|name|index|row|time|timestamp|no)\b"
 _CELL = r"\b(cell|bs|tx|transmitter|pci|e?ci|n?cid|cellid|sector|site|station|ap|[eg]nb|b?ssid)\b"
 _QUANTITY = r"rsrp|rssi?\b|rxlev|loss|\bpl\b|gain|level|power|signal|\bdbm\b"
-_RANK = r"sorted|rank|strongest|neighbo|\b(nbr?|ncell|top|st|nd|rd|th|second|third)\b"
+_RANK = r"sorted|strongest|neighbo|\b(rank(ed)?|nbr?|ncell|top|\d+ (st|nd|rd|th)|second|third)\b"
 _SUMMARY = r"\b(serving|best|mean|total)\b"
 _OTHER = (
     r"\b(sinr|snr|sir|rsrq|distance|floor|speed|cqi|los|indoors?|noise|deg|azimuth|tilt|comments?|"

@@ -119,7 +119,7 @@ def meaning_of(heading: str, group: str = "") -> Meaning:
             return joined
         return alone._replace(sureness=0) if contested else alone
     text = unicodedata.normalize("NFKC", heading)
-    text = re.sub(r"(?i)above[ _]?ground([ _]?level)?", "agl", text)
+    text = re.sub(r"(?i)(above|from|over)[ _]?(the )?ground([ _]?level)?", "agl", text)
     name, unit = text, ""
     if bracketed := re.fullmatch(r"(.+?)[(\[]\s*(?:in )?(.*?)\s*[)\]]\W*", text):
         name, unit = bracketed[1], re.sub(r"\bagl\b", "", bracketed[2].casefold()).strip(" ,")

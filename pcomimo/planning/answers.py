@@ -105,7 +105,7 @@ def site_answers(found: Findings) -> Iterator[str]:
     yield from _clear_sites(across, "Against within-sites, the help of other sites in joint")
     unclear = {site: own for site, own in across.items() if own.ci95 is not None and not own.sign}
     if sites := [site for site, change in unclear.items() if change.is_small]:
-        yield (f"No clear gain from other sites: {listed(sites)}. It is under {SMALL_CHANGE:.0%}.")
+        yield f"No clear gain from other sites: {listed(sites)}. It is under {SMALL_CHANGE:.0%}."
     needed = {site: own.more_seeds(len(found.base)) for site, own in unclear.items()}
     if needed := {site: seeds for site, seeds in needed.items() if seeds}:
         yield (

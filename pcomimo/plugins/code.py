@@ -37,7 +37,7 @@ class _Thawer(pickle.Unpickler):
 class PolicyCode(NamedTuple):
     frozen_class: bytes
     sha256: str
-    """Of its name, its source files, and the data that its file loads."""
+    """Of its name, its source files, and the data that those load."""
     bid_numbers: int = 0
     chooses_beams: bool = False
     listens: bool = False

@@ -27,9 +27,8 @@ def satisfied_fraction(mobiles: Rows) -> float | None:
 
 def edge_and_geometric_mean(rates: Sequence[float]) -> tuple[float, float]:
     """Of the mobiles' rates: the one at 5%, and the mean that proportional fairness maximises."""
-    return float(np.percentile(rates, 5)), float(np.exp(np.log(rates).mean())) if all(
-        rates
-    ) else 0.0
+    mean = np.exp(np.log(rates).mean()) if all(rates) else 0
+    return float(np.percentile(rates, 5)), float(mean)
 
 
 def service_figures(

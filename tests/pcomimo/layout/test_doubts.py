@@ -125,6 +125,13 @@ def test_a_column_that_is_plainly_something_else_gets_a_note():
     assert not read.warnings
 
 
+def test_plain_words_in_headings_are_not_taken_for_others():
+    masts = Read("x,y,Height from ground\n0,0,40\n400,0,22\n", sectors=1)
+    assert masts.cells("height_m") == [40, 22]
+    streets = Read("Main St,Frankfurt\n-90,-99\n-101,-88\n", "gains")
+    assert streets.gains_db() == {"Main St": [-90, -101], "Frankfurt": [-99, -88]}
+
+
 def test_a_key_that_sets_a_value_settles_the_columns_that_might():
     assert Read(two_sites("planned tilt", 4), tilt_deg=9).cells("tilt_deg") == [9] * 6
 

@@ -140,6 +140,17 @@ def test_a_table_is_known_by_what_was_read_from_it():
     assert run_of(keys).identity == run_of(keys, moved).identity
 
 
+def test_a_plug_in_is_known_by_the_data_that_its_helper_loads():
+    loading, _, policy = FILES["own.py"].partition("class")
+    Path("trained.py").write_text(loading)
+    Path("own.py").write_text(f"from trained import RATE, np\nclass{policy}")
+    identities = []
+    for rate in ("0.5", "0.6", "0.5"):
+        Path("weights.txt").write_text(rate)
+        identities.append(run_of({"control.policy": "own.py:Own"}).identity)
+    assert identities[0] == identities[2] != identities[1]
+
+
 def test_each_point_of_a_sweep_gets_its_own_cells_traces(private_ray):
     Path("packets.csv").write_text(FILES["packets.csv"])
     models = [["trace", "poisson"], ["poisson", "trace"]]
