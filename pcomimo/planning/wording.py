@@ -17,7 +17,9 @@ _WORDS = {
 def spread(change: Change) -> str:
     if change.mean is None:
         return "-"
-    digits = int(abs(change.mean) < 0.05 and (change.ci95 or 0) < 0.05)
+    size, width = abs(change.mean), change.ci95 or 0
+    # A clear change must not read as 7% ± 7%.
+    digits = int(max(size, width) < 0.05 or round(size, 2) == round(width, 2))
     return f"{change.mean:+.{digits}%}" + (f" ± {change.ci95:.{digits}%}" if change.ci95 else "")
 
 
