@@ -1,6 +1,7 @@
 """The memory that this machine can give a run."""
 
 import resource
+from collections.abc import Iterable
 from pathlib import Path
 
 import psutil
@@ -43,25 +44,21 @@ def memory_advice() -> str:
     return f"\nMemory is capped here: {', and '.join(caps)}. {advice}" if caps else ""
 
 
-def _free_bytes() -> int:
-    free_bytes = int(psutil.virtual_memory().available)
-    return min(free_bytes, _memory_caps_bytes().get(_GROUP, free_bytes))
+def _check_fits(subject: str, needed_bytes: int, caps_bytes: Iterable[int], advice: str) -> None:
+    if needed_bytes > (free_bytes := min([psutil.virtual_memory().available, *caps_bytes])):
+        raise InputError(
+            f"{subject} about {needed_bytes / 2**30:.1f} GiB, and this machine has "
+            f"{free_bytes / 2**30:.1f} GiB of memory free: use {advice}, or a cluster's address"
+        )
 
 
 def check_room_for_actors(actors: int) -> None:
-    if (needed_bytes := actors * _ACTOR_BYTES) > (free_bytes := _free_bytes()):
-        raise InputError(
-            f"{actors} actors need about {needed_bytes / 2**30:.1f} GiB, and this machine has "
-            f"{free_bytes / 2**30:.1f} GiB of memory free: use the local engine, "
-            "or a cluster's address"
-        )
+    """Each is a process, so a ulimit does not cap their sum."""
+    caps_bytes = [cap for name, cap in _memory_caps_bytes().items() if name == _GROUP]
+    _check_fits(f"{actors} actors need", actors * _ACTOR_BYTES, caps_bytes, "the local engine")
 
 
 def check_memory(needed_bytes: int) -> None:
     """For the channels and the CSI of a run that is all on this machine."""
-    if needed_bytes > (free_bytes := min([_free_bytes(), *_memory_caps_bytes().values()])):
-        raise InputError(
-            f"the run needs about {needed_bytes / 2**30:.1f} GiB, and this machine has "
-            f"{free_bytes / 2**30:.1f} GiB of memory free: use fewer mobiles or ports, a larger "
-            "radio.subband_prbs, fewer layout.faded_links, or a cluster's address"
-        )
+    advice = "fewer mobiles or ports, a larger radio.subband_prbs, fewer layout.faded_links"
+    _check_fits("the run needs", needed_bytes, _memory_caps_bytes().values(), advice)

@@ -113,8 +113,9 @@ def settle(roles: Roles) -> None:
 
     labels = roles.columns("mobile") + kinds["mobile"] + kinds["label"]
     ids = kinds["cell"] * roles.is_open("cell")
-    if not (gains[1:] or ids) and roles.is_open("cell") and labels[not _repeats(places) :]:
-        ids = [labels.pop(bool(labels[1:]))]
+    for_mobiles = 0 if _repeats(places) else 1  # Places that repeat tell the mobiles apart.
+    if not (gains[1:] or ids) and roles.is_open("cell") and len(labels) > for_mobiles:
+        ids = [labels.pop(1 if len(labels) > 1 else 0)]
         doubts.append(f"does {described(*ids)} name each row's cell?")
     elif ids and sorted(map(_tag, ids)) == sorted(map(_tag, gains)):
         ids.sort(key=lambda column: [*map(_tag, gains)].index(_tag(column)))
@@ -129,12 +130,13 @@ def settle(roles: Roles) -> None:
     if by_link and not kinds["mobile"] and any(map(_repeats, (places, *zip(labels)))):
         labels = [column for column in labels if _repeats([column])]  # The others count rows.
     if not named:
+        roles.take("gain", *gains)
         others = (own for own in kinds["unknown"] + kinds["weak"] if own not in gains)
         unsure += [own for own in others if not by_link or meaning_of(own.heading).role == "power"]
     if unsure:
         doubts.append(f"{described(*unsure)} might hold gains, cell ids, positions or a power.")
-    roles.take("gain", *gains[: not named and len(gains)])
     roles.take("cell", *ids)
-    roles.take("mobile", *labels[: roles.is_open("mobile")])
+    if roles.is_open("mobile"):
+        roles.take("mobile", *labels[:1])
     for words in doubts:
         roles.doubt(words, gain=gains, cell=ids, ignore=unsure)

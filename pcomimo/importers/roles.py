@@ -70,14 +70,14 @@ class Roles:
                 table.remark(f"{key} has no effect: a key sets that, or the table needs none")
                 continue
             for name in filter(None, as_list(names)):
-                hint = suggestion(str(name), table.headings) or f"; it has {listed(table.headings)}"
-                words = f"has no column {show(name)}, which {key} names{hint}"
                 if (place := place_of(table.headings, name)) is not None:
                     self.places.setdefault(role, []).append(place)
-                elif role == "ignore":
-                    table.remark(words.removesuffix("?"))
-                else:
+                    continue
+                hint = suggestion(str(name), table.headings) or f"; it has {listed(table.headings)}"
+                words = f"has no column {show(name)}, which {key} names{hint}"
+                if role != "ignore":
                     raise table.refuse(words)
+                table.remark(words.removesuffix("?"))
 
     def columns(self, *roles: str) -> list[Column]:
         """Each with all the units that the table states for it."""

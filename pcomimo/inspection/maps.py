@@ -14,6 +14,7 @@ from pcomimo.inspection.fonts import names_or_numbers
 Rows = Sequence[Mapping[str, Any]]
 
 _MOST_NUMBERED_CELLS, _MOST_NAMED_SITES = 60, 80
+LONGEST_NAME = 24
 
 
 def _positions_m(rows: Rows) -> Any:
@@ -29,7 +30,7 @@ def name_sites(axes: Any, cells: Rows, numbers_too: bool = False, below: float =
     }
     sites = {cell["site"]: cell for cell in cells} if numbers_too else sites
     sites = sites if len(sites) <= _MOST_NAMED_SITES else {}
-    names = [cell["site_name"][:24] for cell in sites.values()]
+    names = [cell["site_name"][:LONGEST_NAME] for cell in sites.values()]
     names = names_or_numbers(axes.figure, names, [f"site {site}" for site in sites])
     for cell, name in zip(sites.values(), names, strict=True):
         look = {

@@ -118,7 +118,8 @@ class Findings:
         """The best, or where none is clearly worth taking, the likeliest."""
         if self.best_step != "independent":
             return self.best_step
-        return max([*self.steps][:0:-1], key=lambda step: self.rows_of(step)[0]["gain"] or 0)
+        _, *cooperative = self.steps
+        return max(reversed(cooperative), key=lambda step: self.rows_of(step)[0]["gain"] or 0)
 
     @cached_property
     def load_rows(self) -> list[Row]:

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from pcomimo.inspection.fonts import can_draw, names_or_numbers
-from pcomimo.inspection.maps import name_sites
+from pcomimo.inspection.maps import LONGEST_NAME, name_sites
 from pcomimo.inspection.report_charts import Chart, svg_of, wide_panels
 from pcomimo.planning import gains
 from pcomimo.planning.findings import Findings, change_in
@@ -52,7 +52,9 @@ def _busiest_pairs(
 def _numbered_sites(found: Findings) -> str:
     """A browser can show the names that a picture cannot."""
     names = enumerate(found.scenario.layout.sites)
-    return "".join(f" Site {k} is {name}." for k, name in names if not can_draw([name[:24]]))
+    return "".join(
+        f" Site {k} is {name}." for k, name in names if not can_draw([name[:LONGEST_NAME]])
+    )
 
 
 def site_map(found: Findings, cells: Sequence[Mapping[str, Any]], links: Sequence[Row]) -> Chart:
@@ -79,10 +81,8 @@ def site_map(found: Findings, cells: Sequence[Mapping[str, Any]], links: Sequenc
             zorder=1,
         )
     norm = CenteredNorm(0, max([abs(change.mean or 0) for change in rows.values()] + [0.05]))
-    size, urgent = (
-        260 if len(by_site) < 25 else 110,
-        [row["site"] for row in links if clear_gain(row)],
-    )
+    size = 260 if len(by_site) < 25 else 110
+    urgent = [row["site"] for row in links if clear_gain(row)]
     for cell in by_site.values():
         change, at = rows.get(cell["site_name"]), (cell["x_m"], cell["y_m"])
         if change is None or change.mean is None:
@@ -136,7 +136,7 @@ def site_bars(found: Findings) -> Chart:
     means, bars = ([row[name] or 0 for row in rows] for name in ("gain", "gain_ci95"))
     axes.barh(range(len(rows)), means, xerr=bars, color=charts.style(0)["color"])
     numbers = [f"site {found.scenario.layout.sites.index(row['site'])}" for row in rows]
-    names = names_or_numbers(figure, [row["site"][:24] for row in rows], numbers)
+    names = names_or_numbers(figure, [row["site"][:LONGEST_NAME] for row in rows], numbers)
     axes.set_yticks(range(len(rows)), names, parse_math=False)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.set(xlabel="Gain in perceived throughput", ylim=(len(rows) - 0.5, -0.5))

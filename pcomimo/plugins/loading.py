@@ -139,9 +139,10 @@ def _from_file(path: Path, name: str) -> PolicyCode:
             raise InputError(f"the file has no {name}{suggestion(name, policies) or held}")
         code, source = _packed(vars(module)[name], path.parent), path.read_bytes()
         data = _loaded_data(source, module, vars(module)[name])
-        for helper, file in sorted(_own_modules(path.parent).items()):
+        helpers = _own_modules(path.parent)
+        for helper in sorted(helpers.keys() - {_MODULE_NAME}):
             with suppress(OSError):
-                data += _loaded_data(file.read_bytes(), sys.modules[helper])
+                data += _loaded_data(helpers[helper].read_bytes(), sys.modules[helper])
     # Hashed again, for a file that lies among installed ones.
     return code._replace(sha256=hashlib.sha256(source + code.sha256.encode() + data).hexdigest())
 

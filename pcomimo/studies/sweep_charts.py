@@ -28,8 +28,12 @@ def _is_numeric(values: Sequence[Any]) -> bool:
     return all(type(value) in (int, float) and math.isfinite(value) for value in values)
 
 
+def _short_text(value: Any) -> str:
+    return cell_text(value).rpartition("/")[2]
+
+
 def _label(value: Any, values: Sequence[Any]) -> str:
-    text = cell_text(value).rpartition("/")[2]
+    text = _short_text(value)
     # Matplotlib would read what lies between dollars as mathematics.
     return text.replace("$", r"\$") if can_draw([text]) else f"value {values.index(value) + 1}"
 
@@ -72,7 +76,7 @@ def draw_sweep(folder: Path, grid: Mapping[str, list[Any]], rows: Sequence[Row])
         caption = "Means over cells and seeds, with 95% intervals"
         if name == "delay" and any(row["full_buffer"] for row in rows):
             caption += "\nA full buffer's delay is only its size over the goodput: see goodput.png"
-        if not can_draw([cell_text(own).rpartition("/")[2] for key in varied for own in grid[key]]):
+        if not can_draw([_short_text(own) for key in varied for own in grid[key]]):
             caption += f"\n{NUMBERED}"
         figure.suptitle(caption, fontsize=10)
         charts.add_legend(figure, styles, any(map(charts.is_unserved, rows)), title)

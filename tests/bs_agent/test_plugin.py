@@ -194,8 +194,9 @@ def test_a_bad_answer_names_policy_cell_and_frame(answer, words):
             return answer
 
     expected = re.escape(f"policy Spoiled, cell 1, frame 7: {words}")
-    with pytest.raises(pcomimo.RunError, match=expected):
+    with pytest.raises(pcomimo.RunError, match=expected) as failure:
         run_local({"frames": 20}, policy=Spoiled)
+    assert "decide" in str(failure.value)
 
 
 def test_state_that_cannot_be_saved_is_refused_at_once():

@@ -50,7 +50,9 @@ def test_a_run_that_does_not_fit_is_refused_with_its_estimate(monkeypatch):
         "network": {"bandwidth_mhz": 100, "frame_ms": 0.5, "mobiles_per_cell": 200},
         "radio.subband_prbs": 5,
     }
-    monkeypatch.setattr(memory, "_free_bytes", lambda: 8 * 2**30)
+    machine = memory.psutil.virtual_memory()._replace(available=8 * 2**30)
+    monkeypatch.setattr(memory.psutil, "virtual_memory", lambda: machine)
+    monkeypatch.setattr(memory, "_memory_caps_bytes", dict)
     with pytest.raises(pcomimo.InputError, match=r"needs about 1\d\.\d GiB.* 8\.0 GiB of memory"):
         run(keys, 10, out="run")
     assert not Path("run").exists()

@@ -12,13 +12,18 @@ _LARGEST = float(np.finfo(float).max)
 _MOST_POWER = 1e30
 _MOST_RATE = 1e4
 """In bit/s/Hz. No channel comes near it, and a count of bits given as a rate passes it."""
-_SOURCES = {"powers": ", in decide", "rates": ", in decide", "the bid": ", in make_bid"}
 
 
 def _numbers(
-    name: str, given: Any, shape: tuple[int, ...], wanted: str, most: float, least: float = 0
+    name: str,
+    given: Any,
+    shape: tuple[int, ...],
+    wanted: str,
+    most: float,
+    least: float = 0,
+    method: str = "",
 ) -> list[float]:
-    values, source = array_of(given, "fiu"), _SOURCES.get(name, "")
+    values, source = array_of(given, "fiu"), f", in {method}" if method else ""
     if values is None or values.shape != shape:
         raise BadAnswer(
             f"{name} must be {wanted.format(*shape)}, not {reprlib.repr(given)}{source}"
@@ -39,8 +44,8 @@ def checked_decision(answer: Any, streams: int) -> tuple[list[float], list[float
     each_stream = "{} real numbers, one for each stream"
     each_class = "2 real numbers, common and private, in bit/s/Hz"
     return (
-        _numbers("powers", answer[0], (streams,), each_stream, _MOST_POWER),
-        _numbers("rates", answer[1], (2,), each_class, _MOST_RATE),
+        _numbers("powers", answer[0], (streams,), each_stream, _MOST_POWER, method="decide"),
+        _numbers("rates", answer[1], (2,), each_class, _MOST_RATE, method="decide"),
     )
 
 
@@ -70,7 +75,7 @@ def checked_beams(answer: Any, most_shape: tuple[int, int, int], own: int) -> tu
 
 def checked_bid(bid: Any, count: int) -> list[float]:
     wanted = "{} real numbers, as bid_numbers says"
-    return _numbers("the bid", bid, (count,), wanted, _LARGEST, -_LARGEST)
+    return _numbers("the bid", bid, (count,), wanted, _LARGEST, -_LARGEST, method="make_bid")
 
 
 def checked_mobile(pick: Any, queue_bits: Ints) -> int:
