@@ -7,7 +7,7 @@ from typing import get_args
 
 from benchmarks.long_runs import POINT_B, Cells, backhaul_share, power_share, run_all, workers
 from benchmarks.tables import print_table
-from pcomimo.flat.policy_keys import Ingredient
+from pcomimo.scenarios.flat.policy_keys import Ingredient
 
 ADAPTIVE = {"control.policy": "adaptive"}
 POINTS = {"A": {}, "B": POINT_B, "C": {"channel.error_variance": 0.15, "power.budget_db": 16}}

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.tables import print_table
+from pcomimo.display import charts
 from pcomimo.layout.building import build_geometry, mobile_rows
 from pcomimo.reading import load_scenario
-from pcomimo.studies import charts
 
 PERCENTS = (5, 10, 30, 50, 70, 90, 95)
 REFERENCE_DB = {

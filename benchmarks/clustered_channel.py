@@ -13,7 +13,7 @@ import numpy as np
 
 import pcomimo
 from benchmarks.tables import print_table
-from pcomimo.studies import charts
+from pcomimo.display import charts
 
 PERCENTS = (5, 10, 30, 50, 70, 90, 95)
 TOLERANCES = {

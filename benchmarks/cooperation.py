@@ -4,7 +4,7 @@ from pathlib import Path
 
 from benchmarks.ofdm_runs import FILES, FULL, STEPS, mean, ratio, runs
 from benchmarks.tables import print_table
-from pcomimo.studies import charts
+from pcomimo.display import charts
 
 DROPS = 4
 _PLOT = Path(__file__).parents[1] / "docs/cooperation.png"

@@ -8,7 +8,7 @@ from typing import Any
 
 import pcomimo
 from benchmarks.tables import print_table
-from bs_agent.pricing.cost import drop_cost_per_bit
+from bs_agent.flat.pricing.cost import drop_cost_per_bit
 from pco_core.units import mbps_to_bits_per_frame
 from pcomimo.flat.optimum.problem import pose
 from pcomimo.reading import load_scenario

@@ -9,8 +9,8 @@ from typing import get_args
 from benchmarks.long_runs import POINT_B, backhaul_share, power_share, run_all, workers
 from benchmarks.point_u import delay_ms, load, tabulate
 from benchmarks.tables import print_table
-from pcomimo.flat.policy_keys import PricedIngredient
-from pcomimo.studies import charts
+from pcomimo.display import charts
+from pcomimo.scenarios.flat.policy_keys import PricedIngredient
 
 CURVES = {
     "`independent`": {"control.policy": "independent", "control.scheduler": "shortest-first"},

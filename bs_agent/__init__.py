@@ -1,1 +1,1 @@
-"""One base station: queue, traffic source, precoders and the policies that set power and rate."""
+"""A base station: its traffic and queues, and each radio's station with its policies."""

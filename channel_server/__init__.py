@@ -1,1 +1,1 @@
-"""The air: fading, CSIT error, and what each mobile receives."""
+"""The air: fading, what the stations learn of it, and what each mobile receives."""

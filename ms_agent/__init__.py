@@ -1,1 +1,1 @@
-"""One mobile: decorrelator, capacity and the four feedback bits."""
+"""A cell's mobiles: each radio's receiver, HARQ and feedback, and NR's error curves."""

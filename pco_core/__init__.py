@@ -1,1 +1,1 @@
-"""What every agent shares: scenario, units, messages and linear algebra."""
+"""What all agents share: the protocol, slices of a scenario, NR's tables, units and kernels."""

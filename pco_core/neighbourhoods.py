@@ -4,7 +4,8 @@ Mobiles are numbered through the network, cell by cell. A station's arrays have 
 its neighbours, itself included, and the index of that row is the neighbour's *peer index*.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -16,6 +17,15 @@ from pco_core.kernel import Ints
 NO_MOBILE = -1
 Sets = tuple[tuple[int, ...], ...]
 """For each cell, some numbers in rising order."""
+
+
+def grouped(labels: Sequence[Hashable]) -> Sets:
+    """For each cell, those that have its label."""
+    members = defaultdict(list)
+    for cell, label in enumerate(labels):
+        members[label].append(cell)
+    groups = {label: tuple(own) for label, own in members.items()}
+    return tuple(groups[label] for label in labels)
 
 
 def padded(sets: Sequence[Sequence[int]]) -> Ints:

@@ -23,16 +23,16 @@ class Radio(NamedTuple):
     inputs: str
     slices: str
     inspection: str
+    charts: str
+    learning: str
+    """The plug-in through which an environment acts."""
     channels: tuple[str, ...] = ()
     """The values of `channel.model` that call for it."""
     loop: str = ""
     """A faster way than messages, for the `local` engine."""
     commands: str = ""
     figures: str = ""
-    """What it adds to the summary's `network`, and to the report."""
-    charts: str = ""
-    learning: str = "pcomimo.envs.agent"
-    """The plug-in through which an environment acts."""
+    """What it adds to the summary's `network`."""
     quick_frames: int = 6000
     """Of a run, for a first look at a town within minutes."""
     shares_channel: bool = False
@@ -81,8 +81,10 @@ RADIOS = {
         inputs="pcomimo.flat.inputs:read_inputs",
         slices="pcomimo.flat.slicing:slice_agents",
         inspection="pcomimo.flat.inspection",
+        charts="pcomimo.flat.charts:draw_charts",
+        learning="pcomimo.flat.learning",
         loop="pcomimo.flat.loop.compiled_loop:CompiledLoop",
-        commands="pcomimo.flat.commands:COMMANDS",
+        commands="pcomimo.cli.flat.commands:COMMANDS",
     ),
     "ofdm": Radio(
         name="ofdm",
@@ -105,6 +107,7 @@ RADIOS = {
     ),
 }
 DEFAULT_RADIO = "flat"
+"""Of a scenario that names none."""
 
 
 def radio_for(name: object, channel_model: object) -> Radio:

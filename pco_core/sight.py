@@ -25,5 +25,9 @@ class Sight(NamedTuple):
     random_key: NDArray[np.uint64]
     """Of all that is still to be drawn for the link."""
 
+    @property
+    def ground_m(self) -> Floats:
+        return np.asarray(abs(self.offset_m), float)
+
     def at(self, index: Any) -> "Sight":
         return Sight._make(part[index] for part in self)

@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from pco_core.errors import InputError, RunError
+from pcomimo.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from pcomimo import envs, testing
@@ -33,7 +34,6 @@ __all__ = [
     "sweep",
     "testing",
 ]
-__version__ = "0.1.0"
 
 _HOMES = {
     "Emulator": "emulator",

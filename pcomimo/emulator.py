@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from pco_core.errors import InputError, RunError
 from pco_core.limits import CHECKPOINT_S
+from pcomimo.display.progress import Progress
 from pcomimo.engines.deployment import checked_deployment
 from pcomimo.engines.job import Checkpoint, Leg, Notifier, Stretch
 from pcomimo.engines.launch import launch
@@ -17,13 +18,12 @@ from pcomimo.inspection.frames import Frame
 from pcomimo.inspection.outcomes import BlockOutcomes
 from pcomimo.inspection.replay import by_frame
 from pcomimo.runs.execution import Options, follow, solved_job
-from pcomimo.runs.progress import Progress
 from pcomimo.runs.returned import Summary
 from pcomimo.runs.runner import PolicyChoice, checked_inputs, checked_options, folder_for
-from pcomimo.runs.summary import summarise
 from pcomimo.scenarios.loading import Source
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.nearest import suggestion
+from pcomimo.summaries.summary import summarise
 
 
 class Emulator:

@@ -5,6 +5,7 @@ import pickle
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -16,15 +17,16 @@ AGENTS = ["bs_agent", "ms_agent", "channel_server", "backhaul"]
 INPUT_AND_OUTPUT = {"ray", "socket", "os", "sys", "io", "pathlib", "time", "logging", "pickle"}
 
 
-FLOW = "scenarios", "importers", "layout", "slicing"
-STAGES = tuple(f"pcomimo.{name}" for name in (*FLOW, "reading", "engines", "runs"))
+LAYERS = (
+    *("version", "platforms", "scenarios", "corrections", "system", "importers", "reading"),
+    *("layout", "slicing", "plugins", "engines", "inputs", "summaries", "display", "folders"),
+    *("runs", "inspection", "emulator", "testing", "envs", "studies", "planning", "flat", "ofdm"),
+    *("cli", "pytest_plugin", "__main__", "__init__"),
+)
+"""The parts of `pcomimo`. Each imports only those before it."""
 TABLES_AND_RELEASED_NAMES = {
-    *(
-        "pcomimo/scenarios/keys.py",
-        "pcomimo/__init__.py",
-        "pco_core/messages.py",
-        "pco_core/codec.py",
-    ),
+    *("pcomimo/scenarios/keys.py", "pcomimo/__init__.py"),
+    *("pco_core/messages.py", "pco_core/codec.py", "bs_agent/plugin/interface.py"),
     *("bs_agent/agent.py", "ms_agent/agent.py", "channel_server/agent.py"),
 }
 
@@ -65,18 +67,40 @@ def imports_in(text):
 @pytest.mark.parametrize(
     ("folder", "forbidden"),
     [
-        ("bs_agent/flows", ("bs_agent.pricing",)),
-        ("pcomimo/engines", ("pcomimo.runs", "pcomimo.studies", "pcomimo.cli")),
         ("pcomimo/engines/local", ("ray", "pcomimo.engines.ray", "pcomimo.engines.links")),
         ("pcomimo/engines/links", ("ray", "pcomimo.engines.ray", "pcomimo.engines.local", *AGENTS)),
         ("pcomimo/engines/ray", ("pcomimo.engines.local", *AGENTS)),
-        # A scenario flows one way: it is read and checked, laid out, sliced, and run.
-        *((f"pcomimo/{name}", STAGES[index + 1 :]) for index, name in enumerate(FLOW)),
     ],
 )
 def test_a_layer_imports_nothing_above_or_beside_it(folder, forbidden):
     for path, text in sources(folder).items():
         assert not [name for name in imports_in(text) if name.startswith(forbidden)], path
+
+
+def test_the_parts_of_pcomimo_import_one_way():
+    for path, text in sources("pcomimo").items():
+        level = LAYERS.index(path.split("/")[1].removesuffix(".py"))
+        used = {name.split(".")[1] for name in imports_in(text) if name.startswith("pcomimo.")}
+        assert not used & set(LAYERS[level + 1 :]), path
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    texts = {
+        path.removesuffix(".py").removesuffix("/__init__").replace("/", "."): text
+        for path, text in sources("pco_core", *AGENTS, "pcomimo").items()
+    }
+    imported = {
+        module: {name if name in texts else name.rpartition(".")[0] for name in imports_in(text)}
+        for module, text in texts.items()
+    }
+    assert "pco_core.radios" in imported["pco_core.slices"]
+    TopologicalSorter(imported).prepare()  # It raises CycleError, with the circle.
+
+
+def test_no_shared_code_asks_which_radio_or_environment_it_has():
+    asks = r'[=!]= (DEFAULT_RADIO|"(flat|ofdm|uma|umi|rma)")'
+    for path, text in sources("pco_core", *AGENTS, "pcomimo").items():
+        assert RADIOS.keys() & path.split("/") or not re.search(asks, text), path
 
 
 @pytest.mark.parametrize("radio", RADIOS)

@@ -16,16 +16,16 @@ from bs_agent.flows.figures import packet_figures
 from bs_agent.flows.packets import PacketLedger
 from bs_agent.flows.traffic import Packets
 from channel_server.flat.link_fading import draw_link, new_links, turn_waves
+from pcomimo.display.formatting import verdict
 from pcomimo.engines import kernel_cache
 from pcomimo.engines.local.engine import LocalEngine
 from pcomimo.flat.layout import antenna_gain_db
+from pcomimo.folders.checkpoints import _checksum
 from pcomimo.reading import load_scenario
-from pcomimo.runs.checkpoints import _checksum
-from pcomimo.runs.formatting import verdict
 from pcomimo.runs.runner import checked_inputs
-from pcomimo.runs.stability import stability
 from pcomimo.scenarios.loading import given_keys
 from pcomimo.studies.estimates import estimate
+from pcomimo.summaries.stability import stability
 from tests.support import ROOT, job_for, printed, read_log, read_table, run_local
 
 URBAN, URBAN_NR = given_keys("urban"), given_keys("urban-nr")
@@ -273,8 +273,8 @@ def test_on_windows_the_pytest_plug_in_loads_and_only_use_is_refused():
 
 
 def test_rays_failures_name_a_memory_cap_or_a_missing_name(monkeypatch, no_ray):
-    from pcomimo.engines import memory
     from pcomimo.engines.ray import host, runtime
+    from pcomimo.system import memory
 
     def fail(**_):
         raise OSError("the raylet ended")

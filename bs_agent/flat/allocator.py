@@ -6,9 +6,9 @@ They differ in what a rate is worth to them, and in how they correct for the CSI
 import math
 from typing import TypeAlias
 
+from bs_agent.flat.pricing.prices import PRICE_RANGE, PRICES, update
 from bs_agent.flat.state import Station
 from bs_agent.flat.waterfilling import CORRECTIONS, LN2, TERMS, correct_nothing
-from bs_agent.pricing.prices import PRICE_RANGE, PRICES, update
 from pco_core.flat.slices import StationSlice
 from pco_core.kernel import Record, kernel, record_type
 from pco_core.protocol import COMMON, PRIVATE

@@ -1,7 +1,7 @@
 """The station that a slice calls for."""
 
 from bs_agent.flat.agent import BaseStation
-from bs_agent.plugin.interface import Code
+from bs_agent.plugin.code import Code
 from pco_core.flat.slices import StationSlice
 from pco_core.recordings import PacketTrace
 

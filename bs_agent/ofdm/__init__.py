@@ -1,1 +1,1 @@
-"""What belongs to the OFDM radio alone."""
+"""The OFDM radio's station: its mobiles' contexts, CSI, HARQ and transmitter, round a policy."""

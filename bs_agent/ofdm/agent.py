@@ -20,8 +20,8 @@ from bs_agent.ofdm.policies.pairing import load_pairing
 from bs_agent.ofdm.sounding import SoundingPlan
 from bs_agent.ofdm.tally import Tally
 from bs_agent.ofdm.transmitter import data_share, radiated, shared_blocks
-from bs_agent.plugin.interface import Code
-from bs_agent.plugin.reports import BadAnswer
+from bs_agent.plugin.answers import BadAnswer
+from bs_agent.plugin.code import Code
 from pco_core.kernel import uncompiled
 from pco_core.nr import Scheme
 from pco_core.ofdm.codebook import report_type

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bs_agent.ofdm.interface import Grant, SharedBlock, Station, View
-from bs_agent.plugin.reports import BadAnswer, array_of
+from bs_agent.plugin.answers import BadAnswer, array_of
 from pco_core.kernel import Complex64s
 from pco_core.ofdm.protocol import LONGEST_NOTE_BYTES
 

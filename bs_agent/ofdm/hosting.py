@@ -11,9 +11,8 @@ import numpy as np
 
 from bs_agent.ofdm.interface import Station
 from bs_agent.ofdm.policies.table import POLICIES
-from bs_agent.plugin.interface import Code
-from bs_agent.plugin.parameters import taken_by
-from bs_agent.plugin.reports import BadAnswer, checked_report
+from bs_agent.plugin.answers import BadAnswer, checked_report
+from bs_agent.plugin.code import Code, taken_by
 from pco_core.errors import RunError, raised_words
 from pco_core.ofdm.slices import StationSlice
 from pco_core.ofdm.state import restored, stored

@@ -11,7 +11,7 @@ from bs_agent.ofdm.grants import check_subbands
 from bs_agent.ofdm.harq import Block
 from bs_agent.ofdm.interface import Grant, SharedBlock, Station
 from bs_agent.ofdm.policies.precoding import beam_powers, scaled
-from bs_agent.plugin.reports import BadAnswer
+from bs_agent.plugin.answers import BadAnswer
 from pco_core.kernel import Complex64s, Ints
 from pco_core.limits import MAX_SENDERS
 from pco_core.ofdm.messages import (

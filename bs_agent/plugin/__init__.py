@@ -1,1 +1,1 @@
-"""What a plug-in is given."""
+"""What hosting a plug-in takes on either radio: its code, parameters and answers."""

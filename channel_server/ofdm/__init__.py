@@ -1,1 +1,1 @@
-"""What belongs to the OFDM radio alone."""
+"""The OFDM radio's channel: clusters or traced paths, arrays, soundings and propagation."""

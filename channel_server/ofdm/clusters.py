@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from channel_server.ofdm import tables
-from channel_server.ofdm.tables import ASA, ASD, DS, LOS, NLOS, O2I, RAY_OFFSETS, ZSA, ZSD, K
+from channel_server.ofdm.tables import ASA, ASD, DS, RAY_OFFSETS, ZSA, ZSD, K
+from pco_core.environments.environment import LOS, NLOS, O2I, Environment, Spread
 from pco_core.kernel import Flags, Floats, Ints
 from pco_core.randomness import generator, uniform_draws
 from pco_core.sight import Sight
@@ -50,20 +51,18 @@ def _folded(zenith_deg: Floats) -> Floats:
 class Clusters:
     """Of links that are all in one condition. Each part is drawn when it is first needed."""
 
-    def __init__(self, environment: str, carrier_ghz: float, sight: Sight, condition: int) -> None:
-        self.sight, self._indoors = sight, condition == O2I
-        self._table = tables.CONDITIONS[environment][condition]
-        self._term = tables.frequency_term(environment, carrier_ghz)
-        self.has_direct_ray, self.count = condition == LOS, self._table.clusters
-        ground_m, rise_m = abs(sight.offset_m).astype(float), sight.site_height_m - sight.height_m
-        self.distance_m = np.hypot(ground_m, rise_m)
+    def __init__(self, place: Environment, ghz: float, sight: Sight, condition: int) -> None:
+        self.sight = sight
+        self._indoors = condition == O2I
+        self._table = place.conditions[condition]
+        self._term = place.frequency_term(ghz)
+        self.has_direct_ray = condition == LOS
+        self.count = self._table.clusters
+        rise_m = sight.site_height_m - sight.height_m
+        self.distance_m = np.hypot(sight.ground_m, rise_m)
         self.direct_aod_deg = np.angle(sight.offset_m, deg=True)
-        self.direct_zod_deg = 90 + np.degrees(np.arctan2(rise_m, ground_m))
-        # Rural buildings have one law whether or not they are in sight.
-        clear = sight.clear & (self.has_direct_ray or environment != "rma")
-        self._lg_zsd, self._zod_offset_deg = tables.departure_zenith(
-            environment, self._term, ground_m, sight.height_m, sight.site_height_m, clear
-        )
+        self.direct_zod_deg = 90 + np.degrees(np.arctan2(rise_m, sight.ground_m))
+        self._lg_zsd, self._zod_offset_deg = place.departure_zenith(ghz, sight, condition)
 
     def _uniform(self, purpose: str, *shape: int, part: int = 0) -> Floats:
         first = (2 * _PURPOSES.index(purpose) + part) << 16
@@ -80,7 +79,7 @@ class Clusters:
         draws = np.column_stack([self.sight.shadowing, self._normal("spreads", 6)])
         return np.asarray((draws[:, None] * _mixing(self._table.correlations)).sum(2).T[..., None])
 
-    def _spread(self, parameter: int, law: tables.Spread) -> Floats:
+    def _spread(self, parameter: int, law: Spread) -> Floats:
         deviation = law.deviation + law.deviation_slope * self._term
         mean = law.mean + law.mean_slope * self._term
         return np.asarray(10 ** (mean + deviation * self._large_scale[parameter]))
@@ -133,7 +132,8 @@ class Clusters:
 
     @cached_property
     def ray_delays_s(self) -> Floats:
-        extra_s = tables.cluster_ds_s(self._table, self._term) * np.array(tables.SUB_CLUSTER_DELAYS)
+        spread_ns = self._table.cluster_ds_ns or max(0.25, 6.5622 - 3.4084 * self._term)
+        extra_s = 1e-9 * spread_ns * np.array(tables.SUB_CLUSTER_DELAYS)
         return np.asarray(
             self.delays_s[..., None] + self.is_split[..., None] * extra_s[tables.SUB_CLUSTERS]
         )
@@ -202,11 +202,9 @@ class Clusters:
         return sizes * np.exp(2j * np.pi * self._uniform("phase", self.count, RAYS, 2, 2))
 
 
-def by_condition(
-    environment: str, carrier_ghz: float, sight: Sight
-) -> Iterator[tuple[Flags, Clusters]]:
+def by_condition(place: Environment, ghz: float, sight: Sight) -> Iterator[tuple[Flags, Clusters]]:
     """A row of links, in groups: which they are, and their clusters."""
     conditions = np.where(sight.indoors, O2I, np.where(sight.clear, LOS, NLOS))
     for condition in np.unique(conditions).tolist():
         chosen = conditions == condition
-        yield chosen, Clusters(environment, carrier_ghz, sight.at(chosen), condition)
+        yield chosen, Clusters(place, ghz, sight.at(chosen), condition)

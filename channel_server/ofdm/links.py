@@ -10,6 +10,7 @@ from channel_server.ofdm import arrays
 from channel_server.ofdm.clusters import RAYS, Clusters, by_condition
 from channel_server.ofdm.paths import Paths
 from channel_server.ofdm.tables import SUB_CLUSTERS
+from pco_core.environments.environment import Environment
 from pco_core.kernel import Complex64s, Float32s, Floats, Ints
 from pco_core.ofdm.panels import Grid, Panel
 from pco_core.sight import Sight
@@ -55,7 +56,7 @@ def _taps(clusters: Clusters, link: int, wavelength_m: float) -> list[Any]:
 class ClusteredLinks:
     """Arrays are by mobile, and then by cell or site."""
 
-    environment: str
+    environment: Environment
     carrier_ghz: float
     sight: Sight
     sites: Ints

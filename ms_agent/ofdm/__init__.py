@@ -1,1 +1,1 @@
-"""What belongs to the OFDM radio alone."""
+"""The OFDM radio's mobiles: the MMSE receiver, HARQ and Type II reports."""

@@ -1,1 +1,1 @@
-"""What belongs to the OFDM radio alone."""
+"""What the OFDM radio's agents share: messages, slices, the carrier and the codebook."""

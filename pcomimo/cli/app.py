@@ -29,7 +29,7 @@ from pcomimo.cli.options import (
     new_run_folder,
 )
 from pcomimo.platforms import obstacle_here
-from pcomimo.runs.streams import say
+from pcomimo.system.streams import say
 
 app = typer.Typer(
     help="A distributed base-station emulator for partial cooperative MIMO.",
@@ -62,7 +62,7 @@ _POLICY_NAMES = ", ".join(policy_names())
 def _carry_out(work: Callable[..., dict[str, Any]], folder: Path, **options: Any) -> dict[str, Any]:
     """Do a run. If Ctrl-C cuts it short, print its figures so far."""
     from pcomimo.cli.summary_table import print_summary
-    from pcomimo.runs.signals import Interrupted
+    from pcomimo.system.signals import Interrupted
 
     try:
         return work(**options, progress=True)
@@ -135,10 +135,10 @@ def resume(
 ) -> None:
     """Continue a run that stopped, or extend a finished one."""
     from pcomimo.cli.summary_table import print_summary
+    from pcomimo.folders.folder import SUMMARY_FILE
     from pcomimo.reading import load_scenario
-    from pcomimo.runs.folder import SUMMARY_FILE
-    from pcomimo.runs.warnings import rejudged
     from pcomimo.scenarios.loading import SCENARIO_FILE
+    from pcomimo.summaries.warnings import rejudged
 
     work = partial(pcomimo.resume, folder, engine=engine, **key_changes(None, frames))
     summary = _carry_out(work, folder, address=address, ports=ports, checkpoint_s=checkpoint_s)

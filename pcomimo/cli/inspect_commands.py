@@ -29,9 +29,9 @@ def logs(
 ) -> None:
     """Print the actors' logs, in frame order."""
     from pcomimo.cli.log_lines import format_record
-    from pcomimo.runs.following import follow_logs
+    from pcomimo.folders.following import follow_logs
+    from pcomimo.folders.logs import Filter, read_logs
     from pcomimo.runs.frame_span import frame_span
-    from pcomimo.runs.logs import Filter, read_logs
 
     wanted = Filter(frame_span("frames", frames), level.lower(), names(event)).checked()
     chosen = names(actors) + names(actor)
@@ -51,7 +51,7 @@ def trace(
     from pcomimo.cli.trace_lines import mermaid_lines, text_lines
     from pcomimo.engines.job import Notifier
     from pcomimo.inspection.tracing import traced_frames
-    from pcomimo.runs.streams import say
+    from pcomimo.system.streams import say
 
     if mermaid and as_json:
         raise InputError("--mermaid and --json are both given; keep one")

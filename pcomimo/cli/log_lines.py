@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pcomimo.runs.logs import COMMON_FIELDS
+from pcomimo.folders.logs import COMMON_FIELDS
 
 _LONGEST_LIST = 5
 

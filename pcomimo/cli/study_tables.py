@@ -9,8 +9,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from pcomimo.runs.streams import STDOUT
 from pcomimo.studies.table import readable
+from pcomimo.system.streams import STDOUT
 
 _MOST_ROWS = 60
 _FILE_WIDTH = 200

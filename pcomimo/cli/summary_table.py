@@ -9,7 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from pcomimo.runs.formatting import (
+from pcomimo.display.formatting import (
     cell_columns,
     cell_row,
     delay_with_drops,
@@ -18,8 +18,8 @@ from pcomimo.runs.formatting import (
     network_rows,
     worst_first,
 )
-from pcomimo.runs.streams import STDOUT
-from pcomimo.runs.verdicts import FEW_CELLS
+from pcomimo.summaries.verdicts import FEW_CELLS
+from pcomimo.system.streams import STDOUT
 
 _LABEL_WIDTH = 28
 _CELL_WIDTH = 25

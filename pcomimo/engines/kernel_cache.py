@@ -19,7 +19,7 @@ from typing import Any
 
 from pco_core.errors import RunError
 from pco_core.kernel import Kernel, numba_internals
-from pcomimo.engines.release import PACKAGES, ROOT, source_digest
+from pcomimo.system.release import PACKAGES, ROOT, source_digest
 
 COMPILING = "Compiling the kernels. This takes up to 40 seconds, once for each policy."
 

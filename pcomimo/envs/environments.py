@@ -13,17 +13,17 @@ from pettingzoo import ParallelEnv
 
 from pco_core.errors import InputError
 from pco_core.protocol import Message, agent_name
+from pcomimo.display.progress import Progress
 from pcomimo.engines.launch import make_job
 from pcomimo.engines.local.engine import LocalEngine
-from pcomimo.engines.memory import check_memory
 from pcomimo.envs.agent import Features, Transition, priced_cost
+from pcomimo.inputs import InputReader
 from pcomimo.plugins.loading import PassedClasses
 from pcomimo.reading import load_scenario
-from pcomimo.runs.inputs import InputReader
-from pcomimo.runs.progress import Progress
 from pcomimo.runs.runner import PolicyChoice
 from pcomimo.scenarios.loading import Source, flat_keys, given_keys, with_shortcuts
 from pcomimo.scenarios.mistakes import mistake
+from pcomimo.system.memory import check_memory
 
 Infos = dict[str, dict[str, Any]]
 

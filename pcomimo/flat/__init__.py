@@ -1,1 +1,1 @@
-"""The flat radio's keys, slices, compiled loop, optimum and commands."""
+"""The flat radio's defaults, files, slices, compiled loop and optimum, and the paper's plots."""

@@ -8,7 +8,7 @@ from pcomimo.flat import channel_file
 from pcomimo.flat.backhaul_budget import default_budget_warnings
 from pcomimo.flat.optimum.problem import Problem, pose
 from pcomimo.flat.scenario import default_streams
-from pcomimo.runs.inputs import Inputs
+from pcomimo.inputs import Inputs
 from pcomimo.scenarios.keys import Scenario
 
 _CHANNEL_FILE_KEYS = {"path", "variable", "csit_variable", "axes", "index", "normalise"}

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pco_core import limits
+from pco_core.errors import InputError
 from pco_core.flat.splits import Split, antennas_needed, default_split, nullable_streams
+from pco_core.neighbourhoods import Sets
 from pco_core.units import db_to_linear
-from pcomimo.scenarios.clusters import split_clusters, working_clusters
 from pcomimo.scenarios.keys import KEYS, Scenario
 from pcomimo.scenarios.link_keys import nr_mistakes
 from pcomimo.scenarios.mistakes import mistake, refuse, show
@@ -18,14 +19,41 @@ def papers_backhaul_mbps(network: NetworkKeys, snr_db: float) -> float:
     return 1.1 * network.bandwidth_mhz * math.log2(1 + db_to_linear(snr_db))
 
 
+def _split_clusters(scenario: Scenario) -> Sets:
+    """Those for which `phy` holds a split. With one policy that is the same whichever it is."""
+    mixed = len(scenario.control.policies) > 1
+    return scenario.working_clusters() if mixed else scenario.clusters()
+
+
 def default_streams(scenario: Scenario) -> Split:
     """Each cluster has the scheme's split for its size."""
     antennas, streams = (scenario.network.bs_antennas, scenario.network.ms_antennas), []
-    for cell, cluster in enumerate(split_clusters(scenario)):
+    for cell, cluster in enumerate(_split_clusters(scenario)):
         split = default_split(scenario.phy.scheme, len(cluster), *antennas)
         streams.append([counts[cluster.index(cell)] for counts in split])
     common, private = zip(*streams, strict=True)
     return common, private
+
+
+def antenna_keys(column: list[str], path: object) -> dict[str, Any]:
+    """What a table's column of antennas sets."""
+    kinds = sorted({text for text in column if text})
+    if kinds[1:] or not kinds[0].isdigit():
+        advice = "the flat radio needs one count; set network.bs_antennas"
+        raise InputError(f"{path}: has the antennas {', '.join(kinds)}, and {advice}")
+    return {"network.bs_antennas": int(kinds[0])}
+
+
+def most_neighbours(scenario: Scenario) -> int:
+    """A station that pools its neighbours' CSIT has arrays that grow with their square."""
+    antennas = scenario.network.bs_antennas * scenario.network.ms_antennas
+    return min(limits.MAX_CLUSTER_CELLS, math.isqrt(limits.MAX_CHANNEL_ENTRIES // antennas))
+
+
+def peak_warning(policy: str, excess_db: float) -> str:
+    """What to say after the keys, where the peak power is so far above the budget."""
+    words = f", but independent sends at its peak: up to {db_to_linear(excess_db):,.3g} times"
+    return f"{words} the budget. Lower the peak too." if policy == "independent" else ""
 
 
 def starting_keys(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -66,7 +94,7 @@ def _channel_entries(network: NetworkKeys, cells: int) -> int:
 
 
 def _cluster_mistakes(scenario: Scenario) -> Iterator[str]:
-    network, largest = scenario.network, max(map(len, working_clusters(scenario)))
+    network, largest = scenario.network, max(map(len, scenario.working_clusters()))
     if largest > limits.MAX_CLUSTER_CELLS:
         advice = (
             f"must be at most {limits.MAX_CLUSTER_CELLS} in one cluster; "
@@ -86,7 +114,7 @@ def _cluster_mistakes(scenario: Scenario) -> Iterator[str]:
 
 def _mixture_mistakes(scenario: Scenario) -> Iterator[str]:
     control = scenario.control
-    for cell, cluster in enumerate(working_clusters(scenario) if control.policies[1:] else ()):
+    for cell, cluster in enumerate(scenario.working_clusters() if control.policies[1:] else ()):
         traits = scenario.traits_of(name := control.policy_of(cell))
         others = [k for k in cluster if control.policy_of(k) != name]
         if traits.centralised:
@@ -107,7 +135,7 @@ def _split_mistakes(scenario: Scenario) -> Iterator[str]:
     network, phy = scenario.network, scenario.phy
     common, private = phy.common_streams or (), phy.private_streams or ()
     needed: dict[int, int] = {}
-    for cluster in set(split_clusters(scenario)):
+    for cluster in set(_split_clusters(scenario)):
         nullable = nullable_streams(len(cluster), network.bs_antennas, network.ms_antennas)
         own = [common[cell] for cell in cluster], [private[cell] for cell in cluster]
         needed.update(zip(cluster, antennas_needed(*own, nullable), strict=True))

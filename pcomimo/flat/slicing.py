@@ -1,5 +1,7 @@
 """The slices of the flat radio's stations, mobiles and channel."""
 
+import numpy as np
+
 from pco_core.errors import InputError
 from pco_core.flat.slices import ChannelSlice, DrawnLinks, MobileSlice, Network, StationSlice
 from pco_core.limits import MAX_IN_FLIGHT_BYTES
@@ -11,7 +13,7 @@ from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.link_keys import doppler_hz, nr_link
 from pcomimo.scenarios.mistakes import mistake
-from pcomimo.slicing.neighbours import near_links
+from pcomimo.slicing.neighbours import faded_links, within
 from pcomimo.slicing.shared import Common, network_fields, station_fields
 
 
@@ -83,5 +85,8 @@ def slice_agents(scenario: Scenario, common: Common) -> dict[str, Slice]:
         slices[agent_name("ms", cell)] = MobileSlice(network, cell, scenario.control.sharpness, key)
     drawn = None
     if scenario.draws_links:
-        drawn = DrawnLinks(common.gains, near_links(scenario, common.gains, common.cells))
+        # The same links fade under every policy.
+        near = within(scenario.clusters(), common.cells)
+        np.put_along_axis(near, faded_links(scenario, common.gains, common.cells), True, 1)
+        drawn = DrawnLinks(common.gains, near)
     return slices | {"channel": _channel(scenario, network, drawn)}

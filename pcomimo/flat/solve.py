@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pcomimo import __version__
+from pcomimo.display.progress import Progress
 from pcomimo.flat.optimum.problem import pose
+from pcomimo.folders.folder import new_folder
 from pcomimo.reading import load_scenario
-from pcomimo.runs.files import write_csv, write_json
-from pcomimo.runs.folder import new_folder
-from pcomimo.runs.progress import Progress
 from pcomimo.scenarios.loading import Source, given_keys, source_warnings
 from pcomimo.scenarios.writing import resolved_toml
+from pcomimo.system.files import write_csv, write_json
+from pcomimo.version import __version__
 
 SOLUTION_FORMAT = 1
 _PLAYED_FRAMES = 1_000_000

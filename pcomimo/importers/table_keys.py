@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from pco_core.errors import InputError
-from pco_core.radios import DEFAULT_RADIO
+from pco_core.radios import RADIOS
 from pcomimo.importers.gain_table import read_gains
 from pcomimo.importers.site_groups import shared_name
 from pcomimo.importers.site_table import SiteTable, read_sites
-from pcomimo.scenarios.environments import ENVIRONMENTS
 from pcomimo.scenarios.sections import LayoutKeys
 
 _KEYS_OF_COLUMNS = {
@@ -19,36 +18,11 @@ _KEYS_OF_COLUMNS = {
     "carrier": ("layout.carrier_ghz",),
     "antennas": ("network.bs_antennas", "antennas.bs", "antennas.bs_ports"),
 }
-_PORT_COUNTS = (1, 2, 4, 8, 16, 32, 64)
 
 
 def overruled_columns(chosen: Collection[str]) -> list[str]:
     """`chosen` are the keys that the user set."""
     return [role for role, keys in _KEYS_OF_COLUMNS.items() if any(key in chosen for key in keys)]
-
-
-def _grids(antennas: str) -> tuple[str, str]:
-    """Its elements and its ports. Ports share eight rows, and elements go four rows to a port."""
-    if "x" in antennas:
-        rows, rest = antennas.split("x", 1)
-        return antennas, f"{1 if int(rows) % 4 else int(rows) // 4}x{rest}"
-    ports = int(antennas or 32)
-    rest = f"{min(max(ports // 2, 1), 8)}x{min(ports, 2)}"
-    return f"8x{rest}", f"{max(ports // 16, 1)}x{rest}"
-
-
-def _antenna_keys(given: list[str], radio: str, path: object) -> dict[str, Any]:
-    kinds = sorted({text for text in given if text})
-    if radio == DEFAULT_RADIO:
-        if kinds[1:] or not kinds[0].isdigit():
-            advice = "the flat radio needs one count; set network.bs_antennas"
-            raise InputError(f"{path}: has the antennas {', '.join(kinds)}, and {advice}")
-        return {"network.bs_antennas": int(kinds[0])}
-    for ports in (text for text in kinds if text.isdigit() and int(text) not in _PORT_COUNTS):
-        advice = "write it as rows x columns x polarisations, or set antennas.bs_ports"
-        raise InputError(f"{path}: has {ports} ports, which is no usual array; {advice}")
-    elements, port_grids = zip(*map(_grids, given), strict=True)
-    return {"antennas.bs": list(elements), "antennas.bs_ports": list(port_grids)}
 
 
 def _backhaul_sites(table: SiteTable, path: object) -> dict[str, dict[str, float]]:
@@ -64,7 +38,7 @@ def _backhaul_sites(table: SiteTable, path: object) -> dict[str, dict[str, float
 def _site_keys(
     layout: LayoutKeys, given: Mapping[str, Any], chosen: Collection[str], radio: str
 ) -> dict[str, Any]:
-    table, place = read_sites(layout), ENVIRONMENTS[layout.environment]
+    table, place = read_sites(layout), layout.place
     keys: dict[str, Any] = {"layout.cell_sites": table.site.tolist()}
     if table.site_names:
         keys["layout.site_names"] = list(table.site_names)
@@ -82,7 +56,7 @@ def _site_keys(
     if table.carrier_ghz and "carrier" not in layout.overruled_columns:
         keys["layout.carrier_ghz"] = table.carrier_ghz
     if any(antennas := list(map(str, table.columns.get("antennas", ())))):
-        keys |= _antenna_keys(antennas, radio, layout.path)
+        keys |= RADIOS[radio].load("scenario").antenna_keys(antennas, layout.path)
     own = given.get("backhaul.sites", {})
     if (links := _backhaul_sites(table, layout.path)) and isinstance(own, dict):
         keys["backhaul.sites"] = links | {

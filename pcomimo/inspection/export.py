@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from pco_core.errors import InputError
+from pcomimo.display.formatting import is_large
 from pcomimo.inspection.results import Arrays, load
 from pcomimo.reading import load_scenario
-from pcomimo.runs.files import csv_cell, csv_text, write_whole
-from pcomimo.runs.formatting import is_large
-from pcomimo.runs.verdicts import FEW_CELLS
 from pcomimo.scenarios.loading import SCENARIO_FILE
 from pcomimo.scenarios.writing import resolved_toml
+from pcomimo.summaries.verdicts import FEW_CELLS
+from pcomimo.system.files import csv_cell, csv_text, write_whole
 
 
 def _columns(arrays: Arrays) -> Iterator[tuple[str, list[Any]]]:

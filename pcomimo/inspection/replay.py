@@ -11,11 +11,11 @@ from pco_core.wire import MessageCodec
 from pcomimo.engines.deployment import Deployment
 from pcomimo.engines.job import BEGINNING, Notifier
 from pcomimo.engines.launch import launch
-from pcomimo.runs.checkpoints import Checkpoints
+from pcomimo.folders.checkpoints import Checkpoints
+from pcomimo.folders.logs import Record, read_logs
+from pcomimo.folders.reopening import check_same_keys, has_old_layout, same_inputs
+from pcomimo.folders.trace_file import recorded_messages
 from pcomimo.runs.execution import solved_job
-from pcomimo.runs.logs import Record, read_logs
-from pcomimo.runs.reopening import check_same_keys, has_old_layout, same_inputs
-from pcomimo.runs.trace_file import recorded_messages
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.loading import SCENARIO_FILE
 

@@ -9,23 +9,23 @@ from typing import Any
 
 from pco_core.errors import InputError
 from pco_core.units import bits_to_mbps
-from pcomimo.inspection.html import HEAD, MOST_ROWS, items, picture, service, table, tag
-from pcomimo.inspection.report_charts import draw_charts
-from pcomimo.inspection.results import Results, load
-from pcomimo.reading import load_scenario
-from pcomimo.runs.files import write_whole
-from pcomimo.runs.folder import SUMMARY_FILE
-from pcomimo.runs.formatting import (
+from pcomimo.display.formatting import (
     cell_label,
     flag_words,
     number,
     policy_words,
 )
-from pcomimo.runs.logs import Filter, read_logs
-from pcomimo.runs.verdicts import FEW_CELLS, FLAGS
-from pcomimo.runs.warnings import named_cells, rejudged
+from pcomimo.display.html import HEAD, MOST_ROWS, items, picture, service, table, tag
+from pcomimo.folders.folder import SUMMARY_FILE
+from pcomimo.folders.logs import Filter, read_logs
+from pcomimo.inspection.report_charts import draw_charts
+from pcomimo.inspection.results import Results, load
+from pcomimo.reading import load_scenario
 from pcomimo.scenarios.loading import SCENARIO_FILE
 from pcomimo.scenarios.writing import resolved_toml
+from pcomimo.summaries.verdicts import FEW_CELLS, FLAGS
+from pcomimo.summaries.warnings import named_cells, rejudged
+from pcomimo.system.files import write_whole
 
 _MARK = '<!doctype html>\n<html lang="en" data-generator="pcomimo report">'
 _MOST_EVENTS = 20

@@ -11,19 +11,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bs_agent.pricing.potential import grid_bits
 from pco_core.kernel import Floats
 from pco_core.radios import RADIOS
 from pco_core.units import bits_to_mbps, db_to_linear
-from pcomimo.inspection.fonts import find_fonts
-from pcomimo.inspection.maps import draw_distribution, draw_map
+from pcomimo.display import charts
+from pcomimo.display.fonts import find_fonts
+from pcomimo.display.formatting import is_large, worst_first
+from pcomimo.display.maps import draw_distribution, draw_map
 from pcomimo.inspection.results import Results
-from pcomimo.runs.formatting import is_large, worst_first
-from pcomimo.runs.verdicts import FEW_CELLS
-from pcomimo.studies import charts
+from pcomimo.summaries.verdicts import FEW_CELLS
 
 _MOST_POINTS, _MOST_LINKS, _MOST_MAPPED_LINKS = 400, 6, 60
-_WATCHED_LEVELS = (8, 16, 32, 48)
 _LINE: dict[str, Any] = {"linewidth": 1.1, "marker": ".", "markersize": 2}
 _LIMIT: dict[str, Any] = {"linestyle": "--", "linewidth": 1}
 _WIDTH_INCHES = 9.5
@@ -56,19 +54,19 @@ def _colour(index: int) -> str:
     return str(charts.style(index)["color"])
 
 
-class _Painter:
+class Painter:
     def __init__(self, results: Results) -> None:
-        self._results, self._series, self._keys = results, results.series, results.scenario
+        self.results, self._series, self._keys = results, results.series, results.scenario
         self._cells = range(
             results.scenario["layout"].get("counted_cells", results.scenario["network"]["cells"])
         )
         self._spans = np.diff(results.series["frame"], prepend=0)
         self._many, summary = len(self._cells) > FEW_CELLS, results.summary
         self._worst = worst_first(summary["cells"])[0] if summary and is_large(summary) else 0
-        self._drawn = [self._worst] if self._many else list(self._cells)
+        self.drawn = [self._worst] if self._many else list(self._cells)
         """The cells that get a curve of their own."""
 
-    def _plot(self, axes: Axes, values: Floats, **look: Any) -> None:
+    def plot(self, axes: Axes, values: Floats, **look: Any) -> None:
         """Over time. A long log is averaged down, so that the page stays small."""
         starts = np.arange(0, len(values), math.ceil(len(values) / _MOST_POINTS))
         weights = np.where(np.isnan(values), 0, self._spans)
@@ -78,14 +76,14 @@ class _Painter:
         times_s = np.maximum.reduceat(self._series["time_s"], starts)
         axes.plot(times_s, means, **_LINE | look)
 
-    def _frame(self, axes: Axes, label: str, from_zero: bool = True) -> None:
+    def label_time(self, axes: Axes, label: str, from_zero: bool = True) -> None:
         warmup_s = self._keys["warmup_frames"] * self._keys["network"]["frame_ms"] / 1e3
         axes.axvspan(0, warmup_s, color="0.94", zorder=0)
         axes.set(xlabel="Time (s)", ylabel=label, xlim=(0, self._series["time_s"][-1]))
         if from_zero:
             axes.set_ylim(-0.02 * axes.get_ylim()[1], None)
 
-    def _colour(self, cell: int) -> str:
+    def colour(self, cell: int) -> str:
         return _WORST if self._many else _colour(cell)
 
     def _spread(self, axes: Axes, values: Floats) -> None:
@@ -101,14 +99,14 @@ class _Painter:
     ) -> None:
         if self._many:
             self._spread(axes, scale * self._series[name][:, : len(self._cells)])
-        for cell in self._drawn:
-            self._plot(axes, scale * self._series[name][:, cell], color=self._colour(cell))
+        for cell in self.drawn:
+            self.plot(axes, scale * self._series[name][:, cell], color=self.colour(cell))
             if limits is not None and math.isfinite(limits[cell]):
-                axes.axhline(limits[cell], color=self._colour(cell), **_LIMIT)
-        self._frame(axes, label)
+                axes.axhline(limits[cell], color=self.colour(cell), **_LIMIT)
+        self.label_time(axes, label)
 
-    def _with_cells(self, figure: Figure, spread: bool = True) -> bytes:
-        looks: dict[str, Any] = {f"Cell {k}": {"color": self._colour(k)} for k in self._drawn}
+    def with_legend(self, figure: Figure, spread: bool = True) -> bytes:
+        looks: dict[str, Any] = {f"Cell {k}": {"color": self.colour(k)} for k in self.drawn}
         if self._many:
             looks = {f"The worst: cell {self._worst}": {"color": _WORST}}
         if self._many and spread:
@@ -144,7 +142,7 @@ class _Painter:
         return Chart("Map", caption, svg_of(figure))
 
     def mobiles(self) -> Iterator[Chart]:
-        summary = self._results.summary
+        summary = self.results.summary
         if not (summary and is_large(summary)) or summary["cells"][0]["power"] is None:
             return
         mobiles, saturated = summary["mobiles"], not summary["network"]["packets"]["delivered"]
@@ -171,32 +169,32 @@ class _Painter:
         self._by_cell(right, "bs.drop_fraction", "Dropped (%)", 100)
         caption = "Each point is a mean over the frames between two log records. The shaded "
         caption += "frames are the warm-up, which the figures leave out."
-        return Chart("Queues", caption, self._with_cells(figure))
+        return Chart("Queues", caption, self.with_legend(figure))
 
     def packet_delay(self) -> Iterator[Chart]:
-        cells = self._results.summary["cells"] if self._results.summary else []
+        cells = self.results.summary["cells"] if self.results.summary else []
         if not any(cell["packets"]["delivered"] for cell in cells):
             return
         figure, (axes,) = wide_panels(1)
-        if self._many and (network := (self._results.summary or {}).get("network")):
+        if self._many and (network := (self.results.summary or {}).get("network")):
             curve = [(ms, 100 - p) for p, ms in network["packet_delay_percentiles"] if p < 100]
             axes.plot(*zip(*curve, strict=True), color="black", marker=".", label="All packets")
             axes.legend(frameon=False)
-        for index, cell in ((index, cells[index]) for index in self._drawn):
+        for index, cell in ((index, cells[index]) for index in self.drawn):
             # A stored summary may be older than the full curve.
             few = [[p, cell["packet_delay_ms"][f"p{p}"]] for p in (50, 95, 99)]
             points = [
                 (ms, 100 - p) for p, ms in cell.get("packet_delay_percentiles", few) if p < 100
             ]
             if cell["packets"]["delivered"]:
-                axes.plot(*zip(*points, strict=True), color=self._colour(index), marker=".")
+                axes.plot(*zip(*points, strict=True), color=self.colour(index), marker=".")
             if "delay_budget_ms" in cell:
-                axes.axvline(cell["delay_budget_ms"], color=self._colour(index), **_LIMIT)
+                axes.axvline(cell["delay_budget_ms"], color=self.colour(index), **_LIMIT)
         axes.set(xlabel="Packet delay (ms)", ylabel="Packets that took longer (%)", xlim=(0, None))
         charts.log_scale(axes, "y")
         caption = "The share of packets that took longer than each delay, among those delivered "
         caption += "after the warm-up. The dashed line is the delay budget."
-        yield Chart("Packet delay", caption, self._with_cells(figure, spread=False))
+        yield Chart("Packet delay", caption, self.with_legend(figure, spread=False))
 
     def multipliers(self) -> Iterator[Chart]:
         names = [name for name in ("power", "backhaul") if f"bs.{name}_price" in self._series]
@@ -206,28 +204,7 @@ class _Painter:
                 self._by_cell(axes, f"bs.{name}_price", f"Price of {name}")
             caption = "A price rises while a station spends more than its budget. It levels off "
             caption += "when the budget is just met, and falls toward zero if some is left over."
-            yield Chart("Multipliers", caption, self._with_cells(figure))
-
-    def potential(self) -> Iterator[Chart]:
-        if (potential := self._series.get("bs.potential")) is None:
-            return
-        figure, (left, right) = wide_panels(2)
-        counts = self._results.cells.get("mobile_count", np.ones(len(self._cells)))
-        for cell in self._drawn:
-            levels_mbit = grid_bits(
-                self._keys["traffic"]["buffer_mbit"][cell] * max(counts[cell], 1)
-            )
-            left.plot(levels_mbit, potential[-1, cell], color=self._colour(cell))
-            for level in _WATCHED_LEVELS:
-                self._plot(right, potential[:, cell, level], color=self._colour(cell))
-        left.set(xlabel="Queue (Mbit)", ylabel="V at the end")
-        self._frame(right, "V at four queue lengths")
-        shares = ", ".join(f"{grid_bits(1)[level]:.0%}" for level in _WATCHED_LEVELS)
-        caption = "V is the future cost that a station expects from a queue of each length. On "
-        caption += (
-            f"the right, from the bottom up, is V at {shares} of the buffer as it is learned."
-        )
-        yield Chart("Potential function", caption, self._with_cells(figure, spread=False))
+            yield Chart("Multipliers", caption, self.with_legend(figure))
 
     def budgets(self) -> Chart:
         figure, (left, right) = wide_panels(2)
@@ -244,7 +221,7 @@ class _Painter:
         self._by_cell(right, "bs.backhaul_mbps", "Common rate (Mbit/s)", limits=budgets)
         caption = "The dashed lines are the budgets. They limit the mean over a long run, so "
         caption += "single points may lie above them."
-        return Chart("Power and backhaul", caption, self._with_cells(figure))
+        return Chart("Power and backhaul", caption, self.with_legend(figure))
 
     def _link_mbps(self, link: tuple[int, int], *meters: str) -> Floats:
         bits = sum(self._series[f"backhaul.{name}_bits"][:, *link] for name in meters)
@@ -264,15 +241,15 @@ class _Painter:
         for axes, (sender, receiver) in zip(panels, shown, strict=True):
             link, title = (sender, receiver), f"Link {sender} to {receiver}"
             capacity = self._keys["backhaul"]["capacity_mbps"][sender][receiver]
-            self._plot(axes, used[link], color=_colour(sender))
+            self.plot(axes, used[link], color=_colour(sender))
             if self._keys["backhaul"]["capacity_path"][sender][receiver]:
-                self._plot(axes, self._link_mbps(link, "traced_capacity"), color="black", **_LIMIT)
+                self.plot(axes, self._link_mbps(link, "traced_capacity"), color="black", **_LIMIT)
             elif capacity <= 5 * used[link].max():
                 axes.axhline(capacity, color="black", **_LIMIT)
             else:
                 title += f": far below its {capacity:,.6g} Mbit/s" * math.isfinite(capacity)
             axes.set_title(title, fontsize=10)
-            self._frame(axes, "Carried (Mbit/s)")
+            self.label_time(axes, "Carried (Mbit/s)")
         caption = "Shared data and control messages together. A dashed line is the link's "
         caption += "capacity, which no frame may exceed."
         caption += f" These are the {_MOST_LINKS} busiest links." * (len(links) > _MOST_LINKS)
@@ -284,10 +261,10 @@ class _Painter:
             self._by_cell(axes, f"bs.block_error_rate.{name}", f"Failed {name} blocks (%)", 100)
         caption = "The share of radiated blocks that were not decoded. Where a curve has a gap, no "
         caption += "block of that class was sent."
-        return Chart("Block errors", caption, self._with_cells(figure))
+        return Chart("Block errors", caption, self.with_legend(figure))
 
     def mcs(self) -> Iterator[Chart]:
-        harq = (self._results.summary or {}).get("network", {}).get("harq")
+        harq = (self.results.summary or {}).get("network", {}).get("harq")
         if harq and (blocks := np.array(harq["mcs_blocks"])).any():
             figure, (axes,) = wide_panels(1)
             axes.bar(range(len(blocks)), 100 * blocks / blocks.sum(), color=_colour(0))
@@ -299,16 +276,15 @@ class _Painter:
 def draw_charts(results: Results) -> list[Chart]:
     if not len(results.series["frame"]):
         return []
-    paint, radio = _Painter(results), RADIOS[results.scenario["radio"]["model"]]
-    learning = [*paint.multipliers(), *paint.potential()]
+    paint, radio = Painter(results), RADIOS[results.scenario["radio"]["model"]]
     return [
         *paint.mobiles(),
         paint.queues(),
         *paint.packet_delay(),
-        *learning,
+        *paint.multipliers(),
         paint.budgets(),
         *paint.links(),
         paint.errors(),
         *paint.mcs(),
-        *(radio.load("charts")(results.summary) if radio.charts and results.summary else ()),
+        *radio.load("charts")(paint),
     ]

@@ -14,16 +14,16 @@ from numpy.typing import NDArray
 
 from pco_core.errors import InputError
 from pco_core.protocol import agent_name
-from pcomimo.inspection.html import summary_html
+from pcomimo.display.html import summary_html
+from pcomimo.folders.folder import SUMMARY_FILE
+from pcomimo.folders.logs import COMMON_FIELDS, Record, read_logs
+from pcomimo.folders.reopening import run_folder
 from pcomimo.reading import load_scenario
-from pcomimo.runs.files import check_format
-from pcomimo.runs.folder import SUMMARY_FILE
-from pcomimo.runs.logs import COMMON_FIELDS, Record, read_logs
-from pcomimo.runs.reopening import run_folder
-from pcomimo.runs.summary import SUMMARY_FORMAT
-from pcomimo.runs.warnings import rejudged
 from pcomimo.scenarios.layout_keys import noise_dbm
 from pcomimo.scenarios.loading import SCENARIO_FILE
+from pcomimo.summaries.summary import SUMMARY_FORMAT
+from pcomimo.summaries.warnings import rejudged
+from pcomimo.system.files import check_format
 
 if TYPE_CHECKING:
     from pcomimo.inspection.frames import Frame

@@ -6,14 +6,14 @@ from typing import Any
 
 from pcomimo.engines.job import Notifier
 from pcomimo.engines.launch import make_job
+from pcomimo.folders.policy_copy import read_policies
+from pcomimo.folders.reopening import run_folder
+from pcomimo.inputs import InputReader, Inputs
 from pcomimo.inspection.message_values import describe
 from pcomimo.inspection.outcomes import BlockOutcomes
 from pcomimo.inspection.replay import Frames, messages_of
 from pcomimo.reading import load_scenario
 from pcomimo.runs.frame_span import traced_span
-from pcomimo.runs.inputs import InputReader, Inputs
-from pcomimo.runs.policy_copy import read_policies
-from pcomimo.runs.reopening import run_folder
 from pcomimo.scenarios.loading import SCENARIO_FILE
 
 

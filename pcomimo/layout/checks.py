@@ -10,7 +10,6 @@ from pcomimo.importers.radio_columns import same_band
 from pcomimo.importers.site_table import read_sites
 from pcomimo.layout.drops import drop_reach_m, spacing_m
 from pcomimo.layout.geometry import Geometry, Mobiles, Sectors
-from pcomimo.scenarios.environments import ENVIRONMENTS
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.mistakes import listed
 from pcomimo.scenarios.planner_keys import MOBILE_PREFIX, entries_for
@@ -37,7 +36,7 @@ def _coverage(keys: LayoutKeys, snrs_db: Floats) -> Iterator[str]:
 
 
 def _spacing(keys: LayoutKeys, sectors: Sectors, mobiles: Mobiles) -> Iterator[str]:
-    place, sites_m = ENVIRONMENTS[keys.environment], sectors.sites().position_m
+    place, sites_m = keys.place, sectors.sites().position_m
     model = f"the {keys.environment} model holds to {place.range_m / 1e3:g} km"
     if (apart_m := spacing_m(sectors) or 0) > place.range_m:
         yield (
@@ -59,10 +58,11 @@ def _spacing(keys: LayoutKeys, sectors: Sectors, mobiles: Mobiles) -> Iterator[s
 
 
 def _antennas(keys: LayoutKeys, sectors: Sectors) -> Iterator[str]:
-    if (low := np.count_nonzero(sectors.height_m < 10)) and keys.environment != "umi":
+    least_m = keys.place.least_site_height_m
+    if low := np.count_nonzero(sectors.height_m < least_m):
         yield (
-            f"{low} antennas are under 10 m high, and the {keys.environment} model is for those "
-            "above the roofs."
+            f"{low} antennas are under {least_m} m high, and the {keys.environment} model is for "
+            "those above the roofs."
         )
     tilts_deg = np.array(keys.tilt_deg)
     if upward := np.count_nonzero(tilts_deg < 0):

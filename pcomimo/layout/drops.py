@@ -11,7 +11,6 @@ from pco_core.sight import Sight
 from pcomimo.importers.site_table import SiteTable
 from pcomimo.layout.geometry import Antennas, Geometry, Mobiles, Sectors
 from pcomimo.layout.sight import SightDraws
-from pcomimo.scenarios.environments import ENVIRONMENTS
 from pcomimo.scenarios.sections import LayoutKeys
 
 _SIXTH = np.exp(1j * np.pi / 3)
@@ -27,7 +26,7 @@ def sector_azimuths_deg(sectors: int) -> Floats:
 def sectors_at(keys: LayoutKeys, table: SiteTable) -> Sectors:
     """With the keys' heights and azimuths, where the table has none."""
     site, position_m, height_m, azimuth_deg = table[:4]
-    usual_m = keys.site_height_m or ENVIRONMENTS[keys.environment].site_height_m
+    usual_m = keys.site_height_m or keys.place.site_height_m
     height_m = (
         np.full(len(site), usual_m) if height_m is None else np.nan_to_num(height_m, nan=usual_m)
     )
@@ -55,7 +54,7 @@ def by_received_power(geometry: Geometry, powers_db: Floats) -> Geometry:
 
 
 def least_distance_m(keys: LayoutKeys) -> float:
-    return keys.least_distance_m or ENVIRONMENTS[keys.environment].least_distance_m
+    return keys.least_distance_m or keys.place.least_distance_m
 
 
 def _drop(
@@ -101,7 +100,7 @@ def images_of(keys: LayoutKeys) -> Complexes:
     """Where a grid that wraps round is repeated, itself first."""
     if keys.model != "hexagonal":
         return np.zeros(1, complex)
-    distance_m = keys.site_distance_m or ENVIRONMENTS[keys.environment].site_distance_m
+    distance_m = keys.site_distance_m or keys.place.site_distance_m
     return np.asarray(distance_m * np.append(0, (keys.rings + 1 + keys.rings * _SIXTH) * _TURNS))
 
 
@@ -109,7 +108,7 @@ def hexagonal_drop(
     random: np.random.Generator, keys: LayoutKeys, antennas: Antennas, mobiles_per_cell: int
 ) -> Geometry:
     """With wrap-around, and the same number of mobiles in every cell."""
-    place, rings = ENVIRONMENTS[keys.environment], keys.rings
+    place, rings = keys.place, keys.rings
     distance_m, steps = keys.site_distance_m or place.site_distance_m, range(-rings, rings + 1)
     grid = [i + j * _SIXTH for i, j in product(steps, steps) if abs(i + j) <= rings]
     grid.sort(key=lambda site: (round(abs(site), 6), round(np.angle(site, deg=True)) % 360))
@@ -138,7 +137,7 @@ def spacing_m(sectors: Sectors) -> float | None:
 
 def drop_reach_m(keys: LayoutKeys, sectors: Sectors) -> float:
     """Sites too far apart for the model are taken as so many towns, each of the usual size."""
-    place, distance_m = ENVIRONMENTS[keys.environment], spacing_m(sectors)
+    place, distance_m = keys.place, spacing_m(sectors)
     if distance_m is None or distance_m > place.range_m:
         distance_m = place.site_distance_m
     return float((keys.site_distance_m or max(distance_m, 3 * least_distance_m(keys))) / 3**0.5)

@@ -8,7 +8,6 @@ from pcomimo.importers.places import MobileTable
 from pcomimo.layout.drops import attached, images_of, least_distance_m
 from pcomimo.layout.geometry import Antennas, Geometry, Mobiles, Sectors
 from pcomimo.layout.sight import SightDraws
-from pcomimo.scenarios.environments import ENVIRONMENTS
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.planner_keys import Hotspot
@@ -37,7 +36,7 @@ def _in_spot(
         else spot.centre
     )
     sites_m, size = resolved(geometry.sectors).position_m, _TRIES * max(count, 1)
-    if (away_m := abs(sites_m - centre_m).min()) > ENVIRONMENTS[keys.environment].range_m:
+    if (away_m := abs(sites_m - centre_m).min()) > keys.place.range_m:
         raise refusal(f"is {away_m / 1e3:,.0f} km from the nearest site")
     tried_m = centre_m + spot.radius_m * np.sqrt(random.random(size)) * np.exp(
         2j * np.pi * random.random(size)

@@ -1,1 +1,1 @@
-"""What belongs to the OFDM radio alone."""
+"""The OFDM radio's defaults, traced paths, slices, figures and learning agent."""

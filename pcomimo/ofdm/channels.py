@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from pco_core.errors import InputError
 from pco_core.kernel import Complex64s, Floats
+from pcomimo.inputs import Inputs
 from pcomimo.layout.building import mobile_rows
 from pcomimo.ofdm.layout import links_of
-from pcomimo.runs.inputs import Inputs
 from pcomimo.runs.runner import PolicyChoice, checked_inputs
 from pcomimo.scenarios.loading import Source
 from pcomimo.scenarios.mistakes import mistake

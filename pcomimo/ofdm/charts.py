@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 
-from pcomimo.inspection.report_charts import Chart, svg_of, wide_panels
-from pcomimo.studies import charts
+from pcomimo.display import charts
+from pcomimo.inspection.report_charts import Chart, Painter, svg_of, wide_panels
 
 
 def _slot(slot: Mapping[str, Any]) -> Chart:
@@ -31,9 +31,9 @@ def _slot(slot: Mapping[str, Any]) -> Chart:
     return Chart("A slot", caption + "The numbers are mobiles.", svg_of(figure))
 
 
-def draw_charts(summary: Mapping[str, Any]) -> Iterator[Chart]:
-    network = summary["network"]
-    if not network["fullest_slot"]:
+def draw_charts(paint: Painter) -> Iterator[Chart]:
+    network = (paint.results.summary or {}).get("network", {})
+    if not network.get("fullest_slot"):
         return
     yield _slot(network["fullest_slot"])
     figure, panels = wide_panels(2)

@@ -7,10 +7,10 @@ import numpy as np
 
 from bs_agent.ofdm.tally import layer_figures
 from pco_core.ofdm.messages import GRANT, beam_places
-from pcomimo.runs.planner_figures import edge_and_geometric_mean
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.link_keys import nr_link
+from pcomimo.summaries.planner_figures import edge_and_geometric_mean
 
 
 def _fullest_slot(

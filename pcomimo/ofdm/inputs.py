@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from pcomimo.inputs import Inputs
 from pcomimo.ofdm.memory import needed_bytes
 from pcomimo.ofdm.paths_file import read_paths
-from pcomimo.runs.inputs import Inputs
 from pcomimo.scenarios.fields import resolved
 
 _MOST_NAMED = 10

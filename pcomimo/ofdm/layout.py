@@ -49,7 +49,7 @@ class Antennas:
         gains = np.zeros((len(sight.clear), len(panels)))
         for site in range(sight.clear.shape[1]):
             for chosen, clusters in by_condition(
-                keys.environment, keys.carrier_ghz, sight.at((..., site))
+                keys.place, keys.carrier_ghz, sight.at((..., site))
             ):
                 for cell in np.flatnonzero(sectors.site == site):
                     gains[chosen, cell] = port_gains(clusters, panels[cell], mobile)
@@ -92,7 +92,7 @@ def mobile_figures(scenario: Scenario, geometry: Geometry) -> dict[str, Any]:
         return figures
     for mobiles in np.array_split(np.arange(count), count // _LINKS_AT_ONCE + 1):
         sight = geometry.sight.at((mobiles, geometry.sectors.site[geometry.cells[mobiles]]))
-        for chosen, clusters in by_condition(keys.environment, keys.carrier_ghz, sight):
+        for chosen, clusters in by_condition(keys.place, keys.carrier_ghz, sight):
             for name, values in spreads(clusters).items():
                 figures[name][mobiles[chosen]] = values
     return figures
@@ -104,7 +104,7 @@ def links_of(scenario: Scenario, geometry: Geometry) -> ClusteredLinks | TracedL
     if geometry.sight and geometry.sectors and geometry.mobiles:
         speeds = resolved(channel.car_speed_kmh), resolved(channel.speed_kmh)
         return ClusteredLinks(
-            environment=keys.environment,
+            environment=keys.place,
             carrier_ghz=keys.carrier_ghz,
             sight=geometry.sight,
             sites=geometry.sectors.site,

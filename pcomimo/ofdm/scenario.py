@@ -5,15 +5,44 @@ from contextlib import suppress
 from typing import Any
 
 from pco_core import limits
+from pco_core.errors import InputError
 from pco_core.ofdm.panels import Grid
-from pcomimo.ofdm.keys import checked_grid
-from pcomimo.scenarios.environments import ENVIRONMENTS
 from pcomimo.scenarios.fields import as_list, resolved
 from pcomimo.scenarios.keys import KEYS, Scenario
 from pcomimo.scenarios.link_keys import nr_link, nr_mistakes
 from pcomimo.scenarios.mistakes import mistake, refuse
+from pcomimo.scenarios.ofdm.keys import checked_grid
 
 _MOST_SUBBANDS = 64
+_PORT_COUNTS = (1, 2, 4, 8, 16, 32, 64)
+
+
+def _grids(antennas: str) -> tuple[str, str]:
+    """Its elements and its ports. Ports share eight rows, and elements go four rows to a port."""
+    if "x" in antennas:
+        rows, rest = antennas.split("x", 1)
+        return antennas, f"{1 if int(rows) % 4 else int(rows) // 4}x{rest}"
+    ports = int(antennas or 32)
+    rest = f"{min(max(ports // 2, 1), 8)}x{min(ports, 2)}"
+    return f"8x{rest}", f"{max(ports // 16, 1)}x{rest}"
+
+
+def antenna_keys(column: list[str], path: object) -> dict[str, Any]:
+    """What a table's column of antennas sets."""
+    for ports in sorted(text for text in column if text.isdigit()):
+        if int(ports) not in _PORT_COUNTS:
+            advice = "write it as rows x columns x polarisations, or set antennas.bs_ports"
+            raise InputError(f"{path}: has {ports} ports, which is no usual array; {advice}")
+    elements, port_grids = zip(*map(_grids, column), strict=True)
+    return {"antennas.bs": list(elements), "antennas.bs_ports": list(port_grids)}
+
+
+def most_neighbours(scenario: Scenario) -> int:
+    return limits.MAX_CLUSTER_CELLS
+
+
+def peak_warning(policy: str, excess_db: float) -> str:
+    return ": the peak has no effect, as this radio keeps to the budget in every slot."
 
 
 def starting_keys(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -38,7 +67,7 @@ def defaults(scenario: Scenario) -> dict[str, Any]:
     refuse(nr_mistakes(scenario))
     blocks = nr_link(scenario).resource_blocks
     return {
-        "channel.car_speed_kmh": ENVIRONMENTS[scenario.layout.environment].car_speed_kmh,
+        "channel.car_speed_kmh": scenario.layout.place.car_speed_kmh,
         "radio.subband_prbs": 4 if blocks <= 72 else 8 if blocks <= 144 else 16,
     }
 

@@ -17,7 +17,7 @@ from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.layout_keys import noise_dbm
 from pcomimo.scenarios.link_keys import nr_link
-from pcomimo.slicing.neighbours import strongest_links
+from pcomimo.slicing.neighbours import faded_links
 from pcomimo.slicing.shared import Common, network_fields, station_fields
 
 _MOBILE_POWER_DBM, _SOUNDING_GAIN_DB = 23, 9
@@ -69,12 +69,10 @@ def _sounding_noise(scenario: Scenario, own_gains: Floats) -> Floats:
 
 
 def slice_agents(scenario: Scenario, common: Common) -> dict[str, Slice]:
-    network, measured = _network(scenario, common), scenario.cooperation.measured_cells
+    network = _network(scenario, common)
     powers = np.array(network.powers)
     snrs, everyone = common.gains * powers, np.arange(len(common.cells))
-    near = strongest_links(
-        scenario, common.gains, common.cells, max(scenario.layout.faded_links, measured)
-    )
+    near = faded_links(scenario, common.gains, common.cells)
     slices: dict[str, Slice] = {}
     for cell in range(network.cells):
         slices[agent_name("bs", cell)] = StationSlice(

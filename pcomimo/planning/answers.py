@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from statistics import median_high
 
+from pcomimo.display.formatting import number
 from pcomimo.planning import gains
 from pcomimo.planning.findings import Findings, change_in
 from pcomimo.planning.gains import SMALL_CHANGE, Change
 from pcomimo.planning.links import Links
 from pcomimo.planning.wording import NO_LINKS, effect, effects, link_effects, spread, untold
-from pcomimo.runs.formatting import number
 from pcomimo.scenarios.mistakes import counted, listed
 
 QUESTIONS = (

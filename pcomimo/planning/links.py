@@ -9,9 +9,9 @@ from functools import cached_property
 from pcomimo.planning import gains
 from pcomimo.planning.findings import Findings, change_in
 from pcomimo.planning.gains import ALL_TRAFFIC, Change, Seeds, in_service
-from pcomimo.runs.planner_figures import sent_bits
 from pcomimo.scenarios.fields import resolved
 from pcomimo.studies.estimates import Row
+from pcomimo.summaries.planner_figures import sent_bits
 
 JUDGED = ("site_gain_if_upgraded", "served_gain_if_upgraded")
 _LEAST_SHARE = 0.1

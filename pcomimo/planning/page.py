@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pcomimo.inspection.html import HEAD, items, picture, table, tag
+from pcomimo.display.formatting import number, percent
+from pcomimo.display.html import HEAD, items, picture, table, tag
 from pcomimo.planning import pictures
 from pcomimo.planning.findings import Findings, change_in
 from pcomimo.planning.steps import STEPS
 from pcomimo.planning.wording import spread
-from pcomimo.runs.files import write_csv, write_json, write_whole
-from pcomimo.runs.formatting import number, percent
 from pcomimo.studies.estimates import Row
+from pcomimo.system.files import write_csv, write_json, write_whole
 
 Cells = Sequence[Mapping[str, Any]]
 

@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from pcomimo.inspection.fonts import can_draw, names_or_numbers
-from pcomimo.inspection.maps import LONGEST_NAME, name_sites
+from pcomimo.display import charts
+from pcomimo.display.fonts import can_draw, names_or_numbers
+from pcomimo.display.maps import LONGEST_NAME, name_sites
 from pcomimo.inspection.report_charts import Chart, svg_of, wide_panels
 from pcomimo.planning import gains
 from pcomimo.planning.findings import Findings, change_in
 from pcomimo.planning.links import clear_gain
 from pcomimo.planning.steps import STEPS
-from pcomimo.studies import charts
 from pcomimo.studies.estimates import Row
 
 _LINK_COLOUR = "#D55E00"

@@ -16,12 +16,12 @@ from pcomimo.planning.gains import ALL_TRAFFIC, Seeds
 from pcomimo.planning.links import Links
 from pcomimo.planning.page import write_plan
 from pcomimo.planning.steps import SCHEDULERS, Runs
-from pcomimo.runs.streams import say
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.loading import Source, flat_keys, given_keys, source_warnings, with_shortcuts
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.studies.store import STUDY_FORMAT, Run, Store, claimed, mark_folder
 from pcomimo.studies.tasks import run_missing
+from pcomimo.system.streams import say
 
 _Name = TypeVar("_Name", bound=Hashable)
 

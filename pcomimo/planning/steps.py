@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from pco_core.errors import InputError
+from pcomimo.inputs import InputReader
 from pcomimo.planning.gains import MOST_SEEDS
 from pcomimo.reading import load_scenario
-from pcomimo.runs.inputs import InputReader
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.loading import chosen_keys, with_entries_joined
 from pcomimo.scenarios.services import by_service

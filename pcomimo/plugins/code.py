@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 _CLASS_MAKERS = ("_make_skeleton_class", "_make_skeleton_enum")
+_MOVED = {("pcomimo.envs.agent", "Agent"): ("pcomimo.flat.learning", "Agent")}
+"""Classes that older checkpoints know by another name."""
 
 
 class _Freezer(cloudpickle.Pickler):  # type: ignore[misc]
@@ -26,7 +28,7 @@ class _Freezer(cloudpickle.Pickler):  # type: ignore[misc]
 
 class _Thawer(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
-        found = super().find_class(module, name)
+        found = super().find_class(*_MOVED.get((module, name), (module, name)))
         if not (module.startswith("cloudpickle") and name in _CLASS_MAKERS):
             return found
         # Given a class's tracking id, cloudpickle reuses the class. Cells in one process would

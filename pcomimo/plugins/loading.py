@@ -16,11 +16,11 @@ import cloudpickle
 
 from pco_core.errors import InputError, raised_words
 from pco_core.limits import MAX_BID_NUMBERS
-from pcomimo.engines.release import PACKAGES
 from pcomimo.plugins.code import PolicyCode
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.nearest import suggestion
 from pcomimo.scenarios.sections import PASSED_CLASS
+from pcomimo.system.release import PACKAGES
 
 _MODULE_NAME = "pcomimo_plugin"
 _READS = re.compile(rb"\b(open|load\w*|read(_\w+)?|\w*from(txt|file)|getenv)\(|\benviron\b")

@@ -1,1 +1,1 @@
-"""Running a scenario, and the folder and summary that it leaves."""
+"""Starting or resuming a run, and following it to its end."""

@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 from pco_core.errors import InputError, RunError
 from pco_core.limits import CHECKPOINT_S
 from pco_core.protocol import agent_name
+from pcomimo.display.progress import Progress
 from pcomimo.engines.deployment import Deployment
 from pcomimo.engines.job import BEGINNING, Checkpoint, Fault, Job, Notifier, Stretch
 from pcomimo.engines.launch import launch, make_job
-from pcomimo.engines.memory import check_memory
-from pcomimo.runs.folder import RunFolder
-from pcomimo.runs.inputs import Inputs
-from pcomimo.runs.progress import Progress
+from pcomimo.folders.folder import RunFolder
+from pcomimo.inputs import Inputs
 from pcomimo.runs.returned import Summary
-from pcomimo.runs.signals import StopSignals
-from pcomimo.runs.summary import summarise
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.mistakes import mistake
+from pcomimo.summaries.summary import summarise
+from pcomimo.system.memory import check_memory
+from pcomimo.system.signals import StopSignals
 
 
 class Options(NamedTuple):

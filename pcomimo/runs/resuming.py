@@ -11,22 +11,22 @@ from pco_core.errors import InputError
 from pco_core.limits import CHECKPOINT_S
 from pcomimo.engines.deployment import checked_deployment
 from pcomimo.engines.job import BEGINNING
+from pcomimo.folders.checkpoints import Checkpoints
+from pcomimo.folders.folder import RUN_SUBFOLDERS, SUMMARY_FILE, RunFolder
+from pcomimo.folders.logs import read_logs
+from pcomimo.folders.reopening import check_same_keys, has_old_layout, run_folder, same_inputs
+from pcomimo.folders.trace_file import TRACE_FILE
 from pcomimo.reading import load_scenario
-from pcomimo.runs.checkpoints import Checkpoints
 from pcomimo.runs.execution import Options, execute
-from pcomimo.runs.files import check_format, writing
-from pcomimo.runs.folder import RUN_SUBFOLDERS, SUMMARY_FILE, RunFolder
-from pcomimo.runs.locks import locked
-from pcomimo.runs.logs import read_logs
-from pcomimo.runs.reopening import check_same_keys, has_old_layout, run_folder, same_inputs
 from pcomimo.runs.returned import Summary
 from pcomimo.runs.runner import origin_of
-from pcomimo.runs.streams import say
-from pcomimo.runs.summary import SUMMARY_FORMAT
-from pcomimo.runs.trace_file import TRACE_FILE
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.loading import SCENARIO_FILE, with_shortcuts
 from pcomimo.scenarios.mistakes import mistake
+from pcomimo.summaries.summary import SUMMARY_FORMAT
+from pcomimo.system.files import check_format, writing
+from pcomimo.system.locks import locked
+from pcomimo.system.streams import say
 
 
 def _whole_summary(path: Path, frames: int) -> dict[str, Any] | None:

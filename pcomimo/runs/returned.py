@@ -27,7 +27,7 @@ class Summary(dict[str, Any]):
         }
 
     def _repr_html_(self) -> str:
-        from pcomimo.inspection.html import summary_html
+        from pcomimo.display.html import summary_html
 
         return summary_html(self)
 

@@ -9,13 +9,13 @@ from typing import Any
 from pco_core.errors import InputError
 from pco_core.limits import CHECKPOINT_S
 from pcomimo.engines.deployment import checked_deployment
+from pcomimo.folders.checkpoints import Origin
+from pcomimo.folders.folder import RUN_SUBFOLDERS, RunFolder, new_folder
+from pcomimo.inputs import InputReader, Inputs, check_parameters_are_read
 from pcomimo.plugins.loading import PassedClasses
 from pcomimo.reading import load_scenario
-from pcomimo.runs.checkpoints import Origin
 from pcomimo.runs.execution import Options, execute
-from pcomimo.runs.folder import RUN_SUBFOLDERS, RunFolder, new_folder
 from pcomimo.runs.frame_span import traced_span
-from pcomimo.runs.inputs import InputReader, Inputs, check_parameters_are_read
 from pcomimo.runs.returned import Summary
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.loading import Source, source_warnings, with_shortcuts

@@ -1,1 +1,1 @@
-"""Scenarios: reading them, and writing them back."""
+"""Scenarios: their keys and presets, read, checked and written back."""

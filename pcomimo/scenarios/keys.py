@@ -1,19 +1,21 @@
 """The table of keys: the shared sections, with what each radio and its policies add to them."""
 
 import inspect
+from collections.abc import Sequence
 from functools import cache
 from typing import Annotated, Any, get_args
 
 from pydantic import Field
 
 from pco_core import limits
+from pco_core.neighbourhoods import Sets, grouped
 from pco_core.radios import PLUG_IN, Policy
-from pcomimo.flat.keys import FlatChannelKeys, FlatPhyKeys, FlatPowerKeys
-from pcomimo.flat.policy_keys import FlatControlKeys
-from pcomimo.ofdm.keys import AntennaKeys, CsiKeys, OfdmChannelKeys, OfdmRadioKeys
 from pcomimo.scenarios import sections
 from pcomimo.scenarios.conditions import ReadIf
 from pcomimo.scenarios.fields import Frames, Section, Seed, Whole, key, per_cell
+from pcomimo.scenarios.flat.keys import FLAT_CONDITIONS, FlatChannelKeys, FlatPhyKeys, FlatPowerKeys
+from pcomimo.scenarios.flat.policy_keys import FlatControlKeys
+from pcomimo.scenarios.ofdm.keys import AntennaKeys, CsiKeys, OfdmChannelKeys, OfdmRadioKeys
 from pcomimo.scenarios.sections import (
     BackhaulKeys,
     CooperationKeys,
@@ -95,6 +97,32 @@ class Scenario(Section):
         large = self.network.mobiles_per_cell > 1 or self.network.cells > limits.MAX_CLUSTER_CELLS
         return self.layout.given or large
 
+    def clusters(self) -> Sets:
+        """For each cell, its fixed cluster. A cell that no list names is alone."""
+        setting, cells = self.cooperation.clusters, range(self.network.cells)
+        if setting == "all":
+            return grouped([0] * len(cells))
+        if setting == "site":
+            return grouped(self.layout.cell_sites or cells)
+        lists = () if setting == "none" else setting
+        return grouped([next((own for own in lists if cell in own), cell) for cell in cells])
+
+    def working_clusters(self) -> Sets:
+        """Those in which the policies work. A cell whose policy has no use for one leaves it."""
+        if self.overlapping:
+            return grouped(range(self.network.cells))
+        traits = (self.traits_of(self.control.policy_of(k)) for k in range(self.network.cells))
+        pairs = enumerate(zip(self.clusters(), traits, strict=True))
+        return grouped([cluster[0] if own.in_clusters else -1 - k for k, (cluster, own) in pairs])
+
+    def has_links_between(self, labels: Sequence[int]) -> bool:
+        """Whether any cells with different labels cooperate."""
+        if not self.overlapping:
+            return any(len({labels[k] for k in own}) > 1 for own in set(self.working_clusters()))
+        talks = not all(traits.silent for traits in self.traits if traits.overlapping)
+        meets = self.cooperation.clusters != "none" and self.cooperation.measured_cells > 1
+        return talks and meets and len(set(labels)) > 1
+
 
 SECTIONS: dict[str, type[Section]] = {
     name: field.annotation
@@ -123,4 +151,4 @@ def conditions_of(name: str) -> list[ReadIf]:
     classes = SECTIONS[section].__mro__ if section else ()
     declaring = next((c for c in classes if field in inspect.get_annotations(c)), Section)
     own = [part for part in KEYS[name].metadata if isinstance(part, ReadIf)]
-    return [*vars(declaring).get("READ_IF", ()), *own]
+    return [*vars(declaring).get("READ_IF", ()), *own, *FLAT_CONDITIONS.get(name, ())]

@@ -8,7 +8,6 @@ import numpy as np
 from pco_core import limits
 from pco_core.kernel import Flags
 from pco_core.units import linear_to_db
-from pcomimo.scenarios.environments import ENVIRONMENTS
 from pcomimo.scenarios.keys import KEYS, Scenario
 from pcomimo.scenarios.mistakes import mistake, show
 from pcomimo.scenarios.nearest import suggestion
@@ -41,14 +40,12 @@ def with_layout_defaults(
         return
     keys["layout"]["cell_sites"] = cell_sites(layout, scenario.network.cells)
     if layout.model in ("hexagonal", "sites"):
-        place = ENVIRONMENTS[layout.environment]
+        place = layout.place
         chosen = {name for name, value in given["layout"].items() if value is not None}
         for name in {"tilt_deg", "car_fraction", "indoor_fraction"} - chosen:
             keys["layout"][name] = getattr(place, name)
     keys["backhaul"].setdefault("budget_mbps", float("inf"))
-    power.setdefault(
-        "budget_dbm", [ENVIRONMENTS[layout.environment].power_dbm] * scenario.network.cells
-    )
+    power.setdefault("budget_dbm", [layout.place.power_dbm] * scenario.network.cells)
     for name in (name for name in DERIVED_POWERS if f"{name}m" in power):
         power[name] = [dbm - noise_dbm(scenario) for dbm in power[f"{name}m"]]
 

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, ValidationInfo
 
 from pco_core import limits
+from pco_core.environments import ENVIRONMENTS
+from pco_core.environments.environment import Environment
 from pco_core.radios import DEFAULT_RADIO, RADIOS, Radio, policy_names
-from pcomimo.scenarios.clusters import has_links_between
 from pcomimo.scenarios.conditions import ReadIf, read_with
 from pcomimo.scenarios.fields import (
     Column,
@@ -94,7 +95,6 @@ SizeUnit = Literal[
 
 
 _FILE = read_with("channel.model", "file", "paths")
-_NR = ReadIf("on NR links", lambda s: s.phy.link == "nr" or s.radio.model != DEFAULT_RADIO)
 
 
 def _traffic_is(model: str) -> ReadIf:
@@ -113,13 +113,6 @@ _LAYOUT = read_with("layout.model", "hexagonal", "sites", "gains", "paths")
 _PRICED = ReadIf(
     "by priced, and policies like it",
     lambda s: any(t.overlapping and not t.silent for t in s.traits),
-)
-_OUTER_LOOP = ReadIf(
-    "by policies with an outer loop",
-    lambda s: (
-        s.radio.model != DEFAULT_RADIO
-        or {"olla", "max-weight", "independent", "priced"} & {*s.control.policies}
-    ),
 )
 _DROPPED = ReadIf(
     "where no file lists the mobiles",
@@ -149,25 +142,17 @@ _MEASURED = ReadIf(
         s.overlapping or (s.draws_links and s.cooperation.measured_cells > s.layout.faded_links)
     ),
 )
-_SCHEDULED = ReadIf(
-    "by policies other than priced, which has its own rule",
-    lambda s: (
-        s.radio.model != DEFAULT_RADIO
-        or s.control.policies != ("priced",)
-        or "own-schedule" in s.control.priced_without
-    ),
-)
 _PLUG_IN = ReadIf("by plug-ins", lambda s: s.control.plugged_in)
 _PACKETS = ReadIf(
     "for traffic that has packets",
     lambda s: s.traffic.models != {"full-buffer"} or s.overlapping,
 )
-_LINKED = ReadIf("where stations cooperate", lambda s: has_links_between(s, range(s.network.cells)))
+_LINKED = ReadIf("where stations cooperate", lambda s: s.has_links_between(range(s.network.cells)))
 _BETWEEN_SITES = ReadIf(
     "as a matrix, or where different sites cooperate",
     lambda s: (
         isinstance(s.backhaul.latency_ms, tuple)
-        or has_links_between(s, s.layout.cell_sites or range(s.network.cells))
+        or s.has_links_between(s.layout.cell_sites or range(s.network.cells))
     ),
 )
 _UNTRACED = ReadIf(
@@ -239,7 +224,7 @@ class LayoutKeys(Section):
     reference_dbm: Annotated[Annotated[Real, between(-100, 100)] | None, _GAINS] = key(
         None, "The power sent, which turns a table of received levels into gains"
     )
-    environment: Annotated[Literal["uma", "umi", "rma"], _MAP] = key(
+    environment: Annotated[Literal[*ENVIRONMENTS], _MAP] = key(  # type: ignore[valid-type]
         "uma", "TR 38.901's urban macro, urban micro or rural macro"
     )
     rings: Annotated[Whole, between(0, 12), _GRID] = key(1, "Rings of sites round the first")
@@ -286,6 +271,10 @@ class LayoutKeys(Section):
     )
 
     @property
+    def place(self) -> Environment:
+        return ENVIRONMENTS[self.environment]
+
+    @property
     def sites(self) -> tuple[str, ...]:
         """Their names, or else their numbers."""
         return self.site_names or tuple(map(str, range(max(self.cell_sites or (-1,)) + 1)))
@@ -320,10 +309,10 @@ class PhyKeys(Section):
     max_rate: Annotated[Unbounded, Field(ge=0.01)] = key(
         math.inf, "The most bit/s/Hz that a stream carries"
     )
-    mcs_table: Annotated[Whole, between(1, 2), _NR] = key(
+    mcs_table: Annotated[Whole, between(1, 2)] = key(
         2, "TS 38.214's table 1, up to 64QAM, or table 2, up to 256QAM"
     )
-    harq_transmissions: Annotated[Whole, between(1, 16), _NR] = key(
+    harq_transmissions: Annotated[Whole, between(1, 16)] = key(
         4, "How often a block is sent before its bits go back to the queue"
     )
 
@@ -467,13 +456,13 @@ class ControlKeys(Section):
         {}, "Keyword arguments for a plug-in's __init__, such as {margin = 0.5}"
     )
     scheduler: Annotated[
-        Literal["proportional-fair", "shortest-first", "round-robin"], _SEVERAL, _SCHEDULED
+        Literal["proportional-fair", "shortest-first", "round-robin"], _SEVERAL
     ] = key("proportional-fair", "Which of a cell's mobiles is served in a frame")
     threshold_mbit: PerCell[Mbit] | None = key(
         None, "The queue length of the threshold cost; by default half the buffer"
     )
-    block_error_target: Annotated[PerCell[Annotated[Real, between(0.0001, 0.9)]], _OUTER_LOOP] = (
-        key(0.1, "The share of blocks that the outer loop lets fail")
+    block_error_target: PerCell[Annotated[Real, between(0.0001, 0.9)]] = key(
+        0.1, "The share of blocks that the outer loop lets fail"
     )
 
     @property

@@ -1,17 +1,12 @@
 """Who hears whom, and who deals with whom."""
 
-import math
-
 import numpy as np
 
 from pco_core.errors import InputError
 from pco_core.kernel import Flags, Floats, Ints
-from pco_core.limits import MAX_CHANNEL_ENTRIES, MAX_CLUSTER_CELLS
 from pco_core.neighbourhoods import Neighbourhoods, Sets
-from pco_core.radios import DEFAULT_RADIO
 from pco_core.units import db_to_linear
 from pcomimo.layout.geometry import Geometry
-from pcomimo.scenarios.clusters import clusters_of, working_clusters
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.layout_keys import joined_cells
 
@@ -32,13 +27,23 @@ def _received(scenario: Scenario, gains: Floats) -> Floats:
     return gains * 10 ** ((powers_db - powers_db.max()) / 10) if scenario.layout.given else gains
 
 
+def _ranking(gains: Floats, cells: Ints) -> Ints:
+    own = np.arange(gains.shape[1]) == cells[:, None]
+    return np.argsort(-np.where(own, np.inf, gains), 1, kind="stable")
+
+
 def _strongest(gains: Floats, cells: Ints, count: int) -> Flags:
     """Each mobile's own link, and its strongest others."""
-    ranked = np.where(np.arange(gains.shape[1]) == cells[:, None], np.inf, gains)
-    return np.asarray(np.argsort(np.argsort(-ranked, 1, kind="stable"), 1) < count)
+    return np.asarray(np.argsort(_ranking(gains, cells), 1) < count)
 
 
-def _within(clusters: Sets, cells: Ints) -> Flags:
+def faded_links(scenario: Scenario, gains: Floats, cells: Ints) -> Ints:
+    """[mobile, link]: its own cell, and then the others that it receives best."""
+    count = max(scenario.layout.faded_links, scenario.cooperation.measured_cells)
+    return np.ascontiguousarray(_ranking(_received(scenario, gains), cells)[:, :count])
+
+
+def within(clusters: Sets, cells: Ints) -> Flags:
     """[mobile, bs]: whether the station is in the mobile's cluster."""
     firsts = np.array([cluster[0] for cluster in clusters])
     return np.asarray(firsts[cells, None] == firsts)
@@ -49,10 +54,7 @@ def _by_station(links: Flags) -> Sets:
 
 
 def _check_neighbours(scenario: Scenario, counts: Ints) -> None:
-    """A station that pools its neighbours' CSIT has arrays that grow with their square."""
-    antennas = scenario.network.bs_antennas * scenario.network.ms_antennas
-    most = min(MAX_CLUSTER_CELLS, math.isqrt(MAX_CHANNEL_ENTRIES // antennas))
-    most = most if scenario.radio.model == DEFAULT_RADIO else MAX_CLUSTER_CELLS
+    most = scenario.radio.entry.load("scenario").most_neighbours(scenario)
     if counts.max() > most:
         raise InputError(
             f"cell {counts.argmax()} would deal with {counts.max()} cells; the limit is {most}: "
@@ -61,17 +63,17 @@ def _check_neighbours(scenario: Scenario, counts: Ints) -> None:
 
 
 def neighbourhoods(scenario: Scenario, gains: Floats, cells: Ints) -> Neighbourhoods:
-    clusters, keys = working_clusters(scenario), scenario.cooperation
+    clusters, keys = scenario.working_clusters(), scenario.cooperation
     gains = _received(scenario, gains)
     counts = tuple(np.bincount(cells, minlength=scenario.network.cells).tolist())
     if not scenario.overlapping:
-        return Neighbourhoods(counts, clusters, clusters, _by_station(_within(clusters, cells)))
+        return Neighbourhoods(counts, clusters, clusters, _by_station(within(clusters, cells)))
     count = 1 if keys.clusters == "none" else keys.measured_cells
     # A cell with another policy has no part in the neighbourhoods.
     members = np.array(
         [scenario.traits_of(scenario.control.policy_of(k)).overlapping for k in range(len(counts))]
     )
-    own = _within(clusters, cells)
+    own = within(clusters, cells)
     measured = _strongest(gains, cells, count) & members & members[cells, None] | own
     linked = measured & joined_cells(scenario, keys.sites)[cells]
     # A station that listens needs no link for it.
@@ -102,19 +104,3 @@ def unlinked_outage_warnings(scenario: Scenario, geometry: Geometry | None) -> l
         for pair in pairs
         if pair not in links
     ]
-
-
-def strongest_links(scenario: Scenario, gains: Floats, cells: Ints, count: int) -> Ints:
-    """[mobile, link]: its own cell, and then the others that it receives best."""
-    ranked = np.where(
-        np.arange(gains.shape[1]) == cells[:, None], np.inf, _received(scenario, gains)
-    )
-    return np.ascontiguousarray(np.argsort(-ranked, 1, kind="stable")[:, :count])
-
-
-def near_links(scenario: Scenario, gains: Floats, cells: Ints) -> Flags:
-    """[mobile, bs]: those that fade. They are the same under every policy."""
-    count = max(scenario.layout.faded_links, scenario.cooperation.measured_cells)
-    return _strongest(_received(scenario, gains), cells, count) | _within(
-        clusters_of(scenario), cells
-    )

@@ -1,1 +1,1 @@
-"""Many runs at once: sweeps, and the paper's figures."""
+"""Many runs at once: sweeps, comparisons, and the folder that keeps their summaries."""

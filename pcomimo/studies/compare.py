@@ -9,11 +9,9 @@ from typing import Any
 from pco_core.errors import InputError
 from pco_core.radios import PLUG_IN
 from pcomimo.engines.deployment import checked_deployment
+from pcomimo.inputs import InputReader, check_parameters_are_read
 from pcomimo.plugins.loading import PassedClasses
-from pcomimo.runs.files import write_csv
-from pcomimo.runs.inputs import InputReader, check_parameters_are_read
 from pcomimo.runs.runner import PolicyChoice
-from pcomimo.runs.streams import say
 from pcomimo.scenarios.fields import as_list
 from pcomimo.scenarios.loading import (
     Source,
@@ -30,6 +28,8 @@ from pcomimo.studies.store import Store, claimed, mark_folder
 from pcomimo.studies.sweep_plan import Plan, Point, check_not_varied, plan_points, seed_by_seed
 from pcomimo.studies.table import Table
 from pcomimo.studies.tasks import run_missing
+from pcomimo.system.files import write_csv
+from pcomimo.system.streams import say
 
 _OWN_FILE = "compare.toml"
 _POLICY = "control.policy"

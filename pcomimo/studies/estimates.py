@@ -9,10 +9,10 @@ from typing import Any
 from scipy.special import stdtrit
 
 from pco_core.units import linear_to_db
-from pcomimo.runs.formatting import flag_words
-from pcomimo.runs.planner_figures import edge_and_geometric_mean
-from pcomimo.runs.verdicts import FLAGS
-from pcomimo.runs.warnings import named_cells
+from pcomimo.display.formatting import flag_words
+from pcomimo.summaries.planner_figures import edge_and_geometric_mean
+from pcomimo.summaries.verdicts import FLAGS
+from pcomimo.summaries.warnings import named_cells
 
 Row = dict[str, Any]
 

@@ -5,18 +5,18 @@ from pathlib import Path
 from typing import Any
 
 from pco_core.errors import InputError
-from pcomimo.inspection.fonts import NUMBERED, can_draw
-from pcomimo.inspection.maps import draw_distribution, draw_map
+from pcomimo.display import charts
+from pcomimo.display.fonts import NUMBERED, can_draw
+from pcomimo.display.maps import draw_distribution, draw_map
+from pcomimo.folders.folder import new_folder
+from pcomimo.inputs import InputReader, Inputs
 from pcomimo.layout.building import cell_rows, mobile_rows
 from pcomimo.reading import load_scenario
-from pcomimo.runs.files import write_csv
-from pcomimo.runs.folder import new_folder
-from pcomimo.runs.inputs import InputReader, Inputs
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.idle_keys import idle_key_warnings
 from pcomimo.scenarios.loading import Source
 from pcomimo.scenarios.writing import resolved_toml
-from pcomimo.studies import charts
+from pcomimo.system.files import write_csv
 
 _SINR = "SINR with every cell at full power (dB)"
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from pcomimo.runs.verdicts import FLAGS
 from pcomimo.studies.estimates import CAVEATS, Row, cell_figures, estimate
 from pcomimo.studies.store import Store
 from pcomimo.studies.sweep_plan import Point
 from pcomimo.studies.table import Table
+from pcomimo.summaries.verdicts import FLAGS
 
 
 def point_row(point: Point, store: Store, failures: Mapping[str, str]) -> Row:

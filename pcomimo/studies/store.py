@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pco_core.errors import InputError
-from pcomimo.runs.files import check_format, make_folder, write_whole
-from pcomimo.runs.inputs import Fingerprints, Inputs
-from pcomimo.runs.locks import locked
-from pcomimo.runs.warnings import rejudged
+from pcomimo.inputs import Fingerprints, Inputs
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.loading import PATH_KEYS, READING_KEYS, read_toml
 from pcomimo.scenarios.resolve import stored_scenario
 from pcomimo.scenarios.writing import resolved_toml
+from pcomimo.summaries.warnings import rejudged
+from pcomimo.system.files import check_format, make_folder, write_whole
+from pcomimo.system.locks import locked
 
 STUDY_FORMAT = 1
 _IDLE_KEYS = (

@@ -7,11 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from pcomimo.engines.deployment import checked_deployment
+from pcomimo.inputs import InputReader, check_parameters_are_read
 from pcomimo.plugins.loading import PassedClasses
-from pcomimo.runs.files import write_csv, write_whole
-from pcomimo.runs.inputs import InputReader, check_parameters_are_read
 from pcomimo.runs.runner import PolicyChoice
-from pcomimo.runs.streams import say
 from pcomimo.scenarios.loading import Source, flat_keys, given_keys, source_warnings, with_shortcuts
 from pcomimo.scenarios.mistakes import show
 from pcomimo.studies.grid import checked_grid
@@ -28,6 +26,8 @@ from pcomimo.studies.sweep_plan import (
 )
 from pcomimo.studies.table import Table
 from pcomimo.studies.tasks import run_missing
+from pcomimo.system.files import write_csv, write_whole
+from pcomimo.system.streams import say
 
 DEFAULT_SEEDS = 4
 

@@ -7,10 +7,10 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from pcomimo.inspection.fonts import NUMBERED, can_draw
-from pcomimo.runs.files import cell_text
-from pcomimo.studies import charts
+from pcomimo.display import charts
+from pcomimo.display.fonts import NUMBERED, can_draw
 from pcomimo.studies.estimates import Row
+from pcomimo.system.files import cell_text
 
 _MOST_CURVES = 32
 _UNITS = {

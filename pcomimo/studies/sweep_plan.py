@@ -10,14 +10,14 @@ import tomli_w
 
 from pco_core.errors import InputError
 from pco_core.limits import MAX_SWEEP_RUNS
+from pcomimo.inputs import InputReader
 from pcomimo.reading import load_scenario
-from pcomimo.runs.files import check_format
-from pcomimo.runs.inputs import InputReader
 from pcomimo.scenarios.keys import KEYS
 from pcomimo.scenarios.loading import READING_KEYS, SPLIT_KEYS, flat_keys, read_toml
 from pcomimo.scenarios.mistakes import mistake, show
 from pcomimo.studies.grid import checked_grid
 from pcomimo.studies.store import STUDY_FORMAT, Run
+from pcomimo.system.files import check_format
 
 PLAN_FILE = "sweep.toml"
 

@@ -5,11 +5,11 @@ from itertools import takewhile
 from typing import Any
 
 from pco_core.errors import InputError
-from pcomimo.inspection import html
-from pcomimo.runs.files import cell_text
-from pcomimo.runs.formatting import number, percent, policy_words
+from pcomimo.display import html
+from pcomimo.display.formatting import number, percent, policy_words
 from pcomimo.runs.returned import Summary, dump_as
 from pcomimo.studies.estimates import Row
+from pcomimo.system.files import cell_text
 
 Rows = Sequence[Mapping[str, Any]]
 

@@ -7,18 +7,18 @@ from itertools import islice
 from typing import Any
 
 from pco_core.errors import InputError, RunError
+from pcomimo.display.progress import Progress
 from pcomimo.engines import kernel_cache
 from pcomimo.engines.attachments import NOTHING, Attachments
 from pcomimo.engines.deployment import Deployment
 from pcomimo.engines.launch import make_job
 from pcomimo.engines.local.engine import is_compiled
-from pcomimo.engines.release import mismatch, release
+from pcomimo.inputs import Inputs
 from pcomimo.runs.execution import Options, execute
-from pcomimo.runs.inputs import Inputs
-from pcomimo.runs.progress import Progress
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.link_keys import latency_frames
 from pcomimo.studies.store import Run, Store
+from pcomimo.system.release import mismatch, release
 
 _MOST_WAITING = 2000
 """Enough tasks to fill a cluster, and few enough for Ray to wait on cheaply."""

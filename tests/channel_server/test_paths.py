@@ -9,10 +9,11 @@ from scipy.special import j0
 
 import pcomimo
 from benchmarks.clustered_channel import TOLERANCES, gaps, measured
-from channel_server.ofdm import tables
 from channel_server.ofdm.arrays import port_amplitude
 from channel_server.ofdm.clusters import Clusters
 from channel_server.ofdm.links import ClusteredLinks
+from pco_core.environments import ENVIRONMENTS
+from pco_core.environments.environment import NLOS, O2I
 from pco_core.ofdm.panels import Grid, Panel
 from pco_core.sight import Sight
 from pcomimo import InputError
@@ -30,8 +31,9 @@ def sight_of(count, offset_m=100 + 0j, clear=True, indoors=False):
 
 
 def test_a_single_ray_has_its_steering_vector_and_doppler_shift(monkeypatch):
-    los, *others = tables.CONDITIONS["uma"]
-    monkeypatch.setitem(tables.CONDITIONS, "uma", (los._replace(k_factor_db=(150, 0)), *others))
+    los, *others = ENVIRONMENTS["uma"].conditions
+    conditions = los._replace(k_factor_db=(150, 0)), *others
+    monkeypatch.setattr(ENVIRONMENTS["uma"], "conditions", conditions)
     panel = Panel(Grid(2, 4, 1), Grid(2, 4, 1), (0.5, 0.8), tilt_deg=0, azimuth_deg=90)
     azimuth, heading, dip = np.radians(25), np.radians(70), np.arctan(23.5 / 100)
     links = ClusteredLinks(
@@ -93,7 +95,7 @@ def test_correlation_over_frequency_follows_the_delay_profile_and_over_time_clar
     all_paths = (links.paths(k, np.zeros(1, int)) for k in range(count))
     h = np.array([paths.response(times_s, paths.delay_phasors(hz))[:, 0] for paths in all_paths])
     found = np.mean(h * h[:, :1, :1].conj(), (0, 3, 4)) / np.mean(abs(h) ** 2)
-    clusters = Clusters("uma", 4, sight, tables.O2I)
+    clusters = Clusters(ENVIRONMENTS["uma"], 4, sight, O2I)
     turns = np.exp(-2j * np.pi * hz[:, None, None, None] * clusters.ray_delays_s).mean(3)
     assert found[0] == pytest.approx((turns * clusters.powers).sum(2).mean(1), abs=0.06)
     assert found[:, 0] == pytest.approx(j0(2 * np.pi * 100 * times_s), abs=0.08)
@@ -101,7 +103,7 @@ def test_correlation_over_frequency_follows_the_delay_profile_and_over_time_clar
 
 def test_shadowing_is_correlated_with_the_spreads_as_the_table_says():
     sight = sight_of(4000, clear=False)
-    clusters = Clusters("umi", 4, sight, tables.NLOS)
+    clusters = Clusters(ENVIRONMENTS["umi"], 4, sight, NLOS)
     lg_delay = np.log10(clusters.delays_s.mean(1))
     assert np.corrcoef(sight.shadowing, lg_delay)[0, 1] == pytest.approx(-0.66, abs=0.05)
 

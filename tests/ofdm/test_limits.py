@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import pcomimo
-from pcomimo.engines import memory
 from pcomimo.runs.runner import checked_inputs
+from pcomimo.system import memory
 from tests.ofdm.support import FULL, SITE, run, still_paths
 from tests.support import ROOT, printed, run_local, traced_paths
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from bs_agent.flat.agent import BaseStation
 from bs_agent.flat.plugin import answers
-from bs_agent.plugin.interface import Code, Mobiles, Observation, Outcome, Station
-from bs_agent.plugin.parameters import taken_by
-from bs_agent.plugin.reports import BadAnswer, checked_report
+from bs_agent.flat.plugin.interface import Mobiles, Observation, Outcome, Station
+from bs_agent.plugin.answers import BadAnswer, checked_report
+from bs_agent.plugin.code import Code, taken_by
 from pco_core.errors import RunError, raised_words
+from pco_core.flat.indirect import Callback
 from pco_core.flat.slices import StationSlice
-from pco_core.indirect import Callback
 from pco_core.protocol import COMMON, PRIVATE, Message, StateDelivery, agent_name
 from pco_core.randomness import generator
 from pco_core.recordings import PacketTrace

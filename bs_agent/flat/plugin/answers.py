@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bs_agent.plugin.reports import BadAnswer, array_of
+from bs_agent.plugin.answers import BadAnswer, array_of
 from pco_core.kernel import Complexes, Ints
 
 _LARGEST = float(np.finfo(float).max)

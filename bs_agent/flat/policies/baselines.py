@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 from bs_agent.flat import allocator as allocation
 from bs_agent.flat.action import Action, class_slots
 from bs_agent.flat.precoder import beams_on_the_split
+from bs_agent.flat.pricing.cost import typical_block_bits
 from bs_agent.flat.state import Beamformer, Coverage, Outcome, Shares, Station
 from bs_agent.flat.waterfilling import choose
-from bs_agent.pricing.cost import typical_block_bits
 from pco_core.flat.slices import StationSlice
 from pco_core.kernel import Record, Records, kernel, pasted, record_type
 from pco_core.limits import MAX_RUN_BITS

@@ -8,7 +8,7 @@ from typing import TypeAlias
 from bs_agent.flat.policies import interface
 from bs_agent.flat.precoder import beams_on_the_split
 from bs_agent.flat.state import Beamformer, Coverage, Outcome, Shares, Station
-from pco_core.indirect import call_back
+from pco_core.flat.indirect import call_back
 from pco_core.kernel import Record, Records, kernel, pasted, record_type
 
 PICK, BID, DECIDE, LEARN = range(4)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bs_agent.ofdm.interface import View
 from bs_agent.ofdm.policies.precoding import Layers
-from bs_agent.plugin.reports import BadAnswer, array_of
+from bs_agent.plugin.answers import BadAnswer, array_of
 from pco_core.kernel import Complex64s, Floats, Ints
 
 

@@ -9,7 +9,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from pco_core.errors import RunError
 from pcomimo.engines.ray.calls import gather
-from pcomimo.engines.release import mismatch, release
+from pcomimo.system.release import mismatch, release
 
 _ANSWER_S = 20
 _MOST_CHANNEL_ACTORS = 8
@@ -45,11 +45,11 @@ def _installed_release() -> Any:
     # Ray sends a nested function by value, so this one runs where pcomimo is missing.
     def installed() -> tuple[str, str]:
         try:
-            from pcomimo import __version__
+            from pcomimo.version import __version__
         except ImportError:
             return "no pcomimo", ""
         try:
-            from pcomimo.engines.release import release
+            from pcomimo.system.release import release
 
             return (*release(),)
         except ImportError as error:

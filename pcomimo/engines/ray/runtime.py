@@ -16,9 +16,9 @@ import ray
 from ray.exceptions import AuthenticationError
 
 from pco_core.errors import InputError, RunError, unsupported
-from pcomimo.engines import memory
 from pcomimo.engines.ray import host
 from pcomimo.engines.ray.sharing import Shared
+from pcomimo.system import memory
 
 _REACH_S = 5
 _JOIN_S = 20

@@ -23,9 +23,9 @@ from ms_agent.flat.harq import Decoder
 from ms_agent.flat.receiver import receive
 from pco_core.errors import RunError, failure_words
 from pco_core.flat.in_flight import new_rings
+from pco_core.flat.indirect import address_of, call_kernel
 from pco_core.flat.sizes import new_sizes
 from pco_core.flat.slices import Network
-from pco_core.indirect import address_of, call_kernel
 from pco_core.kernel import Complexes, Ints, Records, bind, kernel, specialised
 from pco_core.neighbourhoods import NO_MOBILE, padded
 from pco_core.protocol import COMMON, PRIVATE, Agent, agent_name

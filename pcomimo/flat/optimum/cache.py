@@ -16,10 +16,10 @@ import numpy as np
 from bs_agent.flat.action import ACTION
 from bs_agent.flat.policies.optimal import Orders
 from pcomimo.engines import kernel_cache
-from pcomimo.engines.release import release
 from pcomimo.flat.optimum.problem import Problem, pose
 from pcomimo.flat.optimum.solver import Solution, find_optimum
 from pcomimo.scenarios.resolve import resolve
+from pcomimo.system.release import release
 
 _TINY = {
     "channel": {"states": 1},

@@ -7,7 +7,7 @@ from decimal import Decimal
 from itertools import permutations
 from operator import attrgetter
 
-from bs_agent.pricing.cost import typical_block_bits
+from bs_agent.flat.pricing.cost import typical_block_bits
 from pco_core import limits
 from pco_core.errors import InputError
 from pco_core.flat.slices import ChannelSlice, Network, StationSlice

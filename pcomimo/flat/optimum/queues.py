@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from bs_agent.pricing.cost import drop_cost_per_bit, holding_cost
+from bs_agent.flat.pricing.cost import drop_cost_per_bit, holding_cost
 from pco_core.flat.slices import StationSlice
 from pco_core.kernel import Floats
 

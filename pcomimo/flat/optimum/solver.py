@@ -8,7 +8,7 @@ from scipy.ndimage import zoom
 
 from bs_agent.flat.action import ACTION
 from bs_agent.flat.policies.optimal import Orders
-from bs_agent.pricing.cost import drain_cost_per_bit
+from bs_agent.flat.pricing.cost import drain_cost_per_bit
 from pco_core.errors import InputError
 from pco_core.flat.protocol import control_bits
 from pco_core.kernel import Floats

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from pcomimo.display.formatting import number, percent
 from pcomimo.flat.paper.experiments import (
     ADAPTIVE,
     BASELINES,
@@ -23,7 +24,6 @@ from pcomimo.flat.paper.experiments import (
     SCHEMES,
 )
 from pcomimo.flat.paper.findings import ByScheme, Findings
-from pcomimo.runs.formatting import number, percent
 from pcomimo.studies.estimates import Row
 
 NOISE = 0.02

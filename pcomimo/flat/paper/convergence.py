@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bs_agent.flat.agent import BaseStation
-from bs_agent.pricing.potential import grid_bits
+from bs_agent.flat.pricing.potential import grid_bits
 from channel_server.flat.agent import Channel
 from pco_core.flat.messages import Csit, DataShare, StateShare
 from pco_core.protocol import StateDelivery

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from pco_core.units import db_to_linear
 from pcomimo.flat.dof import scheme_splits
+from pcomimo.inputs import check_inputs
 from pcomimo.reading import load_scenario
-from pcomimo.runs.inputs import check_inputs
 from pcomimo.scenarios.keys import KEYS
 from pcomimo.scenarios.presets import PRESETS
 from pcomimo.scenarios.sections import NetworkKeys

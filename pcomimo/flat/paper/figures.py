@@ -6,6 +6,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from pcomimo.display import charts
+from pcomimo.display.formatting import number, percent
 from pcomimo.flat.paper.experiments import (
     ADAPTIVE,
     BEST_FULL,
@@ -15,10 +17,8 @@ from pcomimo.flat.paper.experiments import (
     SCHEMES,
 )
 from pcomimo.flat.paper.findings import ByScheme, Findings
-from pcomimo.runs.files import cell_text, write_csv
-from pcomimo.runs.formatting import number, percent
-from pcomimo.studies import charts
 from pcomimo.studies.estimates import Row
+from pcomimo.system.files import cell_text, write_csv
 
 TITLES = {
     "delay_vs_snr": "Delay against SNR: 6 packets/s, backhaul 1.1 W log2(1 + SNR)",

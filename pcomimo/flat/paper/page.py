@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from pcomimo import __version__
 from pcomimo.flat.paper.claims import RULES, Verdict
 from pcomimo.flat.paper.experiments import FULL, READINGS, SLOPE_SNRS_DB, Effort
 from pcomimo.flat.paper.figures import DOF_HEADER, TITLES
-from pcomimo.runs.files import cell_text
 from pcomimo.studies.estimates import Row
+from pcomimo.system.files import cell_text
+from pcomimo.version import __version__
 
 Verdicts = Mapping[str, Mapping[str, Verdict]]
 """[claim][reading]."""

@@ -11,10 +11,10 @@ from pcomimo.flat.paper.experiments import PROPOSED, READINGS, Effort, Place, pl
 from pcomimo.flat.paper.figures import draw_dof, draw_plots
 from pcomimo.flat.paper.findings import dof_rows, gather
 from pcomimo.flat.paper.page import in_words, page
-from pcomimo.runs.files import check_format, write_csv, write_whole
 from pcomimo.scenarios.loading import read_toml
 from pcomimo.studies.store import STUDY_FORMAT, Store, claimed
 from pcomimo.studies.tasks import run_missing
+from pcomimo.system.files import check_format, write_csv, write_whole
 
 _OWN_FILE = "reproduce.toml"
 

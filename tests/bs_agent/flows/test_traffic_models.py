@@ -11,9 +11,9 @@ from bs_agent.flows.queue import BATCH_FRAMES
 from bs_agent.flows.traffic import draw_packets
 from pcomimo import InputError
 from pcomimo.engines.job import Notifier
+from pcomimo.inputs import check_inputs
 from pcomimo.inspection.tracing import traced_frames
 from pcomimo.reading import load_scenario
-from pcomimo.runs.inputs import check_inputs
 from tests.support import figures, job_for, run_local, states
 
 

@@ -14,7 +14,7 @@ from pco_core.kernel import uncompiled
 from pco_core.messages import DataShare, Reception, StateShare, Transmission
 from pcomimo.engines.deployment import Deployment
 from pcomimo.engines.launch import launch
-from pcomimo.flat.policy_keys import Ingredient
+from pcomimo.scenarios.flat.policy_keys import Ingredient
 from tests.support import assert_within_budgets, job_for, run_local, states
 
 ADAPTIVE = {"control.policy": "adaptive", "channel.model": "rayleigh"}

@@ -15,7 +15,7 @@ import ray
 
 import pcomimo
 from pcomimo import InputError
-from pcomimo.runs.logs import read_logs
+from pcomimo.folders.logs import read_logs
 from tests.support import (
     COMMAND,
     assert_as_undisturbed,

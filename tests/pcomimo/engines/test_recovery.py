@@ -16,7 +16,7 @@ from pcomimo import RunError
 from pcomimo.engines.deployment import Deployment
 from pcomimo.engines.job import Job
 from pcomimo.engines.launch import launch
-from pcomimo.runs.folder import RunFolder
+from pcomimo.folders.folder import RunFolder
 from tests.ofdm.support import FULL, SITE
 from tests.support import (
     assert_as_undisturbed,

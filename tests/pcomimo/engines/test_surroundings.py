@@ -103,7 +103,7 @@ def test_without_ray_only_the_local_engine_is_offered(monkeypatch):
 
 
 def test_more_actors_than_the_memory_holds_are_refused(monkeypatch, no_ray):
-    monkeypatch.setattr("pcomimo.engines.memory._ACTOR_BYTES", 2**40)
+    monkeypatch.setattr("pcomimo.system.memory._ACTOR_BYTES", 2**40)
     with pytest.raises(pcomimo.InputError, match=r"6 actors need about 6144.0 GiB.*local engine"):
         pcomimo.run(out="run")
     assert not Path("run").exists()

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from pcomimo import InputError
+from pcomimo.inputs import check_inputs
 from pcomimo.reading import load_scenario
-from pcomimo.runs.inputs import check_inputs
 from tests.support import rayleigh, run_local
 
 # Entries with few bits, so that a sum over paths is exact.

@@ -11,8 +11,8 @@ from scipy.io import savemat
 from channel_server.flat.fading import Fading
 from pcomimo import InputError
 from pcomimo.engines.launch import make_job
+from pcomimo.inputs import check_inputs
 from pcomimo.reading import load_scenario
-from pcomimo.runs.inputs import check_inputs
 from tests.support import rayleigh, run_local
 
 RANDOM = np.random.default_rng(0)

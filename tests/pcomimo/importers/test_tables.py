@@ -10,8 +10,8 @@ import pytest
 from pco_core.limits import MAX_TABLE_LINES
 from pcomimo import InputError
 from pcomimo.importers.capacity_trace import read_capacity_trace
+from pcomimo.inputs import check_inputs
 from pcomimo.reading import load_scenario
-from pcomimo.runs.inputs import check_inputs
 from tests.support import run_local
 
 TIMES_US = [0, 4_999, 5_000, 35_000, 1_250_500, 1_300_000]

@@ -5,7 +5,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import pcomimo
-from pcomimo.inspection.fonts import NUMBERED, can_draw, names_or_numbers
+from pcomimo.display.fonts import NUMBERED, can_draw, names_or_numbers
 from pcomimo.inspection.report_charts import svg_of
 from tests.support import printed, run_local
 

@@ -13,9 +13,9 @@ from scipy.io import loadmat
 import pcomimo
 from benchmarks.numpy_phy import physical_layer
 from pcomimo import InputError, RunError
-from pcomimo.runs.following import follow_logs
-from pcomimo.runs.locks import locked
-from pcomimo.runs.logs import read_logs
+from pcomimo.folders.following import follow_logs
+from pcomimo.folders.logs import read_logs
+from pcomimo.system.locks import locked
 from tests.support import (
     COMMAND,
     ROOT,

@@ -8,11 +8,10 @@ import pytest
 
 import pcomimo
 from benchmarks.calibration import PERCENTS, REFERENCE_DB, measured_db
+from pco_core.environments import ENVIRONMENTS
 from pcomimo import InputError
-from pcomimo.layout import tr38901
 from pcomimo.layout.building import build_geometry, mobile_rows
 from pcomimo.reading import load_scenario
-from pcomimo.scenarios.environments import ENVIRONMENTS
 from tests.support import printed, read_table, run_local
 
 UMA, UMI, RMA = ENVIRONMENTS.values()
@@ -29,7 +28,7 @@ def test_the_environment_is_raised_only_for_high_floors_of_macro_cells():
     random, d = np.random.default_rng(0), np.full((100_000, 1), 300.0)
 
     def shares(place, h):
-        heights = tr38901.environment_heights(random, place, d, np.full_like(d, h))
+        heights = place.heights_m(random, d, np.full_like(d, h))
         return {e: np.mean(heights == e) for e in np.unique(heights)}
 
     c = 0.95**1.5 * 1.25 * 27 * np.exp(-2)
@@ -41,7 +40,7 @@ def test_the_environment_is_raised_only_for_high_floors_of_macro_cells():
 
 def test_a_raised_environment_brings_the_breakpoint_nearer():
     d, site, h, clear = (np.array(value) for value in (400.0, 25.0, 22.5, True))
-    low, high = (tr38901.path_loss_db(UMA, 3.5, d, (site, h, np.array(e)), clear) for e in (1, 21))
+    low, high = (UMA.path_loss_db(3.5, d, site, h, np.array(e), clear) for e in (1, 21))
     assert low == pytest.approx(28 + 22 * np.log10(400) + 20 * np.log10(3.5), abs=0.01)
     assert high - low == pytest.approx(18 * np.log10(400 / 280), abs=0.01)
 
@@ -49,17 +48,13 @@ def test_a_raised_environment_brings_the_breakpoint_nearer():
 @pytest.mark.parametrize(("place", "blocked_db"), [(UMA, 6), (UMI, 7.82)])
 def test_shadowing_indoors_is_7_db_on_clear_and_blocked_paths(place, blocked_db):
     clear, indoors = np.array([[1, 0, 1, 0], [0, 0, 1, 1]]) > 0
-    assert tr38901.shadowing_deviation_db(place, clear, indoors, clear).tolist() == [
-        4,
-        blocked_db,
-        7,
-        7,
-    ]
+    clear_db = place.clear_shadowing_db(3.5, np.full(4, 9000.0), 25, 1.5)
+    assert place.shadowing_db(clear_db, clear, indoors).tolist() == [4, blocked_db, 7, 7]
 
 
 def test_rural_path_loss_at_points_worked_by_hand():
     def loss_db(d, clear):
-        return tr38901.path_loss_db(RMA, 4, np.array(d), (35, 1.5, 1), np.array(clear))
+        return RMA.path_loss_db(4, np.array(d), 35, 1.5, 1, np.array(clear))
 
     # Free space at 1,000.6 m is 104.49 dB, and the roofs add 1.43 − 0.70 + 1.40.
     assert loss_db(1000, True) == pytest.approx(106.62, abs=0.02)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from pcomimo import InputError
-from pcomimo.runs.locks import LOCK_FILE, is_locked, locked
+from pcomimo.system.locks import LOCK_FILE, is_locked, locked
 from tests.support import run_local
 
 

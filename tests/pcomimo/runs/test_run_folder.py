@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from pcomimo import InputError
-from pcomimo.runs.logs import read_logs
+from pcomimo.folders.logs import read_logs
 from tests.support import read_log, run_local
 
 ACTORS = ["bs-0", "bs-1", "ms-0", "ms-1", "channel", "backhaul"]

@@ -12,10 +12,10 @@ from bs_agent.flows import histogram
 from bs_agent.flows.figures import packet_figures
 from bs_agent.flows.packets import PacketLedger
 from pcomimo.cli.study_tables import print_sweep
+from pcomimo.display.formatting import cell_columns, verdict
 from pcomimo.reading import load_scenario
-from pcomimo.runs.files import write_csv
-from pcomimo.runs.formatting import cell_columns, verdict
 from pcomimo.studies.estimates import estimate
+from pcomimo.system.files import write_csv
 from tests.support import ROOT, printed, rayleigh, read_table, run_local
 
 FULL = {"traffic.model": "full-buffer"}

@@ -8,9 +8,9 @@ import pytest
 import pcomimo
 from pcomimo import InputError
 from pcomimo.engines.deployment import Deployment
+from pcomimo.inputs import check_inputs
 from pcomimo.reading import load_scenario
 from pcomimo.runs.execution import Options, execute
-from pcomimo.runs.inputs import check_inputs
 from pcomimo.scenarios.keys import KEYS
 from pcomimo.scenarios.writing import choices
 from pcomimo.studies.estimates import estimate

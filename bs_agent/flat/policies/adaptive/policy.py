@@ -19,9 +19,9 @@ from bs_agent.flat.policies.adaptive.bids import (
 )
 from bs_agent.flat.policies.adaptive.choice import ANY, CHOOSER, choose, forecast_of
 from bs_agent.flat.policies.adaptive.menu import MENU, Menu, aim, list_common, list_private
+from bs_agent.flat.pricing import cost, potential
+from bs_agent.flat.pricing.potential import LEVELS, POTENTIAL
 from bs_agent.flat.state import Beamformer, Coverage, Outcome, Shares, Station
-from bs_agent.pricing import cost, potential
-from bs_agent.pricing.potential import LEVELS, POTENTIAL
 from pco_core.flat.linalg import abs2
 from pco_core.flat.slices import StationSlice
 from pco_core.flat.splits import nullable_streams

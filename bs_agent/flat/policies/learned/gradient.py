@@ -6,8 +6,8 @@ Success is smoothed to f = 1 / (1 + exp(η·(R − C))). The formulas take f and
 
 import math
 
+from bs_agent.flat.pricing.potential import Potential, value_and_slope
 from bs_agent.flat.waterfilling import LN2
-from bs_agent.pricing.potential import Potential, value_and_slope
 from pco_core.kernel import kernel
 
 

@@ -10,10 +10,10 @@ from bs_agent.flat.policies.learned import table
 from bs_agent.flat.policies.learned.gradient import block_worth, power_gradient, rate_gradient
 from bs_agent.flat.policies.learned.table import Entry
 from bs_agent.flat.precoder import beams_on_the_split
+from bs_agent.flat.pricing import cost, potential
+from bs_agent.flat.pricing.potential import LEVELS, POTENTIAL
 from bs_agent.flat.state import Beamformer, Coverage, Outcome, Shares, Station
 from bs_agent.flat.waterfilling import CORRECTIONS, Terms, choose, class_cost, correct_nothing
-from bs_agent.pricing import cost, potential
-from bs_agent.pricing.potential import LEVELS, POTENTIAL
 from pco_core.flat.slices import StationSlice
 from pco_core.kernel import Record, Records, inlined, kernel, pasted, record_type
 from pco_core.protocol import COMMON, PRIVATE

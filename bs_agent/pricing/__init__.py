@@ -1,1 +1,0 @@
-"""What policies share: cost, potential function, multipliers and water-filling."""

@@ -1,0 +1,1 @@
+"""The keys of the flat radio and of its policies."""

@@ -1,0 +1,1 @@
+"""This machine: files and their locks, output streams, signals, memory, the installed code."""
