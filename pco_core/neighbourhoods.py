@@ -1,6 +1,6 @@
 """Who deals with whom. The paper's network is one cluster, with one mobile in each cell.
 
-Mobiles are numbered through the network, cell by cell. A station's arrays have a row for each of
+A mobile has an id, and a table gives its cell. A station's arrays have a row for each of
 its neighbours, itself included, and the index of that row is the neighbour's *peer index*.
 """
 
@@ -8,7 +8,6 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate
 
 import numpy as np
 
@@ -38,7 +37,8 @@ def padded(sets: Sequence[Sequence[int]]) -> Ints:
 
 @dataclass(frozen=True)
 class Neighbourhoods:
-    mobile_counts: tuple[int, ...]
+    serving_cells: tuple[int, ...]
+    """By a mobile's id."""
     clusters: Sets
     """The cells with which each has a fixed split of streams."""
     neighbours: Sets
@@ -55,17 +55,15 @@ class Neighbourhoods:
         return self.helped is not None
 
     @cached_property
-    def first_mobiles(self) -> tuple[int, ...]:
-        """Of each cell, and then the number of mobiles."""
-        return tuple(accumulate(self.mobile_counts, initial=0))
-
-    def mobiles(self, cell: int) -> range:
-        return range(*self.first_mobiles[cell : cell + 2])
+    def cell_of(self) -> Ints:
+        return np.array(self.serving_cells, np.int64)
 
     @cached_property
-    def cell_of(self) -> Ints:
-        """By mobile."""
-        return np.repeat(np.arange(len(self.mobile_counts)), self.mobile_counts)
+    def mobile_counts(self) -> tuple[int, ...]:
+        return tuple(np.bincount(self.cell_of, minlength=len(self.clusters)).tolist())
+
+    def mobiles(self, cell: int) -> tuple[int, ...]:
+        return tuple(np.flatnonzero(self.cell_of == cell).tolist())
 
     @cached_property
     def announces_mobiles(self) -> bool:

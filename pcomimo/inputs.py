@@ -60,8 +60,8 @@ class Inputs:
     notes: list[str] = field(default_factory=list)
     """What the files were found to hold."""
     warnings: list[str] = field(default_factory=list)
-    unread_parameters: set[str] = field(default_factory=set)
-    """Those that none of its plug-ins takes."""
+    unread_parameters: dict[str, str] = field(default_factory=dict)
+    """Those that none of its policies takes, each with the cause."""
     overruled_keys: dict[str, str] = field(default_factory=dict)
     """Those for which a file stands in, each with the cause."""
     needed_bytes: int = 0
@@ -118,7 +118,7 @@ class InputReader:
         }
         sha256 = "".join(dict.fromkeys(code.sha256 for code in codes.values()))
         inputs.attach({"policy_sha256": sha256}, policies=codes)
-        inputs.unread_parameters = set() if stored else set(control.parameters)
+        unread = set() if stored else set(control.parameters)
         for code, cell in {code: cell for cell, code in codes.items() if not stored}.items():
             policy = self._class_in(code)
             name, radio = Path(control.policy_of(cell)).name, inputs.scenario.radio.model
@@ -129,12 +129,14 @@ class InputReader:
                 )
                 raise InputError(mistake("control.policy", name, advice))
             taken = taken_by(policy, control.parameters)
-            inputs.unread_parameters -= taken.keys()
+            unread -= taken.keys()
             try:
                 inspect.signature(policy).bind("station", **taken)
             except TypeError as error:
                 advice = f"{error}; set it in control.parameters"
                 raise InputError(mistake("control.policy", name, advice)) from None
+        cause = "no plug-in's __init__ has a parameter of that name"
+        inputs.unread_parameters = dict.fromkeys(unread, cause)
 
     def forget_drops(self) -> None:
         """For a caller that goes through seeds without end."""
@@ -203,11 +205,9 @@ def check_inputs(scenario: Scenario, policies: Mapping[int, PolicyCode] | None =
 
 
 def check_parameters_are_read(runs: Iterable[Inputs]) -> None:
-    """By some plug-in of some run, since a misspelt one would change nothing."""
-    plugged = [inputs for inputs in runs if inputs.attachments.policies]
-    for name in sorted(
-        set.intersection(*(run.unread_parameters for run in plugged)) if plugged else ()
-    ):
-        value = plugged[0].scenario.control.parameters[name]
-        advice = "no plug-in's __init__ has a parameter of that name"
-        raise InputError(mistake(f"control.parameters.{name}", value, advice))
+    """By some policy of some run, since a misspelt one would change nothing."""
+    readers = [run for run in runs if run.attachments.policies or run.unread_parameters]
+    for name, cause in sorted(readers[0].unread_parameters.items() if readers else ()):
+        if all(name in run.unread_parameters for run in readers):
+            value = readers[0].scenario.control.parameters[name]
+            raise InputError(mistake(f"control.parameters.{name}", value, cause))

@@ -114,6 +114,30 @@ def test_only_a_radios_own_code_imports_it(radio):
             assert not [name for name in names if name.startswith(tuple(released))], path
 
 
+def depth(node):
+    """Of the blocks within it. An `elif` is no deeper than its `if`."""
+    blocks = ast.If, ast.For, ast.While, ast.With, ast.Try, ast.Match, ast.FunctionDef
+    inner = (
+        depth(child) + (isinstance(child, blocks) and child.col_offset > node.col_offset)
+        for child in ast.iter_child_nodes(node)
+        if isinstance(child, ast.stmt)
+    )
+    cases = [*getattr(node, "cases", ()), *getattr(node, "handlers", ())]
+    branches = (depth(ast.If(body=own.body, orelse=[], col_offset=0)) for own in cases)
+    return max([*inner, *branches], default=0)
+
+
+def test_an_ofdm_function_is_short_and_shallow_or_says_why_not():
+    found = []
+    for path, text in sources("pco_core", *AGENTS, "pcomimo").items():
+        for node in ast.walk(ast.parse(text)) if "ofdm" in path.split("/") else ():
+            if isinstance(node, ast.FunctionDef):
+                large = node.end_lineno - node.lineno >= 40 or depth(node) > 3
+                excused = "It is a kernel, " in (ast.get_docstring(node) or "")
+                found += [f"{path}: {node.name}"] * (large and not excused)
+    assert found == []
+
+
 def test_nothing_signals_a_process_by_its_bare_id():
     """`psutil` and `subprocess` know if an id has been reused, and refuse 0 and −1."""
     for path, text in sources("pco_core", *AGENTS, "pcomimo", "tests", "benchmarks").items():

@@ -18,9 +18,10 @@ def set_up_station(station: Station, flows: Records, settings: StationSlice) -> 
     network, sets, cell = settings.network, settings.network.neighbourhoods, settings.cell
     near, listeners, mobiles = sets.neighbours[cell], sets.listeners[cell], sets.mobiles(cell)
     station.peer_index, station.cells = near.index(cell), len(near)
-    station.mobiles, station.first_mobile = len(mobiles), mobiles.start
+    # On this radio a cell's mobiles have ids in a row.
+    station.mobiles, station.first_mobile = len(mobiles), bisect_left(sets.serving_cells, cell)
     station.listeners = len(listeners)
-    station.first_listener = first = bisect_left(listeners, mobiles.start)
+    station.first_listener = first = bisect_left(listeners, station.first_mobile)
     station.overlapping = POLICIES[settings.policy].overlapping
     station.schedules_ahead = sets.announces_mobiles and len(sets.clusters[cell]) > 1
     station.scheduler = SCHEDULERS.index(settings.control["scheduler"])

@@ -38,8 +38,7 @@ def cell_totals(station: Record, flows: Records, which: str = "totals") -> dict[
 def cell_record(settings: StationSlice, flows: Records, recent: dict[str, Any]) -> dict[str, Any]:
     """For the log. `recent` is the difference of two `cell_totals`."""
     network, record = settings.network, {"queue_bits": int(flows["queue_bits"].sum())}
-    mobiles = network.neighbourhoods.mobile_counts[settings.cell]
-    record |= cell_figures(recent, mobiles, network.frame_ms)
+    record |= cell_figures(recent, len(settings.traffic), network.frame_ms)
     if network.neighbourhoods.announces_mobiles:
         record["busy_mobiles"] = int(np.count_nonzero(flows["queue_bits"]))
     return record

@@ -1,6 +1,7 @@
 """A cell's queues with their traffic and accounts, for a station that may serve all in a frame."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,11 +9,12 @@ import numpy as np
 
 from bs_agent.flows.accounts import cell_record, cell_results, cell_totals, set_up_flows
 from bs_agent.flows.digest import absorb
+from bs_agent.flows.packets import PacketLedger
 from bs_agent.flows.queue import BATCH_FRAMES, FLOW, STALL, TOTALS, note_stall, serve_and_admit
 from bs_agent.flows.sources import Sources
 from pco_core.kernel import Ints, Records, bind, from_plain, kernel, record_type, to_plain
 from pco_core.recordings import PacketTrace
-from pco_core.slices import StationSlice
+from pco_core.slices import StationSlice, TrafficSlice
 from pco_core.tally import difference
 
 ACCOUNT = record_type(
@@ -62,26 +64,54 @@ def _end_frame(accounts: Records, flows: Records, log: _Log, delivered_bits: Int
         account.warmup_totals = account.totals
 
 
+class Queue(NamedTuple):
+    """One mobile's, with its traffic and its accounts."""
+
+    traffic: TrafficSlice
+    flow: Records
+    ledger: PacketLedger
+    log: list[Ints]
+
+
 class CellQueues:
     def __init__(self, settings: StationSlice, trace: PacketTrace | None) -> None:
-        self._settings, count = (
-            settings,
-            settings.network.neighbourhoods.mobile_counts[settings.cell],
-        )
-        self._accounts, self.flows = np.zeros(1, ACCOUNT), np.zeros(count, FLOW)
+        self._trace = trace
+        self._accounts = np.zeros(1, ACCOUNT)
         self.account = self._accounts[0]
         self.account["warmup_frames"] = settings.network.warmup_frames
-        set_up_flows(self.flows, settings)
-        self._log = _Log(*np.zeros((2, BATCH_FRAMES, count), np.int64))
-        self._sources, self.frame = Sources(settings, trace), 0
-        self._sources.open_batch(self._log, 0)
+        self.frame = 0
+        self._set_up(settings)
         self._reported = cell_totals(self.account, self.flows)
+
+    def _set_up(self, settings: StationSlice) -> None:
+        self._settings = settings
+        self.flows = np.zeros(len(settings.traffic), FLOW)
+        set_up_flows(self.flows, settings)
+        self._log = _Log(*np.zeros((2, BATCH_FRAMES, len(self.flows)), np.int64))
+        self._sources = Sources(settings, self._trace)
+        self._sources.open_batch(self._log, self.frame)
+        vars(self).pop("_end_frame", None)
+
+    def queue_of(self, row: int) -> Queue:
+        traffic = self._settings.traffic[row]
+        traffic = replace(traffic, trace=traffic.trace or self._trace)
+        log = [part[:, row].copy() for part in self._log]
+        return Queue(traffic, self.flows[[row]], self._sources.at_batch_start[row], log)
+
+    def hold(self, settings: StationSlice, queues: Sequence[Queue]) -> None:
+        """Keep these queues, in place of the present ones. `settings` has their traffic."""
+        unreported = difference(cell_totals(self.account, self.flows), self._reported)
+        self._set_up(settings)
+        for row, queue in enumerate(queues):
+            self.flows[[row]] = queue.flow
+            self._sources.at_batch_start[row] = queue.ledger
+            self._log.arrival_bits[:, row], self._log.in_order_bits[:, row] = queue.log
+        self._reported = difference(cell_totals(self.account, self.flows), unreported)
 
     @cached_property
     def _end_frame(self) -> Callable[[Ints], None]:
-        return bind(
-            _end_frame, self._accounts, self.flows, self._log, rest=(np.zeros(0, np.int64),)
-        )
+        arrays = self._accounts, self.flows, self._log
+        return bind(_end_frame, *arrays, rest=(np.zeros(0, np.int64),))
 
     def load_kernels(self) -> None:
         _ = self._end_frame

@@ -28,7 +28,7 @@ class Sources:
     def __init__(self, settings: StationSlice, trace: PacketTrace | None) -> None:
         self._traffic, self._trace = settings.traffic, trace
         warmup_frames = settings.network.warmup_frames
-        self._ledgers = [
+        self.at_batch_start = [
             PacketLedger(warmup_frames, own.delay_budget_frames) for own in self._traffic
         ]
         self._batch = 0
@@ -43,7 +43,7 @@ class Sources:
 
     def catch_up(self, log: TrafficLog, frame: int) -> None:
         if frame == (self._batch + 1) * BATCH_FRAMES:
-            self._ledgers = self.ledgers(log, frame)
+            self.at_batch_start = self.ledgers(log, frame)
             self.open_batch(log, frame)
 
     def ledgers(self, log: TrafficLog, frame: int) -> list[PacketLedger]:
@@ -53,18 +53,20 @@ class Sources:
             ledger.after(
                 first_frame, packets, log.arrival_bits[:done, k], log.delivered_to(k)[:done]
             )
-            for k, (ledger, packets) in enumerate(zip(self._ledgers, self._packets, strict=True))
+            for k, (ledger, packets) in enumerate(
+                zip(self.at_batch_start, self._packets, strict=True)
+            )
         ]
 
     def _used(self, log: TrafficLog, frame: int) -> list[Any]:
         return [part[: frame % BATCH_FRAMES] for part in log.parts(len(self._traffic))]
 
     def snapshot(self, log: TrafficLog, frame: int) -> dict[str, Any]:
-        ledgers = [ledger.to_plain() for ledger in self._ledgers]
+        ledgers = [ledger.to_plain() for ledger in self.at_batch_start]
         return {"ledgers": ledgers, "log": packed(self._used(log, frame))}
 
     def restore(self, log: TrafficLog, frame: int, snapshot: dict[str, Any]) -> None:
-        stored = zip(self._ledgers, snapshot["ledgers"], strict=True)
-        self._ledgers = [ledger.restored(plain) for ledger, plain in stored]
+        stored = zip(self.at_batch_start, snapshot["ledgers"], strict=True)
+        self.at_batch_start = [ledger.restored(plain) for ledger, plain in stored]
         self.open_batch(log, frame)
         unpack(self._used(log, frame), snapshot["log"])

@@ -7,84 +7,75 @@ import numpy as np
 
 from bs_agent.ofdm.interface import Grant, SharedBlock, Station, View
 from bs_agent.plugin.answers import BadAnswer, array_of
-from pco_core.kernel import Complex64s
+from pco_core.kernel import Complex64s, Ints
 from pco_core.ofdm.protocol import LONGEST_NOTE_BYTES
 
 _WHOLE = int, np.integer
 
 
-def _fault(grant: Grant, station: Station, view: View, taken: set[int]) -> str:
-    mobile, subbands, beams = grant.mobile, grant.subbands, grant.beams
+def _beams_fault(grant: Grant, station: Station) -> str:
+    subbands, shape, count = grant.subbands, grant.beams.shape, station.carrier.subbands
+    listed = subbands.tolist() if subbands.ndim == 1 and subbands.dtype.kind in "iu" else []
+    if not listed or listed != sorted(set(listed)) or listed[0] < 0 or listed[-1] >= count:
+        wanted = f"numbers that rise, from 0 to {count - 1}"
+        return f"its subbands are {subbands.tolist()}, and must be {wanted}"
+    fits = len(shape) == 3 and shape[0] == len(listed) and shape[2] == station.ports
+    if not (fits and 0 < shape[1] <= station.ms_antennas):
+        wanted = f"({len(listed)}, 1 to {station.ms_antennas} layers, {station.ports})"
+        return f"its beams have the shape {shape}, and need {wanted}"
+    return ""
+
+
+def _helpers_fault(grant: Grant, station: Station, late_cells: set[int]) -> str:
+    helpers, possible = list(grant.helpers), station.helper_cells[grant.mobile]
+    if helpers and not (set(helpers) <= set(possible) and len(set(helpers)) == len(helpers)):
+        return f"its helpers are {helpers}, and must be some of {list(possible)}"
+    if late := late_cells.intersection(helpers):
+        return f"its block cannot reach cell {min(late)} within the slot"
+    if not isinstance(grant.note, bytes) or len(grant.note) > LONGEST_NOTE_BYTES:
+        return f"its note must be bytes, and at most {LONGEST_NOTE_BYTES:,} of them"
+    return ""
+
+
+def _mobile_fault(grant: Grant, station: Station, view: View, taken: set[int]) -> str:
+    mobile, highest = grant.mobile, len(station.schemes) - 1
     if not (isinstance(mobile, _WHOLE) and 0 <= mobile < len(station.mobiles)):
         return f"the mobile must be from 0 to {len(station.mobiles) - 1}"
     if mobile in taken:
         return "a mobile has one grant in a slot"
     if not view.ready[mobile]:
         return "view.ready is false for it"
-    if not (isinstance(grant.mcs, _WHOLE) and 0 <= grant.mcs < len(station.schemes)):
-        return (
-            f"its mcs is {grant.mcs!r}, and must be a whole number from 0 to "
-            f"{len(station.schemes) - 1}"
-        )
-    listed = subbands.tolist() if subbands.ndim == 1 and subbands.dtype.kind in "iu" else []
-    if (
-        not listed
-        or listed != sorted(set(listed))
-        or listed[0] < 0
-        or listed[-1] >= station.carrier.subbands
-    ):
-        return (
-            f"its subbands are {subbands.tolist()}, and must be numbers that rise, from 0 to "
-            f"{station.carrier.subbands - 1}"
-        )
-    if (
-        beams.ndim != 3
-        or beams.shape[::2] != (len(listed), station.ports)
-        or not 0 < beams.shape[1] <= station.ms_antennas
-    ):
-        return (
-            f"its beams have the shape {beams.shape}, and need ({len(listed)}, 1 to "
-            f"{station.ms_antennas} layers, {station.ports})"
-        )
-    if not set(grant.helpers) <= set(station.helper_cells[mobile]) or len(set(grant.helpers)) < len(
-        grant.helpers
-    ):
-        return (
-            f"its helpers are {list(grant.helpers)}, and must be some of "
-            f"{list(station.helper_cells[mobile])}"
-        )
-    if not isinstance(grant.note, bytes) or len(grant.note) > LONGEST_NOTE_BYTES:
-        return f"its note must be bytes, and at most {LONGEST_NOTE_BYTES:,} of them"
+    if not (isinstance(grant.mcs, _WHOLE) and 0 <= grant.mcs <= highest):
+        return f"its mcs is {grant.mcs!r}, and must be a whole number from 0 to {highest}"
     return ""
 
 
-def checked_grants(answer: Any, station: Station, view: View) -> list[Grant]:
+def _with_arrays(grant: Any, index: int) -> Grant:
+    if not isinstance(grant, Grant):
+        raise BadAnswer(f"grant {index} must be a Grant, and is a {type(grant).__name__}")
+    subbands, beams = array_of(grant.subbands, "biuf"), array_of(grant.beams, "iufc")
+    if subbands is None or beams is None or not isinstance(grant.helpers, Collection):
+        wanted = "arrays of numbers as its subbands and beams, and a list of cells as its helpers"
+        raise BadAnswer(f"grant {index} must have {wanted}")
+    return grant._replace(subbands=subbands, beams=np.asarray(beams, np.complex64))
+
+
+def checked_grants(answer: Any, station: Station, view: View, late_cells: set[int]) -> list[Grant]:
+    """`late_cells` are the neighbours that a block cannot reach within its slot."""
     if not isinstance(answer, Sequence):
         raise BadAnswer(f"decide must return a list of Grant, and gave a {type(answer).__name__}")
     grants, taken = [], set[int]()
-    for index, grant in enumerate(answer):
-        if not isinstance(grant, Grant):
-            raise BadAnswer(f"grant {index} must be a Grant, and is a {type(grant).__name__}")
-        subbands, beams = array_of(grant.subbands, "biuf"), array_of(grant.beams, "iufc")
-        if subbands is None or beams is None or not isinstance(grant.helpers, Collection):
-            wanted = (
-                "arrays of numbers as its subbands and beams, and a list of cells as its helpers"
-            )
-            raise BadAnswer(f"grant {index} must have {wanted}")
-        if (
-            subbands is not grant.subbands
-            or beams is not grant.beams
-            or beams.dtype != np.complex64
-        ):
-            grant = grant._replace(subbands=subbands, beams=beams.astype(np.complex64))
-        if fault := _fault(grant, station, view, taken):
+    for index, given in enumerate(answer):
+        grant = _with_arrays(given, index)
+        fault = _mobile_fault(grant, station, view, taken) or _beams_fault(grant, station)
+        if fault := fault or _helpers_fault(grant, station, late_cells):
             raise BadAnswer(f"grant {index}, for mobile {grant.mobile!r}, is wrong: {fault}")
         grants.append(grant)
         taken.add(grant.mobile)
     return grants
 
 
-def check_subbands(grants: Sequence[Grant], station: Station, layers: Any, mobiles: Any) -> None:
+def check_subbands(grants: Sequence[Grant], station: Station, layers: Ints, mobiles: Ints) -> None:
     """`layers` and `mobiles` are the counts in each subband."""
     for name, counts, most in (
         ("layers", layers, station.max_layers),

@@ -1,18 +1,22 @@
-"""The station's side of HARQ. A mobile's process is empty, waits for its ack, or is to be resent.
+"""The station's side of HARQ: TS 38.321, 5.3.2, with RLC's order on top.
+
+Each mobile has 16 processes. A process is empty, or holds a block that waits for its
+acknowledgement or to be sent again. After its last transmission a block is given up, and its bits
+go back to the head of the queue.
 
 A mobile's bits are numbered in the order of its queue. They leave the queue when they are decoded,
 but a packet is delivered only once no bit before its last is missing.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from bs_agent.ofdm.state import Part, record
 from pco_core.ofdm.messages import HARQ_PROCESSES
-from pco_core.ofdm.state import storable
 
 
-@storable
+@record("Block")
 @dataclass
 class Block:
     process: int
@@ -27,51 +31,61 @@ class Block:
     """For the accounts. The station acts on it only when the acknowledgement arrives."""
 
 
-@storable
+@record("Processes")
+@dataclass
 class Processes:
     """Of one mobile."""
 
-    def __init__(self) -> None:
-        self.blocks: dict[int, Block] = {}
-        self.to_resend: list[int] = []
-        self.next_bit = self.in_order_bits = 0
-        self.returned_bits = self.first_returned_bit = 0
-        """Of blocks that were given up. They are sent before any new ones."""
+    blocks: dict[int, Block] = field(default_factory=dict)
+    to_resend: list[int] = field(default_factory=list)
+    next_bit: int = 0
+    """The first that has never been in a block."""
+    in_order_bits: int = 0
+    returned_bits: int = 0
+    """Of blocks that were given up. They are sent before any new ones."""
+    first_returned_bit: int = 0
+
+    @property
+    def first_unsent_bit(self) -> int:
+        return self.first_returned_bit if self.returned_bits else self.next_bit
 
     def new_block(self, mcs: int, size_bits: int, data_bits: int) -> Block:
         process = next(k for k in range(HARQ_PROCESSES) if k not in self.blocks)
-        first_bit = self.first_returned_bit if self.returned_bits else self.next_bit
-        again = min(self.returned_bits, data_bits)
-        self.returned_bits -= again
-        self.next_bit += data_bits - again
-        self.blocks[process] = Block(process, mcs, size_bits, data_bits, first_bit)
+        self.blocks[process] = Block(process, mcs, size_bits, data_bits, self.first_unsent_bit)
+        old_bits = min(self.returned_bits, data_bits)
+        self.returned_bits -= old_bits
+        self.next_bit += data_bits - old_bits
         return self.blocks[process]
 
     def give_up(self, block: Block) -> None:
-        earlier = self.first_returned_bit if self.returned_bits else block.first_bit
-        self.first_returned_bit = min(earlier, block.first_bit)
+        self.first_returned_bit = min(self.first_unsent_bit, block.first_bit)
         self.returned_bits += block.data_bits
 
     def newly_in_order_bits(self) -> int:
-        first_missing = self.first_returned_bit if self.returned_bits else self.next_bit
-        for block in self.blocks.values():
-            if not block.decoded and block.first_bit < first_missing:
-                first_missing = block.first_bit
-        bits, self.in_order_bits = first_missing - self.in_order_bits, first_missing
-        return bits
+        gaps = [block.first_bit for block in self.blocks.values() if not block.decoded]
+        before = self.in_order_bits
+        self.in_order_bits = min([self.first_unsent_bit, *gaps])
+        return self.in_order_bits - before
 
 
-class Harq:
+class Harq(Part):
+    MOBILE_STATE = {
+        "processes": "processes",
+        "held_bits": "held_bits",
+        "resend_bits": "resend_bits",
+        "has_room": "has_room",
+    }
+
     def __init__(self, mobiles: int, transmissions: int) -> None:
         self._transmissions = transmissions
         self.processes = [Processes() for _ in range(mobiles)]
-        # By mobile:
         self.held_bits = np.zeros(mobiles, np.int64)
         """Queued bits that are in blocks."""
         self.resend_bits = np.zeros(mobiles, np.int64)
+        """The size of the next block that must be sent again, or 0."""
         self.has_room = np.ones(mobiles, bool)
 
-    def _note(self, mobile: int) -> None:
+    def _update_arrays(self, mobile: int) -> None:
         own = self.processes[mobile]
         self.resend_bits[mobile] = own.blocks[own.to_resend[0]].size_bits if own.to_resend else 0
         self.has_room[mobile] = len(own.blocks) < HARQ_PROCESSES
@@ -86,7 +100,7 @@ class Harq:
             block = own.new_block(mcs, size_bits, min(size_bits, unsent_bits))
             self.held_bits[mobile] += block.data_bits
         block.sent_frame = frame
-        self._note(mobile)
+        self._update_arrays(mobile)
         return block
 
     def deliver(self, mobile: int, block: Block) -> int:
@@ -107,5 +121,5 @@ class Harq:
             del own.blocks[process]
         else:
             own.to_resend.append(process)
-        self._note(mobile)
+        self._update_arrays(mobile)
         return block, given_up

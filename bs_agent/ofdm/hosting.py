@@ -1,7 +1,7 @@
-"""A station's policy, built in or plugged in: made, asked and checkpointed."""
+"""A station's policy, built in or plugged in: made, asked, checked and checkpointed."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from numbers import Real
@@ -9,31 +9,34 @@ from typing import Any
 
 import numpy as np
 
-from bs_agent.ofdm.interface import Station
+from bs_agent.ofdm.grants import checked_bids, checked_grants, checked_help
+from bs_agent.ofdm.interface import Grant, SharedBlock, Station, View
 from bs_agent.ofdm.policies.table import POLICIES
+from bs_agent.ofdm.settings import settings_of
+from bs_agent.ofdm.transmitter import Help
 from bs_agent.plugin.answers import BadAnswer, checked_report
 from bs_agent.plugin.code import Code, taken_by
 from pco_core.errors import RunError, raised_words
+from pco_core.neighbourhoods import Sets
 from pco_core.ofdm.slices import StationSlice
-from pco_core.ofdm.state import restored, stored
 from pco_core.randomness import generator
 
 
 def station_of(settings: StationSlice) -> Station:
-    network, cell = settings.network, settings.cell
-    sets, own = network.neighbourhoods, network.neighbourhoods.mobiles(cell)
-    others = tuple(k for k in sets.neighbours[cell] if k != cell)
-    heard = (
-        tuple(k for k in sets.listeners[cell] if k not in own) if network.listening[cell] else ()
-    )
+    network, cell, own = settings.network, settings.cell, settings.mobiles
+    sets = network.neighbourhoods
+    neighbours = tuple(k for k in sets.neighbours[cell] if k != cell)
+    listeners = sets.listeners[cell] if network.listening[cell] else ()
+    heard = tuple(mobile for mobile in listeners if sets.cell_of[mobile] != cell)
+    span = range(own[0], own[-1] + 1) if own else range(0)
 
-    def cells_with(mobiles: Any) -> tuple[tuple[int, ...], ...]:
-        listening = [k for k in others if network.listening[k]]
+    def cells_with(mobiles: Sets) -> Sets:
+        listening = [k for k in neighbours if network.listening[k]]
         return tuple(tuple(k for k in listening if mobile in mobiles[k]) for mobile in own)
 
     return Station(
         cell=cell,
-        mobiles=network.neighbourhoods.mobiles(cell),
+        mobiles=span if len(span) == len(own) else own,
         ports=network.ports[cell].size,
         ms_antennas=network.ms_antennas,
         carrier=network.carrier,
@@ -41,36 +44,35 @@ def station_of(settings: StationSlice) -> Station:
         max_layers=network.max_layers,
         max_mobiles=network.max_mobiles,
         measured_snrs=settings.measured_snrs,
-        deadline_frames=np.array([own.deadline_frames for own in settings.traffic]),
+        deadline_frames=np.array([traffic.deadline_frames for traffic in settings.traffic]),
         scheduler=settings.control["scheduler"],
         block_error_target=settings.control["block_error_target"],
         random=generator(settings.policy_key),
-        neighbours=others,
+        neighbours=neighbours,
         heard_mobiles=heard,
         heard_cells=tuple(sets.cell_of[list(heard)].tolist()),
         listening_cells=cells_with(sets.listeners),
-        helper_cells=cells_with(sets.helped),
+        helper_cells=cells_with(sets.helped or ((),) * network.cells),
         backhaul_budget_bits=settings.backhaul_budget_bits,
+        settings=settings_of(settings.control["parameters"]),
     )
 
 
 class Host:
-    def __init__(self, settings: StationSlice, code: Code | None) -> None:
-        self.station, self._code, self._name = (
-            station_of(settings),
-            code,
-            settings.control["policy"],
-        )
-        with self.blamed("as it starts, in __init__"):
-            if code:
-                kind = code.load()
-                self.policy = kind(self.station, **taken_by(kind, settings.control["parameters"]))
-            else:
-                module, _, name = POLICIES[settings.policy].module.partition(":")
-                kind = getattr(import_module(f"{__package__}.policies.{module}"), name)
-                self.policy = kind(self.station)
+    def __init__(self, settings: StationSlice, station: Station, code: Code | None) -> None:
+        self._station = station
+        self._code = code
+        self._name = settings.control["policy"]
+        latency = settings.network.latency
+        self._late_cells = {cell for cell in station.neighbours if latency(station.cell, cell)}
         if code:
-            self.snapshot()  # Better to fail now than at the first checkpoint.
+            with self.blamed("as it starts, in __init__"):
+                kind = code.load()
+                self.policy = kind(station, **taken_by(kind, settings.control["parameters"]))
+            self.frozen()  # Better to fail now than at the first checkpoint.
+        else:
+            module, _, name = POLICIES[settings.policy].module.partition(":")
+            self.policy = getattr(import_module(f"{__package__}.policies.{module}"), name)(station)
 
     @contextmanager
     def blamed(self, when: str) -> Iterator[None]:
@@ -81,6 +83,18 @@ class Host:
                 raise
             words = str(error) if isinstance(error, BadAnswer) else raised_words(error)
             raise RunError(f"{self._name} {when}: {words}") from error
+
+    def bid(self, view: View) -> Mapping[int, bytes]:
+        with self.blamed(f"in frame {view.frame}, in bid"):
+            return checked_bids(self.policy.bid(view), self._station)
+
+    def decide(self, view: View) -> list[Grant]:
+        with self.blamed(f"in frame {view.frame}, in decide"):
+            return checked_grants(self.policy.decide(view), self._station, view, self._late_cells)
+
+    def assist(self, view: View, blocks: Sequence[SharedBlock]) -> list[Help]:
+        with self.blamed(f"in frame {view.frame}, in assist"):
+            return checked_help(self.policy.assist(view, blocks), blocks, self._station)
 
     def backhaul_price(self, frame: int) -> float | None:
         with self.blamed(f"in frame {frame}"):
@@ -94,16 +108,12 @@ class Host:
             own = self.policy.report() if hasattr(self.policy, "report") else {}
             return {"policy": checked_report(own)} if self._code and own else dict(own or {})
 
-    def snapshot(self) -> dict[str, Any]:
-        if not self._code:
-            return {"policy": stored(self.policy)}
+    def frozen(self) -> bytes | None:
+        """A plug-in's whole object."""
         with self.blamed("cannot be checkpointed"):
-            return {"plugin": self._code.freeze(self.policy)}
+            return self._code.freeze(self.policy) if self._code else None
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
+    def thaw(self, frozen: bytes) -> None:
+        assert self._code
         with self.blamed("cannot be restored"):
-            self.policy = (
-                self._code.thaw(snapshot["plugin"])
-                if self._code
-                else restored(snapshot["policy"], self.policy)
-            )
+            self.policy = self._code.thaw(frozen)

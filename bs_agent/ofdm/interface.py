@@ -5,22 +5,32 @@ the station's whole power would give, and so a subband's beams may have a total 
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from bs_agent.ofdm.settings import Settings
+from bs_agent.ofdm.state import record
 from pco_core.kernel import Complex64s, Flags, Floats, Ints
 from pco_core.nr import Scheme
 from pco_core.ofdm.carrier import Carrier
-from pco_core.ofdm.state import storable
+
+
+def read_only(*arrays: NDArray[Any]) -> list[NDArray[Any]]:
+    """Views of them."""
+    views = [array.view() for array in arrays]
+    for view in views:
+        view.setflags(write=False)
+    return views
 
 
 class Station(NamedTuple):
-    """What never changes."""
+    """What holds from slot to slot."""
 
     cell: int
-    mobiles: range
-    """Its own, by their numbers in the network."""
+    mobiles: Sequence[int]
+    """Its own, by their ids, which rise. They are a range where they have no gap."""
     ports: int
     ms_antennas: int
     carrier: Carrier
@@ -39,7 +49,7 @@ class Station(NamedTuple):
     neighbours: tuple[int, ...]
     """The cells to which it has links."""
     heard_mobiles: tuple[int, ...]
-    """Other cells' mobiles whose soundings it hears, by their numbers in the network."""
+    """Other cells' mobiles whose soundings it hears, by their ids."""
     heard_cells: tuple[int, ...]
     """The cell of each of those."""
     listening_cells: tuple[tuple[int, ...], ...]
@@ -48,6 +58,7 @@ class Station(NamedTuple):
     """By own mobile: those of them that may send to it."""
     backhaul_budget_bits: float
     """For shared blocks, in a mean slot. Each counts once, however many cells help."""
+    settings: Settings = Settings()
 
 
 class Csi(NamedTuple):
@@ -103,7 +114,7 @@ class SharedBlock(NamedTuple):
     note: bytes
 
 
-@storable
+@record("Outcome")
 class Outcome(NamedTuple):
     """An acknowledgement."""
 

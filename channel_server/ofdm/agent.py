@@ -100,13 +100,13 @@ class Channel:
             cell: ([], []) for cell in self._cells
         }
         frame = self.frame - self._network.csi_delay_frames
-        if self._soundings and self._soundings[0][0] == frame:
-            for mobile in self._soundings.pop(0)[1:]:
-                if self._hears[mobile].any():
-                    fading, cells = self._fading(mobile)
-                    for cell, response in zip(cells, fading.measured(frame), strict=True):
-                        heard[cell][0].append(mobile)
-                        heard[cell][1].append(self._own_ports(response, cell))
+        is_due = self._soundings and self._soundings[0][0] == frame
+        _, *mobiles = self._soundings.pop(0) if is_due else [frame]
+        for mobile in (mobile for mobile in mobiles if self._hears[mobile].any()):
+            fading, cells = self._fading(mobile)
+            for cell, response in zip(cells, fading.measured(frame), strict=True):
+                heard[cell][0].append(mobile)
+                heard[cell][1].append(self._own_ports(response, cell))
         return [self._csit(cell, frame, *heard[cell]) for cell in self._cells]
 
     def _phases(self) -> Complex64s:

@@ -90,6 +90,7 @@ def _propagate(
     signals: Complex64s,
     covariance: Complexes,
 ) -> None:
+    """It is a kernel, whose sums must stay in registers."""
     before, early, after, late, share = around
     starts, streams, joint, weights = air
     h, g, joint_streams, joint_arrivals = scratch

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ms_agent.error_curves import SOFT_BUFFER, decoding_tables
-from ms_agent.ofdm.harq import Decoder, decode
+from ms_agent.ofdm.harq import OUTCOME, Decoder, decode
 from ms_agent.ofdm.receiver import layer_sinrs
 from ms_agent.ofdm.reports import type_ii_reports
 from pco_core.kernel import Flags, Floats, packed, unpack
@@ -27,13 +27,15 @@ _REPORT_STEP_DB = 0.25
 
 class Mobiles:
     def __init__(self, settings: MobileSlice) -> None:
-        self._settings, self._network = settings, settings.network
+        self._receiver_loss = settings.receiver_loss
+        self._network = settings.network
         own = settings.network.neighbourhoods.mobiles(settings.cell)
         key = generator(settings.random_key).integers(2**64, dtype=np.uint64)
         tables = decoding_tables(settings.network.nr.schemes)
-        self._decoder = Decoder(
-            np.zeros((len(own), HARQ_PROCESSES), SOFT_BUFFER), *tables, key, own.start
-        )
+        rows = np.full(len(settings.network.neighbourhoods.cell_of), -1)
+        rows[list(own)] = range(len(own))
+        soft_buffers = np.zeros((len(own), HARQ_PROCESSES), SOFT_BUFFER)
+        self._decoder = Decoder(soft_buffers, *tables, key, rows)
         self._uplink: dict[int, list[bytes]] = {}
         """By the slot that carries them: acknowledgements, and reports."""
         self._recent = {"blocks": 0, "decoded": 0, "sinr_db": 0.0}
@@ -43,55 +45,51 @@ class Mobiles:
 
     def decoded(self, reception: Reception) -> tuple[Flags, Floats]:
         """By grant: whether its block is now decoded, and its effective SINR in dB."""
-        carrier, grants = self._network.carrier, np.frombuffer(reception.grants, GRANT)
-        owners, subbands = map(
-            np.ascontiguousarray, np.nonzero(subband_flags(grants, carrier.subbands))
-        )
-        layers = grants["layers"][owners].astype(np.int64)
-        sinrs = layer_sinrs(
-            reception.signals, reception.interference, layers, self._network.ms_antennas
-        )
-        sinrs /= self._settings.receiver_loss
-        elements = carrier.prbs[subbands] * carrier.elements(reception.frame)
-        decoded, effective = np.zeros(len(grants), bool), np.zeros(len(grants))
-        decode(self._decoder, reception.frame, grants, owners, elements, sinrs, decoded, effective)
-        return decoded, 10 * np.log10(effective)
+        carrier, rx = self._network.carrier, self._network.ms_antennas
+        grants = np.frombuffer(reception.grants, GRANT)
+        granted = subband_flags(grants, carrier.subbands)
+        layers = grants["layers"].astype(np.int64).repeat(granted.sum(1))
+        sinrs = layer_sinrs(reception.signals, reception.interference, layers, rx)
+        sinrs /= self._receiver_loss
+        elements = carrier.prbs * carrier.elements(reception.frame)
+        outcomes = np.zeros(len(grants), OUTCOME)
+        decode(self._decoder, reception.frame, grants, granted, elements, sinrs, outcomes)
+        return outcomes["decoded"], 10 * np.log10(outcomes["sinr"])
 
     def _send(self, earliest_frame: int, acks: bytes = b"", reports: bytes = b"") -> None:
-        waiting = self._uplink.setdefault(
-            self._network.carrier.next_uplink(earliest_frame), [b"", b""]
-        )
-        waiting[:] = waiting[0] + acks, waiting[1] + reports
+        frame = self._network.carrier.next_uplink(earliest_frame)
+        earlier_acks, earlier_reports = self._uplink.get(frame, (b"", b""))
+        self._uplink[frame] = [earlier_acks + acks, earlier_reports + reports]
+
+    def _acknowledge(self, reception: Reception) -> bytes:
+        """Return a flag for each grant."""
+        grants = np.frombuffer(reception.grants, GRANT)
+        decoded, sinrs_db = self.decoded(reception)
+        acks = np.empty(len(grants), ACK)
+        acks["mobile"] = grants["mobile"]
+        acks["process"] = grants["process"]
+        acks["decoded"] = decoded
+        acks["sinr_db"] = np.rint(sinrs_db / _REPORT_STEP_DB) * _REPORT_STEP_DB
+        self._send(reception.frame + self._network.ack_delay_frames, acks=acks.tobytes())
+        self._recent["blocks"] += len(grants)
+        self._recent["decoded"] += sum(decoded.tolist())
+        self._recent["sinr_db"] += sum(acks["sinr_db"].tolist())
+        return decoded.tobytes()
+
+    def _measure(self, reception: Reception) -> None:
+        network, mobiles = self._network, np.frombuffer(reception.measuring, MOBILE).astype(int)
+        shape = len(mobiles), network.carrier.subbands, network.ms_antennas, -1
+        pilots = np.frombuffer(reception.pilots, np.complex64).reshape(shape)
+        reports = type_ii_reports(mobiles, pilots, network.ports[reception.cell])
+        # What comes with this slot's feedback can be used in the next.
+        self._send(reception.frame + network.csi_delay_frames - 1, reports=reports.tobytes())
 
     def handle(self, reception: Reception) -> list[Feedback]:
-        network, (frame, cell), flags = self._network, reception[:2], b""
-        if reception.grants:
-            grants, (decoded, sinrs_db) = (
-                np.frombuffer(reception.grants, GRANT),
-                self.decoded(reception),
-            )
-            acks = np.empty(len(grants), ACK)
-            acks["mobile"], acks["process"], acks["decoded"] = (
-                grants["mobile"],
-                grants["process"],
-                decoded,
-            )
-            acks["sinr_db"] = np.rint(sinrs_db / _REPORT_STEP_DB) * _REPORT_STEP_DB
-            self._send(frame + network.ack_delay_frames, acks=acks.tobytes())
-            flags = decoded.tobytes()
-            self._recent["blocks"] += len(grants)
-            self._recent["decoded"] += sum(flags)
-            self._recent["sinr_db"] += sum(acks["sinr_db"].tolist())
+        flags = self._acknowledge(reception) if reception.grants else b""
         if reception.measuring:
-            mobiles: Any = np.frombuffer(reception.measuring, MOBILE)
-            shape = len(mobiles), network.carrier.subbands, network.ms_antennas, -1
-            pilots = np.frombuffer(reception.pilots, np.complex64).reshape(shape)
-            # What comes with this slot's feedback can be used in the next.
-            due_frame = frame + network.csi_delay_frames - 1
-            self._send(
-                due_frame, reports=type_ii_reports(mobiles, pilots, network.ports[cell]).tobytes()
-            )
-        return [Feedback(frame, cell, flags, *self._uplink.pop(frame, ()))]
+            self._measure(reception)
+        uplink = self._uplink.pop(reception.frame, ())
+        return [Feedback(reception.frame, reception.cell, flags, *uplink)]
 
     def report(self) -> dict[str, Any]:
         recent, self._recent = self._recent, dict.fromkeys(self._recent, 0)

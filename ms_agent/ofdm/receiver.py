@@ -6,47 +6,63 @@ SINR 1/[(1 + Wᴴ·W)⁻¹]_ll − 1.
 
 import numpy as np
 
-from pco_core.kernel import Complex64s, Complexes, Floats, Ints, kernel
+from pco_core.kernel import Complex64s, Complexes, Floats, Ints, inlined, kernel
+
+
+@inlined
+def _whiten(signal: Complex64s, factor: Complex64s, white: Complexes) -> None:
+    """Solve L·w = s, by forward substitution."""
+    for i in range(len(signal)):
+        rest = np.complex128(signal[i])
+        for j in range(i):
+            rest -= factor[i, j] * white[j]
+        white[i] = rest * (1 / factor[i, i].real)
+
+
+@inlined
+def _invert(matrix: Complexes, size: int) -> None:
+    """In place, by Gauss and Jordan. The matrix is positive definite."""
+    for pivot in range(size):
+        scale = 1 / matrix[pivot, pivot].real
+        matrix[pivot, pivot] = 1
+        for j in range(size):
+            matrix[pivot, j] *= scale
+        for i in range(size):
+            factor = matrix[i, pivot] if i != pivot else 0j
+            matrix[i, pivot] -= factor
+            for j in range(size):
+                matrix[i, j] -= factor * matrix[pivot, j]
+
+
+@inlined
+def _gram_entry(white: Complexes, layer: int, other: int) -> complex:
+    """Of 1 + Wᴴ·W."""
+    total = 1.0 * (other == layer) + 0j
+    for i in range(white.shape[1]):
+        total += white[layer, i].conjugate() * white[other, i]
+    return total
 
 
 @kernel
 def _mmse(
     signals: Complex64s, factors: Complex64s, layers: Ints, work: Complexes, sinrs: Floats
 ) -> None:
-    rx, white, gram = signals.shape[2], work[0], work[1]
+    white, gram = work[0], work[1]
     for row in range(len(signals)):
-        count = layers[row]
-        for layer in range(count):
-            for i in range(rx):
-                rest = np.complex128(signals[row, layer, i])
-                for j in range(i):
-                    rest -= factors[row, i, j] * white[layer, j]
-                white[layer, i] = rest * (1 / factors[row, i, i].real)
+        for layer in range(layers[row]):
+            _whiten(signals[row, layer], factors[row], white[layer])
             for other in range(layer + 1):
-                total = 1.0 * (other == layer) + 0j
-                for i in range(rx):
-                    total += white[layer, i].conjugate() * white[other, i]
-                gram[layer, other], gram[other, layer] = total, total.conjugate()
-        # Gauss–Jordan inversion, in place.
-        for pivot in range(count):
-            scale = 1 / gram[pivot, pivot].real
-            gram[pivot, pivot] = 1
-            for j in range(count):
-                gram[pivot, j] *= scale
-            for i in range(count):
-                if i != pivot:
-                    factor, gram[i, pivot] = gram[i, pivot], 0
-                    for j in range(count):
-                        gram[i, j] -= factor * gram[pivot, j]
-        for layer in range(count):
+                entry = _gram_entry(white, layer, other)
+                gram[layer, other], gram[other, layer] = entry, entry.conjugate()
+        _invert(gram, layers[row])
+        for layer in range(layers[row]):
             sinrs[row, layer] = max(1 / gram[layer, layer].real - 1, 0.0)
 
 
 def layer_sinrs(signals: bytes, interference: bytes, layers: Ints, rx: int) -> Floats:
     """[a grant's subband, layer], from a `Reception`. `layers` is by the first axis too."""
-    arrays = (
-        np.frombuffer(raw, np.complex64).reshape(-1, rx, rx) for raw in (signals, interference)
-    )
+    arriving = np.frombuffer(signals, np.complex64).reshape(-1, rx, rx)
+    factors = np.frombuffer(interference, np.complex64).reshape(-1, rx, rx)
     sinrs = np.zeros((len(layers), rx))
-    _mmse(next(arrays), next(arrays), layers, np.zeros((2, rx, rx), complex), sinrs)
+    _mmse(arriving, factors, layers, np.zeros((2, rx, rx), complex), sinrs)
     return sinrs

@@ -4,16 +4,17 @@ A channel is scaled so that its square is the SNR which the station's whole powe
 subband's beams have a total power of 1 when it gets its even share of that power.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pco_core.kernel import Flags, Ints
+from pco_core.kernel import Flags, Ints, Records
 from pco_core.limits import MAX_SENDERS
 from pco_core.protocol import DataDelivery, StateDelivery
 
 HARQ_PROCESSES = 16
+MOST_REPORTED_SINR = 10**3.5
 MOBILE = np.dtype("<i4")
 GRANT = np.dtype(
     [
@@ -107,14 +108,17 @@ class Feedback(NamedTuple):
 KINDS = Csit, StateShare, StateDelivery, DataShare, DataDelivery, Transmission, Reception, Feedback
 
 
-def subband_flags(grants: NDArray[Any], subbands: int) -> Flags:
+def subbands_in(masks: NDArray[np.uint64], subbands: int) -> Flags:
+    """[mask, subband]."""
+    return np.asarray(masks[:, None] >> np.arange(subbands, dtype=np.uint64) & np.uint64(1), bool)
+
+
+def subband_flags(grants: Records, subbands: int) -> Flags:
     """[grant, subband]."""
-    return np.asarray(
-        grants["subbands"][:, None] >> np.arange(subbands, dtype=np.uint64) & np.uint64(1), bool
-    )
+    return subbands_in(grants["subbands"], subbands)
 
 
-def beam_places(grants: NDArray[Any], subbands: int) -> tuple[Ints, Ints, Ints]:
+def beam_places(grants: Records, subbands: int) -> tuple[Ints, Ints, Ints]:
     """The grant, the subband and the layer of each beam of a `Transmission`."""
     layers = np.arange(grants["layers"].max(initial=0)) < grants["layers"][:, None]
     grant, subband, layer = np.nonzero(
@@ -123,7 +127,7 @@ def beam_places(grants: NDArray[Any], subbands: int) -> tuple[Ints, Ints, Ints]:
     return grant, subband, layer
 
 
-def pieces(table: NDArray[Any], joined: bytes) -> list[bytes]:
+def pieces(table: Records, joined: bytes) -> list[bytes]:
     """The bids of some addresses, or the notes of some blocks."""
     parts, start = [], 0
     for size in table["size"].tolist():

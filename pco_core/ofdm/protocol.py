@@ -1,11 +1,12 @@
 """The OFDM radio's messages, as the engines and the backhaul need to know them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pco_core.kernel import Ints, Records
 from pco_core.limits import MAX_SENDERS
 from pco_core.nr import MAX_LAYERS
 from pco_core.ofdm import messages
@@ -35,36 +36,32 @@ LONGEST_NOTE_BYTES = 2**16 - 1
 """And the longest bid."""
 
 
-def parcels(share: StateShare | DataShare, network: Network, codec: MessageCodec) -> list[Parcel]:
-    """Each receiver gets only what is addressed to it."""
-    frame, sender, table, joined = share
-    if not table:
-        return []
-    found = []
-    if isinstance(share, StateShare):
-        addresses, width = np.frombuffer(table, ADDRESS), ADDRESS.itemsize
-        cells = addresses["cell"].tolist()
-        for row, (cell, bid) in enumerate(zip(cells, pieces(addresses, joined), strict=True)):
-            own = StateShare(frame, sender, table[width * row : width * (row + 1)], bid)
-            bits = 8 * len(codec.encode(own))
-            found.append(Parcel(own, (cell,), bits, price_bits=bits))
-        return found
-    blocks = np.frombuffer(table, SHARED_BLOCK)
-    notes, helpers = pieces(blocks, joined), blocks["cell"].tolist()
+def _bid_parcels(share: StateShare, codec: MessageCodec) -> Iterator[Parcel]:
+    addresses, width = np.frombuffer(share.addresses, ADDRESS), ADDRESS.itemsize
+    cells = addresses["cell"].tolist()
+    for row, bid in enumerate(pieces(addresses, share.bids)):
+        address = share.addresses[width * row : width * (row + 1)]
+        own = StateShare(share.frame, share.cell, address, bid)
+        bits = 8 * len(codec.encode(own))
+        yield Parcel(own, (cells[row],), bits, price_bits=bits)
+
+
+def _block_parcels(share: DataShare, codec: MessageCodec) -> Iterator[Parcel]:
+    blocks = np.frombuffer(share.blocks, SHARED_BLOCK)
+    notes, helpers = pieces(blocks, share.notes), blocks["cell"].tolist()
     for cell in sorted(set(helpers)):
         rows = [row for row, helper in enumerate(helpers) if helper == cell]
-        part = DataShare(
-            frame, sender, blocks[rows].tobytes(), b"".join(notes[row] for row in rows)
-        )
-        found.append(
-            Parcel(
-                part,
-                (cell,),
-                8 * len(codec.encode(part)),
-                data_bits=int(blocks["bits"][rows].sum()),
-            )
-        )
-    return found
+        table = blocks[rows]
+        own = DataShare(share.frame, share.cell, table.tobytes(), b"".join(notes[k] for k in rows))
+        bits = 8 * len(codec.encode(own))
+        yield Parcel(own, (cell,), bits, data_bits=sum(table["bits"].tolist()))
+
+
+def parcels(share: StateShare | DataShare, network: Network, codec: MessageCodec) -> list[Parcel]:
+    """Each receiver gets only what is addressed to it."""
+    if isinstance(share, StateShare):
+        return list(_bid_parcels(share, codec)) if share.addresses else []
+    return list(_block_parcels(share, codec)) if share.blocks else []
 
 
 def largest_message_bytes(network: Network) -> int:
@@ -76,64 +73,72 @@ def largest_message_bytes(network: Network) -> int:
     return 2**16 + 2 * arrays + LONGEST_NOTE_BYTES * pieces_sent
 
 
-def _rows(raw: bytes, row_type: np.dtype[Any]) -> NDArray[Any]:
-    return np.frombuffer(raw, row_type)
+class _FieldChecks:
+    """Of one cell's messages. A table that ends within a row raises a ValueError."""
+
+    def __init__(self, network: Network, cell: int) -> None:
+        sets = network.neighbourhoods
+        self._network = network
+        self._ports = network.ports[cell]
+        self._own = set(sets.mobiles(cell))
+        self._heard = set(sets.listeners[cell])
+        self._near = set(sets.neighbours[cell]) - {cell}
+        self._link_bytes = 8 * network.carrier.subbands * network.ms_antennas * self._ports.size
+
+    def _subband_counts(self, grants: Records) -> Ints:
+        return np.asarray(subband_flags(grants, self._network.carrier.subbands).sum(1))
+
+    def csit(self, m: messages.Csit) -> bool:
+        mobiles = np.frombuffer(m.soundings, SOUNDING)["mobile"].tolist()
+        sized = len(m.estimates) == self._link_bytes * len(mobiles)
+        return sized and self._heard.issuperset(mobiles)
+
+    def share(self, m: StateShare | DataShare) -> bool:
+        _, _, raw, joined = m
+        table = np.frombuffer(raw, ADDRESS if isinstance(m, StateShare) else SHARED_BLOCK)
+        return self._near.issuperset(table["cell"].tolist()) and len(joined) == table["size"].sum()
+
+    def transmission(self, m: messages.Transmission) -> bool:
+        grants = np.frombuffer(m.grants, GRANT)
+        beams = int(self._subband_counts(grants) @ grants["layers"])
+        return (
+            self._heard.issuperset(grants["mobile"].tolist())
+            and self._own.issuperset(np.frombuffer(m.sounding, MOBILE).tolist())
+            and len(m.beams) == 8 * self._ports.size * beams
+            and bool((grants["layers"] <= self._network.ms_antennas).all())
+        )
+
+    def reception(self, m: messages.Reception) -> bool:
+        grants, rx = np.frombuffer(m.grants, GRANT), self._network.ms_antennas
+        known = (grants["layers"] <= rx) & (grants["mcs"] < len(self._network.nr.schemes))
+        return (
+            len(m.signals) == len(m.interference) == 8 * rx**2 * self._subband_counts(grants).sum()
+            and len(m.pilots) == self._link_bytes * len(np.frombuffer(m.measuring, MOBILE))
+            and bool((known & (grants["process"] < messages.HARQ_PROCESSES)).all())
+            and self._own.issuperset(grants["mobile"].tolist())
+        )
+
+    def feedback(self, m: messages.Feedback) -> bool:
+        reports = np.frombuffer(m.reports, report_type(self._ports, self._network.carrier.subbands))
+        tables = np.frombuffer(m.acks, ACK), reports
+        return all(self._own.issuperset(table["mobile"].tolist()) for table in tables)
 
 
-def _or_malformed(check: Callable[[Any], object]) -> Callable[[Any], bool]:
-    def guarded(message: Any) -> bool:
-        try:
-            return bool(check(message))
-        except ValueError:  # A table ends within a row.
-            return False
-
-    return guarded
+def _passes(check: Callable[[Any], bool], message: Any) -> bool:
+    try:
+        return check(message)
+    except ValueError:
+        return False
 
 
 def field_checks(network: Network, cell: int) -> dict[type, Callable[[Any], bool]]:
-    sets, subbands, rx = network.neighbourhoods, network.carrier.subbands, network.ms_antennas
-    ports, own, heard = network.ports[cell], set(sets.mobiles(cell)), set(sets.listeners[cell])
-    link_bytes, near = 8 * subbands * rx * ports.size, set(sets.neighbours[cell]) - {cell}
-
-    def csit(m: messages.Csit) -> bool:
-        mobiles = _rows(m.soundings, SOUNDING)["mobile"].tolist()
-        return heard.issuperset(mobiles) and len(m.estimates) == link_bytes * len(mobiles)
-
-    def share(m: StateShare | DataShare) -> bool:
-        table = _rows(m[2], ADDRESS if isinstance(m, StateShare) else SHARED_BLOCK)
-        return near.issuperset(table["cell"].tolist()) and len(m[3]) == table["size"].sum()
-
-    def transmission(m: messages.Transmission) -> bool:
-        grants = _rows(m.grants, GRANT)
-        beams = subband_flags(grants, subbands).sum(1) @ grants["layers"]
-        known = heard.issuperset(grants["mobile"].tolist()) and own.issuperset(
-            _rows(m.sounding, MOBILE).tolist()
-        )
-        return bool(
-            known and len(m.beams) == 8 * ports.size * beams and (grants["layers"] <= rx).all()
-        )
-
-    def reception(m: messages.Reception) -> bool:
-        grants, measuring = _rows(m.grants, GRANT), _rows(m.measuring, MOBILE)
-        size = 8 * rx * rx * subband_flags(grants, subbands).sum()
-        sized = len(m.signals) == len(m.interference) == size and len(m.pilots) == link_bytes * len(
-            measuring
-        )
-        known = (
-            (grants["layers"] <= rx)
-            & (grants["mcs"] < len(network.nr.schemes))
-            & (grants["process"] < messages.HARQ_PROCESSES)
-        )
-        return bool(sized and known.all() and own.issuperset(grants["mobile"].tolist()))
-
-    def feedback(m: messages.Feedback) -> bool:
-        tables = _rows(m.acks, ACK), _rows(m.reports, report_type(ports, subbands))
-        return all(own.issuperset(table["mobile"].tolist()) for table in tables)
-
-    checks: dict[type, Any] = {messages.Csit: csit, StateShare: share, DataShare: share}
-    checks |= {
-        messages.Transmission: transmission,
-        messages.Reception: reception,
-        messages.Feedback: feedback,
+    own = _FieldChecks(network, cell)
+    checks: dict[type, Callable[[Any], bool]] = {
+        messages.Csit: own.csit,
+        StateShare: own.share,
+        DataShare: own.share,
+        messages.Transmission: own.transmission,
+        messages.Reception: own.reception,
+        messages.Feedback: own.feedback,
     }
-    return {kind: _or_malformed(check) for kind, check in checks.items()}
+    return {kind: partial(_passes, check) for kind, check in checks.items()}

@@ -33,6 +33,8 @@ class Network(slices.Network):
 @dataclass(frozen=True)
 class StationSlice(slices.StationSlice):
     network: Network
+    mobiles: tuple[int, ...]
+    """The ids of its own."""
     measured_snrs: tuple[dict[int, float], ...]
     """By own mobile and then by cell: the mean SNRs that a mobile reports for handovers."""
 

@@ -6,25 +6,17 @@ from typing import Any
 import numpy as np
 
 from pcomimo.inputs import Inputs
+from pcomimo.layout.geometry import Geometry
 from pcomimo.ofdm.memory import needed_bytes
+from pcomimo.ofdm.parameters import check_parameters
 from pcomimo.ofdm.paths_file import read_paths
 from pcomimo.scenarios.fields import resolved
 
 _MOST_NAMED = 10
 
 
-def read_inputs(inputs: Inputs, files: dict[object, Any]) -> None:
-    channel, geometry = inputs.scenario.channel, inputs.attachments.geometry
-    if inputs.scenario.csi.source == "report" and any(t.listens for t in inputs.scenario.traits):
-        inputs.warnings.append(
-            "A report goes to its own cell alone, so no station can spare or help another's "
-            'mobiles: all work as independent does. Cooperation needs csi.source = "sounding".'
-        )
-    inputs.needed_bytes = needed_bytes(inputs.scenario, resolved(geometry))
-    if inputs.needed_bytes > 2**30:
-        inputs.notes.append(f"A run takes about {inputs.needed_bytes / 2**30:.1f} GiB of memory.")
-    if channel.model != "paths" or not geometry:
-        return
+def _read_paths(inputs: Inputs, geometry: Geometry) -> None:
+    channel = inputs.scenario.channel
     file, name = read_paths(channel.path), Path(str(channel.path)).name
     inputs.attach({"channel_sha256": file.sha256})
     mobiles, cells, paths, rx, ports = file.a.shape
@@ -63,3 +55,18 @@ def read_inputs(inputs: Inputs, files: dict[object, Any]) -> None:
                 f"{name}: every Doppler shift is zero, so nothing fades. "
                 "Leave doppler out, and channel.speed_kmh supplies one."
             )
+
+
+def read_inputs(inputs: Inputs, files: dict[object, Any]) -> None:
+    check_parameters(inputs)
+    geometry = resolved(inputs.attachments.geometry)
+    if inputs.scenario.csi.source == "report" and any(t.listens for t in inputs.scenario.traits):
+        inputs.warnings.append(
+            "A report goes to its own cell alone, so no station can spare or help another's "
+            'mobiles: all work as independent does. Cooperation needs csi.source = "sounding".'
+        )
+    inputs.needed_bytes = needed_bytes(inputs.scenario, geometry)
+    if inputs.needed_bytes > 2**30:
+        inputs.notes.append(f"A run takes about {inputs.needed_bytes / 2**30:.1f} GiB of memory.")
+    if inputs.scenario.channel.model == "paths":
+        _read_paths(inputs, geometry)

@@ -92,21 +92,21 @@ def transition(
     station: Any, settings: Any, prices: tuple[float, float], scenario: Scenario
 ) -> Transition:
     """The cost is the share of the buffers that is full; with full buffers, minus the bit/s/Hz."""
-    agent, network, sums = station.plug_in, settings.network, station.account["totals"]
+    agent, network, sums = station.plug_in, settings.network, station.queues.account["totals"]
     power = network.powers[settings.cell]
     totals = (
-        int(station.flows["totals"]["delivered_bits"].sum()),
+        int(station.queues.flows["totals"]["delivered_bits"].sum()),
         float(sums["power"]) / power,
         int(sums["backhaul_bits"]),
     )
     outcome = Outcome(
-        station.frame - 1,
+        station.queues.frame - 1,
         totals[0] - agent.totals[0],
         totals[1] - agent.totals[1],
         totals[2] - agent.totals[2],
     )
     agent.totals, budget_bits = totals, settings.backhaul_budget_bits
-    cost = station.flows["queue_bits"].sum() / settings.buffer_bits
+    cost = station.queues.flows["queue_bits"].sum() / settings.buffer_bits
     if any(own.full_buffer for own in settings.traffic):
         goodput_mbps = bits_to_mbps(outcome.delivered_bits, 1, network.frame_ms)
         cost = -goodput_mbps / scenario.network.bandwidth_mhz

@@ -77,6 +77,7 @@ def slice_agents(scenario: Scenario, common: Common) -> dict[str, Slice]:
     for cell in range(network.cells):
         slices[agent_name("bs", cell)] = StationSlice(
             **station_fields(scenario, common, network, cell),
+            mobiles=common.sets.mobiles(cell),
             measured_snrs=tuple(
                 dict(zip(near[k].tolist(), snrs[k, near[k]].tolist(), strict=True))
                 for k in common.sets.mobiles(cell)

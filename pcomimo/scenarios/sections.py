@@ -142,7 +142,6 @@ _MEASURED = ReadIf(
         s.overlapping or (s.draws_links and s.cooperation.measured_cells > s.layout.faded_links)
     ),
 )
-_PLUG_IN = ReadIf("by plug-ins", lambda s: s.control.plugged_in)
 _PACKETS = ReadIf(
     "for traffic that has packets",
     lambda s: s.traffic.models != {"full-buffer"} or s.overlapping,
@@ -452,8 +451,8 @@ class ControlKeys(Section):
     policy: Annotated[str | tuple[str, ...], BeforeValidator(policy_per_cell)] = key(
         "learned", f"What sets power and rate ({', '.join(policy_names())}, FILE.py:Class)"
     )
-    parameters: Annotated[dict[str, Any], BeforeValidator(plain_table), _PLUG_IN] = key(
-        {}, "Keyword arguments for a plug-in's __init__, such as {margin = 0.5}"
+    parameters: Annotated[dict[str, Any], BeforeValidator(plain_table)] = key(
+        {}, "Arguments for a plug-in's __init__, as {margin = 0.5}; on ofdm, also its settings"
     )
     scheduler: Annotated[
         Literal["proportional-fair", "shortest-first", "round-robin"], _SEVERAL

@@ -65,20 +65,23 @@ def _check_neighbours(scenario: Scenario, counts: Ints) -> None:
 def neighbourhoods(scenario: Scenario, gains: Floats, cells: Ints) -> Neighbourhoods:
     clusters, keys = scenario.working_clusters(), scenario.cooperation
     gains = _received(scenario, gains)
-    counts = tuple(np.bincount(cells, minlength=scenario.network.cells).tolist())
+    serving = tuple(cells.tolist())
     if not scenario.overlapping:
-        return Neighbourhoods(counts, clusters, clusters, _by_station(within(clusters, cells)))
+        return Neighbourhoods(serving, clusters, clusters, _by_station(within(clusters, cells)))
     count = 1 if keys.clusters == "none" else keys.measured_cells
     # A cell with another policy has no part in the neighbourhoods.
     members = np.array(
-        [scenario.traits_of(scenario.control.policy_of(k)).overlapping for k in range(len(counts))]
+        [
+            scenario.traits_of(scenario.control.policy_of(k)).overlapping
+            for k in range(len(clusters))
+        ]
     )
     own = within(clusters, cells)
     measured = _strongest(gains, cells, count) & members & members[cells, None] | own
     linked = measured & joined_cells(scenario, keys.sites)[cells]
     # A station that listens needs no link for it.
     measured = measured if scenario.traits_of("priced").listens else linked
-    near = np.eye(len(counts), dtype=bool)
+    near = np.eye(len(clusters), dtype=bool)
     np.logical_or.at(near, cells, linked)
     _check_neighbours(scenario, (near | near.T).sum(1))
     senders = min(keys.cluster_cells, count)
@@ -91,7 +94,7 @@ def neighbourhoods(scenario: Scenario, gains: Floats, cells: Ints) -> Neighbourh
         & joined_cells(scenario, keys.joint_sites)[cells]
     )
     neighbours, listeners = _by_station(near | near.T), _by_station(measured)
-    return Neighbourhoods(counts, clusters, neighbours, listeners, helped, senders)
+    return Neighbourhoods(serving, clusters, neighbours, listeners, helped, senders)
 
 
 def unlinked_outage_warnings(scenario: Scenario, geometry: Geometry | None) -> list[str]:

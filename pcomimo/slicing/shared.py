@@ -56,7 +56,7 @@ class Common(NamedTuple):
     sets: Neighbourhoods
     traits: list[Policy]
     """Of each cell's policy."""
-    traffic: list[TrafficSlice]
+    traffic: dict[int, TrafficSlice]
     """By mobile."""
 
 
@@ -73,14 +73,11 @@ def slice_scenario(
     ]
     gains, cells = mean_gains(scenario, geometry)
     sets, kinds = neighbourhoods(scenario, gains, cells), by_service(scenario)
-    traffic = [
-        _traffic(
-            kinds[kind], cell, mobile - sets.first_mobiles[cell], service_traces.get((kind, cell))
-        )
-        for mobile, (cell, kind) in enumerate(
-            zip(cells.tolist(), services_of(scenario, len(cells)).tolist(), strict=True)
-        )
-    ]
+    services, traffic = services_of(scenario, len(cells)).tolist(), {}
+    for cell in range(scenario.network.cells):
+        for index, mobile in enumerate(sets.mobiles(cell)):
+            trace = service_traces.get((services[mobile], cell))
+            traffic[mobile] = _traffic(kinds[services[mobile]], cell, index, trace)
     common = Common(geometry, gains, cells, sets, traits, traffic)
     slices: dict[str, Slice] = scenario.radio.entry.load("slices")(scenario, common)
     return slices | {"backhaul": _backhaul(scenario, slices["channel"].network)}

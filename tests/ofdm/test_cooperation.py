@@ -62,7 +62,7 @@ def test_the_beams_are_those_of_the_one_formula():
 def test_listening_and_bids_null_a_neighbours_mobile_and_listening_sends_nothing():
     keys = two_sites() | FULL | {"backhaul.budget_mbps": 0}
     alone, bids = goodput(keys), goodput(keys | {"control.policy": "priced"})
-    listening = run(keys | {"control.policy": "listening"}, 300)["network"]
+    listening = run(keys | {"control.policy": "listening", "warmup_frames": 150}, 300)["network"]
     assert bids > 1.3 * alone
     assert listening["goodput_mbps"] > 1.03 * alone
     assert listening["backhaul_total_mbps"] == 0

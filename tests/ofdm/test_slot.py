@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import pcomimo
-from bs_agent.ofdm.policies.pairing import Candidates, Limits, pair
+from bs_agent.ofdm.policies.greedy import Candidates, Limits
+from bs_agent.ofdm.policies.pairing import pair
+from bs_agent.ofdm.settings import PairingSettings
 from ms_agent.ofdm.receiver import layer_sinrs
 from ms_agent.ofdm.reports import type_ii_reports
 from pco_core.ofdm import codebook
@@ -203,7 +205,8 @@ def test_pairing_takes_orthogonal_mobiles_together_and_alike_ones_in_turn():
     def chosen(rows, weights, demand=np.inf, most=4):
         rows = np.tile(np.array(rows, np.complex64)[:, None], (3, 1, 1, 1))
         each = np.array([weights, *np.outer([1, 0, 1, demand], np.ones(len(weights)))], float)
-        found = pair(rows, np.asarray, Candidates(*each), Limits(4, most, 1e3), np.ones(3, int), 0)
+        limits, prbs = Limits(4, most, 1e3), np.ones(3, int)
+        found = pair(rows, np.asarray, Candidates(*each), limits, prbs, 0, PairingSettings())
         return [sorted(own[own >= 0]) for own in found]
 
     assert chosen([[10, 0], [0, 10], [10, 0.1]], [1, 1, 1.1]) == [[1, 2]] * 3

@@ -11,6 +11,8 @@ told the latest. Numbers are logarithmic, in steps of 3/4 dB; combiners have fou
 import math
 import struct
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,31 +21,35 @@ from bs_agent.ofdm.interface import Bid, Heard, Station, View
 from bs_agent.ofdm.policies import leakage
 from bs_agent.ofdm.policies.leakage import Victims
 from bs_agent.ofdm.policies.precoding import normalised
-from pco_core.kernel import Complex64s, Flags, Ints
-from pco_core.ofdm.state import storable
+from bs_agent.ofdm.state import NEVER, Part, record
+from pco_core.kernel import Complex64s, Flags, Floats, Ints
+from pco_core.ofdm.messages import subbands_in
 
 _STEPS_AN_OCTAVE, _UNIT_CODE = 4, 190
-_RECORD = struct.Struct("<HBB")
+_HEADER_BYTES = 2
 _LEVELS = (np.arange(16) - 7.5) / 7.5
-_VALUES = (_LEVELS[:, None] + 1j * _LEVELS).ravel().astype(np.complex64)
-ANY_COMBINER = 0x80
+_COMBINER_ENTRIES = (_LEVELS[:, None] + 1j * _LEVELS).ravel().astype(np.complex64)
+_ANY_COMBINER = 0x80
 """In `layers`: the mobile is on long-term beams, so all its antennas count."""
-REFRESH_MS, _EXPIRY_MS = 10, 25
-LATEST_MS = 12
-"""A bid that takes longer says less than a guess would."""
 
 
 def code_of(value: float, unit_code: int = _UNIT_CODE) -> int:
-    return (
-        min(max(round(_STEPS_AN_OCTAVE * math.log2(value)) + unit_code, 1), 255) if value > 0 else 0
-    )
+    if value <= 0:
+        return 0
+    return min(max(round(_STEPS_AN_OCTAVE * math.log2(value)) + unit_code, 1), 255)
 
 
 def value_of(code: int, unit_code: int = _UNIT_CODE) -> float:
     return 2 ** ((code - unit_code) / _STEPS_AN_OCTAVE) if code else 0.0
 
 
-def combiner_bytes(combiners: Complex64s) -> bytes:
+@cache
+def _record_format(subbands: int) -> struct.Struct:
+    """Up to its modes."""
+    return struct.Struct(f"<HBB{math.ceil(subbands / 8)}sB")
+
+
+def _combiner_bytes(combiners: Complex64s) -> bytes:
     """From [subband, mode, rx]."""
     parts = np.ascontiguousarray(combiners.swapaxes(0, 1)).view(np.float32)
     largest = np.maximum(abs(parts).max(2, keepdims=True), 1e-30)  # A report brings no combiners.
@@ -51,7 +57,7 @@ def combiner_bytes(combiners: Complex64s) -> bytes:
     return bytes((16 * levels[..., ::2] + levels[..., 1::2]).tobytes())
 
 
-@storable
+@record("Claim")
 class Claim(NamedTuple):
     """What a mobile is granted, and what interference to it costs."""
 
@@ -60,36 +66,53 @@ class Claim(NamedTuple):
     subbands: int = 0
 
     def is_like(self, other: "Claim") -> bool:
-        return self[::2] == other[::2] and abs(self.price_code - other.price_code) <= 1
+        same_grant = self.layers == other.layers and self.subbands == other.subbands
+        return same_grant and abs(self.price_code - other.price_code) <= 1
 
 
-def record(
-    station: Station, mobile: int, claim: Claim, modes: int = 0, combiners: bytes = b""
-) -> bytes:
-    mask = claim.subbands.to_bytes((station.carrier.subbands + 7) // 8, "little")
-    return _RECORD.pack(station.mobiles[mobile], *claim[:2]) + mask + bytes([modes]) + combiners
+def claims_of(view: View, chosen: Ints, prices: Floats) -> list[Claim]:
+    """By mobile, from a pairing."""
+    subbands, mobiles, modes, _ = view.csi.rows.shape
+    has = np.zeros((subbands, mobiles * modes + 1), bool)  # The last column takes each −1.
+    has[np.arange(subbands)[:, None], chosen] = True
+    layers = has[:, :-1].any(0).reshape(mobiles, modes).sum(1) + _ANY_COMBINER * view.csi.wideband
+    masks = (np.uint64(1) << np.arange(subbands, dtype=np.uint64)) @ has[:, :-1:modes]
+    columns = zip(layers.tolist(), prices.tolist(), masks.tolist(), strict=True)
+    return [Claim(rank, code_of(price), mask) if mask else Claim() for rank, price, mask in columns]
 
 
-@storable
+@record("Peer")
+@dataclass
 class Peer:
     """A link, as far as the bids that came over it tell."""
 
-    def __init__(self) -> None:
-        self.heard_frame, self.latency_frames, self.power_price = -(2**40), 0, 0.0
-        self.confirmed_frame = -1
-        """The last slot in which it is known to have got a block."""
+    heard_frame: int = NEVER
+    latency_frames: int = 0
+    power_price: float = 0.0
+    confirmed_frame: int = -1
+    """The last slot in which it is known to have got a block."""
 
 
-class Inbox:
+class Inbox(Part):
+    """Its arrays are by heard mobile."""
+
+    CELL_STATE = {
+        "peers": "peers",
+        "claims": "claims",
+        "told_frame": "told_frame",
+        "combiners": "combiners",
+        "modes": "modes",
+        "combiner_slot": "combiner_slot",
+    }
+
     def __init__(self, station: Station) -> None:
-        self._station, count = station, len(station.heard_mobiles)
-        self._indices = {mobile: index for index, mobile in enumerate(station.heard_mobiles)}
-        self._expiry = _EXPIRY_MS / station.carrier.slot_ms
-        subbands, rx = station.carrier.subbands, station.ms_antennas
+        self._station = station
+        self._row_of = {mobile: row for row, mobile in enumerate(station.heard_mobiles)}
+        self._expiry_frames = station.settings.bids.expiry_ms / station.carrier.slot_ms
+        count, subbands, rx = len(self._row_of), station.carrier.subbands, station.ms_antennas
         self.peers = {cell: Peer() for cell in station.neighbours}
-        # By heard mobile:
-        self.claims = np.zeros((count, 3), np.uint64)
-        self.told_frame = np.full(count, -(2**40))
+        self.claims = np.zeros((count, len(Claim._fields)), np.uint64)
+        self.told_frame = np.full(count, NEVER)
         self.combiners = np.zeros((count, rx, subbands, rx), np.uint8)
         self.modes = np.zeros(count, np.int64)
         self.combiner_slot = np.full(count, -1)
@@ -98,96 +121,120 @@ class Inbox:
         """Of the sounding that `_rows` were made from, or −1 if they must be made again."""
 
     def is_up(self, cell: int, frame: int) -> bool:
-        return frame - self.peers[cell].heard_frame <= self._expiry
+        return frame - self.peers[cell].heard_frame <= self._expiry_frames
 
     def is_timely(self, cell: int) -> bool:
-        return self.peers[cell].latency_frames * self._station.carrier.slot_ms <= LATEST_MS
-
-    def take(self, frame: int, bid: Bid) -> None:
-        peer, raw, at = self.peers[bid.cell], bid.payload, 2
-        peer.heard_frame, peer.latency_frames, peer.power_price = (
-            frame,
-            frame - bid.frame,
-            value_of(raw[0]),
-        )
-        peer.confirmed_frame = bid.frame - 1 if raw[1] else peer.confirmed_frame
-        mask_bytes, mode_bytes = (len(self._rows) + 7) // 8, self.combiners[:1, 0].size
-        while at < len(raw) and self.is_timely(bid.cell):
-            mobile, layers, price_code = _RECORD.unpack_from(raw, at)
-            at += _RECORD.size + mask_bytes + 1
-            index, modes = self._indices[mobile], raw[at - 1]
-            claim = Claim(
-                layers, price_code, int.from_bytes(raw[at - 1 - mask_bytes : at - 1], "little")
-            )
-            self.claims[index], self.told_frame[index] = claim, frame
-            if modes:
-                codes = np.frombuffer(raw, np.uint8, modes * mode_bytes, at + 1)
-                self.combiners[index, :modes] = codes.reshape(modes, len(self._rows), -1)
-                self.modes[index], self.combiner_slot[index], self._rows_frame[index] = (
-                    modes,
-                    raw[at],
-                    -1,
-                )
-                at += 1 + modes * mode_bytes
+        latency_ms = self.peers[cell].latency_frames * self._station.carrier.slot_ms
+        return latency_ms <= self._station.settings.bids.latest_ms
 
     def is_told(self, frame: int) -> Flags:
-        """By heard mobile."""
-        return np.asarray(self.told_frame >= frame - self._expiry)
+        return np.asarray(self.told_frame >= frame - self._expiry_frames)
+
+    def take(self, frame: int, bid: Bid) -> None:
+        peer = self.peers[bid.cell]
+        price_code, got_block = bid.payload[:_HEADER_BYTES]
+        peer.heard_frame = frame
+        peer.latency_frames = frame - bid.frame
+        peer.power_price = value_of(price_code)
+        if got_block:
+            peer.confirmed_frame = bid.frame - 1
+        if self.is_timely(bid.cell):
+            self._take_records(frame, bid.payload)
+
+    def _take_records(self, frame: int, payload: bytes) -> None:
+        _, _, subbands, rx = self.combiners.shape
+        layout, at = _record_format(subbands), _HEADER_BYTES
+        while at < len(payload):
+            mobile, layers, price_code, mask, modes = layout.unpack_from(payload, at)
+            at += layout.size
+            row = self._row_of[mobile]
+            self.claims[row] = layers, price_code, int.from_bytes(mask, "little")
+            self.told_frame[row] = frame
+            if modes:
+                codes = np.frombuffer(payload, np.uint8, modes * subbands * rx, at + 1)
+                self.combiners[row, :modes] = codes.reshape(modes, subbands, rx)
+                self.modes[row] = modes
+                self.combiner_slot[row] = payload[at]
+                self._rows_frame[row] = -1
+                at += 1 + len(codes)
 
     def rows(self, heard: Heard, mobiles: Ints) -> Complex64s:
         """[subband, heard mobile, mode, port]: uᴴ·Ĥ, which is up to date for `mobiles`."""
         stale = mobiles[self._rows_frame[mobiles] != heard.frame[mobiles]]
         if len(stale):
-            combiners = normalised(_VALUES[self.combiners[stale]]).swapaxes(1, 2)
+            combiners = normalised(_COMBINER_ENTRIES[self.combiners[stale]]).swapaxes(1, 2)
             self._rows[:, stale] = (combiners @ heard.channel[stale]).swapaxes(0, 1)
             self._rows_frame[stale] = heard.frame[stale]
         return self._rows
 
     def victims(self, heard: Heard, frame: int) -> Victims:
+        """The layers that have been claimed, or a mobile's antennas where its combiners lack."""
+        subbands, _, rx, _ = self._rows.shape
+        settings = self._station.settings.nulling
         mobiles = np.flatnonzero(self.is_told(frame) & heard.sounding & (self.claims[:, 0] > 0))
         flagged, codes, masks = self.claims[mobiles].T
-        layers, subbands = (flagged & np.uint64(ANY_COMBINER - 1)).astype(np.int64), len(self._rows)
-        granted = masks >> np.arange(subbands, dtype=np.uint64)[:, None] & np.uint64(1)
-        prices = granted * 2 ** ((codes.astype(float) - _UNIT_CODE) / _STEPS_AN_OCTAVE)
-        known = (flagged < ANY_COMBINER) & (layers <= self.modes[mobiles])
-        which, mode = np.nonzero(np.arange(self._rows.shape[2]) < (layers * known)[:, None])
+        layers = flagged.astype(np.int64) % _ANY_COMBINER
+        prices = 2 ** ((codes.astype(float) - _UNIT_CODE) / _STEPS_AN_OCTAVE)
+        prices = subbands_in(masks, subbands).T * prices
+        known = (flagged < _ANY_COMBINER) & (layers <= self.modes[mobiles])
+        which, mode = np.nonzero(np.arange(rx) < (layers * known)[:, None])
         rows = self.rows(heard, mobiles[known])[:, mobiles[which], mode]
-        found = leakage.victims(heard, mobiles[which], rows, prices[:, which])
+        found = leakage.victims(heard, mobiles[which], rows, prices[:, which], settings)
         if known.all():
             return found
-        spread = (prices * layers / self._rows.shape[2])[:, ~known]
-        return leakage.joined(found, leakage.every_antenna(heard, mobiles[~known], spread))
+        spread = (prices * layers / rx)[:, ~known]
+        return leakage.joined(
+            found, leakage.every_antenna(heard, mobiles[~known], spread, settings)
+        )
 
 
-class Outbox:
+class Outbox(Part):
+    CELL_STATE = {"header_frame": "header_frame", "price_code": "price_code"}
+    MOBILE_STATE = {"claims": "claims", "told_frames": "told_frames", "combiners": "combiners"}
+
     def __init__(self, station: Station) -> None:
-        self._station, count = station, len(station.mobiles)
-        self._refresh = REFRESH_MS / station.carrier.slot_ms
-        self.claims, self.told_frames = [Claim()] * count, [0] * count
-        self.combiners = [(-1, 0)] * count
+        self._station = station
+        self._refresh_frames = station.settings.bids.refresh_ms / station.carrier.slot_ms
+        self.claims = [Claim()] * len(station.mobiles)
+        self.told_frames = [0] * len(station.mobiles)
+        self.combiners = [(-1, 0)] * len(station.mobiles)
         """Those that were sent: their slot, and how many modes."""
-        self.header_frame, self.price_code = -(2**40), 0
+        self.header_frame = NEVER
+        self.price_code = 0
 
-    def records(self, view: View, claims: Mapping[int, Claim]) -> dict[int, bytes]:
-        """By mobile, those that are new. `claims` lacks the mobiles that are granted nothing."""
-        new, csi_frames = {}, view.csi.frame.tolist()
-        for mobile, (last, ready) in enumerate(zip(self.claims, view.ready.tolist(), strict=True)):
-            claim, (sent_frame, modes) = claims.get(mobile, Claim()), self.combiners[mobile]
-            layers = claim.layers * (claim.layers < ANY_COMBINER)
-            turned = layers and (sent_frame != csi_frames[mobile] or modes < layers)
-            due = ready and view.frame - self.told_frames[mobile] >= self._refresh
-            if turned or due or not claim.is_like(last):
-                raw = (
-                    bytes([csi_frames[mobile] % 256])
-                    + combiner_bytes(view.csi.combiners[mobile, :, :layers])
-                    if turned
-                    else b""
-                )
-                new[mobile] = record(self._station, mobile, claim, layers * bool(turned), raw)
-                self.claims[mobile], self.told_frames[mobile] = claim, view.frame
-                self.combiners[mobile] = (
-                    (csi_frames[mobile], layers) if turned else (sent_frame, modes)
-                )
+    @property
+    def power_price(self) -> float:
+        """As the neighbours were last told it."""
+        return value_of(self.price_code)
+
+    def _record(self, view: View, mobile: int, claim: Claim, modes: int) -> bytes:
+        """With the combiners of so many modes."""
+        layout = _record_format(self._station.carrier.subbands)
+        mask = claim.subbands.to_bytes(8, "little")
+        head = layout.pack(
+            self._station.mobiles[mobile], claim.layers, claim.price_code, mask, modes
+        )
+        if not modes:
+            return head
+        csi_frame = view.csi.frame.item(mobile)
+        self.combiners[mobile] = csi_frame, modes
+        return (
+            head + bytes([csi_frame % 256]) + _combiner_bytes(view.csi.combiners[mobile, :, :modes])
+        )
+
+    def records(self, view: View, claims: Sequence[Claim]) -> dict[int, bytes]:
+        """By mobile, those that say something new."""
+        new, csi_frames, ready = {}, view.csi.frame.tolist(), view.ready.tolist()
+        for mobile, claim in enumerate(claims):
+            modes = claim.layers if claim.layers < _ANY_COMBINER else 0
+            sent_frame, sent_modes = self.combiners[mobile]
+            if sent_frame == csi_frames[mobile] and modes <= sent_modes:
+                modes = 0
+            is_due = ready[mobile] and view.frame - self.told_frames[mobile] >= self._refresh_frames
+            if modes or is_due or not claim.is_like(self.claims[mobile]):
+                new[mobile] = self._record(view, mobile, claim, modes)
+                self.claims[mobile] = claim
+                self.told_frames[mobile] = view.frame
         return new
 
     def bids(
@@ -199,17 +246,15 @@ class Outbox:
         helped: Sequence[int],
     ) -> dict[int, bytes]:
         """A header alone goes to every neighbour now and then, so that it knows the link is up."""
-        code, parts = code_of(power_price), dict[int, list[bytes]]()
-        if frame - self.header_frame >= self._refresh or bool(code) != bool(self.price_code):
-            self.header_frame, self.price_code = frame, code
-            parts = {cell: [] for cell in self._station.neighbours}
-        for cell in helped:
-            parts.setdefault(cell, [])
-        timely = (
-            {cell for cell in self._station.neighbours if inbox.is_timely(cell)} if records else ()
-        )
+        code, neighbours = code_of(power_price), self._station.neighbours
+        bodies: dict[int, bytes] = {}
+        if frame - self.header_frame >= self._refresh_frames or bool(code) != bool(self.price_code):
+            self.header_frame = frame
+            self.price_code = code
+            bodies = dict.fromkeys(neighbours, b"")
+        bodies |= dict.fromkeys(helped, b"")
+        timely = set(filter(inbox.is_timely, neighbours)) if records else set()
         for mobile, raw in records.items():
-            for cell in self._station.listening_cells[mobile]:
-                if cell in timely:
-                    parts.setdefault(cell, []).append(raw)
-        return {cell: bytes([code, cell in helped]) + b"".join(own) for cell, own in parts.items()}
+            for cell in filter(timely.__contains__, self._station.listening_cells[mobile]):
+                bodies[cell] = bodies.get(cell, b"") + raw
+        return {cell: bytes([code, cell in helped]) + body for cell, body in bodies.items()}

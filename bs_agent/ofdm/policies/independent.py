@@ -1,31 +1,52 @@
-"""`independent`: multi-user MIMO, as a station does it that knows only its own mobiles."""
+"""`independent`: multi-user MIMO, as a station does it that knows only its own mobiles.
+
+A slot has five steps: weights, pairing, powers, beams, and the SINRs from which the MCS follows.
+"""
 
 import numpy as np
 
 from bs_agent.ofdm.interface import Grant, Station, View
 from bs_agent.ofdm.policies import parts, precoding
+from bs_agent.ofdm.policies.greedy import Candidates, Limits
 from bs_agent.ofdm.policies.link_adaptation import LinkAdaptation
-from bs_agent.ofdm.policies.pairing import Candidates, Limits, pair
+from bs_agent.ofdm.policies.pairing import pair
 from bs_agent.ofdm.policies.precoding import Layers
 from bs_agent.ofdm.policies.scheduling import Scheduler
+from bs_agent.ofdm.state import Stateful
 from pco_core.kernel import Complex64s, Floats, Ints
 
-_SPARE = 1.1
-"""Room for a block's rounding, and for a pairing that promised more than the beams give."""
-_RESEND_SHARE = 0.6
-"""Of a block's size. Its first transmission has already told the mobile most of it."""
+
+def _grants_of(layers: Layers, beams: Complex64s, mcs: Ints) -> list[Grant]:
+    """Each mobile's layers, gathered from its subbands."""
+    subband, layer = np.nonzero(layers.used)
+    mobile, mode = layers.mobile[subband, layer], layers.mode[subband, layer]
+    order = np.lexsort((mode, subband, mobile))
+    subband = subband[order]
+    beams = beams[subband, layer[order]]
+    counts = np.bincount(mobile).tolist()
+    subband_counts = np.bincount(mobile[mode == 0]).tolist()
+    grants, start = [], 0
+    for own, (count, subbands) in enumerate(zip(counts, subband_counts, strict=True)):
+        if count:
+            span, rank = slice(start, start + count), count // subbands
+            own_beams = beams[span].reshape(subbands, rank, -1)
+            grants.append(Grant(own, subband[span][::rank], mcs.item(own), own_beams))
+            start += count
+    return grants
 
 
-class Independent:
+class Independent(Stateful):
     """Each step is a method, so that a subclass can replace one and keep the rest."""
 
+    CELL_STATE = {"scheduler": "scheduler", "link": "link"}
     for_radio = "ofdm"
     listens = False
     """Whether the station should process the soundings of other cells' mobiles."""
 
     def __init__(self, station: Station) -> None:
         self._station = station
-        self.scheduler, self.link = Scheduler(station), LinkAdaptation(station)
+        self.scheduler = Scheduler(station)
+        self.link = LinkAdaptation(station)
 
     @property
     def station(self) -> Station:
@@ -43,96 +64,57 @@ class Independent:
 
     def weights(self, view: View) -> Floats:
         """[mobile]: what a bit is worth. A mobile with 0 is left out."""
-        rows = view.csi.rows[0, :, 0]
-        sinrs = np.minimum(
-            precoding.beam_powers(rows) * self.link.margin / self.link.interference,
-            self.link.useful_sinr,
-        )
-        return self.scheduler.weights(
-            view, view.elements * self._station.carrier.resource_blocks * np.log2(1 + sinrs)
-        )
+        link, gains = self.link, precoding.beam_powers(view.csi.rows[0, :, 0])
+        sinrs = np.minimum(gains * link.margin / link.interference, link.useful_sinr)
+        elements = view.elements * self._station.carrier.resource_blocks
+        return self.scheduler.weights(view, elements * np.log2(1 + sinrs))
 
     def steered(self, rows: Complex64s) -> Complex64s:
         """Rows, as [subband, row, port], turned away from whoever else should be spared."""
         return rows
 
     def pair(self, view: View, weights: Floats) -> Ints:
-        """[subband, slot]: mobile × modes + mode for each layer, filled up with −1."""
-        station, link, rows = self._station, self.link, view.csi.rows
-        demand = np.where(
-            view.resend_bits, _RESEND_SHARE * view.resend_bits, _SPARE * view.queue_bits
-        )
+        """[subband, layer]: mobile × modes + mode, filled up with −1."""
+        station, settings = self._station, self._station.settings.pairing
+        new_bits = settings.demand_factor * view.queue_bits
+        demand_bits = np.where(view.resend_bits, settings.resend_share * view.resend_bits, new_bits)
         candidates = Candidates(
-            weights * view.ready,
-            link.interference,
-            view.csi.error,
-            link.margin,
-            demand / view.elements,
+            weight=weights * view.ready,
+            interference=self.link.interference,
+            error=view.csi.error,
+            margin=self.link.margin,
+            demand=demand_bits / view.elements,
         )
-        limits = Limits(station.max_layers, station.max_mobiles, link.useful_sinr)
-        return pair(rows, self.steered, candidates, limits, station.carrier.prbs, view.frame)
+        limits = Limits(station.max_layers, station.max_mobiles, self.link.useful_sinr)
+        rows, prbs = view.csi.rows, station.carrier.prbs
+        return pair(rows, self.steered, candidates, limits, prbs, view.frame, settings)
 
     def layers(self, view: View, chosen: Ints, weights: Floats) -> Layers:
         subbands, _, modes, ports = view.csi.rows.shape
-        used, (mobile, mode) = chosen >= 0, np.divmod(chosen, modes)
+        used = chosen >= 0
+        mobile, mode = np.divmod(chosen, modes)
         rows = view.csi.rows.reshape(subbands, -1, ports)[np.arange(subbands)[:, None], chosen]
         rows[~used] = 0
-        return Layers(
-            used,
-            mobile,
-            mode,
-            rows,
-            weights[mobile] * used,
-            self.link.interference[mobile],
-            view.csi.error[mobile] * used,
-        )
+        interference, error = self.link.interference[mobile], view.csi.error[mobile] * used
+        return Layers(used, mobile, mode, rows, weights[mobile] * used, interference, error)
 
     def powers(self, view: View, layers: Layers) -> Floats:
-        """[subband, slot]: shares of a subband's power. Going by weight lifts the cell's edge."""
+        """[subband, layer]: shares of a subband's power. Going by weight lifts the cell's edge."""
         return np.asarray(layers.weight / np.maximum(layers.weight.sum(1, keepdims=True), 1e-300))
 
     def precode(self, view: View, layers: Layers, powers: Floats) -> Complex64s:
-        """[subband, slot, port]: the beams, with their power."""
-        return precoding.scaled(
-            precoding.unit_beams(layers, self.steered(layers.rows), powers), powers
-        )
+        """[subband, layer, port]: the beams, with their power."""
+        beams = precoding.unit_beams(layers, self.steered(layers.rows), powers)
+        return precoding.scaled(beams, powers)
 
     def sinrs(self, view: View, layers: Layers, beams: Complex64s) -> Floats:
-        """[subband, slot]: what the beams should give."""
+        """[subband, layer]: what the beams should give."""
         signal, interference = precoding.predicted(layers, beams)
         return signal / interference
 
     def grants(self, view: View, layers: Layers, beams: Complex64s) -> list[Grant]:
-        subband, slot = np.nonzero(layers.used)
-        order = np.lexsort((layers.mode[subband, slot], subband, layers.mobile[subband, slot]))
-        subband, slot = subband[order], slot[order]
-        mobile, in_order = layers.mobile[subband, slot], beams[subband, slot]
-        sinrs = parts.sinrs(self, view, layers, beams)[subband, slot]
-        sizes, sinr, efficiency = self.link.means(
-            mobile, sinrs, self._station.carrier.prbs[subband]
-        )
-        elements = view.elements * sizes
-        self.link.relax(view.ready & (sizes == 0))
-        self.scheduler.note(
-            view, elements * np.maximum(efficiency, self._station.schemes[0].efficiency)
-        )
-        ranks = np.zeros(len(sizes), np.int64)
-        np.maximum.at(ranks, mobile, layers.mode[subband, slot] + 1)
-        grants, start = [], 0
-        needed = (1.04 * view.queue_bits + 32) / np.maximum(elements, 1)
-        columns = np.bincount(mobile, minlength=len(sizes)), ranks, sinr, efficiency, needed
-        for own, (count, rank, *link) in enumerate(
-            zip(*(part.tolist() for part in columns), strict=True)
-        ):
-            if count:
-                span, start = slice(start, start + count), start + count
-                mcs = self.link.mcs(view.frame, own, *link)
-                grants.append(
-                    Grant(
-                        own,
-                        subband[span][::rank],
-                        mcs,
-                        in_order[span].reshape(count // rank, rank, -1),
-                    )
-                )
-        return grants
+        rates = self.link.rates(layers, parts.sinrs(self, view, layers, beams))
+        self.link.relax(view.ready & (rates.prbs == 0))
+        efficiency = np.maximum(rates.efficiency, self._station.schemes[0].efficiency)
+        self.scheduler.note(view, view.elements * rates.prbs * efficiency)
+        return _grants_of(layers, beams, self.link.choose_mcs(view, rates))

@@ -12,12 +12,9 @@ import numpy as np
 
 from bs_agent.ofdm.interface import Heard
 from bs_agent.ofdm.policies.precoding import scaled
+from bs_agent.ofdm.settings import NullingSettings
 from pco_core.kernel import Complex64s, Floats, Ints
 
-_FLAT_SHARE = 0.92
-"""Of a row, what holds over a whole subband that is about as wide as the channel allows."""
-_LEAST_KNOWN_SHARE = 0.3
-"""A stale estimate still shows from which directions a mobile can be reached."""
 _LEAST_POWER_SHARE = 1e-5
 
 
@@ -39,34 +36,41 @@ class Leaks(NamedTuple):
     white: Floats
 
 
-def quiet_share(heard: Heard) -> float:
+def quiet_share(heard: Heard, settings: NullingSettings) -> float:
     """1 where no other cell's mobile has data, and 0 where nearly all have."""
-    return max(1 - 1.2 * np.count_nonzero(heard.sounding) / max(len(heard.sounding), 1), 0)
+    sounding = np.count_nonzero(heard.sounding)
+    return float(max(1 - settings.busy_slope * sounding / max(len(heard.sounding), 1), 0))
 
 
-def victims(heard: Heard, mobiles: Ints, rows: Complex64s, prices: Floats) -> Victims:
+def victims(
+    heard: Heard, mobiles: Ints, rows: Complex64s, prices: Floats, settings: NullingSettings
+) -> Victims:
     """`rows` come from the noisy estimates, and `prices` is [subband, victim]."""
     power, noise = heard.power[mobiles], heard.noise[mobiles]
     clean = power / (power + noise)
-    known = clean * np.maximum(1 - heard.aged[mobiles], _LEAST_KNOWN_SHARE) * _FLAT_SHARE
+    known = clean * np.maximum(1 - heard.aged[mobiles], settings.least_known_share)
+    known *= settings.flat_share
     blind = (prices * (1 - known)) @ (mobiles[:, None] == np.arange(len(heard.power)))
     return Victims(scaled(rows, prices * (clean * known)), mobiles, blind)
 
 
 def joined(first: Victims, second: Victims) -> Victims:
-    rows, heard = np.concatenate([first.rows, second.rows], 1), np.append(first.heard, second.heard)
-    return Victims(rows, heard, first.blind + second.blind)
+    rows = np.concatenate([first.rows, second.rows], 1)
+    return Victims(rows, np.append(first.heard, second.heard), first.blind + second.blind)
 
 
-def every_antenna(heard: Heard, mobiles: Ints, prices: Floats) -> Victims:
+def every_antenna(
+    heard: Heard, mobiles: Ints, prices: Floats, settings: NullingSettings
+) -> Victims:
     """For mobiles with unknown combiners. `prices` is [subband, mobile], for each antenna."""
     _, subbands, rx, ports = heard.channel.shape
     rows = heard.channel[mobiles].swapaxes(0, 1).reshape(subbands, -1, ports)
-    return victims(heard, mobiles.repeat(rx), rows, prices.repeat(rx, 1))
+    return victims(heard, mobiles.repeat(rx), rows, prices.repeat(rx, 1), settings)
 
 
-def leaks_to(heard: Heard, spared: Victims) -> Leaks:
-    directed, quiet = spared.rows.conj().swapaxes(1, 2) @ spared.rows, quiet_share(heard)
+def leaks_to(heard: Heard, spared: Victims, settings: NullingSettings) -> Leaks:
+    directed = spared.rows.conj().swapaxes(1, 2) @ spared.rows
+    quiet = quiet_share(heard, settings)
     if quiet and len(some := np.flatnonzero(spared.blind.any(0))):
         covariances = heard.covariance[some].reshape(len(some), -1).view(np.float32)
         blind = (quiet * spared.blind[:, some]).astype(np.float32) @ covariances
@@ -76,9 +80,8 @@ def leaks_to(heard: Heard, spared: Victims) -> Leaks:
 
 def inverse_cost(leaks: Leaks, power_price: float) -> Complex64s:
     """B⁻¹. Where leaks are so dear that single precision would fail, power is made dearer."""
-    price = (
-        power_price + leaks.white + _LEAST_POWER_SHARE * np.einsum("fpp->f", leaks.directed).real
-    )
+    least = _LEAST_POWER_SHARE * np.einsum("fpp->f", leaks.directed).real
+    price = power_price + leaks.white + least
     cost = leaks.directed / price.astype(np.float32)[:, None, None]
     return np.asarray(np.linalg.inv(cost + np.eye(cost.shape[1], dtype=np.float32)))
 

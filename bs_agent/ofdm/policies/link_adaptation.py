@@ -1,87 +1,137 @@
 """From predicted SINRs to an MCS, corrected by what the mobiles say.
 
-Two loops run for each mobile. The SINR that it reports with each acknowledgement corrects the
-guess of its interference, quickly. The outer loop (OLLA) then moves a margin, slowly, until the
-share of blocks that fail is on target.
+A block's efficiency is the mean of log₂(1 + margin · SINR) over its layers, and its MCS the highest
+that needs no more. Two loops run for each mobile. The inner one corrects the guess of its
+interference from the SINR in each acknowledgement. The outer one (OLLA) moves the margin: up by
+target · step after a success, and down by (1 − target) · step after a failure. It is at rest when
+the share of blocks that fail is the target.
 """
 
 import math
-from bisect import bisect_left, bisect_right
+from typing import NamedTuple
 
 import numpy as np
 
 from bs_agent.ofdm.interface import Station, View
+from bs_agent.ofdm.policies.precoding import Layers
+from bs_agent.ofdm.state import Part, record
 from pco_core.kernel import Flags, Floats, Ints
 from pco_core.nr import SNR_GAP
+from pco_core.ofdm.messages import MOST_REPORTED_SINR
 
-_REPORT_STEP, _OUTER_STEP = 0.3, 0.1
-_LEAST_MARGIN, _MOST_MARGIN = 0.01, 2.0
-_LEAST_INTERFERENCE = 0.3
-"""Below the noise, so that the loop can also make up for a CSI error that was overrated."""
-_FIRST_LOAD, _RELAX_STEP = 0.5, 0.05
-_MOST_SINR = 10**3.5
+_MOST_INTERFERENCE = 1e12
 
 
-class LinkAdaptation:
+class Rates(NamedTuple):
+    """What a slot's layers should give each mobile."""
+
+    prbs: Floats
+    """Its resource blocks, times its layers."""
+    sinr: Floats
+    """Effective: the one that would give the same mean of log(1 + SINR)."""
+    efficiency: Floats
+    """Bits in a resource element, after the margin."""
+
+
+@record("Prediction")
+class Prediction(NamedTuple):
+    """Of a block, kept until its acknowledgement."""
+
+    sinr: float
+    interference: float
+    set_the_mcs: bool
+    """Whether the SINR did, and not the queue or the highest MCS."""
+
+
+def _clipped(value: float, least: float, most: float) -> float:
+    return least if value < least else most if value > most else value
+
+
+class LinkAdaptation(Part):
+    MOBILE_STATE = {
+        "interference": "interference",
+        "sinr": "sinr",
+        "margin": "margin",
+        "sent": "predictions",
+    }
+
     def __init__(self, station: Station) -> None:
-        self._target = station.block_error_target
-        self._efficiencies = [scheme.efficiency for scheme in station.schemes]
+        self._station = station
+        self._efficiencies = np.array([scheme.efficiency for scheme in station.schemes])
         others = [sum(snrs.values()) - snrs[station.cell] for snrs in station.measured_snrs]
-        self.interference = 1 + _FIRST_LOAD * np.array(others, float)
-        self._usual = self.interference.copy()
+        self._usual = 1 + station.settings.link.first_load * np.array(others, float)
+        self.interference = self._usual.copy()
+        """From other cells, with the noise."""
         self.sinr = np.ones(len(others))
         """As reported, lately."""
         self.margin = np.full(len(others), 1 / SNR_GAP)
-        self.sent: dict[tuple[int, int], tuple[float, float, bool]] = {}
-        """By slot and mobile: the SINR predicted, at which interference, and whether it set the
-        MCS.
-        """
+        self.predictions: list[dict[int, Prediction]] = [{} for _ in others]
+        """By mobile, and then by slot."""
 
     @property
     def useful_sinr(self) -> float:
-        """After the margin. Up to a bit more than the highest MCS has helps weaker subbands."""
-        return float(2 ** (self._efficiencies[-1] + 0.5) - 1)
+        """After the margin. More is of no use to the highest MCS."""
+        return float(2 ** (self._efficiencies[-1] + self._station.settings.link.headroom_bits) - 1)
 
     def learn(self, view: View) -> None:
-        for mobile, frame, attempt, decoded, sinr in view.outcomes:
-            if not (sent := self.sent.pop((frame, mobile), None)):
-                continue
-            expected, assumed, limited = sent
-            self.sinr[mobile] += _REPORT_STEP * (sinr - self.sinr[mobile])
-            wanted = assumed * min(max(expected / sinr, 1e-3), 1e3)
-            present = self.interference[mobile]
-            self.interference[mobile] = min(
-                max(present * (wanted / present) ** _REPORT_STEP, _LEAST_INTERFERENCE), 1e12
-            )
-            # A block that the queue or the highest MCS cut short proves no margin.
-            if not attempt and (limited or not decoded):
-                margin = self.margin[mobile] * math.exp(
-                    _OUTER_STEP * (self._target - (not decoded))
-                )
-                self.margin[mobile] = min(max(margin, _LEAST_MARGIN), _MOST_MARGIN)
+        for mobile, frame, attempt, decoded, reported in view.outcomes:
+            if predicted := self.predictions[mobile].pop(frame, None):
+                sinr, interference, set_the_mcs = predicted
+                self._inner_loop(mobile, reported, sinr, interference)
+                # A success with an MCS that was lower than it could be proves no margin.
+                if attempt == 0 and (set_the_mcs or not decoded):
+                    self._outer_loop(mobile, decoded)
+
+    def _inner_loop(self, mobile: int, reported: float, predicted: float, assumed: float) -> None:
+        """Move, in dB, toward the interference at which the prediction would have been right."""
+        settings = self._station.settings.link
+        sinr, present = self.sinr.item(mobile), self.interference.item(mobile)
+        self.sinr[mobile] = sinr + settings.report_step * (reported - sinr)
+        most = settings.most_surprise
+        right = assumed * _clipped(predicted / reported, 1 / most, most)
+        moved = present * (right / present) ** settings.report_step
+        self.interference[mobile] = _clipped(moved, settings.least_interference, _MOST_INTERFERENCE)
+
+    def _outer_loop(self, mobile: int, decoded: bool) -> None:
+        settings, target = self._station.settings.link, self._station.block_error_target
+        step = settings.outer_step * (target if decoded else target - 1)
+        moved = self.margin.item(mobile) * math.exp(step)
+        self.margin[mobile] = _clipped(moved, settings.least_margin, settings.most_margin)
 
     def relax(self, passed_over: Flags) -> None:
-        """A mobile that is never served could not show that its interference has fallen."""
-        self.interference *= np.minimum(self._usual / self.interference, 1) ** (
-            _RELAX_STEP * passed_over
-        )
+        """Let a high guess of the interference fall back, for mobiles that got no grant."""
+        if passed_over.any():
+            step = self._station.settings.link.relax_step * passed_over
+            self.interference *= np.minimum(self._usual / self.interference, 1) ** step
 
-    def means(self, mobiles: Ints, sinrs: Floats, prbs: Ints) -> tuple[Floats, Floats, Floats]:
-        """From layers to mobiles: resource blocks times layers, the SINR, and bits an element."""
-        count = len(self.margin)
-        sizes = np.bincount(mobiles, prbs, count)
-        nats = np.bincount(mobiles, prbs * np.log1p(np.minimum(sinrs, _MOST_SINR)), count)
-        bits = np.bincount(
-            mobiles,
-            prbs * np.log2(1 + np.minimum(sinrs * self.margin[mobiles], self.useful_sinr)),
-            count,
-        )
-        return sizes, np.expm1(nats / np.maximum(sizes, 1)), bits / np.maximum(sizes, 1)  # type: ignore[return-value]
+    def _summed(self, layers: Layers, values: Floats | float) -> Floats:
+        """By mobile: the sum over its layers' resource blocks."""
+        weighted = (self._station.carrier.prbs[:, None] * layers.used * values)[layers.used]
+        return np.bincount(layers.mobile[layers.used], weighted, len(self.margin)).astype(float)
 
-    def mcs(self, frame: int, mobile: int, sinr: float, efficiency: float, needed: float) -> int:
-        """The highest that `efficiency` allows, or the lowest that carries what is `needed`."""
-        possible = max(bisect_right(self._efficiencies, efficiency) - 1, 0)
-        enough = bisect_left(self._efficiencies, needed)
-        limited = possible <= enough and possible < len(self._efficiencies) - 1
-        self.sent[frame, mobile] = sinr, float(self.interference[mobile]), limited
-        return min(possible, enough)
+    def mean_by_mobile(self, layers: Layers, values: Floats) -> Floats:
+        return self._summed(layers, values) / np.maximum(self._summed(layers, 1.0), 1)
+
+    def rates(self, layers: Layers, sinrs: Floats) -> Rates:
+        sinrs = np.where(layers.used, sinrs, 0)
+        nats = np.log1p(np.minimum(sinrs, MOST_REPORTED_SINR))
+        bits = np.log2(1 + np.minimum(sinrs * self.margin[layers.mobile], self.useful_sinr))
+        prbs = self._summed(layers, 1.0)
+        divisor = np.maximum(prbs, 1)
+        mean_nats = self._summed(layers, nats) / divisor
+        return Rates(prbs, np.expm1(mean_nats), self._summed(layers, bits) / divisor)
+
+    def choose_mcs(self, view: View, rates: Rates) -> Ints:
+        """By mobile: the highest that it can decode, or the lowest that empties its queue."""
+        settings = self._station.settings.link
+        wanted_bits = (1 + settings.padding_share) * view.queue_bits + settings.padding_bits
+        enough = self._efficiencies.searchsorted(
+            wanted_bits / np.maximum(view.elements * rates.prbs, 1)
+        )
+        possible = np.maximum(self._efficiencies.searchsorted(rates.efficiency, "right") - 1, 0)
+        set_the_mcs = (possible <= enough) & (possible < len(self._efficiencies) - 1)
+        columns = rates.sinr.tolist(), self.interference.tolist(), set_the_mcs.tolist()
+        predictions = [*map(Prediction, *columns)]
+        for mobile in np.flatnonzero(rates.prbs).tolist():
+            self.predictions[mobile][view.frame] = predictions[mobile]
+        return np.asarray(np.minimum(possible, enough))

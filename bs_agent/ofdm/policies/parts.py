@@ -44,9 +44,9 @@ def weights(policy: Any, view: View) -> Floats:
 
 def _pairing_fault(chosen: Ints, view: View, most_layers: int) -> str:
     subbands, mobiles, modes, _ = view.csi.rows.shape
-    subband, slot = np.nonzero(chosen >= 0)
+    subband, layer = np.nonzero(chosen >= 0)
     counts = np.zeros((subbands, mobiles, modes), int)
-    np.add.at(counts.reshape(subbands, -1), (subband, chosen[subband, slot]), 1)
+    np.add.at(counts.reshape(subbands, -1), (subband, chosen[subband, layer]), 1)
     ranks = counts.sum(2)
     # In each subband that it has, a mobile has its first modes once each, and as many of them.
     wanted = (np.arange(modes) < ranks.max(0)[:, None]) * (ranks > 0)[..., None]
@@ -66,7 +66,7 @@ def pair(policy: Any, view: View, own_weights: Floats) -> Ints:
     chosen, (subbands, mobiles, modes, _) = array_of(answer, "iu"), view.csi.rows.shape
     if chosen is None or chosen.ndim != 2 or len(chosen) != subbands:
         raise BadAnswer.of_shape(
-            "pair", answer, "whole numbers as [subband, slot]", (subbands, "n")
+            "pair", answer, "whole numbers as [subband, layer]", (subbands, "n")
         )
     wanted = f"mobile × {modes} + mode, under {mobiles * modes}, or −1"
     _check_entries("pair", chosen, (chosen >= -1) & (chosen < mobiles * modes), wanted)
@@ -79,7 +79,7 @@ def powers(policy: Any, view: View, layers: Layers) -> Floats:
     answer: Floats = policy.powers(view, layers)
     if _is_built_in(policy.powers):
         return answer
-    return _amounts("powers", answer, layers.used.shape, "[subband, slot]")
+    return _amounts("powers", answer, layers.used.shape, "[subband, layer]")
 
 
 def precode(policy: Any, view: View, layers: Layers, own_powers: Floats) -> Complex64s:
@@ -88,8 +88,8 @@ def precode(policy: Any, view: View, layers: Layers, own_powers: Floats) -> Comp
         return answer
     beams, shape = array_of(answer, "iufc"), layers.rows.shape
     if beams is None or beams.shape != shape:
-        raise BadAnswer.of_shape("precode", answer, "beams as [subband, slot, port]", shape)
-    _check_entries("precode", beams, np.isfinite(beams), "finite beams, in unused slots too")
+        raise BadAnswer.of_shape("precode", answer, "beams as [subband, layer, port]", shape)
+    _check_entries("precode", beams, np.isfinite(beams), "finite beams, in unused layers too")
     return np.asarray(beams)
 
 
@@ -97,4 +97,4 @@ def sinrs(policy: Any, view: View, layers: Layers, beams: Complex64s) -> Floats:
     answer: Floats = policy.sinrs(view, layers, beams)
     if _is_built_in(policy.sinrs):
         return answer
-    return _amounts("sinrs", answer, layers.used.shape, "[subband, slot]", layers.used)
+    return _amounts("sinrs", answer, layers.used.shape, "[subband, layer]", layers.used)

@@ -14,13 +14,13 @@ from pco_core.kernel import Complex64s, Complexes, Flags, Floats, Ints
 
 
 class Layers(NamedTuple):
-    """A slot's layers, as [subband, slot]. Slots that are not `used` have zero rows and weights."""
+    """A slot's layers, as [subband, layer]. Those not `used` have zero rows and weights."""
 
     used: Flags
     mobile: Ints
     mode: Ints
     rows: Complex64s
-    """[subband, slot, port]."""
+    """[subband, layer, port]."""
     weight: Floats
     interference: Floats
     """From other cells, with the noise."""
@@ -37,7 +37,7 @@ def _inverse_gram(layers: Layers, steered: Complex64s, powers: Floats) -> Comple
 
 
 def unit_beams(layers: Layers, steered: Complex64s, powers: Floats) -> Complex64s:
-    """[subband, slot, port]. `steered` is G·B⁻¹, where B is A without the station's own layers.
+    """[subband, layer, port]. `steered` is G·B⁻¹, where B is A without the station's own layers.
 
     The identity (B + Gᴴ·a·G)⁻¹·Gᴴ ∝ B⁻¹·Gᴴ·(G·B⁻¹·Gᴴ + 1/a)⁻¹ leaves a small matrix to invert.
     """
@@ -65,7 +65,7 @@ def scaled(beams: Complex64s, power_factors: Floats) -> Complex64s:
 
 
 def predicted(layers: Layers, beams: Complex64s) -> tuple[Floats, Floats]:
-    """[subband, slot]: each layer's signal, and its interference from everywhere with the noise."""
+    """[subband, layer]: each layer's signal, and all its interference with the noise."""
     arriving = abs(layers.rows @ beams.swapaxes(1, 2)).astype(float) ** 2
     signal = np.einsum("fss->fs", arriving)
     # A mobile's receiver parts its own layers, however they were spoilt on the way.

@@ -1,47 +1,61 @@
-"""What a bit is worth to each mobile. Pairing and power both follow from these weights."""
+"""What a bit is worth to each mobile. Pairing and power both follow from these weights.
+
+A slot maximises Σ weight · rate. With the weight 1/(mean rate) that is proportional fairness, which
+in the long run maximises Σ log(mean rate).
+"""
 
 import numpy as np
 
 from bs_agent.ofdm.interface import Station, View
+from bs_agent.ofdm.state import Part
 from pco_core.kernel import Floats
 
-_MEMORY_MS = 100
-_HOPELESS_URGENCY = 0.5
-_PATIENT_URGENCY = 0.1
-"""Of traffic without a deadline, in a cell where other traffic has one."""
 
+class Scheduler(Part):
+    MOBILE_STATE = {"mean_bits": "mean_bits", "slots": "ready_slots", "skipped": "skipped_slots"}
 
-class Scheduler:
     def __init__(self, station: Station) -> None:
-        self._station, count = station, len(station.mobiles)
-        self._least_step = min(station.carrier.slot_ms / _MEMORY_MS, 0.1)
-        self._timed = np.isfinite(station.deadline_frames)
-        self.mean_bits = np.ones(count)
+        self._station = station
+        self.mean_bits = np.ones(len(station.mobiles))
         """Granted in a slot, lately. Only the slots in which a mobile could be granted count."""
-        self.slots = np.zeros(count)
-        self.skipped = np.zeros(count)
+        self.ready_slots = np.zeros(len(station.mobiles))
+        self.skipped_slots = np.zeros(len(station.mobiles))
+        """Since its last grant."""
+
+    def _fair_weights(self, view: View, alone_bits: Floats) -> Floats:
+        match self._station.scheduler:
+            case "shortest-first":
+                left_bits = view.queue_bits + view.resend_bits
+                return np.asarray(1 / np.maximum(left_bits, self.mean_bits))
+            case "round-robin":
+                return (1 + self.skipped_slots) ** 2 / (1 + alone_bits)
+        return 1 / self.mean_bits
+
+    def _urgency(self, view: View) -> Floats:
+        """A packet is worth more as its deadline nears, as the deadline over the time left."""
+        settings = self._station.settings.scheduling
+        timed = np.isfinite(self._station.deadline_frames)
+        deadline = np.where(timed, self._station.deadline_frames, 1)
+        left = deadline - view.waited_frames
+        urgency = np.where(left >= 1, deadline / np.maximum(left, 1), settings.hopeless_urgency)
+        return np.where(timed, urgency, settings.patient_urgency)
 
     def weights(self, view: View, alone_bits: Floats) -> Floats:
         """`alone_bits` is what each mobile would get with the cell to itself."""
-        if not self.slots.all():
-            np.copyto(self.mean_bits, 1 + alone_bits / 2, where=self.slots == 0)
-        match self._station.scheduler:
-            case "shortest-first":
-                weights = 1 / np.maximum(view.queue_bits + view.resend_bits, self.mean_bits)
-            case "round-robin":
-                weights = (1 + self.skipped) ** 2 / (1 + alone_bits)
-            case _:
-                weights = 1 / self.mean_bits
-        if self._timed.any():
-            # A packet is worth more as its deadline nears. Once that has passed, others go first.
-            deadline = np.where(self._timed, self._station.deadline_frames, 1)
-            left = deadline - view.waited_frames
-            urgency = np.where(left >= 1, deadline / np.maximum(left, 1), _HOPELESS_URGENCY)
-            weights = weights * np.where(self._timed, urgency, _PATIENT_URGENCY)
-        return np.asarray(weights * view.ready)
+        settings = self._station.settings.scheduling
+        if not self.ready_slots.all():
+            first_bits = 1 + settings.first_share * alone_bits
+            np.copyto(self.mean_bits, first_bits, where=self.ready_slots == 0)
+        weights = self._fair_weights(view, alone_bits) * view.ready
+        if np.isfinite(self._station.deadline_frames).any():
+            weights *= self._urgency(view)
+        weights[view.resend_bits > 0] *= settings.resend_urgency
+        return weights
 
     def note(self, view: View, granted_bits: Floats) -> None:
-        self.slots += view.ready
-        step = view.ready * np.maximum(1 / (self.slots + 4), self._least_step)
-        self.mean_bits += step * (1 + granted_bits - self.mean_bits)
-        self.skipped = (self.skipped + view.ready) * (granted_bits == 0)
+        settings = self._station.settings.scheduling
+        self.ready_slots += view.ready
+        least_step = min(self._station.carrier.slot_ms / settings.memory_ms, 1)
+        step = np.maximum(1 / np.maximum(self.ready_slots + settings.first_slots, 1), least_step)
+        self.mean_bits += view.ready * step * (1 + granted_bits - self.mean_bits)
+        self.skipped_slots = (self.skipped_slots + view.ready) * (granted_bits == 0)

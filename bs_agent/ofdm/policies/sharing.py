@@ -10,150 +10,184 @@ SINRs with and without it show what share of the expected gain it brings.
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from bs_agent.ofdm.interface import Station, View
+from bs_agent.ofdm.interface import Grant, Station, View
 from bs_agent.ofdm.policies.bids import Inbox
-from pco_core.ofdm.state import storable
+from bs_agent.ofdm.state import Part, record
 
-_PRICE_STEP = 0.01
-_DEBT_FRAMES = 10
-"""With so many slots' budget overspent, a block must have about twice the mean worth."""
-_CREDIT_MS = 400
-"""For how long an unused budget can be saved up, so that a burst can be shared whole."""
-_IDLE_PRICE = 0.3
-_TRIAL_PERIOD = 11
-_TRIAL_MEMORY = 0.99
-_FIRST_EVIDENCE, _FORGIVENESS = 3.0, 0.0005
-_LEAST_COHERENCE, _LEAST_GAIN = 0.3, 0.02
+_MOST_ROOM_BITS = 1e7
+"""More than any slot's blocks."""
+_MOST_EXPONENT = 50
+Gains = dict[int, float]
+"""By helper: what it should add to log(SINR), with a common phase."""
 
 
-@storable
+class Offer(NamedTuple):
+    """A block, as it would be without help."""
+
+    mobile: int
+    weight: float
+    sinr: float
+    interference: float
+    signal: float
+    power_share: float
+    bits: int
+    can_gain: bool
+    """Whether it is below the highest MCS."""
+
+
+@record("Helper")
+@dataclass
 class Helper:
-    def __init__(self) -> None:
-        self.expected = self.found = _FIRST_EVIDENCE
-        """Sums of the gains in log(SINR) over the trials."""
-        self.room_bits = math.inf
-        """What its link is thought to carry in a slot."""
-        self.sent_bits, self.sent_frame = 0, -1
+    expected: float
+    """Σ gain², over the trials."""
+    found: float
+    """Σ gain · what the helper did add."""
+    room_bits: float = math.inf
+    """What its link is thought to carry in a slot."""
+    sent_bits: int = 0
+    sent_frame: int = -1
 
     @property
     def coherence(self) -> float:
+        """The share of its gain that it brings, by least squares."""
         return min(self.found / self.expected, 1.0)
 
 
-class Sharing:
+class Sharing(Part):
+    CELL_STATE = {
+        "helpers": "helpers",
+        "price": "price",
+        "price_sum": "price_sum",
+        "slots": "slots",
+        "eagerness": "eagerness",
+        "mean_worth": "mean_worth",
+        "debt_bits": "debt_bits",
+    }
+    MOBILE_STATE = {"sent": "sent", "last": "last_outcome"}
+
     def __init__(self, station: Station) -> None:
-        self._station, self._credit_frames = station, _CREDIT_MS / station.carrier.slot_ms
-        self.helpers = {cell: Helper() for cells in station.helper_cells for cell in cells}
+        self._station = station
+        evidence = station.settings.sharing.first_evidence
+        self.helpers = {k: Helper(evidence, evidence) for own in station.helper_cells for k in own}
         self.price = 0.0
-        """The multiplier: what a shared bit must be worth."""
-        self.price_sum, self.slots = 0.0, 0
+        """The backhaul's multiplier: what a shared bit must be worth."""
+        self.price_sum = 0.0
+        self.slots = 0
         self.eagerness = 1.0
         """A factor on every block's gain, for a policy that would share more or less."""
-        self.mean_worth = self.debt_bits = 0.0
-        self.sent: dict[tuple[int, int], tuple[float, dict[int, float]]] = {}
-        """By slot and mobile: the SINR expected alone at unit interference, and each helper's gain.
-        """
-        self.last: dict[int, tuple[int, float, dict[int, float]]] = {}
-        """By mobile, of its last outcome: the slot, the log of the SINR over that, and the gains.
-        """
+        self.mean_worth = 0.0
+        self.debt_bits = 0.0
+        """Shared over the budget."""
+        self.sent: list[dict[int, tuple[float, Gains]]] = [{} for _ in station.mobiles]
+        """By mobile and slot: the SINR expected alone at unit interference, and the helpers."""
+        self.last_outcome: list[tuple[int, float, Gains] | None] = [None] * len(station.mobiles)
+        """By mobile: its slot, the log of the reported SINR over that one, and the helpers."""
+
+    def update_price(self) -> None:
+        """In each slot. The multiplier grows exponentially with the debt."""
+        settings, budget_bits = self._station.settings.sharing, self._station.backhaul_budget_bits
+        if 0 < budget_bits < math.inf:
+            credit_bits = settings.credit_ms / self._station.carrier.slot_ms * budget_bits
+            self.debt_bits = max(self.debt_bits - budget_bits, -credit_bits)
+            exponent = max(self.debt_bits, 0) / (settings.debt_slots * budget_bits)
+            self.price = self.mean_worth * math.expm1(min(exponent, _MOST_EXPONENT))
+        self.price_sum += self.price
+        self.slots += 1
+
+    def charge(self, view: View, grants: Sequence[Grant]) -> None:
+        for grant in (grant for grant in grants if grant.helpers):
+            prbs = self._station.carrier.prbs[grant.subbands].sum() * grant.beams.shape[1]
+            size_bits = view.elements * prbs * self._station.schemes[grant.mcs].efficiency
+            new_bits = min(size_bits, view.queue_bits[grant.mobile])
+            self.debt_bits += float(view.resend_bits[grant.mobile] or new_bits)
 
     def learn(self, view: View) -> None:
-        """At the start of each slot. The multiplier grows with what was shared over the budget."""
-        if 0 < (budget_bits := self._station.backhaul_budget_bits) < math.inf:
-            self.debt_bits = max(self.debt_bits - budget_bits, -self._credit_frames * budget_bits)
-            self.price = self.mean_worth * math.expm1(
-                min(max(self.debt_bits, 0) / (_DEBT_FRAMES * budget_bits), 50)
-            )
-        self.price_sum, self.slots = self.price_sum + self.price, self.slots + 1
-        for mobile, frame, _, _, sinr in view.outcomes:
-            if sent := self.sent.pop((frame, mobile), None):
-                now, before = (frame, math.log(sinr / sent[0]), sent[1]), self.last.get(mobile)
-                self.last[mobile] = now
-                if (
-                    before
-                    and frame - before[0] <= 2
-                    and len(changed := now[2].keys() ^ before[2].keys()) == 1
-                ):
-                    (cell,) = changed
-                    helped, alone = (now, before) if cell in now[2] else (before, now)
-                    helper, gain = self.helpers[cell], helped[2][cell]
-                    helper.expected = _TRIAL_MEMORY * helper.expected + gain**2
-                    helper.found = _TRIAL_MEMORY * helper.found + gain * (helped[1] - alone[1])
+        """Two blocks in a row that differ by one helper are a trial of that helper."""
+        for outcome in view.outcomes:
+            if not (sent := self.sent[outcome.mobile].pop(outcome.frame, None)):
+                continue
+            expected_sinr, gains = sent
+            nats = math.log(outcome.sinr / expected_sinr)
+            last = self.last_outcome[outcome.mobile]
+            self.last_outcome[outcome.mobile] = outcome.frame, nats, gains
+            if last and outcome.frame - last[0] <= self._station.settings.sharing.trial_gap_slots:
+                _, last_nats, last_gains = last
+                self._note_trial(gains, last_gains, nats - last_nats)
 
-    def confirm(self, frame: int, inbox: Inbox) -> None:
-        """A helper's bid says whether the last slot's block came."""
+    def _note_trial(self, now: Gains, before: Gains, rise_nats: float) -> None:
+        if len(changed := now.keys() ^ before.keys()) != 1:
+            return
+        (cell,) = changed
+        gain, added = (now[cell], rise_nats) if cell in now else (before[cell], -rise_nats)
+        helper, memory = self.helpers[cell], self._station.settings.sharing.trial_memory
+        helper.expected = memory * helper.expected + gain**2
+        helper.found = memory * helper.found + gain * added
+
+    def update_links(self, frame: int, inbox: Inbox) -> None:
+        """In each slot, after the bids. A helper's bid says whether the last slot's block came."""
+        settings = self._station.settings.sharing
         for cell, helper in self.helpers.items():
-            # A link that is no longer tried could never show that it has become good.
-            helper.found += _FORGIVENESS * max(
-                2 * _LEAST_COHERENCE * helper.expected - helper.found, 0
-            )
-            helper.room_bits = 1.005 * helper.room_bits + 10
-            if helper.sent_bits and helper.sent_frame == frame - 1:
-                confirmed = inbox.peers[cell].confirmed_frame == helper.sent_frame
-                # One loss says little. Losses in a row soon bring it below what was sent.
-                helper.room_bits = (
-                    1.03 * helper.room_bits
-                    if confirmed
-                    else 0.7 * min(helper.room_bits, 2 * helper.sent_bits)
-                )
-            helper.room_bits, helper.sent_bits = min(helper.room_bits, 1e7), 0
+            passable = 2 * settings.least_coherence * helper.expected
+            helper.found += settings.forgiveness * max(passable - helper.found, 0)
+            room_bits = settings.room_probe * helper.room_bits + settings.room_probe_bits
+            was_sent = helper.sent_bits and helper.sent_frame == frame - 1
+            if was_sent and inbox.peers[cell].confirmed_frame == helper.sent_frame:
+                room_bits *= settings.room_success
+            elif was_sent:
+                room_bits = min(room_bits, settings.room_over_sent * helper.sent_bits)
+                room_bits *= settings.room_loss
+            helper.room_bits = min(room_bits, _MOST_ROOM_BITS)
+            helper.sent_bits = 0
 
-    def gains(
-        self, frame: int, mobile: int, power_share: float, power_price: float, inbox: Inbox
-    ) -> dict[int, float]:
-        """By helper that a block can reach in time: the gain in log(SINR) with a common phase."""
-        snrs, found = self._station.measured_snrs[mobile], {}
-        for cell in self._station.helper_cells[mobile]:
-            peer = inbox.peers[cell]
-            if (
-                inbox.is_up(cell, frame)
-                and not peer.latency_frames
-                and self.helpers[cell].coherence >= _LEAST_COHERENCE
-            ):
-                ratio = snrs[cell] / snrs[self._station.cell]
-                # An idle helper's power is free, but it still disturbs others.
-                pull = ratio * power_price / (peer.power_price + _IDLE_PRICE * power_price)
-                found[cell] = 2 * math.log1p(
-                    min(math.sqrt(pull + 0.25) - 0.5, math.sqrt(ratio / power_share))
-                )
-        return found
+    def _gains(self, frame: int, offer: Offer, power_price: float, inbox: Inbox) -> Gains:
+        """Of the helpers that are in phase, and that the block can reach within its slot."""
+        station, settings = self._station, self._station.settings.sharing
+        snrs, gains = station.measured_snrs[offer.mobile], {}
+        for cell in station.helper_cells[offer.mobile]:
+            peer, helper = inbox.peers[cell], self.helpers[cell]
+            reached = inbox.is_up(cell, frame) and not peer.latency_frames
+            if reached and helper.coherence >= settings.least_coherence:
+                ratio = snrs[cell] / snrs[station.cell]
+                pull = ratio * power_price / (peer.power_price + settings.idle_price * power_price)
+                amplitude = min(math.sqrt(pull + 0.25) - 0.5, math.sqrt(ratio / offer.power_share))
+                gains[cell] = 2 * math.log1p(amplitude)
+        return gains
 
-    def chosen(
-        self,
-        frame: int,
-        mobile: int,
-        gains: dict[int, float],
-        weight: float,
-        sinr: float,
-        bits: int,
-    ) -> dict[int, float]:
-        """Of `gains`, those for which the block is shared."""
-        helpers = self.helpers
+    def _worthwhile(self, offer: Offer, gains: Gains) -> Gains:
+        """Those whose links have room, if together they are worth the multiplier."""
+        settings, helpers = self._station.settings.sharing, self.helpers
         gains = {
             cell: gain
             for cell, gain in gains.items()
-            if helpers[cell].sent_bits + bits <= helpers[cell].room_bits
+            if helpers[cell].sent_bits + offer.bits <= helpers[cell].room_bits
         }
-        nats = [
-            helpers[cell].coherence * gain / 2 * sinr / (1 + sinr) for cell, gain in gains.items()
-        ]
-        relative = self.eagerness * sum(nats) / math.log1p(sinr)
-        self.mean_worth += _PRICE_STEP * (weight * relative - self.mean_worth)
-        if relative < _LEAST_GAIN or weight * relative <= self.price:
-            return {}
-        turn, phase = divmod(frame + mobile, _TRIAL_PERIOD)
-        if not phase:
+        # The helper's own loss is taken as half of its gain.
+        nats = sum(helpers[cell].coherence * gain / 2 for cell, gain in gains.items())
+        relative = self.eagerness * nats * offer.sinr / (1 + offer.sinr) / math.log1p(offer.sinr)
+        worth = offer.weight * relative
+        self.mean_worth += settings.worth_step * (worth - self.mean_worth)
+        return gains if relative >= settings.least_gain and worth > self.price else {}
+
+    def choose(self, frame: int, offer: Offer, power_price: float, inbox: Inbox) -> Gains:
+        """The helpers with which a block is shared."""
+        gains = self._gains(frame, offer, power_price, inbox) if offer.can_gain else {}
+        gains = self._worthwhile(offer, gains) if gains else {}
+        turn, phase = divmod(
+            frame + offer.mobile, self._station.settings.sharing.trial_period_slots
+        )
+        if gains and phase == 0:
             del gains[list(gains)[turn % len(gains)]]
         for cell in gains:
-            helpers[cell].sent_bits, helpers[cell].sent_frame = (
-                helpers[cell].sent_bits + bits,
-                frame,
-            )
+            self.helpers[cell].sent_bits += offer.bits
+            self.helpers[cell].sent_frame = frame
+        self.sent[offer.mobile][frame] = offer.sinr * offer.interference, gains
         return gains
 
-    def expected(self, gains: dict[int, float]) -> float:
-        """The gain in log(SINR) from all of them."""
-        return 2 * math.log1p(
-            sum(math.expm1(self.helpers[cell].coherence * gain / 2) for cell, gain in gains.items())
-        )
+    def expected_factor(self, gains: Gains) -> float:
+        """On the SINR. The helpers' amplitudes add up."""
+        added = (math.expm1(self.helpers[k].coherence * gain / 2) for k, gain in gains.items())
+        return (1 + sum(added)) ** 2

@@ -35,6 +35,7 @@ FLAT_CONDITIONS = {
         "by policies with an outer loop",
         lambda s: {"olla", "max-weight", "independent", "priced"} & {*s.control.policies},
     ),
+    "control.parameters": _if_flat("by plug-ins", lambda s: s.control.plugged_in),
     "control.scheduler": _if_flat(
         "by policies other than priced, which has its own rule",
         lambda s: s.control.policies != ("priced",) or "own-schedule" in s.control.priced_without,

@@ -1,0 +1,62 @@
+"""What a station knows of its links to other cells' mobiles, from the soundings that it hears."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bs_agent.ofdm.estimates import Estimates
+from bs_agent.ofdm.interface import Heard, read_only
+from bs_agent.ofdm.settings import CsiSettings
+from bs_agent.ofdm.state import Part
+from pco_core.kernel import Complex64s, Floats, Ints
+from pco_core.ofdm.slices import Network
+
+
+class HeardCsi(Part):
+    CELL_STATE = {
+        "estimates": "estimates",
+        "covariance": "covariance",
+        "samples": "samples",
+        "aged": "aged",
+        "sounding": "sounding",
+    }
+
+    def __init__(
+        self, network: Network, settings: CsiSettings, cell: int, mobiles: Sequence[int]
+    ) -> None:
+        self._settings = settings
+        self._patience_frames = network.csi_period_frames + len(network.carrier.tdd)
+        count, ports = len(mobiles), network.ports[cell].size
+        known = self.estimates = Estimates(network, settings, ports, count)
+        self.row_of = {mobile: row for row, mobile in enumerate(mobiles)}
+        self.covariance = np.zeros((count, ports, ports), np.complex64)
+        self.samples = np.zeros(count, np.int64)
+        self.aged = np.zeros(count)
+        self.sounding = np.zeros(count, bool)
+        arrays = known.latest, self.covariance, known.power, known.noise, self.aged, known.frame
+        self.view = Heard(*read_only(*arrays, self.sounding))
+
+    def take_soundings(self, frame: int, links: Ints, sounded: Complex64s, noise: Floats) -> None:
+        self.estimates.take(frame, links, sounded, noise)
+        self.aged[links] = self.estimates.aged(links)
+        wanted = self.samples[links] < 1 / self._settings.heard_step
+        wanted |= self.estimates.pairs[links] % self._settings.heard_every_soundings == 0
+        if wanted.any():
+            self._average(links[wanted], sounded[wanted], noise[wanted])
+
+    def _average(self, links: Ints, sounded: Complex64s, noise: Floats) -> None:
+        rows = sounded.reshape(len(links), -1, sounded.shape[3])
+        _, count, ports = rows.shape
+        self.samples[links] += 1
+        step = np.maximum(1 / self.samples[links], self._settings.heard_step)
+        # No more noise is taken off than its weakest direction has, so that none goes negative.
+        weakest = np.maximum(1 - np.sqrt(ports / count * step), 0) ** 2
+        floor = noise * weakest * self._settings.heard_noise_share
+        sample = rows.conj().swapaxes(1, 2) @ rows
+        sample *= (step / count).astype(np.float32)[:, None, None]
+        np.einsum("mpp->mp", sample)[...] -= (step * floor)[:, None]
+        kept = (1 - step).astype(np.float32)[:, None, None]
+        self.covariance[links] = kept * self.covariance[links] + sample
+
+    def move_to(self, frame: int) -> None:
+        np.greater_equal(self.estimates.frame, frame - self._patience_frames, out=self.sounding)
