@@ -62,10 +62,10 @@ def test_it_has_a_fraction_of_the_papers_delay_within_the_same_budgets():
     )
 
 
-def test_more_backhaul_never_hurts_three_cells_with_poor_csit():
+def test_more_backhaul_helps_three_cells_with_poor_csit():
     keys = {"network.cells": 3, "channel.error_variance": 0.15}
     delays_ms = [delay_ms(keys | {"backhaul.budget_mbps": mbps}, 20_000) for mbps in (0, 10, 40)]
-    assert delays_ms == sorted(delays_ms, reverse=True)
+    assert delays_ms[0] > 1.05 * delays_ms[1] > 1.05**2 * delays_ms[2]
 
 
 def test_with_exact_csit_it_learns_to_lose_almost_nothing():

@@ -1,0 +1,142 @@
+"""What the station promises: its error target, fair shares, deadlines, order and pairing."""
+
+import numpy as np
+import pytest
+
+import pcomimo
+from bs_agent.ofdm.harq import Harq
+from bs_agent.ofdm.plugin import Priced
+from bs_agent.ofdm.policies.greedy import Candidates, Limits, search
+from pcomimo.ofdm.parameters import RANGES
+from tests.ofdm import plain_pairing
+from tests.ofdm.support import EXACT, FULL, SITE, emulated, run, still_paths
+from tests.support import ROOT, rayleigh
+
+
+def one_port(*snrs_db):
+    """A cell whose mobiles can only take turns. Its power is low, so that soundings are exact."""
+    gains = [[[[10 ** ((snr_db - 77) / 20)]]] for snr_db in snrs_db]
+    return still_paths(gains) | EXACT | {"radio.subband_prbs": 52, "power.budget_dbm": -20}
+
+
+@pytest.mark.parametrize("target", [0.03, 0.3])
+def test_first_transmissions_fail_as_often_as_the_target_says(target):
+    keys = one_port(12) | FULL | {"control.block_error_target": target, "warmup_frames": 500}
+    harq = run(keys, 1500)["network"]["harq"]
+    assert harq["first_attempt_error_rate"] == pytest.approx(target, rel=0.15)
+
+
+def test_proportional_fairness_gives_unequal_mobiles_equal_time():
+    """On a still channel, Σ log(share · rate) is largest with equal shares."""
+    with emulated(one_port(3, 12, 24) | FULL) as network:
+        network.run(100)
+        served = [block.details["mobile"] for _ in range(300) for block in network.step().blocks()]
+        weak, _, strong = (own["delivered_bits"] for own in network.summary()["mobiles"])
+    assert np.bincount(served) / 300 == pytest.approx([1 / 3] * 3, abs=0.03)
+    assert strong > 3 * weak
+
+
+def test_a_deadline_puts_a_video_before_full_buffers():
+    def on_time(target):
+        video = {"name": "video", "share": 0.25, "model": "xr", "rate_mbps": 8}
+        video |= {"delay_budget_ms": 10, "on_time_target": target}
+        services = [video, {"name": "bulk", "share": 0.75, "model": "full-buffer"}]
+        keys = one_port(*[20] * 4) | {"traffic.services": services, "warmup_frames": 100}
+        return run(keys, 600)["services"]["video"]["within_delay_budget"]
+
+    assert on_time(0) < 0.5
+    assert on_time(0.99) == 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_bit_is_in_order_before_all_earlier_ones_are_decoded(seed):
+    """Against a list of the bits themselves, with blocks that are often given up."""
+    random, harq = np.random.default_rng(seed), Harq(1, 2)
+    unsent, decoded, in_blocks, in_air = list(range(3000)), set(), {}, []
+    in_order = given_up = 0
+    for frame in range(10_000):
+        if harq.resend_bits[0] or (unsent and harq.has_room[0]):
+            block = harq.send(frame, 0, 0, int(random.integers(1, 40)), len(unsent))
+            if not block.attempt:
+                in_blocks[block.process] = unsent[: block.data_bits]
+                del unsent[: block.data_bits]
+            if success := random.random() < 0.5:
+                decoded.update(in_blocks[block.process])
+                in_order += harq.deliver(0, block)
+                assert decoded >= set(range(in_order))
+            in_air.append((block.process, success))
+        while len(in_air) > random.integers(5):
+            process, success = in_air.pop(0)
+            if harq.acknowledge(0, process, success)[1]:
+                unsent = sorted(unsent + in_blocks[process])
+                given_up += 1
+    assert (in_order, harq.held_bits[0]) == (3000, 0)
+    assert given_up > 20
+
+
+def test_retransmissions_can_be_put_first():
+    def waits(urgency):
+        keys = one_port(*[12] * 4) | FULL | {"control.block_error_target": 0.4}
+        failed, found = {}, []
+        with emulated(keys | {"control.parameters.scheduling.resend_urgency": urgency}) as network:
+            for frame in range(200):
+                for block in network.step().blocks():
+                    process = block.details["mobile"], block.details["process"]
+                    found += [frame - failed.pop(process)] if process in failed else []
+                    failed |= {process: frame} if block.fate == "failed" else {}
+        return found
+
+    assert set(waits(1000)) == {3}  # Its acknowledgement takes two slots.
+    assert max(waits(1)) > 3
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_fast_pairing_is_the_plain_one(seed):
+    random = np.random.default_rng(seed)
+    mobiles, ports = random.integers(2, 9), 2 ** random.integers(1, 5)
+    modes = random.integers(1, 4, mobiles)
+    rows = rayleigh(random, 5, modes.sum(), ports) * 10 ** random.uniform(0, 2, (modes.sum(), 1))
+    grams = (rows @ rows.conj().swapaxes(1, 2)).astype(np.complex64)
+    parts = 10 ** random.uniform((-6, 0, -1, -0.5, 1.5), (-5, 1.5, 1, 0, 3), (mobiles, 5)).T.copy()
+    limits = Limits(int(random.integers(3, 13)), int(random.integers(2, 9)), 200.0)
+    shared = grams, 10 ** random.uniform(0.5, 2, mobiles), modes, modes ** (seed % 2)
+    rest = limits, random.permutation(5), np.arange(1, 6)
+    fast, plain = Candidates(*parts.copy()), Candidates(*parts.copy())
+    chosen = search(*shared, fast, *rest)
+    assert chosen.tolist() == plain_pairing.search(*shared, plain, *rest).tolist()
+    assert fast.demand == pytest.approx(plain.demand, abs=0.05)
+    assert (chosen[:, 1] >= 0).any()
+
+
+def test_a_setting_reaches_a_policy_and_a_plug_in_as_a_key_or_in_a_table():
+    def digest(parameters, policy="priced"):
+        return run(SITE | FULL | parameters | {"control.policy": policy}, 15)["digest"]
+
+    key = {"control.parameters.link.outer_step": 0.5}
+    table = {"control.parameters": {"link": {"outer_step": 0.5}}}
+    assert digest(key) == digest(table) == digest(key, type("Copy", (Priced,), {})) != digest({})
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "words"),
+    [
+        ("link.outer_step", 2, "must be a number from 0 to 1"),
+        ("pairing.rank_subbands", 1.5, "must be a whole number from 1"),
+        ("link.outer_stp", 0.5, "no setting link.outer_stp; did you mean link.outer_step"),
+    ],
+)
+def test_a_wrong_setting_is_named(name, value, words):
+    with pytest.raises(pcomimo.InputError, match=words):
+        run(SITE | {f"control.parameters.{name}": value}, 5)
+
+
+def test_a_setting_that_the_policy_does_not_read_gets_a_word():
+    keys = {"control.parameters": {"sharing": {"credit_ms": 5}, "margin": 1}}
+    warnings = " ".join(run(SITE | keys, 5)["warnings"])
+    assert "control.parameters.sharing has no effect: it is read only by priced." in warnings
+    assert "control.parameters.margin has no effect: it is read only by plug-ins" in warnings
+
+
+def test_every_setting_is_read():
+    code = "".join(path.read_text("utf-8") for path in (ROOT / "bs_agent/ofdm").rglob("*.py"))
+    assert [name for name in RANGES if f".{name.partition('.')[2]}" not in code] == []
