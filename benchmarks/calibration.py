@@ -24,7 +24,7 @@ REFERENCE_DB = {
     },
 }
 _LABELS = {"coupling_gain_db": "Coupling gain (dB)", "sinr_db": "SINR (dB)", "sir_db": "SIR (dB)"}
-_PLOT = Path(__file__).parents[1] / "docs/calibration.png"
+_PLOT = Path(__file__).parents[1] / "docs/results/calibration.png"
 
 
 def measured_db(environment: str, drops: int) -> dict[str, np.ndarray]:

@@ -28,7 +28,7 @@ _ARRAYS = {
     3: {"bs": "8x1x2", "bs_ports": "1x1x2", "bs_spacing": [0.5, 0.8]},
 }
 _TILTS_DEG = {1: 12, 2: 0, 3: 10}
-_PLOT = Path(__file__).parents[1] / "docs/clustered_channel.png"
+_PLOT = Path(__file__).parents[1] / "docs/results/clustered_channel.png"
 _COST = """
 import json, sys, time, resource, pcomimo
 start_s = time.perf_counter()

@@ -7,7 +7,7 @@ from benchmarks.tables import print_table
 from pcomimo.display import charts
 
 DROPS = 4
-_PLOT = Path(__file__).parents[1] / "docs/cooperation.png"
+_PLOT = Path(__file__).parents[1] / "docs/results/cooperation.png"
 
 
 def main() -> None:

@@ -30,7 +30,7 @@ VARIANTS = {
     },
     **{f"{count} faded links": {"layout.faded_links": count} for count in (4, 21)},
 }
-_PLOT = Path(__file__).parents[1] / "docs" / "delay_vs_load.png"
+_PLOT = Path(__file__).parents[1] / "docs/results/flat/delay_vs_load.png"
 
 
 def draw(curves_ms: dict[str, list[float]]) -> None:

@@ -1,7 +1,6 @@
 """The table of radios. Everything else that serves them all asks here, and names none.
 
 Parts are named, as MODULE or MODULE:NAME, and imported only by a process that uses them.
-docs/architecture.md says what each must hold.
 """
 
 from importlib import import_module
@@ -14,15 +13,22 @@ PLUG_IN = "plug-in"
 class Radio(NamedTuple):
     name: str
     protocol: str
+    """Its eight messages as `KINDS`, their checks and sizes, and a share's `parcels`."""
     station: str
     mobile: str
     channel: str
+    """Each an `Agent`. The channel also has `frame` and `open_frame`."""
     policies: str
+    """`POLICIES`, with the traits of each, and `COMPARED`, the usual rivals."""
     scenario: str
+    """The defaults, mistakes and limits of its keys."""
     layout: str
+    """`Antennas`, which turn a site's view of a mobile into gains, and each mobile's figures."""
     inputs: str
     slices: str
+    """Functions that read its files, and that make its agents' slices."""
     inspection: str
+    """How traces read its messages, and why each block failed."""
     charts: str
     learning: str
     """The plug-in through which an environment acts."""

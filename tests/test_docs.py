@@ -10,20 +10,24 @@ from pathlib import Path
 from typing import get_args
 
 import pytest
+import typer
 
 import pcomimo
+from benchmarks.__main__ import BENCHMARKS
 from pco_core import limits
+from pcomimo.cli.app import app
 from pcomimo.scenarios.keys import KEYS
 from pcomimo.scenarios.resolve import resolve
 from pcomimo.studies.estimates import estimate
 from tests.ofdm.support import FULL, SITE
-from tests.support import ROOT, printed, read_log, read_table, run_local
+from tests.support import ROOT, printed, read_json, read_log, read_table, run_local
 
 PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def page(name):
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+    (path,) = ROOT.glob(f"docs/**/{name}")
+    return path.read_text(encoding="utf-8")
 
 
 def test_the_scenario_reference_has_every_key_with_its_default():
@@ -62,17 +66,45 @@ def test_the_sweep_reference_has_every_column():
     assert columns - set(re.findall(r"`(\w+)`", page("sweeps.md"))) == set()
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        *("scenarios", "model", "sweeps", "optimum", "recovery"),
-        *("adaptive", "plugins", "inspect", "channels", "traffic", "networks", "priced"),
-        *("links", "testing", "training", "python", "rays", "ofdm"),
-        *("ofdm-plugins", "sites"),
-    ],
-)
-def test_the_examples_run(name, private_ray):
-    run_examples(page(f"{name}.md"))
+RUN_ELSEWHERE = {"plan.md", "README.md"}
+"""The tutorial's test makes plans, and other tests reproduce the paper and start clusters."""
+WITH_EXAMPLES = [
+    path
+    for path in PAGES
+    if path.name not in RUN_ELSEWHERE and re.search("```(sh|python)", path.read_text("utf-8"))
+]
+
+
+@pytest.mark.parametrize("path", WITH_EXAMPLES, ids=lambda path: path.stem)
+def test_the_examples_run(path, private_ray):
+    run_examples(path.read_text("utf-8"))
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
+def test_every_command_exists_with_its_options(path):
+    text, commands = path.read_text("utf-8"), typer.main.get_command(app).commands
+    for line in re.findall(r"(?m)(?:^|`)pcomimo (\w[^`#\n]*)", text):
+        name, *words = line.split()
+        if name in commands or line.strip()[-1] not in ".:":  # Or else it is a sentence.
+            options = {option for own in commands[name].params for option in own.opts}
+            assert {word for word in words if word.startswith("--")} <= options, line
+    for names in re.findall(r'make bench ARGS="?([\w ]+)', text):
+        assert set(names.split()) <= set(BENCHMARKS)
+    for file in re.findall(
+        r"\b(?:deploy|examples|pco_core|bs_agent|pcomimo|tests)/[\w/.-]*\w", text
+    ):
+        assert (ROOT / file).exists(), file
+
+
+def test_the_manual_is_short_and_each_page_is_listed_and_names_its_radio():
+    texts = {path: path.read_text("utf-8") for path in PAGES}
+    assert sum(len(text.split()) for text in texts.values()) < 30_000
+    index = ROOT / "docs/README.md"
+    links = re.findall(r"\]\((.*?)\)", texts[index])
+    assert {(index.parent / link).resolve() for link in links} == {*PAGES[1:]} - {index}
+    for path in PAGES[1:]:
+        opening = " ".join(texts[path].split("\n\n")[:2])
+        assert re.search("(flat|OFDM|either|both) radio", opening), path
 
 
 def run_examples(text):
@@ -172,7 +204,9 @@ def test_the_limits_table_has_every_limit_and_every_range():
 
 def test_the_tutorial_leads_to_a_plan_on_each_radio(private_ray):
     shorter = "--frames 40 --seeds 1 --set antennas.bs=4x2x2 --set antennas.bs_ports=1x2x2"
-    run_examples(page("tutorial.md").replace("--out ofdm", f"{shorter} --out ofdm"))
+    text = page("tutorial/README.md").replace("--out ofdm", f"{shorter} --out ofdm")
+    run_examples(text.replace("run --out first", "run --engine local --out first"))
+    assert read_json("first", "summary.json")["warnings"] == []  # Nor is it too short to tell.
     *_, joint = read_table("flat/steps.csv")
     assert float(joint["gain"]) > float(joint["gain_ci95"])
     assert "listening" in Path("ofdm/plan.html").read_text()

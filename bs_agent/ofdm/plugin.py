@@ -1,4 +1,4 @@
-"""All that a plug-in for the OFDM radio needs to import. docs/ofdm-plugins.md describes it."""
+"""All that an OFDM plug-in needs to import. docs/guides/ofdm-plugins.md describes it."""
 
 from bs_agent.ofdm.interface import Bid, Csi, Grant, Heard, Outcome, SharedBlock, Station, View
 from bs_agent.ofdm.policies.independent import Independent

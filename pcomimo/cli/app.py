@@ -57,6 +57,8 @@ def _options(
 
 
 _POLICY_NAMES = ", ".join(policy_names())
+_FIRST_RUN_FRAMES = "60000"
+"""Of a run with nothing set. The paper's cells are nearly full, and a verdict takes this long."""
 
 
 def _carry_out(work: Callable[..., dict[str, Any]], folder: Path, **options: Any) -> dict[str, Any]:
@@ -74,7 +76,7 @@ def _carry_out(work: Callable[..., dict[str, Any]], folder: Path, **options: Any
 
 @app.command()
 def run(
-    scenario: Annotated[str, Argument(metavar=SCENARIO, help="The scenario to run.")] = "paper",
+    scenario: Annotated[str | None, Argument(metavar=SCENARIO, help="By default paper.")] = None,
     cells: Annotated[int | None, Option(metavar="K", help="Number of cells.")] = None,
     frames: Frames = None,
     seed: Annotated[int | None, Option(metavar="S", help="Seed of fading and traffic.")] = None,
@@ -103,10 +105,12 @@ def run(
     """Run a scenario, print its figures, and write a run folder."""
     from pcomimo.cli.summary_table import print_summary
 
+    if all(given is None for given in (scenario, cells, frames, seed, policy, settings or None)):
+        frames = _FIRST_RUN_FRAMES
     folder = out or new_run_folder()
     work = partial(
         pcomimo.run,
-        scenario,
+        "paper" if scenario is None else scenario,
         cells=cells,
         seed=seed,
         policy=policy,

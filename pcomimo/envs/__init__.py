@@ -1,4 +1,4 @@
-"""Reinforcement learning, as in docs/training.md. The environments need the extra `rl`."""
+"""Reinforcement learning, as in docs/guides/training.md. The environments need the extra `rl`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

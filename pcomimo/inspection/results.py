@@ -35,7 +35,7 @@ _ROLES = "bs", "ms", "channel", "backhaul"
 
 @dataclass(frozen=True, repr=False)
 class Results:
-    """A run, as docs/inspect.md describes it. In the arrays, what is undefined is NaN."""
+    """A run, as docs/guides/inspect.md describes it. In the arrays, what is undefined is NaN."""
 
     scenario: dict[str, Any]
     summary: dict[str, Any] | None

@@ -126,7 +126,7 @@ def plan(
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
-    """Say where cooperation pays on a network, as docs/plan.md describes. Return `plan.json`.
+    """Say where cooperation pays, as docs/guides/plan.md describes. Return `plan.json`.
 
     Args:
         seeds: Drops for each step: 6 by default, and 3 if `quick`.

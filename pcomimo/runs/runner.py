@@ -93,8 +93,7 @@ def run(
     Args:
         scenario: A preset's name, a TOML file, or a mapping with nested or dotted keys.
         cells, frames, seed, policy: Short for `network.cells`, `frames`, `seed`, `control.policy`.
-            The policy can also be a plug-in's class, as docs/plugins.md describes, or a list
-            with a policy for each cell.
+            The policy can also be a plug-in's class, or a list with a policy for each cell.
         overrides: Other keys to change, such as `{"power.budget_db": 10}`.
         engine: "ray" for an actor for each agent, or "local" for this process alone.
         address: "auto" or "HOST:PORT" joins a Ray cluster. Otherwise the run uses the Ray that

@@ -116,7 +116,7 @@ def test_it_sees_the_csit_that_arrived_and_hears_what_became_of_its_blocks():
 
 
 def test_the_manual_lists_all_that_a_plugin_is_given():
-    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/plugins.md").read_text("utf-8")))
+    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/guides/flat-plugins.md").read_text("utf-8")))
     assert {
         f.name for kind in (Station, Mobiles, Observation, Outcome) for f in fields(kind)
     } <= listed

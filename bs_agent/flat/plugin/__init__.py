@@ -1,1 +1,1 @@
-"""A user's own policy inside a base station, which docs/plugins.md explains."""
+"""A user's own policy inside a base station, which docs/guides/flat-plugins.md explains."""

@@ -60,7 +60,7 @@ def test_a_heavier_weight_buys_a_shorter_delay():
 
 
 def test_with_perfect_csit_each_cost_wins_on_its_own_measure():
-    """V is learned for perfect CSIT. docs/model.md says what an error does to the threshold."""
+    """V is learned for perfect CSIT. With an error, the threshold cost no longer wins."""
     keys = SHORTER | {"channel.error_variance": 0, "control.threshold_mbit": 12}
     queue, threshold = (run_local(keys | {"control.cost": c}) for c in ("queue", "threshold"))
     for by_queue, by_threshold in zip(queue["cells"], threshold["cells"], strict=True):

@@ -71,7 +71,7 @@ def test_a_wrong_token_is_named(start):
     [
         ("true", ["run"], "has no pcomimo"),
         (
-            'cp -r "$package"/* .; echo \'__version__ = "0.0.7"\' > __init__.py',
+            'cp -r "$package"/* .; echo \'__version__ = "0.0.7"\' > version.py',
             ["sweep", "--vary", "power.budget_db=1,2"],
             "has pcomimo 0.0.7",
         ),

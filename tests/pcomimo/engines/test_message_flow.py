@@ -1,4 +1,4 @@
-"""A frame's messages as real Ray actors received them, against docs/architecture.md."""
+"""A frame's messages as real Ray actors received them, against docs/reference/messages.md."""
 
 import itertools
 import zlib

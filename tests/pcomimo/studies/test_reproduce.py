@@ -95,6 +95,8 @@ def test_convergence_needs_both_v_and_the_power(early_power, holds):
 
 
 def test_the_published_page_has_todays_claims_from_full_runs():
-    published = read_table(ROOT / "docs/paper/claims.csv")
+    published = read_table(ROOT / "docs/results/flat/paper/claims.csv")
     assert [row["claim"] for row in published[:: len(READINGS)]] == list(CLAIMS)
-    assert "with 1,000,000 frames a point" in (ROOT / "docs/paper/README.md").read_text("utf-8")
+    assert "with 1,000,000 frames a point" in (
+        ROOT / "docs/results/flat/paper/README.md"
+    ).read_text("utf-8")

@@ -1,1 +1,1 @@
-"""The `adaptive` controller, which docs/adaptive.md explains."""
+"""The `adaptive` controller, which docs/reference/flat-policies.md explains."""

@@ -1,1 +1,1 @@
-"""The paper's controller: Algorithms 1 and 2, with the departures that docs/model.md lists."""
+"""The paper's controller: Algorithms 1 and 2, with the departures that the manual lists."""

@@ -1,1 +1,1 @@
-"""The `priced` controller, which docs/priced.md explains."""
+"""The `priced` controller, which docs/reference/flat-policies.md explains."""
