@@ -32,6 +32,14 @@ with ray_runtime(None, 6, len):
 """
 
 
+def unpacked(commit: str, folder: str) -> Path:
+    source = Path(folder, "source")
+    source.mkdir()
+    archive = subprocess.check_output(["git", "-C", _ROOT, "archive", commit])
+    subprocess.run(["tar", "x", "-C", source], input=archive, check=True)
+    return source
+
+
 def _python(source: Path, cache: str, *arguments: str) -> tuple[str, float]:
     """Its output, and its time from start to exit."""
     settings = os.environ | {"PYTHONPATH": str(source), "PCOMIMO_CACHE_DIR": cache}
@@ -53,10 +61,7 @@ def _wait_s(source: Path, cache: str) -> float:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        old, cache = Path(folder, "source"), f"{folder}/cache"
-        old.mkdir()
-        archive = subprocess.check_output(["git", "-C", _ROOT, "archive", COMMIT])
-        subprocess.run(["tar", "x", "-C", old], input=archive, check=True)
+        old, cache = unpacked(COMMIT, folder), f"{folder}/cache"
 
         def empty_s() -> float:
             return _python(_ROOT, cache, "-c", _EMPTY_ACTORS)[1]

@@ -1,14 +1,19 @@
 """What a slot of the OFDM radio costs, in products of two 512 × 512 complex64 matrices."""
 
 import json
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 
 import pcomimo
+from benchmarks.beside_release import unpacked
 from benchmarks.tables import print_table
 from bs_agent.ofdm.plugin import Priced
 from pcomimo.engines.launch import make_job
@@ -25,6 +30,19 @@ CASES = {
     "`priced`, files": ({"control.policy": "priced"}, 1500),
 }
 _IN_OWN_PROCESS = "import sys, benchmarks.ofdm_speed as b; b.measure(sys.argv[1])"
+
+RELEASE = "01f7075"
+_TURNS = 10
+# Together the turns span whole periods of the soundings and of the walking mobiles' fading.
+_TAKING_TURNS = """
+import sys, time, benchmarks.ofdm_speed as b
+engine = b.engine_for(b.FULL | {"control.policy": sys.argv[1]}, 36)
+print(flush=True)
+for turn, _ in enumerate(sys.stdin, 1):
+    start_s = time.perf_counter()
+    engine.run_to(36 + 18 * turn)
+    print((time.perf_counter() - start_s) / 18, flush=True)
+"""
 
 
 def unit_s() -> float:
@@ -56,6 +74,33 @@ def measure(name: str) -> None:
     print(json.dumps([np.mean(slots_s), np.mean(units_s), peak_kib / 2**20]))
 
 
+def beside_release(policy: str, release: Path) -> list[str]:
+    """Two processes take turns, so that both meet the machine's changes of speed."""
+    with ExitStack() as stack:
+        workers = [
+            stack.enter_context(
+                subprocess.Popen(
+                    [sys.executable, "-c", _TAKING_TURNS, policy],
+                    cwd=source,
+                    env=os.environ | {"PYTHONPATH": str(source)},
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    text=True,
+                )
+            )
+            for source in (Path(__file__).parents[1], release)
+        ]
+        for worker in workers:
+            worker.stdout.readline()
+
+        def slot_s(worker: subprocess.Popen) -> float:
+            print(file=worker.stdin, flush=True)
+            return float(worker.stdout.readline())
+
+        now_s, then_s = np.mean([[*map(slot_s, workers)] for _ in range(_TURNS)], 0)
+    return [f"`{policy}`", f"{1e3 * now_s:.1f}", f"{1e3 * then_s:.1f}", f"{now_s / then_s:.2f}"]
+
+
 def _shares_of_the_work() -> Counter:
     engine, spent_s = engine_for(FULL | {"radio.channel_actors": 8}, 50), Counter()
 
@@ -76,6 +121,11 @@ def _shares_of_the_work() -> Counter:
 
 
 def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        release = unpacked(RELEASE, folder)
+        rows = [beside_release(policy, release) for policy in ("independent", "priced")]
+    print_table("A full-buffer slot, in ms", ["", "This code", RELEASE, "Ratio"], rows)
+
     rows = []
     for name in CASES:
         output = subprocess.check_output([sys.executable, "-c", _IN_OWN_PROCESS, name], timeout=900)

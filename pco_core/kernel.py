@@ -101,6 +101,26 @@ class Kernel:
         return self.entry(*arguments)
 
 
+class Intrinsic:
+    """Numba's, made when a kernel first needs it. Until then Numba is not imported."""
+
+    def __init__(self, typer: Callable[..., Any], uncompiled: Any = None) -> None:
+        self._typer, self._uncompiled = typer, uncompiled
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._uncompiled(*arguments)
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        with numba_internals():
+            from numba import extending
+            from numba.core.registry import cpu_target
+
+            self._defined = extending.intrinsic(self._typer)
+            cpu_target.typing_context.refresh()
+            return cpu_target.typing_context.resolve_value_type(self._defined)
+
+
 def kernel(function: _Function) -> _Function:
     """Compile a function over preallocated state.
 
@@ -114,9 +134,9 @@ def kernel(function: _Function) -> _Function:
 def vectorised(function: _Function) -> _Function:
     """A kernel with long sums, which the compiler may reorder to use vector instructions.
 
-    Only Python calls it, so that both engines run the same machine code.
+    Only Python and other such kernels call it, so that both engines run the same machine code.
     """
-    return cast(_Function, Kernel(function, fastmath=_ANY_ORDER))
+    return cast(_Function, Kernel(function, fastmath=_ANY_ORDER, forceinline=True))
 
 
 def inlined(function: _Function) -> _Function:

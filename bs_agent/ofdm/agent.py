@@ -12,7 +12,8 @@ from bs_agent.ofdm.contexts import Context, Contexts
 from bs_agent.ofdm.heard import HeardCsi
 from bs_agent.ofdm.hosting import Host, station_of
 from bs_agent.ofdm.interface import Bid, View
-from bs_agent.ofdm.policies.pairing import load_pairing
+from bs_agent.ofdm.rehearsal import rehearse
+from bs_agent.ofdm.settings import Settings
 from bs_agent.ofdm.state import Stateful, restored, row_of, set_row, set_state, state_of, stored
 from bs_agent.ofdm.tally import Tally
 from bs_agent.plugin.code import Code
@@ -64,7 +65,7 @@ class Station(Stateful):
 
     def load_kernels(self) -> None:
         self.queues.load_kernels()
-        load_pairing()
+        rehearse(self._network, self._station._replace(settings=Settings()))
 
     def preview(self, delivery: StateDelivery) -> None:
         """For an environment. Its agent has already seen the slot, when it made its bid."""
@@ -95,7 +96,7 @@ class Station(Stateful):
         ):
             if known := [index for index, mobile in enumerate(mobiles) if mobile in rows]:
                 links = np.array([rows[mobiles[index]] for index in known])
-                csi.take_soundings(csit.frame, links, estimates[known], noise[known])
+                csi.take_soundings(csit.frame, links, estimates.take(known, 0), noise[known])
 
     def _view(self, frame: int) -> View:
         if not self._seen:

@@ -8,6 +8,7 @@ from bs_agent.ofdm.settings import CsiSettings
 from bs_agent.ofdm.state import Part
 from pco_core.kernel import Complex64s, Flags, Floats, Ints, Records
 from pco_core.ofdm import codebook
+from pco_core.ofdm.matrices import times
 from pco_core.ofdm.slices import Network
 
 
@@ -46,12 +47,15 @@ class OwnCsi(Part):
         clean = known.clean(mobiles)
         trust = clean * (1 - known.aged(mobiles))
         trusted = self._fall_back(mobiles, sounded, trust, noise * sounded.shape[2])
-        own, h = mobiles[trusted], sounded[trusted]
-        _, vectors = np.linalg.eigh(h @ h.conj().swapaxes(2, 3))
-        self.combiners[own] = combiners = vectors[..., ::-1].conj().swapaxes(2, 3)
+        own = mobiles[trusted]
+        _, subbands, rx, ports = sounded.shape
+        h = sounded[trusted].reshape(-1, rx, ports)
+        _, vectors = np.linalg.eigh(times(h, h, of_adjoint=True))
+        combiners = vectors[..., ::-1].conj().swapaxes(1, 2)
+        self.combiners[own] = combiners.reshape(-1, subbands, rx, rx)
         # Wiener's factor shrinks a noisy estimate toward zero.
-        shrink = clean[trusted].astype(np.float32)[:, None, None, None]
-        self.rows[own] = (shrink * combiners) @ h
+        combiners *= clean[trusted].repeat(subbands)[:, None, None]
+        self.rows[own] = times(combiners, h).reshape(-1, subbands, rx, ports)
         self.error[own] = known.power[own] * (1 - trust[trusted])
 
     def take_reports(self, frame: int, mobiles: Ints, reports: Records) -> None:

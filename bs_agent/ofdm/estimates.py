@@ -8,14 +8,21 @@ import numpy as np
 
 from bs_agent.ofdm.settings import CsiSettings
 from bs_agent.ofdm.state import NEVER, Part
-from pco_core.kernel import Complex64s, Complexes, Floats, Ints
+from pco_core.kernel import Complex64s, Floats, Ints, vectorised
 from pco_core.ofdm.slices import Network
 
 
-def _mean_product(first: Complex64s, second: Complex64s) -> Complexes:
-    """Of first* and second, over all axes but the first."""
-    sums = np.vecdot(first.reshape(len(first), -1), second.reshape(len(first), -1))
-    return np.asarray(sums / first[0].size, complex)
+@vectorised
+def _replace(latest: Complex64s, links: Ints, sounded: Complex64s, means: Floats) -> None:
+    """By link, `means` gets the new estimate's mean power, and |mean of old* · new|²."""
+    for index in range(len(links)):
+        old, new = latest[links[index]].reshape(-1), sounded[index].reshape(-1)
+        power, product = np.float32(0), np.complex64(0)
+        for k in range(len(new)):
+            power += new[k].real ** 2 + new[k].imag ** 2
+            product += old[k].conjugate() * new[k]
+            old[k] = new[k]
+        means[0, index], means[1, index] = power / len(new), np.abs(product / len(new)) ** 2
 
 
 class Estimates(Part):
@@ -54,10 +61,10 @@ class Estimates(Part):
         self.frame[links] = frame
 
     def take(self, frame: int, links: Ints, estimates: Complex64s, noise: Floats) -> None:
-        power = np.maximum(_mean_product(estimates, estimates).real - noise, 1e-3 * noise)
-        alike = abs(_mean_product(self.latest[links], estimates)) ** 2
+        with_noise, alike = means = np.empty((2, len(links)))
+        _replace(self.latest, links, estimates, means)
+        power = np.maximum(with_noise - noise, 1e-3 * noise)
         self.note_change(frame, links, alike / np.maximum(power * self.power[links], 1e-60))
-        self.latest[links] = estimates
         self.power[links] = power
         self.noise[links] = noise
 

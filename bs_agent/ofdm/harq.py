@@ -15,6 +15,8 @@ import numpy as np
 from bs_agent.ofdm.state import Part, record
 from pco_core.ofdm.messages import HARQ_PROCESSES
 
+_ALL_PROCESSES = frozenset(range(HARQ_PROCESSES))
+
 
 @record("Block")
 @dataclass
@@ -50,7 +52,7 @@ class Processes:
         return self.first_returned_bit if self.returned_bits else self.next_bit
 
     def new_block(self, mcs: int, size_bits: int, data_bits: int) -> Block:
-        process = next(k for k in range(HARQ_PROCESSES) if k not in self.blocks)
+        process = min(_ALL_PROCESSES.difference(self.blocks))
         self.blocks[process] = Block(process, mcs, size_bits, data_bits, self.first_unsent_bit)
         old_bits = min(self.returned_bits, data_bits)
         self.returned_bits -= old_bits

@@ -59,6 +59,8 @@ def station_of(settings: StationSlice) -> Station:
 
 
 class Host:
+    """Only a plug-in's answers are checked. The tests run the built-in policies as plug-ins."""
+
     def __init__(self, settings: StationSlice, station: Station, code: Code | None) -> None:
         self._station = station
         self._code = code
@@ -85,14 +87,21 @@ class Host:
             raise RunError(f"{self._name} {when}: {words}") from error
 
     def bid(self, view: View) -> Mapping[int, bytes]:
+        if not self._code:
+            return dict(self.policy.bid(view))
         with self.blamed(f"in frame {view.frame}, in bid"):
             return checked_bids(self.policy.bid(view), self._station)
 
     def decide(self, view: View) -> list[Grant]:
+        if not self._code:
+            return list(self.policy.decide(view))
         with self.blamed(f"in frame {view.frame}, in decide"):
             return checked_grants(self.policy.decide(view), self._station, view, self._late_cells)
 
     def assist(self, view: View, blocks: Sequence[SharedBlock]) -> list[Help]:
+        if not self._code:
+            pairs = zip(blocks, self.policy.assist(view, blocks), strict=True)
+            return [(block, beams) for block, beams in pairs if beams is not None]
         with self.blamed(f"in frame {view.frame}, in assist"):
             return checked_help(self.policy.assist(view, blocks), blocks, self._station)
 

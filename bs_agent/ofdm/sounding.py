@@ -35,11 +35,12 @@ class SoundingPlan(Part):
         is_short = pause <= self._short_frames
         np.copyto(self.pauses_briefly, is_short, where=busy & (pause > 1))
         self.busy_frame[busy] = frame
-        if busy.any():
-            self.until_frame = frame + self._short_frames * self.pauses_briefly.any()
+        if np.count_nonzero(busy):
+            goes_on = np.count_nonzero(self.pauses_briefly) > 0
+            self.until_frame = frame + self._short_frames * goes_on
         if not (network.carrier.elements if network.reports else network.carrier.can_sound)(frame):
             return np.zeros(0, np.int64)
         wanted = busy | (self.pauses_briefly & is_short)
-        due = np.flatnonzero(wanted & (frame - self.asked_frame >= network.csi_period_frames))
+        (due,) = (wanted & (self.asked_frame <= frame - network.csi_period_frames)).nonzero()
         self.asked_frame[due] = frame
-        return due
+        return np.asarray(due)

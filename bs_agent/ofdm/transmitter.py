@@ -10,9 +10,9 @@ import numpy as np
 from bs_agent.ofdm.grants import check_subbands
 from bs_agent.ofdm.harq import Block, Harq
 from bs_agent.ofdm.interface import Grant, SharedBlock, Station, View
-from bs_agent.ofdm.policies.precoding import beam_powers, scaled
+from bs_agent.ofdm.policies.precoding import scaled
 from bs_agent.plugin.answers import BadAnswer
-from pco_core.kernel import Complex64s, Floats, Ints, Records
+from pco_core.kernel import Complex64s, Float32s, Floats, Ints, Record, Records, vectorised
 from pco_core.limits import MAX_SENDERS
 from pco_core.nr import Scheme
 from pco_core.ofdm import messages
@@ -20,14 +20,11 @@ from pco_core.ofdm.messages import GRANT, SHARED_BLOCK, DataShare
 
 _MOST_POWER = 1 - 1e-5
 """Of the peak. The rest is room for single precision."""
+_SUBBAND_BITS = [1 << subband for subband in range(64)]
 _block_bits = cache(Scheme.block_bits)
+Sent = tuple[Grant, Block]
 Help = tuple[SharedBlock, Complex64s]
 """A neighbour's block, and this station's beams for it."""
-
-
-class Sent(NamedTuple):
-    grant: Grant
-    block: Block
 
 
 class Radiated(NamedTuple):
@@ -44,15 +41,16 @@ def filled(grants: Sequence[Grant], station: Station, view: View, harq: Harq) ->
     prbs, unsent_bits = station.carrier.prbs.tolist(), view.queue_bits.tolist()
     sent = []
     for grant in grants:
-        mobile, mcs, layers = grant.mobile, int(grant.mcs), grant.beams.shape[1]
-        blocks = sum([prbs[subband] for subband in grant.subbands.tolist()])
-        size_bits = _block_bits(station.schemes[mcs], blocks, layers, view.elements)
-        sent.append(Sent(grant, harq.send(view.frame, mobile, mcs, size_bits, unsent_bits[mobile])))
+        mobile, subbands, mcs = grant.mobile, grant.subbands.tolist(), int(grant.mcs)
+        blocks = sum(map(prbs.__getitem__, subbands))
+        size_bits = _block_bits(station.schemes[mcs], blocks, grant.beams.shape[1], view.elements)
+        block = harq.send(view.frame, mobile, mcs, size_bits, unsent_bits[mobile])
+        sent.append((grant, block))
     return sent
 
 
 def _mask(subbands: Ints) -> int:
-    return sum([1 << subband for subband in subbands.tolist()])
+    return sum(map(_SUBBAND_BITS.__getitem__, subbands.tolist()))
 
 
 def _senders(*cells: int) -> tuple[int, ...]:
@@ -95,28 +93,42 @@ def _grant_table(station: Station, sent: Sequence[Sent], helped: Sequence[Help])
     return np.array(rows, GRANT)
 
 
+@vectorised
+def _add_up(table: Records, own_grants: int, beams: Float32s, sums: Floats) -> None:
+    """By subband: the station's own layers, its mobiles and their power, and all power."""
+    row = 0
+    for index, subband in np.ndindex(len(table), sums.shape[1]):
+        grant: Record = table[index]
+        layers = int(grant.layers) if grant.subbands >> np.uint64(subband) & np.uint64(1) else 0
+        power = 0.0
+        for part in beams[row : row + layers].flat:
+            power += np.float64(part) ** 2
+        row += layers
+        sums[3, subband] += power
+        if index < own_grants:
+            sums[0, subband] += layers
+            sums[1, subband] += layers > 0
+            sums[2, subband] += power
+
+
 def radiated(station: Station, sent: Sequence[Sent], helped: Sequence[Help]) -> Radiated:
     """Help gets no subband more than its share of the power, and nothing passes the peak."""
-    subbands = station.carrier.subbands
+    grants, subbands = [grant for grant, _ in sent], station.carrier.subbands
     table = _grant_table(station, sent, helped)
-    parts = [own.grant.beams for own in sent] + [beams for _, beams in helped]
+    parts = [grant.beams for grant in grants] + [beams for _, beams in helped]
     beams = np.concatenate(parts, None).reshape(-1, station.ports)
-    grant, subband, layer = messages.beam_places(table, subbands)
-    is_own = grant < len(sent)
-    layers = np.bincount(subband[is_own], minlength=subbands)
-    mobiles = np.bincount(subband[is_own & (layer == 0)], minlength=subbands)
-    check_subbands([own.grant for own in sent], station, layers, mobiles)
-
-    powers = beam_powers(beams)
-    asked: Floats = np.bincount(subband, powers, subbands).astype(float)
-    if not math.isfinite(asked.sum()):
-        wrong = grant[np.isfinite(powers).argmin()]
-        raise BadAnswer(f"grant {wrong} has beams that are not finite")
-    allowed = asked
-    if helped:
-        allowed = np.minimum(asked, np.maximum(np.bincount(subband, powers * is_own, subbands), 1))
+    layers, mobiles, own_power, asked = sums = np.zeros((4, subbands))
+    _add_up(table, len(sent), beams.view(np.float32), sums)
+    check_subbands(grants, station, layers.astype(int), mobiles.astype(int))
+    allowed = np.minimum(asked, np.maximum(own_power, 1)) if helped else asked
     share = float(allowed @ station.carrier.shares)
-    if helped or share > _MOST_POWER:
-        factors = allowed / np.maximum(asked, 1e-30) * _MOST_POWER / max(share, _MOST_POWER)
-        beams = scaled(beams, factors[subband])
-    return Radiated(table, beams, min(share, _MOST_POWER), layers)
+    if not math.isfinite(share):
+        wrong = np.argmin([np.isfinite(part).all() for part in parts])
+        raise BadAnswer(f"grant {wrong} has beams that are not finite")
+    cut = _MOST_POWER / max(share, _MOST_POWER)
+    if helped:
+        _, subband, _ = messages.beam_places(table, subbands)
+        beams = scaled(beams, (cut * allowed / np.maximum(asked, 1e-30))[subband])
+    elif cut < 1:
+        beams *= cut**0.5
+    return Radiated(table, beams, min(share, _MOST_POWER), layers.astype(int))

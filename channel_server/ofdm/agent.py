@@ -4,15 +4,15 @@ Several actors may share its cells. Each hears every `Transmission`, so all have
 and each answers for its own cells alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from channel_server.ofdm.fading import MobileFading
-from channel_server.ofdm.propagation import Scratch, air_of, arrivals
-from pco_core.kernel import Complex64s, Ints
+from channel_server.ofdm.propagation import Air, air_of, receive
+from pco_core.kernel import Complex64s, Floats, Ints, Records, vectorised
 from pco_core.ofdm.messages import (
     GRANT,
     MOBILE,
@@ -29,30 +29,45 @@ from pco_core.units import ratio
 _NOISE_STREAM, _PHASE_STREAM = range(2)
 _NOISE_POOL, _NOISE_SAMPLES = 2**18, 256
 _PHASE_HOLD_MS = 50
+_OWN_LINK = np.zeros(1, np.int64)
+
+
+@vectorised
+def _add_noise(
+    pool: Complex64s, starts: Ints, powers: Floats, estimates: Complex64s, soundings: Records
+) -> None:
+    """The station measures each one's noise on the next entries of the pool, which are empty."""
+    for index in range(len(starts)):
+        parts, noise = estimates[index].view(np.float32), pool[starts[index] :].view(np.float32)
+        amplitude, measured = np.float32(powers[index] ** 0.5), 0.0
+        for k in range(len(parts)):
+            parts[k] += amplitude * noise[k]
+        for k in range(len(parts), len(parts) + 2 * _NOISE_SAMPLES):
+            measured += noise[k] ** 2
+        soundings[index].noise = powers[index] * measured / _NOISE_SAMPLES
 
 
 class Channel:
     def __init__(
         self, settings: ChannelSlice, recording: None = None, name: str = "channel"
     ) -> None:
-        self._settings, self._network = settings, settings.network
-        network, sets = settings.network, settings.network.neighbourhoods
+        self._settings = settings
+        self._network = network = settings.network
+        sets = network.neighbourhoods
         self._cells = [k for k in range(network.cells) if network.channel_of(k) == name]
-        self._hears = np.zeros((len(settings.near), network.cells), bool)
+        hears = np.zeros((len(settings.near), network.cells), bool)
         for cell in self._cells:
-            self._hears[
-                list(sets.listeners[cell] if network.listening[cell] else sets.mobiles(cell)), cell
-            ] = True
-        self._fading = cache(self._new_fading)
+            heard = sets.listeners[cell] if network.listening[cell] else sets.mobiles(cell)
+            hears[list(heard), cell] = True
+        self._sounded_links = [*map(np.flatnonzero, np.take_along_axis(hears, settings.near, 1))]
+        """By mobile: those of its near links whose soundings this actor makes."""
+        self._fading = cache(partial(MobileFading, settings))
         self._ports = [settings.links.ports_of(cell) for cell in range(network.cells)]
-        most_joint = 1 + settings.near.shape[1] * 4 * sets.most_listeners
-        self._scratch = Scratch.for_channel(settings.links.width, most_joint)
         # Noise is cut from one long draw, at a place that follows from the link and the slot.
         random = generator(settings.random_key, _NOISE_STREAM)
         self._noise_key = random.integers(2**64, dtype=np.uint64, size=1)
-        self._noise = (random.standard_normal(2 * _NOISE_POOL, np.float32) / 2**0.5).view(
-            np.complex64
-        )
+        parts = random.standard_normal(2 * _NOISE_POOL, np.float32) / 2**0.5
+        self._noise = parts.view(np.complex64)
         self._sent: list[Transmission] = []
         self.frame = 0
         self._soundings: list[list[int]] = []
@@ -64,98 +79,76 @@ class Channel:
         grant["mobile"], beam = 0, np.zeros(self._network.ports[0].size, np.complex64)
         sent = [Transmission(0, k, b"", b"", b"") for k in range(self._network.cells)]
         sent[0] = Transmission(0, 0, grant.tobytes(), beam.tobytes(), b"")
-        self._receive(grant, *air_of(self._settings, sent, None))
-
-    def _new_fading(self, mobile: int) -> tuple[MobileFading, list[int]]:
-        """And the cells for which this actor makes its soundings."""
-        near = self._settings.near[mobile]
-        links = np.flatnonzero(self._hears[mobile, near])
-        return MobileFading(self._settings, mobile, links), near[links].tolist()
+        self._receive(grant, air_of(self._settings, sent, self._phases))
+        self._csit(0, 0, {0: np.zeros((1, self._settings.links.width), np.complex64)})
 
     def _own_ports(self, response: Complex64s, cell: int) -> Complex64s:
         ports = self._ports[cell]
         return response if len(ports) == response.shape[-1] else response[..., ports]
 
-    def _csit(
-        self, cell: int, frame: int, mobiles: Sequence[int], exact: Sequence[Complex64s]
-    ) -> Csit:
-        if not mobiles:
+    def _csit(self, cell: int, frame: int, exact: dict[int, Complex64s]) -> Csit:
+        """From the responses of the mobiles that sounded in that frame."""
+        if not exact:
             return Csit(self.frame, cell, b"", b"")
-        settings, estimates = self._settings, np.array(exact)
+        mobiles = np.array(list(exact))
+        estimates = self._own_ports(np.array([*exact.values()]), cell)
         size = estimates[0].size
-        turns = (frame * len(settings.near) + np.array(mobiles)) * self._network.cells + cell
-        starts = (
-            uniform_draws(self._noise_key, turns) * (_NOISE_POOL - size - _NOISE_SAMPLES)
-        ).astype(int)
-        soundings = []
-        for mobile, start, estimate in zip(mobiles, starts.tolist(), estimates, strict=True):
-            power = float(settings.sounding_noise[mobile] * self._network.powers[cell])
-            estimate += power**0.5 * self._noise[start : start + size].reshape(estimate.shape)
-            empty = self._noise[start + size : start + size + _NOISE_SAMPLES]
-            soundings.append((mobile, power * float(np.vdot(empty, empty).real) / _NOISE_SAMPLES))
-        return Csit(self.frame, cell, np.array(soundings, SOUNDING).tobytes(), estimates.tobytes())
+        draws = (frame * len(self._settings.near) + mobiles) * self._network.cells + cell
+        starts = uniform_draws(self._noise_key, draws) * (_NOISE_POOL - size - _NOISE_SAMPLES)
+        soundings = np.empty(len(mobiles), SOUNDING)
+        soundings["mobile"] = mobiles
+        powers = self._settings.sounding_noise[mobiles] * self._network.powers[cell]
+        estimates = np.ascontiguousarray(estimates.reshape(len(mobiles), size))
+        _add_noise(self._noise, starts.astype(int), powers, estimates, soundings)
+        return Csit(self.frame, cell, soundings.tobytes(), estimates.tobytes())
 
     def open_frame(self) -> list[Csit]:
-        heard: dict[int, tuple[list[int], list[Complex64s]]] = {
-            cell: ([], []) for cell in self._cells
-        }
+        heard: dict[int, dict[int, Complex64s]] = {cell: {} for cell in self._cells}
         frame = self.frame - self._network.csi_delay_frames
         is_due = self._soundings and self._soundings[0][0] == frame
-        _, *mobiles = self._soundings.pop(0) if is_due else [frame]
-        for mobile in (mobile for mobile in mobiles if self._hears[mobile].any()):
-            fading, cells = self._fading(mobile)
-            for cell, response in zip(cells, fading.measured(frame), strict=True):
-                heard[cell][0].append(mobile)
-                heard[cell][1].append(self._own_ports(response, cell))
-        return [self._csit(cell, frame, *heard[cell]) for cell in self._cells]
+        for mobile in self._soundings.pop(0)[1:] if is_due else ():
+            if len(links := self._sounded_links[mobile]):
+                responses = self._fading(mobile).measured(frame, links)
+                for row, cell in enumerate(self._settings.near[mobile, links].tolist()):
+                    heard[cell][mobile] = responses[row]
+        return [self._csit(cell, frame, heard[cell]) for cell in self._cells]
 
     def _phases(self) -> Complex64s:
         """By cell: how far its site's oscillator is from where the soundings found it."""
-        settings, period = (
-            self._settings,
-            int(self.frame * self._network.frame_ms // _PHASE_HOLD_MS),
-        )
-        errors = generator(settings.random_key, _PHASE_STREAM, period).standard_normal(
-            settings.sites.max() + 1
-        )
-        return np.asarray(
-            np.exp(1j * settings.phase_error_rad * errors[settings.sites]), np.complex64
-        )
+        settings = self._settings
+        period = int(self.frame * self._network.frame_ms // _PHASE_HOLD_MS)
+        random = generator(settings.random_key, _PHASE_STREAM, period)
+        errors_rad = settings.phase_error_rad * random.standard_normal(settings.sites.max() + 1)
+        return np.asarray(np.exp(1j * errors_rad[settings.sites]), np.complex64)
 
-    def _receive(self, grants: Any, air: Any, powers: Any) -> tuple[bytes, bytes]:
-        settings, mobiles = self._settings, grants["mobile"].tolist()
-        served: list[tuple[int, MobileFading, Ints]] = [
-            (k, self._fading(k)[0], settings.near[k]) for k in mobiles
-        ]
-        granted, floor = (
-            subband_flags(grants, powers.shape[1]),
-            1 + settings.far_snrs[mobiles] @ powers,
-        )
-        signals, interference = arrivals(
-            air, self._scratch, served, self.frame, granted, floor, self._network.ms_antennas
-        )
+    def _receive(self, grants: Records, air: Air) -> tuple[bytes, bytes]:
+        """The `signals` and `interference` of a `Reception`."""
+        granted, rx = subband_flags(grants, self._network.carrier.subbands), len(air.channel)
+        signals, interference = np.zeros((2, np.count_nonzero(granted), rx, rx), np.complex64)
+        row = 0
+        for mobile, subbands in zip(grants["mobile"].tolist(), granted, strict=True):
+            fading, cells = self._fading(mobile).around(self.frame), self._settings.near[mobile]
+            row += receive(air, fading, mobile, cells, subbands, signals[row:], interference[row:])
         return signals.tobytes(), interference.tobytes()
 
-    def _reception(self, sent: Transmission, radiated: Any) -> Reception:
+    def _reception(self, sent: Transmission, air: Callable[[], Air]) -> Reception:
         grants = np.frombuffer(sent.grants, GRANT)
         grants = grants[grants["bits"] > 0] if len(grants) else grants
-        arrays = self._receive(grants, *radiated()) if len(grants) else (b"", b"")
+        arrays = self._receive(grants, air()) if len(grants) else (b"", b"")
         measuring = sent.sounding if self._network.reports else b""
-        pilots = (
-            self._own_ports(self._fading(mobile)[0].measured(self.frame)[0], sent.cell).tobytes()
-            for mobile in np.frombuffer(measuring, MOBILE).tolist()
+        pilots = b"".join(
+            self._own_ports(self._fading(k).measured(self.frame, _OWN_LINK), sent.cell).tobytes()
+            for k in np.frombuffer(measuring, MOBILE).tolist()
         )
-        return Reception(
-            self.frame, sent.cell, grants.tobytes(), *arrays, measuring, b"".join(pilots)
-        )
+        return Reception(self.frame, sent.cell, grants.tobytes(), *arrays, measuring, pilots)
 
     def handle(self, message: Transmission) -> Sequence[Reception]:
         self._sent.append(message)
         if len(self._sent) < self._network.cells:
             return ()
         sent, self._sent = sorted(self._sent, key=lambda own: own.cell), []
-        radiated = cache(partial(air_of, self._settings, sent, self._phases))
-        receptions = [self._reception(sent[cell], radiated) for cell in self._cells]
+        air = cache(partial(air_of, self._settings, sent, self._phases))
+        receptions = [self._reception(sent[cell], air) for cell in self._cells]
         sounding = np.frombuffer(b"".join(own.sounding for own in sent), MOBILE).tolist()
         if sounding and not self._network.reports:
             self._soundings.append([self.frame, *sounding])

@@ -1,7 +1,5 @@
 """A mobile's near links from slot to slot. They cost nothing while it is idle."""
 
-from functools import cached_property
-
 import numpy as np
 
 from channel_server.ofdm.paths import Paths
@@ -13,52 +11,48 @@ _BLOCK = 4
 """Instants that are worked out together, which is far cheaper than one by one."""
 
 
+Instants = tuple[Float32s, Float32s, float]
+"""The responses before and after a slot, and how far it is from the first to the second.
+
+Each is [subband, link, rx × port × real or imaginary].
+"""
+
+
 class MobileFading:
-    def __init__(self, settings: ChannelSlice, mobile: int, sounded_links: Ints) -> None:
-        """`sounded_links` are those of its near links whose soundings this actor makes."""
-        self._carrier, self._sounded_links = settings.network.carrier, sounded_links
+    def __init__(self, settings: ChannelSlice, mobile: int) -> None:
+        self._carrier = settings.network.carrier
         self._paths: Paths = settings.links.paths(mobile, settings.near[mobile])
         self._slot_s = self._carrier.slot_ms / 1e3
         cycles_per_frame = settings.links.doppler_hz[mobile] * self._slot_s
         step = 1 / max(_INSTANTS_PER_DOPPLER_PERIOD * cycles_per_frame, 1 / _LONGEST_STEP_FRAMES)
         self._step_frames = max(int(step), 1)
+        self._data_phasors = self._paths.delay_phasors(self._carrier.data_hz)
+        self._pilot_phasors = self._paths.delay_phasors(self._carrier.measured_hz)
+        self._period_frames = settings.network.csi_period_frames
         self._blocks: dict[int, Float32s] = {}
-
-    @cached_property
-    def _data_phasors(self) -> Complex64s:
-        return self._paths.delay_phasors(self._carrier.data_hz)
-
-    @cached_property
-    def _sounded(self) -> tuple[Paths, Complex64s]:
-        every = len(self._sounded_links) == len(self._paths.near)
-        paths = self._paths if every else self._paths.of_links(self._sounded_links)
-        return paths, paths.delay_phasors(self._carrier.measured_hz)
+        self._pilots: dict[int, Complex64s] = {}
 
     def _block(self, number: int) -> Float32s:
         if number not in self._blocks:
+            still_needed = self._blocks.keys() & {number - 1} if self._step_frames > 1 else ()
+            self._blocks = {k: self._blocks[k] for k in still_needed}
             frames = (_BLOCK * number + np.arange(_BLOCK)) * self._step_frames
             response = self._paths.response(frames * np.float64(self._slot_s), self._data_phasors)
-            self._blocks = {
-                k: own
-                for k, own in self._blocks.items()
-                if k == number - 1 and self._step_frames > 1
-            }
-            self._blocks[number] = np.ascontiguousarray(np.moveaxis(response, 0, 2)).view(
-                np.float32
-            )
+            self._blocks[number] = response.reshape(*response.shape[:3], -1).view(np.float32)
         return self._blocks[number]
 
-    def around(self, frame: int) -> tuple[Float32s, int, Float32s, int, float]:
-        """The instants before and after a slot, and how far it is from the first to the second.
-
-        Each is a block, as [link, subband, instant, rx, port × real or imaginary], and its index.
-        """
+    def around(self, frame: int) -> Instants:
         instant, rest = divmod(frame, self._step_frames)
         later = instant + (rest > 0)
-        before, after = self._block(instant // _BLOCK), self._block(later // _BLOCK)
-        return before, instant % _BLOCK, after, later % _BLOCK, rest / self._step_frames
+        before = self._block(instant // _BLOCK)[instant % _BLOCK]
+        after = self._block(later // _BLOCK)[later % _BLOCK]
+        return before, after, rest / self._step_frames
 
-    def measured(self, frame: int) -> Complex64s:
-        """[sounded link, subband, rx, port], exactly."""
-        paths, delay_phasors = self._sounded
-        return np.asarray(paths.response(np.array([frame * self._slot_s]), delay_phasors)[0])
+    def measured(self, frame: int, links: Ints) -> Complex64s:
+        """[link, subband, rx, port], exactly. `links` is the same at each call."""
+        if frame not in self._pilots:
+            # Reading the rays takes longer than turning them, so the next sounding is made too.
+            frames = [frame, frame + self._period_frames]
+            both = self._paths.response(np.array(frames) * self._slot_s, self._pilot_phasors, links)
+            self._pilots = dict(zip(frames, both.swapaxes(1, 2), strict=True))
+        return self._pilots[frame]

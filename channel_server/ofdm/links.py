@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from channel_server.ofdm.clusters import RAYS, Clusters, by_condition
 from channel_server.ofdm.paths import Paths
 from channel_server.ofdm.tables import SUB_CLUSTERS
 from pco_core.environments.environment import Environment
-from pco_core.kernel import Complex64s, Float32s, Floats, Ints
+from pco_core.kernel import Complex64s, Complexes, Float32s, Floats, Ints
 from pco_core.ofdm.panels import Grid, Panel
 from pco_core.sight import Sight
 
@@ -30,8 +30,25 @@ def port_gains(clusters: Clusters, panel: Panel, mobile: Grid) -> Floats:
     )
 
 
-def _taps(clusters: Clusters, link: int, wavelength_m: float) -> list[Any]:
-    """A link's rays as [tap, ray]: AoD, ZoD, AoA, ZoA, and each one's matrix; and the delays."""
+class _Taps(NamedTuple):
+    """A link's rays, as [tap, ray]."""
+
+    aod: Floats
+    zod: Floats
+    aoa: Floats
+    zoa: Floats
+    matrix: Complexes
+    delay_s: Floats
+
+
+class _Link(NamedTuple):
+    near: Complexes
+    far: Complexes
+    doppler_hz: Floats
+    delay_s: Floats
+
+
+def _taps(clusters: Clusters, link: int, wavelength_m: float) -> _Taps:
     powers, split = clusters.powers[link], clusters.is_split[link]
     parts = [(n, part) for n in np.flatnonzero(powers) for part in range(3 if split[n] else 1)]
     cluster, part = np.array(parts).T
@@ -42,14 +59,14 @@ def _taps(clusters: Clusters, link: int, wavelength_m: float) -> list[Any]:
     taps.append(sizes[..., None, None] * clusters.polarisation[link, cluster])
     taps.append(clusters.ray_delays_s[link, cluster, used.argmax(1)])
     if not clusters.has_direct_ray:
-        return taps
+        return _Taps._make(taps)
     aod, zod = clusters.direct_aod_deg[link], clusters.direct_zod_deg[link]
     size = clusters.direct_power[link] ** 0.5 * np.eye(RAYS, 1)[..., None]
     matrix = (
         size * np.diag([1, -1]) * np.exp(-2j * np.pi * clusters.distance_m[link] / wavelength_m)
     )
     direct = *(np.full(RAYS, angle) for angle in (aod, zod, aod + 180, 180 - zod)), matrix, 0
-    return [np.concatenate([[first], rest]) for first, rest in zip(direct, taps, strict=True)]
+    return _Taps._make(np.concatenate([[a], b]) for a, b in zip(direct, taps, strict=True))
 
 
 @dataclass(frozen=True)
@@ -90,40 +107,38 @@ class ClusteredLinks:
     def scaled(self, factor: Any) -> "ClusteredLinks":
         return replace(self, scale=self.scale * factor)
 
-    def _link(self, mobile: int, cell: int, taps: list[Any]) -> list[Any]:
-        aod, zod, aoa, zoa, matrix, delay_s = taps
+    def _link(self, mobile: int, cell: int, taps: _Taps) -> _Link:
         panel, grid, heading_deg = self.panels[cell], self.mobile_array, self.heading_deg[mobile]
-        fields = (
-            arrays.MOBILE_FIELDS[grid.polarisations],
-            arrays.STATION_FIELDS[panel.ports.polarisations],
-        )
-        coupled = np.einsum("ua,trab,sb->tusr", fields[0], matrix, fields[1])
-        arriving = arrays.mobile_response(grid, heading_deg, zoa, aoa).swapaxes(1, 2)
-        near = (coupled[:, :, None] * arriving[:, None, :, None]).reshape(
-            len(aod), grid.size, -1, RAYS
-        )
-        amplitude = self.scale[mobile, cell] * 10 ** (
-            -self.sight.loss_db[mobile, self.sites[cell]] / 20
-        )
-        toward = np.sin(np.radians(zoa)) * np.cos(np.radians(aoa - heading_deg))
-        far = amplitude * arrays.station_response(panel, zod, aod)
-        return [near, far, self.doppler_hz[mobile] * toward, delay_s[:, None]]
+        receiving = arrays.MOBILE_FIELDS[grid.polarisations]
+        sending = arrays.STATION_FIELDS[panel.ports.polarisations]
+        coupled = np.einsum("ua,trab,sb->ustr", receiving, taps.matrix, sending)
+        arriving = arrays.mobile_response(grid, heading_deg, taps.zoa, taps.aoa).transpose(2, 0, 1)
+        near = (coupled[:, None] * arriving[:, None]).reshape(grid.size, *coupled.shape[1:])
+        loss_db = self.sight.loss_db[mobile, self.sites[cell]]
+        amplitude = self.scale[mobile, cell] * 10 ** (-loss_db / 20)
+        far = amplitude * arrays.station_response(panel, taps.zod, taps.aod)
+        toward = np.sin(np.radians(taps.zoa)) * np.cos(np.radians(taps.aoa - heading_deg))
+        return _Link(near, far, self.doppler_hz[mobile] * toward, taps.delay_s)
 
     def paths(self, mobile: int, cells: Ints) -> Paths:
         wavelength_m, links = _LIGHT_M_PER_S / (1e9 * self.carrier_ghz), {}
         sight = self.sight.at((mobile, self.sites[cells]))
         for chosen, clusters in by_condition(self.environment, self.carrier_ghz, sight):
-            for link, index in enumerate(np.flatnonzero(chosen)):
+            for link, index in enumerate(np.flatnonzero(chosen).tolist()):
                 links[index] = self._link(mobile, cells[index], _taps(clusters, link, wavelength_m))
-        shape, rx = (len(cells), max(len(own[0]) for own in links.values())), self.mobile_array.size
-        near = np.zeros((*shape, rx, self._widest[0], RAYS), np.complex64)
-        far = np.zeros((*shape, RAYS, self._widest[1]), np.complex64)
-        doppler_hz, delay_s = np.zeros((*shape, RAYS), np.float32), np.zeros((*shape, 1))
+        taps = np.array([len(links[index].delay_s) for index in range(len(cells))])
+        shape, rx = (len(cells), taps.max()), self.mobile_array.size
+        polarisations, places = self._widest
+        near = np.zeros((len(cells), rx, polarisations, taps.max(), RAYS), np.complex64)
+        far = np.zeros((*shape, RAYS, places), np.complex64)
+        doppler_hz = np.zeros((*shape, RAYS), np.float32)
+        delay_s = np.zeros(shape)
         wholes: list[Any] = [near, far, doppler_hz, delay_s]
         for index, own in links.items():
             for whole, part in zip(wholes, own, strict=True):
                 whole[(index, *map(slice, part.shape))] = part
-        return Paths(near.reshape(*shape, -1, RAYS), far, doppler_hz, delay_s, rx)
+        near = near.reshape(len(cells), rx * polarisations, -1)
+        return Paths(near, far, doppler_hz.reshape(len(cells), -1), delay_s[:, None], taps, rx)
 
 
 @dataclass(frozen=True)
@@ -153,7 +168,9 @@ class TracedLinks:
     def paths(self, mobile: int, cells: Ints) -> Paths:
         a = self.a[mobile, cells]
         used = np.flatnonzero(a.any((0, 2, 3))).tolist() or [0]
-        near = a[:, used].reshape(len(cells), len(used), -1, 1)
+        near = a[:, used].reshape(len(cells), len(used), -1).swapaxes(1, 2).copy()
         far = np.ones((len(cells), len(used), 1, 1)) * self.scale[mobile, cells, None, None, None]
-        shift_hz, delay_s = (own[mobile, cells][:, used] for own in (self.shift_hz, self.delay_s))
-        return Paths(near, far.astype(np.complex64), shift_hz[..., None], delay_s, a.shape[2])
+        shift_hz = self.shift_hz[mobile, cells][:, used].copy()
+        delay_s = self.delay_s[mobile, cells][:, used].swapaxes(1, 2).copy()
+        taps = np.full(len(cells), len(used))
+        return Paths(near, far.astype(np.complex64), shift_hz, delay_s, taps, a.shape[2])

@@ -1,18 +1,11 @@
 """A link as its paths: H(t, f) = Σ a·e^(j2πνt)·e^(−j2πfτ), with a matrix a for each."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from pco_core.kernel import Complex64s, Float32s, Floats
-
-
-def phasors(cycles: Any) -> Complex64s:
-    """e^(j2π·cycles). Whole turns go first, so that single precision holds in a long run."""
-    angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
-    values = np.empty(angles.shape, np.complex64)
-    values.real, values.imag = np.cos(angles), np.sin(angles)
-    return values
+from pco_core.kernel import Complex64s, Float32s, Floats, Ints, vectorised
+from pco_core.ofdm.matrices import multiply
 
 
 class Paths(NamedTuple):
@@ -23,31 +16,83 @@ class Paths(NamedTuple):
     """
 
     near: Complex64s
-    """[link, tap, rx × the station's polarisation, ray]."""
+    """[link, rx × the station's polarisation, tap × ray]."""
     far: Complex64s
     """[link, tap, ray, the station's place]."""
     doppler_hz: Float32s
-    """[link, tap, ray]."""
+    """[link, tap × ray]."""
     delay_s: Floats
-    """[link, tap, 1]; or where antennas have their own delays, a last axis like that of `near`."""
+    """[link, 1, tap]; or where antennas have their own delays, a middle axis as in `near`."""
+    taps: Ints
+    """[link]: how many it uses."""
     rx: int
-
-    def of_links(self, links: Any) -> "Paths":
-        return Paths._make([*(part[links] for part in self[:4]), self.rx])
 
     def delay_phasors(self, hz: Floats) -> Complex64s:
         """[link, 1 or antenna, hz, tap], for `response`. They are the same at all times."""
-        return phasors(-hz[:, None] * self.delay_s.swapaxes(1, 2)[:, :, None])
+        return np.exp(-2j * np.pi * hz[:, None] * self.delay_s[:, :, None]).astype(
+            np.complex64, "C"
+        )
 
-    def response(self, times_s: Floats, delay_phasors: Complex64s) -> Complex64s:
-        """[time, link, hz, rx, port]."""
-        (links, count), times = self.near.shape[:2], len(times_s)
-        turned = phasors(times_s[:, None, None] * self.doppler_hz[:, :, None, None])
-        rays = self.near[:, :, None] * turned
-        taps = rays.reshape(links, count, -1, rays.shape[-1]) @ self.far
-        if delay_phasors.shape[1] == 1:
-            whole = delay_phasors[:, 0] @ taps.reshape(links, count, -1)
-        else:
-            by_antenna = taps.reshape(links, count, times, -1).transpose(0, 3, 1, 2)
-            whole = (delay_phasors @ by_antenna).transpose(0, 2, 3, 1)
-        return np.moveaxis(whole.reshape(links, delay_phasors.shape[2], times, self.rx, -1), 2, 0)
+    def response(
+        self, times_s: Floats, delay_phasors: Complex64s, links: Ints | None = None
+    ) -> Complex64s:
+        """[time, hz, link, rx, port], of some links or of all."""
+        links = np.arange(len(self.taps)) if links is None else links
+        _, taps, rays, places = self.far.shape
+        antennas, subbands = self.near.shape[1], delay_phasors.shape[2]
+        rows = len(times_s) * antennas
+        turned = np.empty((rows + 1, taps * rays), np.complex64)
+        by_tap = np.empty((taps, rows, places), np.complex64)
+        whole = np.empty((len(times_s), subbands, len(links), antennas * places), np.complex64)
+        _respond(
+            self, links, times_s, delay_phasors, turned, by_tap, by_tap.reshape(taps, -1), whole
+        )
+        return whole.reshape(*whole.shape[:3], self.rx, -1)
+
+
+@vectorised
+def _doppler_phasors(time_s: float, doppler_hz: Float32s, phasors: Complex64s, count: int) -> None:
+    """e^(j2πνt), as the fourth power of a quarter turn's series. `exp` takes ten times as long."""
+    for ray in range(count):
+        cycles = time_s * doppler_hz[ray]
+        x = np.pi / 2 * (cycles - np.rint(cycles))
+        cosine = 1 - x**2 / 2 * (1 - x**2 / 12 * (1 - x**2 / 30 * (1 - x**2 / 56)))
+        sine = x * (1 - x**2 / 6 * (1 - x**2 / 20 * (1 - x**2 / 42 * (1 - x**2 / 72))))
+        half = complex(cosine, sine) * complex(cosine, sine)
+        phasors[ray] = half * half
+
+
+@vectorised
+def _turn(near: Complex64s, phasors: Complex64s, turned: Complex64s, count: int) -> None:
+    for ray in range(count):
+        turned[ray] = near[ray] * phasors[ray]
+
+
+@vectorised
+def _respond(
+    paths: Paths,
+    links: Ints,
+    times_s: Floats,
+    delay_phasors: Complex64s,
+    turned: Complex64s,
+    by_tap: Complex64s,
+    tap_rows: Complex64s,
+    whole: Complex64s,
+) -> None:
+    """Turn each ray, add up each tap's rays, and then add the taps at each frequency."""
+    antennas, rays, groups = paths.near.shape[1], paths.far.shape[2], delay_phasors.shape[1]
+    phasors, width = turned[-1], whole.shape[3] // groups
+    for index in range(len(links)):
+        link = links[index]
+        taps = paths.taps[link]
+        for time in range(len(times_s)):
+            _doppler_phasors(times_s[time], paths.doppler_hz[link], phasors, taps * rays)
+            for k in range(antennas):
+                _turn(paths.near[link, k], phasors, turned[time * antennas + k], taps * rays)
+        for tap in range(taps):
+            multiply(turned[:-1, tap * rays : (tap + 1) * rays], paths.far[link, tap], by_tap[tap])
+        for part in range(len(times_s) * groups):
+            time, group = divmod(part, groups)
+            summed = tap_rows[:taps, part * width : (part + 1) * width]
+            out = whole[time, :, index, group * width : (group + 1) * width]
+            multiply(delay_phasors[link, group, :, :taps], summed, out)

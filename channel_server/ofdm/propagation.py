@@ -1,182 +1,165 @@
 """What every station radiates in a slot, and what reaches a mobile."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from channel_server.ofdm.fading import MobileFading
-from pco_core.kernel import Complex64s, Complexes, Flags, Float32s, Floats, Ints, vectorised
+from channel_server.ofdm.fading import Instants
+from pco_core.kernel import Complex64s, Complexes, Flags, Floats, Ints, vectorised
 from pco_core.nr import MAX_LAYERS
+from pco_core.ofdm.matrices import multiply
 from pco_core.ofdm.messages import GRANT, Transmission, beam_places
 from pco_core.ofdm.slices import ChannelSlice
 
 
 class Air(NamedTuple):
-    """A slot's beams, sorted by cell and then by subband."""
+    """A slot's beams, sorted by cell and then by subband, with room to work out their arrivals."""
 
     starts: Ints
     """[cell × subband]: where each one's beams start, and then their number."""
     streams: Ints
-    """The mobile times `MAX_LAYERS`, plus the layer."""
-    joint: Flags
-    """Whether other stations send the same stream."""
-    weights: Float32s
-    """[beam, 2, port × 2]. A channel's row times the first is a real part, and then the imaginary.
-    """
+    """[beam]: its mobile times `MAX_LAYERS`, plus its layer."""
+    weights: Complex64s
+    """[cell × subband, port, its beam]."""
+    floor: Floats
+    """[mobile, subband]: the noise, with the mean power of the far cells."""
+    # For one mobile in one subband:
+    channel: Complex64s
+    """[rx, port]."""
+    arrivals: Complex64s
+    """[rx, each beam of its near cells]."""
+    arriving: Ints
+    """Their streams."""
+    first_column: Ints
+    """[stream]: where among them it came first, unless that is left from another mobile."""
+    covariance: Complexes
 
 
-def air_of(settings: ChannelSlice, sent: Sequence[Transmission], phases: Any) -> tuple[Air, Floats]:
-    """And each cell's power in each subband. `phases` turns each cell's beams."""
-    network, subbands = settings.network, settings.network.carrier.subbands
+def _padded_beams(settings: ChannelSlice, sent: Sequence[Transmission]) -> Complex64s:
+    """[beam, port of the widest panel]."""
+    parts = []
+    for own in sent:
+        ports = settings.network.ports[own.cell].size
+        parts.append(np.frombuffer(own.beams, np.complex64).reshape(-1, ports))
+        if ports < settings.links.width:
+            wide = np.zeros((len(parts[-1]), settings.links.width), np.complex64)
+            wide[:, settings.links.ports_of(own.cell)] = parts[-1]
+            parts[-1] = wide
+    return np.concatenate(parts)
+
+
+def air_of(
+    settings: ChannelSlice, sent: Sequence[Transmission], phases: Callable[[], Complex64s]
+) -> Air:
+    """`phases` turns each cell's beams, which matters only if some are sent jointly."""
+    subbands, rx = settings.network.carrier.subbands, settings.network.ms_antennas
     grants = np.frombuffer(b"".join(own.grants for own in sent), GRANT)
     sender = np.repeat(np.arange(len(sent)), [len(own.grants) // GRANT.itemsize for own in sent])
     grant, subband, layer = beam_places(grants, subbands)
-    place, mobile = sender[grant] * subbands + subband, grants["mobile"][grant].astype(np.int64)
-    if len(set(network.ports)) == 1:
-        beams = np.frombuffer(b"".join(own.beams for own in sent), np.complex64)
-    else:
-        beams = np.zeros((len(grant), settings.links.width), np.complex64)
-        for own in sent:
-            ports = settings.links.ports_of(own.cell)
-            rows = np.flatnonzero(sender[grant] == own.cell)
-            beams[rows[:, None], ports] = np.frombuffer(own.beams, np.complex64).reshape(
-                -1, len(ports)
-            )
-    order = np.argsort(place, kind="stable")
-    beams, place = beams.reshape(len(grant), -1)[order], place[order]
-    helped = np.zeros(len(settings.near), bool)
-    helped[grants["mobile"][grants["bits"] == 0]] = True
-    if helped.any():
-        beams *= phases()[place // subbands, None]
-    weights = np.empty((len(beams), 2, beams.shape[1]), np.complex64)
-    np.conjugate(beams, out=weights[:, 0])
-    np.multiply(weights[:, 0], 1j, out=weights[:, 1])
-    parts = beams.view(np.float32)
-    powers = np.bincount(place, np.einsum("bp,bp->b", parts, parts), len(sent) * subbands)
+    order = np.argsort(sender[grant] * subbands + subband, kind="stable")
+    grant = grant[order]
+    place = sender[grant] * subbands + subband[order]
+    mobile = grants["mobile"][grant].astype(np.int64)
+    beams = _padded_beams(settings, sent)[order]
+    if (grants["bits"] == 0).any():
+        beams *= phases()[sender[grant], None]
+    powers = np.bincount(place, np.vecdot(beams, beams).real, len(sent) * subbands)
     starts = np.searchsorted(place, np.arange(len(powers) + 1))
-    streams = (mobile * MAX_LAYERS + layer)[order]
-    air = Air(starts, streams, helped[mobile[order]], weights.view(np.float32))
-    return air, powers.reshape(-1, subbands).astype(float)
-
-
-class Scratch(NamedTuple):
-    channel: Float32s
-    """[rx, port × 2], with `MAX_LAYERS` rows."""
-    arrival: Complexes
-    joint_streams: Ints
-    joint_arrivals: Complexes
-
-    @classmethod
-    def for_channel(cls, width: int, most_joint: int) -> "Scratch":
-        arrivals = np.zeros((most_joint + 1, MAX_LAYERS), complex)
-        return cls(
-            np.zeros((MAX_LAYERS, 2 * width), np.float32),
-            arrivals[0],
-            np.zeros(most_joint, np.int64),
-            arrivals[1:],
-        )
+    weights = np.empty((len(powers), beams.shape[1], np.diff(starts).max()), np.complex64)
+    weights[place, :, np.arange(len(place)) - starts[place]] = beams
+    most_beams = settings.near.shape[1] * weights.shape[2]
+    return Air(
+        starts=starts,
+        streams=mobile * MAX_LAYERS + layer[order],
+        weights=weights,
+        floor=1 + settings.far_snrs @ powers.reshape(-1, subbands),
+        channel=np.empty((rx, beams.shape[1]), np.complex64),
+        arrivals=np.empty((rx, most_beams), np.complex64),
+        arriving=np.empty(most_beams, np.int64),
+        first_column=np.full(len(settings.near) * MAX_LAYERS, -1),
+        covariance=np.empty((rx, rx), complex),
+    )
 
 
 @vectorised
-def _propagate(
+def _arrive(air: Air, fading: Instants, cells: Ints, subband: int) -> int:
+    """Fill `air.arrivals` with H·w for each beam of these cells. Return how many there are."""
+    earlier, later, share = fading
+    count, channel = 0, air.channel.reshape(-1).view(np.float32)
+    for link in range(len(cells)):
+        place = cells[link] * len(earlier) + subband
+        first, end = air.starts[place], air.starts[place + 1]
+        before, after = earlier[subband, link], later[subband, link]
+        for k in range(len(channel) if end > first else 0):
+            channel[k] = before[k] + np.float32(share) * (after[k] - before[k])
+        arrivals = air.arrivals[:, count : count + end - first]
+        multiply(air.channel, air.weights[place, :, : end - first], arrivals)
+        for beam in range(first, end):
+            air.arriving[count] = air.streams[beam]
+            count += 1
+    return count
+
+
+@vectorised
+def _sort_streams(air: Air, count: int, mobile: int, signals: Complex64s) -> int:
+    """Take the mobile's own layers out of the arrivals. Return how many other streams are left.
+
+    The senders of one stream add up as waves, and not as powers.
+    """
+    column, arrivals = 0, air.arrivals
+    while column < count:
+        stream = air.arriving[column]
+        first = air.first_column[stream]
+        if stream // MAX_LAYERS == mobile:
+            for i in range(len(arrivals)):
+                signals[stream % MAX_LAYERS, i] += arrivals[i, column]
+        elif 0 <= first < column and air.arriving[first] == stream:
+            for i in range(len(arrivals)):
+                arrivals[i, first] += arrivals[i, column]
+        else:
+            air.first_column[stream] = column
+            column += 1
+            continue
+        count -= 1  # The last takes its place.
+        air.arriving[column] = air.arriving[count]
+        for i in range(len(arrivals)):
+            arrivals[i, column] = arrivals[i, count]
+    return count
+
+
+@vectorised
+def _factorise(air: Air, count: int, floor: float, factor: Complex64s) -> None:
+    """The Cholesky factor of floor·𝟙 + Σ g·gᴴ over the arrivals g, in double precision."""
+    lower = air.covariance
+    for i in range(len(lower)):
+        for j in range(i + 1):
+            entry = complex(floor if i == j else 0)
+            for k in range(count):
+                entry += np.complex128(air.arrivals[i, k]) * np.conj(air.arrivals[j, k])
+            for k in range(j):
+                entry -= lower[i, k] * np.conj(lower[j, k])
+            pivot = math.sqrt(max(entry.real, floor)) if i == j else lower[j, j].real
+            factor[i, j] = lower[i, j] = pivot if i == j else entry * (1 / pivot)
+
+
+@vectorised
+def receive(
     air: Air,
-    scratch: Scratch,
-    around: Any,
+    fading: Instants,
     mobile: int,
     cells: Ints,
-    subbands: Ints,
-    signals: Complex64s,
-    covariance: Complexes,
-) -> None:
-    """It is a kernel, whose sums must stay in registers."""
-    before, early, after, late, share = around
-    starts, streams, joint, weights = air
-    h, g, joint_streams, joint_arrivals = scratch
-    rx, width, step = before.shape[3], before.shape[4], np.float32(share)
-    for row in range(len(subbands)):
-        subband, joined, r = subbands[row], 0, covariance[row]
-        for link in range(len(cells)):
-            place = cells[link] * before.shape[1] + subband
-            if starts[place] == starts[place + 1]:
-                continue
-            for i in range(rx):
-                first, second, mixed = (
-                    before[link, subband, early, i],
-                    after[link, subband, late, i],
-                    h[i],
-                )
-                for k in range(width):
-                    mixed[k] = first[k] + step * (second[k] - first[k])
-            for beam in range(starts[place], starts[place + 1]):
-                # Four antennas at once, so that the eight sums stay in registers.
-                a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = np.float32(0)
-                for k in range(width):
-                    real, imaginary = weights[beam, 0, k], weights[beam, 1, k]
-                    a0 += h[0, k] * real
-                    a1 += h[1, k] * real
-                    a2 += h[2, k] * real
-                    a3 += h[3, k] * real
-                    b0 += h[0, k] * imaginary
-                    b1 += h[1, k] * imaginary
-                    b2 += h[2, k] * imaginary
-                    b3 += h[3, k] * imaginary
-                g[0], g[1], g[2], g[3] = (
-                    complex(a0, b0),
-                    complex(a1, b1),
-                    complex(a2, b2),
-                    complex(a3, b3),
-                )
-                if streams[beam] // MAX_LAYERS == mobile:
-                    for i in range(rx):
-                        signals[row, streams[beam] % MAX_LAYERS, i] += g[i]
-                elif joint[beam]:
-                    # The senders of one stream add up as waves, and not as powers.
-                    joint_streams[joined], at = streams[beam], 0
-                    while joint_streams[at] != streams[beam]:
-                        at += 1
-                    for i in range(MAX_LAYERS):
-                        joint_arrivals[at, i] = g[i] + (joint_arrivals[at, i] if at < joined else 0)
-                    joined += at == joined
-                else:
-                    for i in range(MAX_LAYERS):
-                        for j in range(i + 1):
-                            r[i, j] += g[i] * g[j].conjugate()
-        for at in range(joined):
-            for i in range(MAX_LAYERS):
-                for j in range(i + 1):
-                    r[i, j] += joint_arrivals[at, i] * joint_arrivals[at, j].conjugate()
-
-
-def arrivals(
-    air: Air,
-    scratch: Scratch,
-    mobiles: Sequence[tuple[int, MobileFading, Ints]],
-    frame: int,
     granted: Flags,
-    floor: Floats,
-    rx: int,
-) -> tuple[Complex64s, NDArray[Any]]:
-    """The `signals` and `interference` of a `Reception`.
-
-    Each of `mobiles` has its fading and its near cells. `granted` is [mobile, subband], and so is
-    `floor`: the noise, with the mean power of the far cells.
-    """
-    subbands = np.ascontiguousarray(np.nonzero(granted)[1])
-    signals = np.zeros((len(subbands), rx, rx), np.complex64)
-    covariance, start = np.zeros((len(subbands), MAX_LAYERS, MAX_LAYERS), complex), 0
-    for (mobile, fading, cells), count in zip(mobiles, granted.sum(1).tolist(), strict=True):
-        rows, start = slice(start, start + count), start + count
-        _propagate(
-            air,
-            scratch,
-            fading.around(frame),
-            mobile,
-            cells,
-            subbands[rows],
-            signals[rows],
-            covariance[rows],
-        )
-    covariance = covariance[:, :rx, :rx] + floor[granted][:, None, None] * np.eye(rx)
-    return signals, np.linalg.cholesky(covariance).astype(np.complex64)
+    signals: Complex64s,
+    interference: Complex64s,
+) -> int:
+    """Fill a `Reception`'s first rows, one for each granted subband. Return how many."""
+    row = 0
+    for subband in range(len(granted)):
+        if granted[subband]:
+            count = _arrive(air, fading, cells, subband)
+            count = _sort_streams(air, count, mobile, signals[row])
+            _factorise(air, count, air.floor[mobile, subband], interference[row])
+            row += 1
+    return row

@@ -6,10 +6,11 @@ SINR 1/[(1 + Wᴴ·W)⁻¹]_ll − 1.
 
 import numpy as np
 
-from pco_core.kernel import Complex64s, Complexes, Floats, Ints, inlined, kernel
+from pco_core.kernel import Complex64s, Complexes, Floats, Ints, vectorised
+from pco_core.ofdm.matrices import invert
 
 
-@inlined
+@vectorised
 def _whiten(signal: Complex64s, factor: Complex64s, white: Complexes) -> None:
     """Solve L·w = s, by forward substitution."""
     for i in range(len(signal)):
@@ -19,22 +20,7 @@ def _whiten(signal: Complex64s, factor: Complex64s, white: Complexes) -> None:
         white[i] = rest * (1 / factor[i, i].real)
 
 
-@inlined
-def _invert(matrix: Complexes, size: int) -> None:
-    """In place, by Gauss and Jordan. The matrix is positive definite."""
-    for pivot in range(size):
-        scale = 1 / matrix[pivot, pivot].real
-        matrix[pivot, pivot] = 1
-        for j in range(size):
-            matrix[pivot, j] *= scale
-        for i in range(size):
-            factor = matrix[i, pivot] if i != pivot else 0j
-            matrix[i, pivot] -= factor
-            for j in range(size):
-                matrix[i, j] -= factor * matrix[pivot, j]
-
-
-@inlined
+@vectorised
 def _gram_entry(white: Complexes, layer: int, other: int) -> complex:
     """Of 1 + Wᴴ·W."""
     total = 1.0 * (other == layer) + 0j
@@ -43,7 +29,7 @@ def _gram_entry(white: Complexes, layer: int, other: int) -> complex:
     return total
 
 
-@kernel
+@vectorised
 def _mmse(
     signals: Complex64s, factors: Complex64s, layers: Ints, work: Complexes, sinrs: Floats
 ) -> None:
@@ -54,7 +40,7 @@ def _mmse(
             for other in range(layer + 1):
                 entry = _gram_entry(white, layer, other)
                 gram[layer, other], gram[other, layer] = entry, entry.conjugate()
-        _invert(gram, layers[row])
+        invert(gram, layers[row], white)
         for layer in range(layers[row]):
             sinrs[row, layer] = max(1 / gram[layer, layer].real - 1, 0.0)
 
@@ -64,5 +50,5 @@ def layer_sinrs(signals: bytes, interference: bytes, layers: Ints, rx: int) -> F
     arriving = np.frombuffer(signals, np.complex64).reshape(-1, rx, rx)
     factors = np.frombuffer(interference, np.complex64).reshape(-1, rx, rx)
     sinrs = np.zeros((len(layers), rx))
-    _mmse(arriving, factors, layers, np.zeros((2, rx, rx), complex), sinrs)
+    _mmse(arriving, factors, layers, np.zeros((2, rx + 1, rx), complex), sinrs)
     return sinrs

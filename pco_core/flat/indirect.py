@@ -5,34 +5,12 @@ disk. A direct call would have the callee linked in, and optimised all over agai
 """
 
 import ctypes
-from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
-from pco_core.kernel import numba_internals
+from pco_core.kernel import Intrinsic, numba_internals
 
 Callback = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 """Wraps a Python function of one whole number, for `call_back`. It must raise nothing."""
-
-
-class _Intrinsic:
-    """Numba's, made when a kernel first needs it. Until then Numba is not imported."""
-
-    def __init__(self, typer: Callable[..., Any], uncompiled: Any = None) -> None:
-        self._typer, self._uncompiled = typer, uncompiled
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self._uncompiled(*arguments)
-
-    @cached_property
-    def _numba_type_(self) -> Any:
-        with numba_internals():
-            from numba import extending
-            from numba.core.registry import cpu_target
-
-            self._defined = extending.intrinsic(self._typer)
-            cpu_target.typing_context.refresh()
-            return cpu_target.typing_context.resolve_value_type(self._defined)
 
 
 def _call_back(_: Any, address: Any, value: Any) -> Any:
@@ -66,9 +44,9 @@ def _call_kernel(_: Any, address: Any, arguments: Any, like: Any) -> Any:
     return like(types.int64, arguments, like), generate
 
 
-call_back = _Intrinsic(_call_back, lambda address, value: Callback(int(address))(value))
+call_back = Intrinsic(_call_back, lambda address, value: Callback(int(address))(value))
 """`call_back(address, value)` calls a `Callback`."""
-call_kernel = _Intrinsic(_call_kernel)
+call_kernel = Intrinsic(_call_kernel)
 """`call_kernel(address, arguments, like)` returns a value of the type of `like`.
 
 Nothing checks the types: they must be those that the kernel was bound for, but for an array's

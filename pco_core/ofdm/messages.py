@@ -110,7 +110,8 @@ KINDS = Csit, StateShare, StateDelivery, DataShare, DataDelivery, Transmission, 
 
 def subbands_in(masks: NDArray[np.uint64], subbands: int) -> Flags:
     """[mask, subband]."""
-    return np.asarray(masks[:, None] >> np.arange(subbands, dtype=np.uint64) & np.uint64(1), bool)
+    octets = np.ascontiguousarray(masks, "<u8")[:, None].view(np.uint8)
+    return np.unpackbits(octets, 1, subbands, "little").view(bool)
 
 
 def subband_flags(grants: Records, subbands: int) -> Flags:

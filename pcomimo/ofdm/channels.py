@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pco_core.errors import InputError
 from pco_core.kernel import Complex64s, Floats
+from pcomimo.engines import kernel_cache
 from pcomimo.inputs import Inputs
 from pcomimo.layout.building import mobile_rows
 from pcomimo.ofdm.layout import links_of
@@ -41,7 +42,9 @@ class Links:
             {"mobile": k} | row for k, row in enumerate(mobile_rows(scenario, geometry))
         ]
         self.cells, self.warnings = scenario.network.cells, inputs.warnings
-        self._links, self._network = links_of(scenario, geometry), scenario.network
+        self._links = links_of(scenario, geometry)
+        self._network = scenario.network
+        kernel_cache.install()
 
     def response(self, mobile: int, cell: int, frames: ArrayLike, hz: ArrayLike) -> Complex64s:
         """[frame, hz, rx, port], with the path loss. `hz` counts from the carrier."""
@@ -59,7 +62,7 @@ class Links:
         delay_phasors = paths.delay_phasors(hz)
         for first in range(0, len(times_s) if len(hz) else 0, _FRAMES_AT_ONCE):
             span = slice(first, first + _FRAMES_AT_ONCE)
-            response[span] = paths.response(times_s[span], delay_phasors)[:, 0][..., ports]
+            response[span] = paths.response(times_s[span], delay_phasors)[:, :, 0][..., ports]
         return response
 
     def __repr__(self) -> str:

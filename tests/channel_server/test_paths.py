@@ -47,7 +47,7 @@ def test_a_single_ray_has_its_steering_vector_and_doppler_shift(monkeypatch):
         *(Grid(1, 2, 1), np.degrees([heading]), np.array([50.0]), np.ones((1, 1))),
     )
     paths = links.paths(0, np.zeros(1, int))
-    h = paths.response(np.array([0, 1e-3]), paths.delay_phasors(np.array([0, 3e6])))[:, 0]
+    h = paths.response(np.array([0, 1e-3]), paths.delay_phasors(np.array([0, 3e6])))[:, :, 0]
     element_db = 8 - 12 * (np.degrees(dip) / 65) ** 2 - 12 * (25 / 65) ** 2
     assert abs(h) == pytest.approx(10 ** ((element_db - 80) / 20), rel=1e-4)
     row, column = np.divmod(np.arange(8), 4)
@@ -106,7 +106,7 @@ def test_correlation_over_frequency_follows_the_delay_profile_and_over_time_clar
         *(headings_deg, np.full(count, 100.0), np.ones((count, 1))),
     )
     all_paths = (links.paths(k, np.zeros(1, int)) for k in range(count))
-    h = np.array([paths.response(times_s, paths.delay_phasors(hz))[:, 0] for paths in all_paths])
+    h = np.array([paths.response(times_s, paths.delay_phasors(hz))[:, :, 0] for paths in all_paths])
     found = np.mean(h * h[:, :1, :1].conj(), (0, 3, 4)) / np.mean(abs(h) ** 2)
     clusters = Clusters(ENVIRONMENTS["uma"], 4, sight, O2I)
     turns = np.exp(-2j * np.pi * hz[:, None, None, None] * clusters.ray_delays_s).mean(3)
@@ -149,7 +149,7 @@ def test_cells_have_their_own_arrays_and_a_link_does_not_depend_on_the_others():
     paths = links._links.paths(3, np.arange(3))
     together = paths.response(np.array([0, 7e-3]), paths.delay_phasors(np.array([1e6])))
     for cell, h in enumerate(responses):
-        assert together[:, cell][..., links._links.ports_of(cell)] == pytest.approx(h, rel=1e-4)
+        assert together[:, :, cell][..., links._links.ports_of(cell)] == pytest.approx(h, rel=1e-4)
 
 
 def summed(arrays, mobile, cell, times_s, hz):

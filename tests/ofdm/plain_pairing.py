@@ -1,4 +1,4 @@
-"""The greedy search of `bs_agent.ofdm.policies.greedy`, with every matrix inverted."""
+"""The pairing of `bs_agent.ofdm.policies.pairing`, with every matrix inverted."""
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def fill(gram, ridge, owner, at_once, candidates, limits):
     regularised, chosen, utility = gram + np.diag(ridge), [], 0
     while True:
         trials = []
-        for mobile in np.flatnonzero(candidates.demand > 0):
+        for mobile in np.flatnonzero((candidates.demand > 0) & (candidates.weight > 0)):
             new = [j for j in np.flatnonzero(owner == mobile) if j not in chosen][: at_once[mobile]]
             mobiles = owner[chosen + new]
             if new and len(mobiles) <= limits.layers and len(set(mobiles)) <= limits.mobiles:
@@ -49,12 +49,28 @@ def fill(gram, ridge, owner, at_once, candidates, limits):
     return chosen, rates(gains(regularised, ridge, chosen), owner[chosen], candidates, limits.sinr)
 
 
-def search(grams, ridge, modes, at_once, candidates, limits, subbands, prbs):
-    owner = np.repeat(np.arange(len(modes)), modes)
-    table = np.full((len(grams), limits.layers), -1)
-    for subband in subbands:
-        gram = grams[subband].astype(complex)
-        chosen, bits = fill(gram, ridge[owner], owner, at_once, candidates, limits)
-        table[subband, : len(chosen)] = chosen
+def pair(rows, candidates, limits, prbs, frame):
+    """Each subband's layers, as mobile × modes + mode, with the usual settings."""
+    subbands, mobiles, modes, ports = rows.shape
+    rows, owner = (
+        rows.reshape(subbands, -1, ports).astype(complex),
+        np.arange(mobiles).repeat(modes),
+    )
+    grams, weight = rows @ rows.conj().swapaxes(1, 2), candidates.weight
+    likely = weight.sum() * min(limits.layers / np.count_nonzero(weight), 2)
+    ridge = (candidates.interference + candidates.error) * (likely / weight.clip(1e-30)).clip(1)
+
+    votes, stride = np.zeros((mobiles, modes), int), -(-subbands // 4)
+    for gram in grams[frame % stride :: stride]:
+        chosen, _ = fill(gram, ridge[owner], owner, [1] * mobiles, candidates, limits)
+        votes.flat[chosen] += 1
+    ranks = np.maximum((2 * votes >= votes[:, :1].clip(1)).sum(1), 1)
+
+    kept, table = np.flatnonzero(np.arange(modes) < ranks[:, None]), [[]] * subbands
+    owner = owner[kept]
+    for subband in np.roll(range(subbands), -frame):
+        gram = grams[subband][np.ix_(kept, kept)]
+        chosen, bits = fill(gram, ridge[owner], owner, ranks, candidates, limits)
+        table[subband] = kept[chosen].tolist()
         np.subtract.at(candidates.demand, owner[chosen], prbs[subband] * np.array(bits))
     return table

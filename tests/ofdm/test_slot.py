@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 import pcomimo
-from bs_agent.ofdm.policies.greedy import Candidates, Limits
-from bs_agent.ofdm.policies.pairing import pair
+from bs_agent.ofdm.policies.greedy import Limits
+from bs_agent.ofdm.policies.pairing import Candidates, pair
 from bs_agent.ofdm.settings import PairingSettings
 from ms_agent.ofdm.receiver import layer_sinrs
 from ms_agent.ofdm.reports import type_ii_reports
 from pco_core.ofdm import codebook
+from pco_core.ofdm.matrices import inverses, times
 from pco_core.ofdm.panels import Grid
 from pcomimo.testing import check_invariants
 from tests.ofdm.support import EXACT, FULL, SITE, emulated, run, still_paths
@@ -108,6 +109,21 @@ def test_the_sinrs_are_those_of_a_dense_version(keys, rtol):
     with emulated(keys) as network:
         network.run(13)
         assert_dense_sinrs(network.step(), keys, rtol)
+
+
+def test_small_products_and_inverses_are_numpys():
+    random = np.random.default_rng(0)
+    for rows, inner, columns in random.integers(1, 20, (30, 3)):
+        a, b = rayleigh(random, 2, rows, inner), rayleigh(random, 2, inner, columns)
+        assert times(a, b) == pytest.approx(a @ b, abs=1e-5)
+        gram = times(a, a, of_adjoint=True)
+        assert gram == pytest.approx(a @ a.conj().swapaxes(1, 2), abs=1e-4)
+        expected = np.linalg.inv(3 * gram.astype(complex) + np.eye(rows))
+        assert inverses(gram, np.full(2, 3.0), np.ones((2, rows))) == pytest.approx(
+            expected, abs=1e-5
+        )
+    with pytest.raises(ValueError, match="cannot multiply"):
+        times(np.ones((2, 3, 4)), np.ones((2, 3, 4)))
 
 
 def test_far_cells_add_their_mean_power():

@@ -6,7 +6,9 @@ import pytest
 import pcomimo
 from bs_agent.ofdm.harq import Harq
 from bs_agent.ofdm.plugin import Priced
-from bs_agent.ofdm.policies.greedy import Candidates, Limits, search
+from bs_agent.ofdm.policies.greedy import Limits
+from bs_agent.ofdm.policies.pairing import Candidates, pair
+from bs_agent.ofdm.settings import PairingSettings
 from pcomimo.ofdm.parameters import RANGES
 from tests.ofdm import plain_pairing
 from tests.ofdm.support import EXACT, FULL, SITE, emulated, run, still_paths
@@ -93,19 +95,17 @@ def test_retransmissions_can_be_put_first():
 @pytest.mark.parametrize("seed", range(12))
 def test_the_fast_pairing_is_the_plain_one(seed):
     random = np.random.default_rng(seed)
-    mobiles, ports = random.integers(2, 9), 2 ** random.integers(1, 5)
-    modes = random.integers(1, 4, mobiles)
-    rows = rayleigh(random, 5, modes.sum(), ports) * 10 ** random.uniform(0, 2, (modes.sum(), 1))
-    grams = (rows @ rows.conj().swapaxes(1, 2)).astype(np.complex64)
-    parts = 10 ** random.uniform((-6, 0, -1, -0.5, 1.5), (-5, 1.5, 1, 0, 3), (mobiles, 5)).T.copy()
-    limits = Limits(int(random.integers(3, 13)), int(random.integers(2, 9)), 200.0)
-    shared = grams, 10 ** random.uniform(0.5, 2, mobiles), modes, modes ** (seed % 2)
-    rest = limits, random.permutation(5), np.arange(1, 6)
-    fast, plain = Candidates(*parts.copy()), Candidates(*parts.copy())
-    chosen = search(*shared, fast, *rest)
-    assert chosen.tolist() == plain_pairing.search(*shared, plain, *rest).tolist()
-    assert fast.demand == pytest.approx(plain.demand, abs=0.05)
-    assert (chosen[:, 1] >= 0).any()
+    mobiles, modes, ports = random.integers(4, 9), random.integers(1, 5), 2 ** random.integers(2, 6)
+    sizes = 10 ** random.uniform(0.5, 2, (mobiles, 1, 1)) / 2.0 ** np.arange(modes)[:, None]
+    rows = (sizes * rayleigh(random, 7, mobiles, modes, ports)).astype(np.complex64)
+    parts = 10 ** random.uniform((-6, 0, -1, -0.5, 1), (-5, 1.5, 1, 0, 3), (mobiles, 5)).T.copy()
+    parts[0, 1] = 0  # A mobile that is left out.
+    limits = Limits(int(random.integers(4, 13)), int(random.integers(2, 9)), 200.0)
+    prbs = np.arange(1, 8)
+    fast = pair(rows, np.asarray, Candidates(*parts), limits, prbs, seed, PairingSettings())
+    plain = plain_pairing.pair(rows, Candidates(*parts), limits, prbs, seed)
+    assert [own[own >= 0].tolist() for own in fast] == plain
+    assert max(map(len, plain)) > 1
 
 
 def test_a_setting_reaches_a_policy_and_a_plug_in_as_a_key_or_in_a_table():

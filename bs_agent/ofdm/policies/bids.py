@@ -20,9 +20,10 @@ import numpy as np
 from bs_agent.ofdm.interface import Bid, Heard, Station, View
 from bs_agent.ofdm.policies import leakage
 from bs_agent.ofdm.policies.leakage import Victims
-from bs_agent.ofdm.policies.precoding import normalised
+from bs_agent.ofdm.policies.precoding import beams_along
 from bs_agent.ofdm.state import NEVER, Part, record
 from pco_core.kernel import Complex64s, Flags, Floats, Ints
+from pco_core.ofdm.matrices import times
 from pco_core.ofdm.messages import subbands_in
 
 _STEPS_AN_OCTAVE, _UNIT_CODE = 4, 190
@@ -116,7 +117,7 @@ class Inbox(Part):
         self.combiners = np.zeros((count, rx, subbands, rx), np.uint8)
         self.modes = np.zeros(count, np.int64)
         self.combiner_slot = np.full(count, -1)
-        self._rows = np.zeros((subbands, count, rx, station.ports), np.complex64)
+        self._rows = np.zeros((count, subbands, rx, station.ports), np.complex64)
         self._rows_frame = np.full(count, -1)
         """Of the sounding that `_rows` were made from, or −1 if they must be made again."""
 
@@ -159,33 +160,29 @@ class Inbox(Part):
                 at += 1 + len(codes)
 
     def rows(self, heard: Heard, mobiles: Ints) -> Complex64s:
-        """[subband, heard mobile, mode, port]: uᴴ·Ĥ, which is up to date for `mobiles`."""
+        """[heard mobile, subband, mode, port]: uᴴ·Ĥ, which is up to date for `mobiles`."""
         stale = mobiles[self._rows_frame[mobiles] != heard.frame[mobiles]]
         if len(stale):
-            combiners = normalised(_COMBINER_ENTRIES[self.combiners[stale]]).swapaxes(1, 2)
-            self._rows[:, stale] = (combiners @ heard.channel[stale]).swapaxes(0, 1)
+            combiners = beams_along(_COMBINER_ENTRIES[self.combiners[stale].swapaxes(1, 2)].conj())
+            _, _, rx, ports = self._rows.shape
+            rows = times(combiners.reshape(-1, rx, rx), heard.channel[stale].reshape(-1, rx, ports))
+            self._rows[stale] = rows.reshape(len(stale), -1, rx, ports)
             self._rows_frame[stale] = heard.frame[stale]
         return self._rows
 
     def victims(self, heard: Heard, frame: int) -> Victims:
         """The layers that have been claimed, or a mobile's antennas where its combiners lack."""
-        subbands, _, rx, _ = self._rows.shape
+        _, subbands, rx, _ = self._rows.shape
         settings = self._station.settings.nulling
         mobiles = np.flatnonzero(self.is_told(frame) & heard.sounding & (self.claims[:, 0] > 0))
         flagged, codes, masks = self.claims[mobiles].T
         layers = flagged.astype(np.int64) % _ANY_COMBINER
         prices = 2 ** ((codes.astype(float) - _UNIT_CODE) / _STEPS_AN_OCTAVE)
-        prices = subbands_in(masks, subbands).T * prices
         known = (flagged < _ANY_COMBINER) & (layers <= self.modes[mobiles])
-        which, mode = np.nonzero(np.arange(rx) < (layers * known)[:, None])
-        rows = self.rows(heard, mobiles[known])[:, mobiles[which], mode]
-        found = leakage.victims(heard, mobiles[which], rows, prices[:, which], settings)
-        if known.all():
-            return found
-        spread = (prices * layers / rx)[:, ~known]
-        return leakage.joined(
-            found, leakage.every_antenna(heard, mobiles[~known], spread, settings)
-        )
+        prices = subbands_in(masks, subbands).T * (prices * np.where(known, 1, layers / rx))
+        which, mode = np.nonzero(np.arange(rx) < np.where(known, layers, rx)[:, None])
+        rows, modes = self.rows(heard, mobiles[known]), mode + rx * known[which]
+        return leakage.victims(heard, rows, mobiles[which], modes, prices[:, which], settings)
 
 
 class Outbox(Part):

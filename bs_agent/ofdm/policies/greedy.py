@@ -18,21 +18,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pco_core.kernel import Complex64s, Complexes, Floats, Ints, inlined, kernel
+from pco_core.kernel import (
+    Complex64s,
+    Complexes,
+    Floats,
+    Record,
+    Records,
+    record_type,
+    vectorised,
+)
 
-
-class Candidates(NamedTuple):
-    """By mobile."""
-
-    weight: Floats
-    interference: Floats
-    """With the noise."""
-    error: Floats
-    """What the other mobiles' whole power would add to that, as the CSI is not exact."""
-    margin: Floats
-    """The factor from a predicted SINR to the one whose capacity a code reaches."""
-    demand: Floats
-    """The bits that it can use, over a resource block's elements. The search uses it up."""
+_RISE = 1 + 1e-12
+"""Rounding alone must add no layer."""
 
 
 class Limits(NamedTuple):
@@ -42,148 +39,141 @@ class Limits(NamedTuple):
     """More is of no use to the highest MCS."""
 
 
-class _Set(NamedTuple):
-    """The layers chosen so far."""
+_LAYER = record_type(
+    mobile="i8",
+    weight="f8",
+    ridge="f8",
+    margin="f8",
+    interference="f8",
+    error="f8",
+    demand="f8",
+    columns=("i8", 2),  # where its mobile's start and end
+    at_once="i8",  # the layers that its mobile gets at a time
+    column="i8",
+    inverse="f8",
+    own_weight="f8",  # of all its mobile's layers
+    nats="f8",
+)
+_SET = record_type(columns="i8", layers="i8", mobiles="i8", weight="f8", utility="f8")
 
+
+class Search(NamedTuple):
+    """Room to work in. Nothing in it outlasts a call of a kernel."""
+
+    options: Records
+    """[mobile]: the layer that it would get next."""
+    gram: Complex64s
+    floor: Floats
+    """[column]: Δ."""
+    # Of the set that is chosen so far:
+    totals: Records
+    layers: Records
     solved: Complexes
-    inverse: Floats
     schur: Floats
-    owners: Ints
-    """[layer]: its mobile."""
-    ranks: Ints
-    """[mobile]: its layers."""
-    ridge: Floats
-    """[mobile]: Δ."""
 
 
-@inlined
-def _nats(c: Candidates, mobile: int, gain: float, rank: int, total: float, most: float) -> float:
-    """Of one layer. Power is shared in proportion to the layers' weights, whose sum is `total`."""
-    power = c.weight[mobile] / total
-    noise = c.interference[mobile] + c.error[mobile] * max(1 - rank * power, 0.0)
-    return math.log1p(min(max(gain, 0.0) * power * c.margin[mobile] / noise, most))
-
-
-@inlined
-def _utility(
-    s: _Set,
-    count: int,
-    c: Candidates,
-    mobile: int,
-    first: int,
-    more: int,
-    total: float,
-    most: float,
-) -> float:
-    """Σ weight · rate, if the mobile got `more` layers from its column `first` on."""
-    total += more * c.weight[mobile]
-    utility = 0.0
-    for j in range(first, first + more):
-        gain = s.schur[j] - s.ridge[mobile]
-        utility += c.weight[mobile] * _nats(c, mobile, gain, s.ranks[mobile] + more, total, most)
-    for layer in range(count):
-        owner, inverse = s.owners[layer], s.inverse[layer]
-        for j in range(first, first + more):
-            inverse += (s.solved[layer, j].real ** 2 + s.solved[layer, j].imag ** 2) / s.schur[j]
-        rank = s.ranks[owner] + (more if owner == mobile else 0)
-        utility += c.weight[owner] * _nats(
-            c, owner, 1 / inverse - s.ridge[owner], rank, total, most
-        )
-    return utility
-
-
-@inlined
-def _add(s: _Set, count: int, gram: Complex64s, chosen: Ints, floor: Floats) -> None:
-    """Make `chosen[count]` a layer, by the formula for the inverse of a bordered matrix."""
-    new, row = chosen[count], s.solved[count]
-    pivot = s.schur[new]
-    for j in range(len(gram)):
-        row[j] = gram[new, j]
-    for layer in range(count):
-        entry = np.complex128(gram[new, chosen[layer]])
-        for j in range(len(gram)):
-            row[j] -= entry * s.solved[layer, j]
-    for j in range(len(gram)):
-        row[j] *= 1 / pivot
-        s.schur[j] = max(s.schur[j] - pivot * (row[j].real ** 2 + row[j].imag ** 2), floor[j])
-    for layer in range(count):
-        entry = s.solved[layer, new]
-        s.inverse[layer] += (entry.real**2 + entry.imag**2) / pivot
-        for j in range(len(gram)):
-            s.solved[layer, j] -= entry * row[j]
-    s.inverse[count] = 1 / pivot
-
-
-@kernel
-def _search(
-    grams: Complex64s,
-    floor: Floats,
-    firsts: Ints,
-    at_once: Ints,
-    c: Candidates,
-    limits: Limits,
-    subbands: Ints,
-    prbs: Ints,
-    s: _Set,
-    chosen: Ints,
-) -> None:
-    """It is a kernel, whose running sums would have to be handed to any part of it."""
-    for subband in subbands:
-        count, served, total, utility = 0, 0, 0.0, 0.0
-        for mobile in range(len(at_once)):
-            s.ranks[mobile] = 0
-        for j in range(len(floor)):
-            s.schur[j] = grams[subband, j, j].real + floor[j]
-        while True:
-            best = -1
-            for mobile in range(len(at_once)):
-                first, more = firsts[mobile] + s.ranks[mobile], at_once[mobile]
-                fits = first + more <= firsts[mobile + 1] and count + more <= limits.layers
-                fits &= c.demand[mobile] > 0 and (served < limits.mobiles or s.ranks[mobile] > 0)
-                trial = (
-                    _utility(s, count, c, mobile, first, more, total, limits.sinr) if fits else 0
-                )
-                best, utility = (mobile, trial) if trial > utility else (best, utility)
-            if best < 0:
-                break
-            served += s.ranks[best] == 0
-            for _ in range(at_once[best]):
-                chosen[subband, count], s.owners[count] = firsts[best] + s.ranks[best], best
-                _add(s, count, grams[subband], chosen[subband], floor)
-                s.ranks[best] += 1
-                count += 1
-                total += c.weight[best]
-        for layer in range(count):
-            owner = s.owners[layer]
-            gain = 1 / s.inverse[layer] - s.ridge[owner]
-            nats = _nats(c, owner, gain, s.ranks[owner], total, limits.sinr)
-            c.demand[owner] -= prbs[subband] * nats / math.log(2)
-
-
-def search(
-    grams: Complex64s,
-    ridge: Floats,
-    modes: Ints,
-    at_once: Ints,
-    c: Candidates,
-    limits: Limits,
-    subbands: Ints,
-    prbs: Ints,
-) -> Ints:
-    """[subband, layer]: the chosen columns, filled up with −1.
-
-    Each mobile has `modes` columns, and is given `at_once` of them at a time. `subbands` are
-    filled in their order.
-    """
-    layers, columns = limits.layers, grams.shape[1]
-    s = _Set(
-        solved=np.empty((layers, columns), complex),
-        inverse=np.empty(layers),
-        schur=np.empty(columns),
-        owners=np.empty(layers, np.int64),
-        ranks=np.empty(len(modes), np.int64),
-        ridge=ridge,
+def new_search(mobiles: int, columns: int, layers: int) -> Search:
+    gram, solved = (
+        np.empty((columns, columns), np.complex64),
+        np.empty((layers + 1, columns), complex),
     )
-    chosen, firsts = np.full((len(grams), layers), -1), np.append(0, modes.cumsum())
-    _search(grams, ridge.repeat(modes), firsts, at_once, c, limits, subbands, prbs, s, chosen)
-    return chosen
+    options, chosen = np.empty(mobiles, _LAYER), np.empty(layers, _LAYER)
+    return Search(
+        options, gram, np.empty(columns), np.empty(1, _SET), chosen, solved, np.empty(columns)
+    )
+
+
+@vectorised
+def _nats(
+    layer: Record, inverse: float, own_weight: float, all_weight: float, most: float
+) -> float:
+    """A layer's rate. Power is shared in proportion to the weights."""
+    signal = max(1 - layer.ridge * inverse, 0.0) * layer.weight * layer.margin
+    noise = layer.interference * all_weight + layer.error * max(all_weight - own_weight, 0.0)
+    sinr = min(signal / (noise * inverse), most)
+    return math.log(1 + sinr) if sinr > 1e-6 else sinr  # log1p takes three times as long.
+
+
+@vectorised
+def _trial(s: Search, mobile: int, to_beat: float, most: float) -> float:
+    """Σ weight · rate with more layers for the mobile. Others only lose, so it may stop early."""
+    option, chosen = s.options[mobile], s.totals[0]
+    added = option.at_once * option.weight
+    weight, utility = chosen.weight + added, chosen.utility
+    for j in range(option.column, option.column + option.at_once):
+        utility += option.weight * _nats(
+            option, 1 / s.schur[j], option.own_weight + added, weight, most
+        )
+    for i in range(chosen.layers):
+        if utility <= to_beat:
+            break
+        layer = s.layers[i]
+        inverse, own_weight = layer.inverse, layer.own_weight + added * (layer.mobile == mobile)
+        for j in range(option.column, option.column + option.at_once):
+            inverse += (s.solved[i, j].real ** 2 + s.solved[i, j].imag ** 2) / s.schur[j]
+        utility -= layer.weight * (layer.nats - _nats(layer, inverse, own_weight, weight, most))
+    return float(utility)
+
+
+@vectorised
+def _border(s: Search, count: int, columns: int) -> None:
+    """Take in the layer with that index, by the formula for the inverse of a bordered matrix."""
+    new, row = s.layers[count].column, s.solved[-1]
+    pivot = s.schur[new]
+    for j in range(columns):
+        row[j] = s.gram[new, j]
+    for i in range(count):
+        entry = np.complex128(s.gram[new, s.layers[i].column])
+        for j in range(columns):
+            row[j] -= entry * s.solved[i, j]
+    for j in range(columns):
+        s.solved[count, j] = row[j] = complex(row[j].real / pivot, row[j].imag / pivot)
+        s.schur[j] = max(s.schur[j] - pivot * (row[j].real ** 2 + row[j].imag ** 2), s.floor[j])
+    for i in range(count):
+        entry = s.solved[i, new]
+        s.layers[i].inverse += (entry.real**2 + entry.imag**2) / pivot
+        for j in range(columns):
+            s.solved[i, j] -= entry * row[j]
+    s.layers[count].inverse = 1 / pivot
+
+
+@vectorised
+def _add(s: Search, mobile: int, most: float) -> None:
+    option, chosen = s.options[mobile], s.totals[0]
+    chosen.mobiles += option.own_weight == 0
+    for _ in range(option.at_once):
+        s.layers[chosen.layers] = option
+        _border(s, chosen.layers, chosen.columns)
+        option.column += 1
+        option.own_weight += option.weight
+        chosen.layers += 1
+        chosen.weight += option.weight
+    chosen.utility = 0
+    for layer in s.layers[: chosen.layers]:
+        layer.own_weight = s.options[layer.mobile].own_weight
+        layer.nats = _nats(layer, layer.inverse, layer.own_weight, chosen.weight, most)
+        chosen.utility += layer.weight * layer.nats
+
+
+@vectorised
+def fill(s: Search, limits: Limits) -> int:
+    """Choose `s.layers` for the subband whose K is in `s.gram`. Return how many."""
+    chosen, best, utility = s.totals[0], 0, 0.0
+    chosen.layers = chosen.mobiles = chosen.weight = chosen.utility = 0
+    for option in s.options:
+        option.column, option.own_weight = option.columns[0], 0
+        for j in range(option.columns[0], option.columns[1]):
+            s.floor[j] = option.ridge
+            s.schur[j] = s.gram[j, j].real + option.ridge
+    while best >= 0:
+        best = -1
+        for option in s.options:
+            fits = option.column + option.at_once <= option.columns[1] and option.demand > 0
+            fits &= chosen.layers + option.at_once <= limits.layers
+            fits &= chosen.mobiles < limits.mobiles or option.own_weight > 0
+            trial = _trial(s, option.mobile, utility, limits.sinr) if fits else 0
+            if trial > _RISE * utility:
+                best, utility = option.mobile, trial
+        if best >= 0:
+            _add(s, best, limits.sinr)
+    return int(chosen.layers)

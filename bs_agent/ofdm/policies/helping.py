@@ -15,6 +15,7 @@ from bs_agent.ofdm.policies.bids import Inbox, code_of, value_of
 from bs_agent.ofdm.policies.leakage import Leaks, Victims
 from bs_agent.ofdm.policies.sharing import Offer
 from pco_core.kernel import Complex64s, Floats, Ints
+from pco_core.ofdm.matrices import times
 
 _UNIT_SIGNAL_CODE = 60
 
@@ -56,8 +57,10 @@ def harm_to_others(
     """[subband, layer]: the price of what each beam leaks to other mobiles than its own."""
     if not leaks:
         return np.zeros(beams.shape[:2])
-    own = abs(beams @ spared.rows.swapaxes(1, 2)) ** 2 * (asked.mobile[:, None] == spared.heard)
-    return np.asarray(np.maximum(leakage.harm(leaks, beams) - own.sum(2), 0))
+    is_own = asked.mobile[:, None] == spared.heard
+    some = np.flatnonzero(is_own.any(0))
+    own = abs(times(spared.rows[:, some], beams.conj(), of_adjoint=True)) ** 2 * is_own[:, some].T
+    return np.asarray(np.maximum(leakage.harm(leaks, beams) - own.sum(1), 0))
 
 
 def powers(

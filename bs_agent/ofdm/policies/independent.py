@@ -7,31 +7,29 @@ import numpy as np
 
 from bs_agent.ofdm.interface import Grant, Station, View
 from bs_agent.ofdm.policies import parts, precoding
-from bs_agent.ofdm.policies.greedy import Candidates, Limits
+from bs_agent.ofdm.policies.greedy import Limits
 from bs_agent.ofdm.policies.link_adaptation import LinkAdaptation
-from bs_agent.ofdm.policies.pairing import pair
+from bs_agent.ofdm.policies.pairing import Candidates, pair
 from bs_agent.ofdm.policies.precoding import Layers
 from bs_agent.ofdm.policies.scheduling import Scheduler
 from bs_agent.ofdm.state import Stateful
 from pco_core.kernel import Complex64s, Floats, Ints
 
 
-def _grants_of(layers: Layers, beams: Complex64s, mcs: Ints) -> list[Grant]:
+def _grants_of(layers: Layers, beams: Complex64s, mcs: dict[int, int]) -> list[Grant]:
     """Each mobile's layers, gathered from its subbands."""
-    subband, layer = np.nonzero(layers.used)
-    mobile, mode = layers.mobile[subband, layer], layers.mode[subband, layer]
+    subband, layer = layers.used.nonzero()
+    mobile, mode = layers.mobile[layers.used], layers.mode[layers.used]
     order = np.lexsort((mode, subband, mobile))
-    subband = subband[order]
+    subband, modes = subband[order], mode[order].tolist()
     beams = beams[subband, layer[order]]
-    counts = np.bincount(mobile).tolist()
-    subband_counts = np.bincount(mobile[mode == 0]).tolist()
-    grants, start = [], 0
-    for own, (count, subbands) in enumerate(zip(counts, subband_counts, strict=True)):
-        if count:
-            span, rank = slice(start, start + count), count // subbands
-            own_beams = beams[span].reshape(subbands, rank, -1)
-            grants.append(Grant(own, subband[span][::rank], mcs.item(own), own_beams))
-            start += count
+    grants, start, ends = [], 0, np.bincount(mobile).cumsum().tolist()
+    for own, own_mcs in mcs.items():
+        end = ends[own]
+        rank = modes[end - 1] + 1
+        own_beams = beams[start:end].reshape(-1, rank, beams.shape[1])
+        grants.append(Grant(own, subband[start:end:rank], own_mcs, own_beams))
+        start = end
     return grants
 
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bs_agent.ofdm.interface import Heard
-from bs_agent.ofdm.policies.precoding import scaled
+from bs_agent.ofdm.interface import Heard, read_only
 from bs_agent.ofdm.settings import NullingSettings
-from pco_core.kernel import Complex64s, Floats, Ints
+from pco_core.kernel import Complex64s, Float32s, Floats, Ints, vectorised
+from pco_core.ofdm.matrices import inverses, times
 
 _LEAST_POWER_SHARE = 1e-5
 
@@ -42,16 +42,49 @@ def quiet_share(heard: Heard, settings: NullingSettings) -> float:
     return float(max(1 - settings.busy_slope * sounding / max(len(heard.sounding), 1), 0))
 
 
+@vectorised
+def _gather(
+    antennas: Float32s,
+    layers: Float32s,
+    modes: Ints,
+    prices: Floats,
+    clean: Floats,
+    known: Floats,
+    out: Victims,
+) -> None:
+    rows, rx = out.rows.view(np.float32), antennas.shape[2]
+    for victim, subband in np.ndindex(len(modes), len(rows)):
+        mobile, mode, price = out.heard[victim], modes[victim], prices[subband, victim]
+        source = (
+            antennas[mobile, subband, mode] if mode < rx else layers[mobile, subband, mode - rx]
+        )
+        amplitude = np.float32(np.sqrt(price * clean[mobile] * known[mobile]))
+        out.blind[subband, mobile] += price * (1 - known[mobile])
+        for k in range(len(source)):
+            rows[subband, victim, k] = amplitude * source[k]
+
+
 def victims(
-    heard: Heard, mobiles: Ints, rows: Complex64s, prices: Floats, settings: NullingSettings
+    heard: Heard,
+    layers: Complex64s,
+    mobiles: Ints,
+    modes: Ints,
+    prices: Floats,
+    settings: NullingSettings,
 ) -> Victims:
-    """`rows` come from the noisy estimates, and `prices` is [subband, victim]."""
-    power, noise = heard.power[mobiles], heard.noise[mobiles]
-    clean = power / (power + noise)
-    known = clean * np.maximum(1 - heard.aged[mobiles], settings.least_known_share)
-    known *= settings.flat_share
-    blind = (prices * (1 - known)) @ (mobiles[:, None] == np.arange(len(heard.power)))
-    return Victims(scaled(rows, prices * (clean * known)), mobiles, blind)
+    """`layers` is [heard mobile, subband, mode, port], and `prices` is [subband, victim].
+
+    `modes` counts a mobile's antennas first, and then its layers.
+    """
+    count, subbands, _, ports = layers.shape
+    clean = heard.power / (heard.power + heard.noise)
+    known = clean * np.maximum(1 - heard.aged, settings.least_known_share) * settings.flat_share
+    rows = np.empty((subbands, len(mobiles), ports), np.complex64)
+    found = Victims(rows, np.ascontiguousarray(mobiles), np.zeros((subbands, count)))
+    sources = read_only(heard.channel.view(np.float32), layers.view(np.float32))
+    prices = np.broadcast_to(prices, rows.shape[:2]).copy()
+    _gather(sources[0], sources[1], modes, prices, clean, known, found)
+    return found
 
 
 def joined(first: Victims, second: Victims) -> Victims:
@@ -63,9 +96,11 @@ def every_antenna(
     heard: Heard, mobiles: Ints, prices: Floats, settings: NullingSettings
 ) -> Victims:
     """For mobiles with unknown combiners. `prices` is [subband, mobile], for each antenna."""
-    _, subbands, rx, ports = heard.channel.shape
-    rows = heard.channel[mobiles].swapaxes(0, 1).reshape(subbands, -1, ports)
-    return victims(heard, mobiles.repeat(rx), rows, prices.repeat(rx, 1), settings)
+    rx = heard.channel.shape[2]
+    antennas = np.arange(len(mobiles) * rx) % rx
+    return victims(
+        heard, heard.channel, mobiles.repeat(rx), antennas, prices.repeat(rx, 1), settings
+    )
 
 
 def leaks_to(heard: Heard, spared: Victims, settings: NullingSettings) -> Leaks:
@@ -82,11 +117,11 @@ def inverse_cost(leaks: Leaks, power_price: float) -> Complex64s:
     """B⁻¹. Where leaks are so dear that single precision would fail, power is made dearer."""
     least = _LEAST_POWER_SHARE * np.einsum("fpp->f", leaks.directed).real
     price = power_price + leaks.white + least
-    cost = leaks.directed / price.astype(np.float32)[:, None, None]
-    return np.asarray(np.linalg.inv(cost + np.eye(cost.shape[1], dtype=np.float32)))
+    return inverses(leaks.directed, 1 / price, np.ones(leaks.directed.shape[:2]))
 
 
 def harm(leaks: Leaks, beams: Complex64s) -> Floats:
     """[subband, beam]: the price of what a beam of unit power leaks."""
-    directed = np.vecdot(beams, beams @ leaks.directed.swapaxes(1, 2)).real.clip(0)
+    conjugate = beams.conj()
+    directed = np.maximum(np.vecdot(conjugate, times(conjugate, leaks.directed)).real, 0)
     return np.asarray(directed + leaks.white[:, None])

@@ -8,14 +8,15 @@ the share of blocks that fail is the target.
 """
 
 import math
+from bisect import bisect_left, bisect_right
 from typing import NamedTuple
 
 import numpy as np
 
 from bs_agent.ofdm.interface import Station, View
 from bs_agent.ofdm.policies.precoding import Layers
-from bs_agent.ofdm.state import Part, record
-from pco_core.kernel import Flags, Floats, Ints
+from bs_agent.ofdm.state import Part
+from pco_core.kernel import Flags, Floats, Ints, kernel
 from pco_core.nr import SNR_GAP
 from pco_core.ofdm.messages import MOST_REPORTED_SINR
 
@@ -33,18 +34,22 @@ class Rates(NamedTuple):
     """Bits in a resource element, after the margin."""
 
 
-@record("Prediction")
-class Prediction(NamedTuple):
-    """Of a block, kept until its acknowledgement."""
-
-    sinr: float
-    interference: float
-    set_the_mcs: bool
-    """Whether the SINR did, and not the queue or the highest MCS."""
+Prediction = tuple[float, float, bool]
+"""A block's SINR, the interference assumed, and whether that SINR alone set its MCS."""
 
 
 def _clipped(value: float, least: float, most: float) -> float:
     return least if value < least else most if value > most else value
+
+
+@kernel
+def _average(used: Flags, mobiles: Ints, prbs: Ints, values: Floats, means: Floats) -> None:
+    for subband, layer in np.ndindex(used.shape):
+        if used[subband, layer]:
+            own = means[:, mobiles[subband, layer]]
+            own[0] += prbs[subband]
+            for k in range(len(values)):
+                own[k + 1] += prbs[subband] / own[0] * (values[k, subband, layer] - own[k + 1])
 
 
 class LinkAdaptation(Part):
@@ -57,7 +62,7 @@ class LinkAdaptation(Part):
 
     def __init__(self, station: Station) -> None:
         self._station = station
-        self._efficiencies = np.array([scheme.efficiency for scheme in station.schemes])
+        self._efficiencies = [scheme.efficiency for scheme in station.schemes]
         others = [sum(snrs.values()) - snrs[station.cell] for snrs in station.measured_snrs]
         self._usual = 1 + station.settings.link.first_load * np.array(others, float)
         self.interference = self._usual.copy()
@@ -104,34 +109,32 @@ class LinkAdaptation(Part):
             step = self._station.settings.link.relax_step * passed_over
             self.interference *= np.minimum(self._usual / self.interference, 1) ** step
 
-    def _summed(self, layers: Layers, values: Floats | float) -> Floats:
-        """By mobile: the sum over its layers' resource blocks."""
-        weighted = (self._station.carrier.prbs[:, None] * layers.used * values)[layers.used]
-        return np.bincount(layers.mobile[layers.used], weighted, len(self.margin)).astype(float)
-
-    def mean_by_mobile(self, layers: Layers, values: Floats) -> Floats:
-        return self._summed(layers, values) / np.maximum(self._summed(layers, 1.0), 1)
+    def means(self, layers: Layers, first: Floats, second: Floats) -> Floats:
+        """By mobile: its layers' resource blocks, and the means of two quantities over those."""
+        found = np.zeros((3, len(self.margin)))
+        values = np.array([first, second], float)
+        _average(layers.used, layers.mobile, self._station.carrier.prbs, values, found)
+        return found
 
     def rates(self, layers: Layers, sinrs: Floats) -> Rates:
         sinrs = np.where(layers.used, sinrs, 0)
         nats = np.log1p(np.minimum(sinrs, MOST_REPORTED_SINR))
         bits = np.log2(1 + np.minimum(sinrs * self.margin[layers.mobile], self.useful_sinr))
-        prbs = self._summed(layers, 1.0)
-        divisor = np.maximum(prbs, 1)
-        mean_nats = self._summed(layers, nats) / divisor
-        return Rates(prbs, np.expm1(mean_nats), self._summed(layers, bits) / divisor)
+        prbs, mean_nats, efficiency = self.means(layers, nats, bits)
+        return Rates(prbs, np.expm1(mean_nats), efficiency)
 
-    def choose_mcs(self, view: View, rates: Rates) -> Ints:
+    def choose_mcs(self, view: View, rates: Rates) -> dict[int, int]:
         """By mobile: the highest that it can decode, or the lowest that empties its queue."""
-        settings = self._station.settings.link
-        wanted_bits = (1 + settings.padding_share) * view.queue_bits + settings.padding_bits
-        enough = self._efficiencies.searchsorted(
-            wanted_bits / np.maximum(view.elements * rates.prbs, 1)
-        )
-        possible = np.maximum(self._efficiencies.searchsorted(rates.efficiency, "right") - 1, 0)
-        set_the_mcs = (possible <= enough) & (possible < len(self._efficiencies) - 1)
-        columns = rates.sinr.tolist(), self.interference.tolist(), set_the_mcs.tolist()
-        predictions = [*map(Prediction, *columns)]
-        for mobile in np.flatnonzero(rates.prbs).tolist():
-            self.predictions[mobile][view.frame] = predictions[mobile]
-        return np.asarray(np.minimum(possible, enough))
+        settings, efficiencies, chosen = self._station.settings.link, self._efficiencies, {}
+        columns = (own.tolist() for own in (*rates, self.interference, view.queue_bits))
+        for mobile, (prbs, sinr, efficiency, interference, bits) in enumerate(
+            zip(*columns, strict=True)
+        ):
+            if prbs:
+                wanted_bits = (1 + settings.padding_share) * bits + settings.padding_bits
+                enough = bisect_left(efficiencies, wanted_bits / (view.elements * prbs))
+                possible = max(bisect_right(efficiencies, efficiency) - 1, 0)
+                set_the_mcs = possible <= enough and possible < len(efficiencies) - 1
+                self.predictions[mobile][view.frame] = sinr, interference, set_the_mcs
+                chosen[mobile] = min(possible, enough)
+        return chosen

@@ -12,6 +12,7 @@ from bs_agent.ofdm.policies.independent import Independent
 from bs_agent.ofdm.policies.leakage import Leaks, Victims
 from bs_agent.ofdm.policies.precoding import Layers
 from pco_core.kernel import Complex64s, Floats, Ints
+from pco_core.ofdm.matrices import times
 
 
 class Listening(Independent):
@@ -62,7 +63,7 @@ class Listening(Independent):
             self.inverse = leakage.inverse_cost(self._leaks, power_price)
 
     def steered(self, rows: Complex64s) -> Complex64s:
-        return rows if self.inverse is None else rows @ self.inverse
+        return rows if self.inverse is None else times(rows, self.inverse)
 
     def precode(self, view: View, layers: Layers, powers: Floats) -> Complex64s:
         """In a busy network, a beam that does more harm than its power costs gets less of it."""

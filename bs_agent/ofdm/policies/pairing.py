@@ -7,27 +7,127 @@ the greedy search in `greedy.py`.
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from bs_agent.ofdm.policies.greedy import Candidates, Limits, search
+from bs_agent.ofdm.policies.greedy import Limits, Search, fill, new_search
 from bs_agent.ofdm.settings import PairingSettings
-from pco_core.kernel import Complex64s, Floats, Ints
+from pco_core.kernel import Complex64s, Floats, Ints, vectorised
+from pco_core.ofdm.matrices import multiply
+
+
+class Candidates(NamedTuple):
+    """By mobile."""
+
+    weight: Floats
+    interference: Floats
+    """With the noise."""
+    error: Floats
+    """What the other mobiles' whole power would add to that, as the CSI is not exact."""
+    margin: Floats
+    """The factor from a predicted SINR to the one whose capacity a code reaches."""
+    demand: Floats
+    """The bits that it can use, over a resource block's elements."""
+
+
+class _Modes(NamedTuple):
+    """The eigenmodes that are the search's columns."""
+
+    rows: Ints
+    """[column]: its row of the channel."""
+    votes: Ints
+    left: Complex64s
+    right: Complex64s
+    """The two factors of a Gram matrix."""
+
+
+@lru_cache(64)
+def _room(mobiles: int, modes: int, ports: int, layers: int) -> tuple[Search, _Modes]:
+    rows = mobiles * modes
+    left, right = np.empty((rows, ports), np.complex64), np.empty((ports, rows), np.complex64)
+    columns = _Modes(np.empty(rows, np.int64), np.empty(rows, np.int64), left, right)
+    return new_search(mobiles, rows, layers), columns
+
+
+@vectorised
+def _offer(s: Search, m: _Modes, everyone: Floats, mobiles: Ints, likely_layers: float) -> None:
+    """Every mode, one at a time. Δ is the interference over a layer's likely power."""
+    modes, likely_weight = len(m.rows) // len(mobiles), 0.0
+    for index in range(len(mobiles)):
+        option, own = s.options[index], everyone[:, mobiles[index]]
+        option.weight, option.interference, option.error, option.margin, option.demand = own
+        option.mobile, option.at_once = index, 1
+        option.columns[0], option.columns[1] = index * modes, (index + 1) * modes
+        likely_weight += likely_layers * option.weight
+    for option in s.options:
+        option.ridge = (option.interference + option.error) * max(likely_weight / option.weight, 1)
+    for row in range(len(m.rows)):
+        m.rows[row], m.votes[row] = row, 0
+    s.totals[0].columns = len(m.rows)
+
+
+@vectorised
+def _keep_ranks(s: Search, m: _Modes, rank_vote: float) -> None:
+    """Each mobile's first mode and those with enough votes, all at once."""
+    count = 0
+    for option in s.options:
+        (first, end), start = option.columns, count
+        for row in range(first, end):
+            if row == first or m.votes[row] >= rank_vote * max(m.votes[first], 1):
+                m.rows[count] = row
+                count += 1
+        option.columns[0], option.columns[1], option.at_once = start, count, count - start
+    s.totals[0].columns = count
+
+
+@vectorised
+def _set_gram(s: Search, m: _Modes, steered: Complex64s, channel: Complex64s) -> None:
+    count = s.totals[0].columns
+    for column in range(count):
+        for port in range(channel.shape[1]):
+            m.left[column, port] = steered[m.rows[column], port]
+            m.right[port, column] = channel[m.rows[column], port].conjugate()
+    multiply(m.left[:count], m.right[:, :count], s.gram[:count, :count])
+
+
+@vectorised
+def _two_passes(
+    s: Search,
+    m: _Modes,
+    steered: Complex64s,
+    channel: Complex64s,
+    everyone: Floats,
+    mobiles: Ints,
+    limits: Limits,
+    prbs: Ints,
+    frame: int,
+    tuned: tuple[int, float, float],
+    out: Ints,
+) -> None:
+    (stride, likely_layers, rank_vote), modes = tuned, len(m.rows) // len(mobiles)
+    _offer(s, m, everyone, mobiles, likely_layers)
+    for subband in range(frame % stride, len(prbs), stride):
+        _set_gram(s, m, steered[subband], channel[subband])
+        for layer in s.layers[: fill(s, limits)]:
+            m.votes[layer.column] += 1
+    _keep_ranks(s, m, rank_vote)
+    for step in range(len(prbs)):
+        subband = (frame + step) % len(prbs)
+        _set_gram(s, m, steered[subband], channel[subband])
+        for index, layer in enumerate(s.layers[: fill(s, limits)]):
+            out[subband, index] = mobiles[layer.mobile] * modes + m.rows[layer.column] % modes
+            s.options[layer.mobile].demand -= prbs[subband] * layer.nats / math.log(2)
 
 
 def _shortlist(rows: Complex64s, everyone: Candidates, most: int) -> Ints:
-    mobiles = np.flatnonzero(everyone.weight > 0)
+    (mobiles,) = (everyone.weight > 0).nonzero()
     if len(mobiles) <= most:
         return mobiles
     sinrs = np.vecdot(rows[:, :, 0], rows[:, :, 0]).real.mean(0) / everyone.interference
-    return np.sort(np.argsort(-everyone.weight * np.log1p(sinrs), kind="stable")[:most])
-
-
-def _regularisers(own: Candidates, limits: Limits, settings: PairingSettings) -> Floats:
-    """Δ by mobile: its interference over the power that one of its layers is likely to get."""
-    layers = min(limits.layers / len(own.weight), settings.likely_layers)
-    over_power = np.maximum(own.weight.sum() * layers / own.weight, 1)
-    return np.asarray((own.interference + own.error) * over_power)
+    promise = np.where(everyone.weight > 0, everyone.weight * np.log1p(sinrs), -1)
+    return np.sort(np.argsort(-promise, kind="stable")[:most])
 
 
 def pair(
@@ -48,27 +148,11 @@ def pair(
     mobiles = _shortlist(rows, everyone, settings.most_candidates)
     if not len(mobiles):
         return np.full((subbands, 1), -1)
-    own = Candidates._make(part[mobiles] for part in everyone)
-    ridge = _regularisers(own, limits, settings)
-    columns = (modes * mobiles[:, None] + np.arange(modes)).ravel()
-    channel = rows.reshape(subbands, -1, ports).take(columns, 1)
-    gram = steer(channel) @ channel.conj().swapaxes(1, 2)
-
-    stride = math.ceil(subbands / settings.rank_subbands)
-    few = np.arange(frame % stride, subbands, stride)
-    every_mode, singly = np.full(len(mobiles), modes), np.ones(len(mobiles), np.int64)
-    tried = search(gram, ridge, every_mode, singly, own, limits, few, 0 * prbs)
-    votes = np.bincount(tried[tried >= 0], minlength=len(columns)).reshape(-1, modes)
-    is_kept = votes >= settings.rank_vote * np.maximum(votes[:, :1], 1)
-    is_kept[:, 0] = True
-
-    ranks, kept = is_kept.sum(1), np.flatnonzero(is_kept)
-    order = (np.arange(subbands) + frame) % subbands
-    chosen = search(gram.take(kept, 1).take(kept, 2), ridge, ranks, ranks, own, limits, order, prbs)
-    most_layers = max((chosen >= 0).sum(1).max(), 1)
-    return np.append(columns[kept], -1)[chosen[:, :most_layers]]
-
-
-def load_pairing() -> None:
-    rows, one = np.ones((1, 1, 1, 1), np.complex64), Candidates._make(np.ones((5, 1)))
-    pair(rows, np.asarray, one, Limits(1, 1, 1.0), np.ones(1, np.int64), 0, PairingSettings())
+    channel = rows.take(mobiles, 1).reshape(subbands, -1, ports)
+    steered = np.ascontiguousarray(steer(channel), np.complex64).reshape(channel.shape)
+    likely_layers = float(min(limits.layers / len(mobiles), settings.likely_layers))
+    tuned = math.ceil(subbands / settings.rank_subbands), likely_layers, float(settings.rank_vote)
+    s, m = _room(len(mobiles), modes, ports, limits.layers)
+    table, chosen = np.array(everyone, float), np.full((subbands, limits.layers), -1)
+    _two_passes(s, m, steered, channel, table, mobiles, limits, prbs, frame, tuned, chosen)
+    return chosen[:, : max(np.count_nonzero(chosen.max(0) >= 0), 1)].copy()

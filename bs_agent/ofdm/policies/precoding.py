@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pco_core.kernel import Complex64s, Complexes, Flags, Floats, Ints
+from pco_core.kernel import Complex64s, Flags, Float32s, Floats, Ints, vectorised
+from pco_core.ofdm.matrices import inverses, times
 
 
 class Layers(NamedTuple):
@@ -27,13 +28,11 @@ class Layers(NamedTuple):
     error: Floats
 
 
-def _inverse_gram(layers: Layers, steered: Complex64s, powers: Floats) -> Complexes:
+def _inverse_gram(layers: Layers, steered: Complex64s, powers: Floats) -> Complex64s:
     """(G·B⁻¹·Gᴴ + 1/a)⁻¹. Over μ, a layer's w·s/(1 + s) is about its share of the power."""
     prices = np.maximum(powers, 1e-9) / (layers.interference + layers.error * (1 - powers))
-    ridge = (1 + (prices * layers.error).sum(1, keepdims=True)) / prices
-    gram = (steered @ layers.rows.conj().swapaxes(1, 2)).astype(complex)
-    np.einsum("fss->fs", gram)[...] += ridge
-    return np.asarray(np.linalg.inv(gram), complex)
+    ridges = (1 + np.vecdot(prices, layers.error)[:, None]) / prices
+    return inverses(times(steered, layers.rows, of_adjoint=True), np.ones(len(ridges)), ridges)
 
 
 def unit_beams(layers: Layers, steered: Complex64s, powers: Floats) -> Complex64s:
@@ -41,34 +40,69 @@ def unit_beams(layers: Layers, steered: Complex64s, powers: Floats) -> Complex64
 
     The identity (B + Gᴴ·a·G)⁻¹·Gᴴ ∝ B⁻¹·Gᴴ·(G·B⁻¹·Gᴴ + 1/a)⁻¹ leaves a small matrix to invert.
     """
-    mixing = _inverse_gram(layers, steered, powers)
-    mixing /= np.einsum("fss->fs", mixing).real[..., None]  # Keeps it within single precision.
-    return normalised((mixing.astype(np.complex64) @ steered).conj())
+    return beams_along(times(_inverse_gram(layers, steered, powers), steered))
 
 
 def around(layers: Layers, powers: Floats, steered: Complex64s, others: Complex64s) -> Complex64s:
     """g·A⁻¹ for rows that are not among the layers, from their g·B⁻¹."""
-    mixing = (others @ layers.rows.conj().swapaxes(1, 2)) @ _inverse_gram(layers, steered, powers)
-    return np.asarray(others - mixing.astype(np.complex64) @ steered)
+    overlap = times(others, layers.rows, of_adjoint=True)
+    return others - times(times(overlap, _inverse_gram(layers, steered, powers)), steered)
 
 
 def beam_powers(beams: Complex64s) -> Floats:
     return np.asarray(np.vecdot(beams, beams).real, float)
 
 
-def normalised(beams: Complex64s) -> Complex64s:
-    return scaled(beams, 1 / np.maximum(beam_powers(beams), 1e-30))
+@vectorised
+def _conjugate_to_unit(rows: Float32s) -> None:
+    for row in rows:
+        power = 1e-300
+        for k in range(len(row)):
+            power += np.float64(row[k]) ** 2
+        scale = power**-0.5
+        for k in range(len(row)):
+            row[k] *= -scale if k % 2 else scale
+
+
+def beams_along(rows: Complex64s) -> Complex64s:
+    """gᴴ/|g| for each row g."""
+    beams = np.array(rows, np.complex64, order="C")
+    _conjugate_to_unit(beams.reshape(-1, beams.shape[-1]).view(np.float32))
+    return beams
 
 
 def scaled(beams: Complex64s, power_factors: Floats) -> Complex64s:
-    return np.asarray(beams * np.sqrt(power_factors).astype(np.float32)[..., None])
+    amplitudes = np.sqrt(power_factors).astype(np.float32)[..., None]
+    return np.asarray((beams.view(np.float32) * amplitudes).view(np.complex64))
+
+
+@vectorised
+def _predict(
+    arriving: Complex64s,
+    powers: Floats,
+    mobile: Ints,
+    error: Floats,
+    signal: Floats,
+    interference: Floats,
+) -> None:
+    subbands, layers, _ = arriving.shape
+    for f in range(subbands):
+        for own in range(layers):
+            for other in range(layers):
+                power = np.float64(arriving[f, own, other].real) ** 2
+                power += np.float64(arriving[f, own, other].imag) ** 2
+                if other == own:
+                    signal[f, own] = power
+                # A mobile's receiver parts its own layers, however they were spoilt on the way.
+                elif mobile[f, other] != mobile[f, own]:
+                    interference[f, own] += power + error[f, own] * powers[f, other]
 
 
 def predicted(layers: Layers, beams: Complex64s) -> tuple[Floats, Floats]:
     """[subband, layer]: each layer's signal, and all its interference with the noise."""
-    arriving = abs(layers.rows @ beams.swapaxes(1, 2)).astype(float) ** 2
-    signal = np.einsum("fss->fs", arriving)
-    # A mobile's receiver parts its own layers, however they were spoilt on the way.
-    others = layers.mobile[:, :, None] != layers.mobile[:, None]
-    leaked = (others * (arriving + layers.error[..., None] * beam_powers(beams)[:, None])).sum(2)
-    return signal, layers.interference + leaked
+    if beams.shape != layers.rows.shape:
+        raise ValueError(f"the beams have the shape {beams.shape}, and need {layers.rows.shape}")
+    arriving = times(layers.rows, beams.conj(), of_adjoint=True)
+    signal, interference = np.empty(layers.used.shape), layers.interference.astype(float)
+    _predict(arriving, beam_powers(beams), layers.mobile, layers.error, signal, interference)
+    return signal, interference

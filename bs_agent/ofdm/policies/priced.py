@@ -88,8 +88,7 @@ class Priced(Listening):
         """The blocks that could be shared, as they would be without help."""
         signals, interference = precoding.predicted(layers, beams)
         rates = self.link.rates(layers, signals / interference)
-        signals = self.link.mean_by_mobile(layers, signals)
-        shares = self.link.mean_by_mobile(layers, precoding.beam_powers(beams))
+        _, signals, shares = self.link.means(layers, signals, precoding.beam_powers(beams))
         new_bits = np.minimum(view.elements * rates.prbs * rates.efficiency, view.queue_bits)
         bits = np.where(view.resend_bits, view.resend_bits, new_bits).astype(int)
         can_gain = rates.efficiency < self.station.schemes[-1].efficiency
@@ -138,12 +137,13 @@ class Priced(Listening):
             spared.blind[:, asked.mobile] = 0
             self.spare(view, spared, power_price)
 
-        rows = self.inbox.rows(view.heard, np.unique(asked.mobile))[:, asked.mobile, asked.mode]
+        rows = self.inbox.rows(view.heard, asked.mobile[asked.mode == 0])
+        rows = rows[asked.mobile, :, asked.mode].swapaxes(0, 1).copy()
         steered = self.steered(rows)
         if self._layers:
             layers, powers = self._layers
             steered = precoding.around(layers, powers, self.steered(layers.rows), steered)
-        beams = precoding.normalised(steered.conj())
+        beams = precoding.beams_along(steered)
         costs = power_price + helping.harm_to_others(self._leaks, spared, asked, beams)
         beams = precoding.scaled(beams, helping.powers(asked, view.heard, rows, beams, costs))
         return helping.by_block(blocks, usable, beams)

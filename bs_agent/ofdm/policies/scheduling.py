@@ -16,6 +16,7 @@ class Scheduler(Part):
 
     def __init__(self, station: Station) -> None:
         self._station = station
+        self._has_deadlines = bool(np.isfinite(station.deadline_frames).any())
         self.mean_bits = np.ones(len(station.mobiles))
         """Granted in a slot, lately. Only the slots in which a mobile could be granted count."""
         self.ready_slots = np.zeros(len(station.mobiles))
@@ -43,11 +44,11 @@ class Scheduler(Part):
     def weights(self, view: View, alone_bits: Floats) -> Floats:
         """`alone_bits` is what each mobile would get with the cell to itself."""
         settings = self._station.settings.scheduling
-        if not self.ready_slots.all():
+        if np.count_nonzero(self.ready_slots) < len(alone_bits):
             first_bits = 1 + settings.first_share * alone_bits
             np.copyto(self.mean_bits, first_bits, where=self.ready_slots == 0)
         weights = self._fair_weights(view, alone_bits) * view.ready
-        if np.isfinite(self._station.deadline_frames).any():
+        if self._has_deadlines:
             weights *= self._urgency(view)
         weights[view.resend_bits > 0] *= settings.resend_urgency
         return weights
