@@ -93,7 +93,7 @@ class InputReader:
         self._packets = cache(packet_trace.read_packet_trace)
         self._capacity = cache(capacity_trace.read_capacity_trace)
 
-    def check(self, scenario: Scenario, policies: Mapping[int, PolicyCode] | None = None) -> Inputs:
+    def read(self, scenario: Scenario, policies: Mapping[int, PolicyCode] | None = None) -> Inputs:
         """`policies` stand in for the plug-ins that the scenario names."""
         inputs = Inputs(scenario)
         if scenario.control.plugged_in:
@@ -103,6 +103,11 @@ class InputReader:
         scenario.radio.entry.load("inputs")(inputs, self._radio_files)
         self._add_traffic(inputs)
         self.add_capacities(inputs)
+        return inputs
+
+    def check(self, scenario: Scenario, policies: Mapping[int, PolicyCode] | None = None) -> Inputs:
+        """With a word for each key that has no effect, which takes far longer than reading."""
+        inputs = self.read(scenario, policies)
         idle = idle_key_warnings(scenario, inputs.overruled_keys)
         idle += unlinked_outage_warnings(scenario, inputs.attachments.geometry)
         idle += power_warnings(scenario)

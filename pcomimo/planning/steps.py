@@ -91,10 +91,9 @@ class Runs:
     def of(self, keys: Keys, seeds: int | None = None, fresh: bool = False) -> list[Run]:
         """`fresh` drops are those on which nothing was chosen, however many seeds a plan has."""
         first = self.scenario.seed + MOST_SEEDS * fresh
-        return [
-            Run(self._reader.check(self._scenario(keys | {"seed": seed})))
-            for seed in range(first, first + (seeds or self._seeds))
-        ]
+        scenario = self._scenario(keys)
+        drops = range(first, first + (seeds or self._seeds))
+        return [Run(self._reader.read(scenario.model_copy(update={"seed": k}))) for k in drops]
 
     @property
     def can_scale_load(self) -> bool:
