@@ -34,10 +34,8 @@ class BaseStation:
     def __init__(self, settings: StationSlice, trace: PacketTrace | None = None) -> None:
         self._settings = settings
         self._cell, self.policy = settings.cell, POLICIES[settings.policy]
-        self.state, self.policy_state = (
-            np.zeros(1, STATION),
-            np.zeros(1, member(self.policy, "STATE")),
-        )
+        self.state = np.zeros(1, STATION)
+        self.policy_state = np.zeros(1, member(self.policy, "STATE"))
         self.coverage, self.log = new_coverage(settings)
         self.shares, self.beamformer, self.transmitter = new_arrays(settings)
         self._mobiles = settings.network.neighbourhoods.mobiles(settings.cell)

@@ -105,21 +105,17 @@ class MessageBuffers:
         self._weights = byte_view(transmitter.weights[: len(near)])
         self._weights_of = [[byte_view(slot) for slot in row] for row in transmitter.weights]
         self._powers_of = [byte_view(row) for row in transmitter.powers]
-        self._common_streams, self._power_bytes = (
-            transmitter.common_streams.data,
-            transmitter.powers.itemsize,
-        )
+        self._common_streams = transmitter.common_streams.data
+        self._power_bytes = transmitter.powers.itemsize
 
     def put_csit(self, csit: bytes) -> None:
         self._estimates[:] = csit
 
     def own_share(self, frame: int, cell: int, power_price: float) -> StateShare:
         peer_index = self._own_index
-        csit, bid, mobiles = (
-            self._csit_of[peer_index],
-            self._bids_of[peer_index],
-            self._mobiles_of[peer_index],
-        )
+        csit = self._csit_of[peer_index]
+        bid = self._bids_of[peer_index]
+        mobiles = self._mobiles_of[peer_index]
         return StateShare(
             frame, cell, csit.tobytes(), power_price, bid.tobytes(), mobiles.tobytes()
         )
@@ -141,10 +137,8 @@ class MessageBuffers:
         """Of each beam, a station keeps the part on its own antennas."""
         size = len(self._weights_of[0][0])
         for _, cell, _, beams, powers, _ in blocks:
-            peer_index, starts = (
-                self._peer_indices[cell],
-                range(self._own_index * size, len(beams), len(self._beams[0])),
-            )
+            peer_index = self._peer_indices[cell]
+            starts = range(self._own_index * size, len(beams), len(self._beams[0]))
             for weights, start in zip(self._weights_of[peer_index], starts, strict=False):
                 weights[:] = beams[start : start + size]
             self._powers_of[peer_index][: len(powers)] = powers
@@ -175,10 +169,8 @@ class OverlappingBuffers(MessageBuffers):
 
     def _parts(self, peer_index: int) -> tuple[Any, ...]:
         shares, rows = self._shares, self._shares.rows[peer_index]
-        csit, mobiles = (
-            shares.csit[peer_index, :rows],
-            shares.mobiles[peer_index, : FIRST_ROW + rows],
-        )
+        csit = shares.csit[peer_index, :rows]
+        mobiles = shares.mobiles[peer_index, : FIRST_ROW + rows]
         return (
             csit,
             np.frombuffer(self._bids_of[peer_index]),
@@ -199,10 +191,8 @@ class OverlappingBuffers(MessageBuffers):
                 self._parts(peer_index), (csit, bid, mobiles, prices), strict=True
             ):
                 byte_view(part)[:] = raw
-            self._shares.power_prices[peer_index], self._shares.heard[peer_index] = (
-                power_price,
-                True,
-            )
+            self._shares.power_prices[peer_index] = power_price
+            self._shares.heard[peer_index] = True
 
     def own_block(self, streams: int) -> tuple[bytes, ...]:
         senders = self._beamformer.senders

@@ -87,7 +87,8 @@ class Station(Stateful):
         if not csit.soundings:
             return
         soundings = np.frombuffer(csit.soundings, SOUNDING)
-        mobiles, noise = soundings["mobile"].tolist(), soundings["noise"].astype(float)
+        mobiles = soundings["mobile"].tolist()
+        noise = soundings["noise"].astype(float)
         shape = len(mobiles), self._network.carrier.subbands, self._network.ms_antennas, -1
         estimates = np.frombuffer(csit.estimates, np.complex64).reshape(shape)
         for csi, rows in (
@@ -125,7 +126,9 @@ class Station(Stateful):
         return transmitter.data_share(frame, self._station, self._sent)
 
     def _transmit(self, delivery: DataDelivery) -> Transmission:
-        frame, helped, radiated = delivery.frame, [], None
+        frame = delivery.frame
+        helped = []
+        radiated = None
         sounding = self._contexts.due_to_sound(frame).astype(MOBILE).tobytes()
         if delivery.blocks and hasattr(self.plug_in, "assist"):
             subbands = self._network.carrier.subbands

@@ -72,7 +72,8 @@ class Contexts(Part):
         self._network = network
         self._flows = queues.flows
         self._has_deadline = bool(np.isfinite(station.deadline_frames).any())
-        settings, count = station.settings.csi, len(station.mobiles)
+        settings = station.settings.csi
+        count = len(station.mobiles)
         period = max(network.csi_period_frames, len(network.carrier.tdd))
         self._csi_life_frames = network.csi_delay_frames + settings.life_periods * period
         self.ids = np.array(station.mobiles, np.int64)
@@ -93,7 +94,8 @@ class Contexts(Part):
         return waited
 
     def view(self, frame: int, heard: Heard) -> View:
-        harq, elements = self.harq, self._network.carrier.elements(frame)
+        harq = self.harq
+        elements = self._network.carrier.elements(frame)
         unsent_bits = self.queue_bits - harq.held_bits
         ready = (harq.resend_bits > 0) | ((unsent_bits > 0) & harq.has_room)
         ready &= self.csi.view.frame >= frame - self._csi_life_frames

@@ -88,7 +88,8 @@ class OwnCsi(Part):
         stacked = rows.reshape(-1, ports)
         sample = stacked.conj().T @ stacked / subbands - noise * np.eye(ports, dtype=np.float32)
         self.samples[mobile] += 1
-        count, step = int(self.samples[mobile]), self._settings.covariance_step
+        count = int(self.samples[mobile])
+        step = self._settings.covariance_step
         self.covariance[mobile] += max(1 / count, step) * (sample - self.covariance[mobile])
         powers, vectors = (part[..., ::-1] for part in np.linalg.eigh(self.covariance[mobile]))
         # Noise alone spreads the eigenvalues this far, by the law of Marchenko and Pastur.

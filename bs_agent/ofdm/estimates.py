@@ -17,7 +17,8 @@ def _replace(latest: Complex64s, links: Ints, sounded: Complex64s, means: Floats
     """By link, `means` gets the new estimate's mean power, and |mean of old* · new|²."""
     for index in range(len(links)):
         old, new = latest[links[index]].reshape(-1), sounded[index].reshape(-1)
-        power, product = np.float32(0), np.complex64(0)
+        power = np.float32(0)
+        product = np.complex64(0)
         for k in range(len(new)):
             power += new[k].real ** 2 + new[k].imag ** 2
             product += old[k].conjugate() * new[k]

@@ -27,7 +27,8 @@ def _beams_fault(grant: Grant, station: Station) -> str:
 
 
 def _helpers_fault(grant: Grant, station: Station, late_cells: set[int]) -> str:
-    helpers, possible = list(grant.helpers), station.helper_cells[grant.mobile]
+    helpers = list(grant.helpers)
+    possible = station.helper_cells[grant.mobile]
     if helpers and not (set(helpers) <= set(possible) and len(set(helpers)) == len(helpers)):
         return f"its helpers are {helpers}, and must be some of {list(possible)}"
     if late := late_cells.intersection(helpers):
@@ -38,7 +39,8 @@ def _helpers_fault(grant: Grant, station: Station, late_cells: set[int]) -> str:
 
 
 def _mobile_fault(grant: Grant, station: Station, view: View, taken: set[int]) -> str:
-    mobile, highest = grant.mobile, len(station.schemes) - 1
+    mobile = grant.mobile
+    highest = len(station.schemes) - 1
     if not (isinstance(mobile, _WHOLE) and 0 <= mobile < len(station.mobiles)):
         return f"the mobile must be from 0 to {len(station.mobiles) - 1}"
     if mobile in taken:
@@ -64,7 +66,8 @@ def checked_grants(answer: Any, station: Station, view: View, late_cells: set[in
     """`late_cells` are the neighbours that a block cannot reach within its slot."""
     if not isinstance(answer, Sequence):
         raise BadAnswer(f"decide must return a list of Grant, and gave a {type(answer).__name__}")
-    grants, taken = [], set[int]()
+    grants = []
+    taken = set[int]()
     for index, given in enumerate(answer):
         grant = _with_arrays(given, index)
         fault = _mobile_fault(grant, station, view, taken) or _beams_fault(grant, station)
@@ -118,7 +121,8 @@ def checked_help(
     for block, own in zip(blocks, answer, strict=True):
         if own is None:
             continue
-        beams, shape = array_of(own, "iufc"), (len(block.subbands), block.layers, station.ports)
+        beams = array_of(own, "iufc")
+        shape = (len(block.subbands), block.layers, station.ports)
         if beams is None or beams.shape != shape or not np.isfinite(beams).all():
             wanted = f"finite beams for cell {block.cell}'s block"
             raise BadAnswer.of_shape("assist", own, wanted, shape)

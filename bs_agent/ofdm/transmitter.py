@@ -41,7 +41,9 @@ def filled(grants: Sequence[Grant], station: Station, view: View, harq: Harq) ->
     prbs, unsent_bits = station.carrier.prbs.tolist(), view.queue_bits.tolist()
     sent = []
     for grant in grants:
-        mobile, subbands, mcs = grant.mobile, grant.subbands.tolist(), int(grant.mcs)
+        mobile = grant.mobile
+        subbands = grant.subbands.tolist()
+        mcs = int(grant.mcs)
         blocks = sum(map(prbs.__getitem__, subbands))
         size_bits = _block_bits(station.schemes[mcs], blocks, grant.beams.shape[1], view.elements)
         block = harq.send(view.frame, mobile, mcs, size_bits, unsent_bits[mobile])
@@ -113,7 +115,8 @@ def _add_up(table: Records, own_grants: int, beams: Float32s, sums: Floats) -> N
 
 def radiated(station: Station, sent: Sequence[Sent], helped: Sequence[Help]) -> Radiated:
     """Help gets no subband more than its share of the power, and nothing passes the peak."""
-    grants, subbands = [grant for grant, _ in sent], station.carrier.subbands
+    grants = [grant for grant, _ in sent]
+    subbands = station.carrier.subbands
     table = _grant_table(station, sent, helped)
     parts = [grant.beams for grant in grants] + [beams for _, beams in helped]
     beams = np.concatenate(parts, None).reshape(-1, station.ports)

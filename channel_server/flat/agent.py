@@ -84,11 +84,9 @@ class Channel:
 
     def handle(self, message: Transmission) -> Sequence[Reception]:
         (weights, powers, mobiles), cell = self._inputs, message.cell
-        weights[cell][:], powers[cell][:], mobiles[cell] = (
-            message.weights,
-            message.powers,
-            message.mobile,
-        )
+        weights[cell][:] = message.weights
+        powers[cell][:] = message.powers
+        mobiles[cell] = message.mobile
         self._transmissions[cell] = message
         self._waiting -= 1
         if self._waiting:

@@ -27,7 +27,8 @@ from pco_core.randomness import generator, uniform_draws
 from pco_core.units import ratio
 
 _NOISE_STREAM, _PHASE_STREAM = range(2)
-_NOISE_POOL, _NOISE_SAMPLES = 2**18, 256
+_NOISE_POOL = 2**18
+_NOISE_SAMPLES = 256
 _PHASE_HOLD_MS = 50
 _OWN_LINK = np.zeros(1, np.int64)
 
@@ -39,7 +40,8 @@ def _add_noise(
     """The station measures each one's noise on the next entries of the pool, which are empty."""
     for index in range(len(starts)):
         parts, noise = estimates[index].view(np.float32), pool[starts[index] :].view(np.float32)
-        amplitude, measured = np.float32(powers[index] ** 0.5), 0.0
+        amplitude = np.float32(powers[index] ** 0.5)
+        measured = 0.0
         for k in range(len(parts)):
             parts[k] += amplitude * noise[k]
         for k in range(len(parts), len(parts) + 2 * _NOISE_SAMPLES):
@@ -76,7 +78,8 @@ class Channel:
 
     def load_kernels(self) -> None:
         grant = np.ones(1, GRANT)
-        grant["mobile"], beam = 0, np.zeros(self._network.ports[0].size, np.complex64)
+        grant["mobile"] = 0
+        beam = np.zeros(self._network.ports[0].size, np.complex64)
         sent = [Transmission(0, k, b"", b"", b"") for k in range(self._network.cells)]
         sent[0] = Transmission(0, 0, grant.tobytes(), beam.tobytes(), b"")
         self._receive(grant, air_of(self._settings, sent, self._phases))
@@ -123,11 +126,13 @@ class Channel:
 
     def _receive(self, grants: Records, air: Air) -> tuple[bytes, bytes]:
         """The `signals` and `interference` of a `Reception`."""
-        granted, rx = subband_flags(grants, self._network.carrier.subbands), len(air.channel)
+        granted = subband_flags(grants, self._network.carrier.subbands)
+        rx = len(air.channel)
         signals, interference = np.zeros((2, np.count_nonzero(granted), rx, rx), np.complex64)
         row = 0
         for mobile, subbands in zip(grants["mobile"].tolist(), granted, strict=True):
-            fading, cells = self._fading(mobile).around(self.frame), self._settings.near[mobile]
+            fading = self._fading(mobile).around(self.frame)
+            cells = self._settings.near[mobile]
             row += receive(air, fading, mobile, cells, subbands, signals[row:], interference[row:])
         return signals.tobytes(), interference.tobytes()
 
@@ -146,7 +151,8 @@ class Channel:
         self._sent.append(message)
         if len(self._sent) < self._network.cells:
             return ()
-        sent, self._sent = sorted(self._sent, key=lambda own: own.cell), []
+        sent = sorted(self._sent, key=lambda own: own.cell)
+        self._sent = []
         air = cache(partial(air_of, self._settings, sent, self._phases))
         receptions = [self._reception(sent[cell], air) for cell in self._cells]
         sounding = np.frombuffer(b"".join(own.sounding for own in sent), MOBILE).tolist()
@@ -159,7 +165,8 @@ class Channel:
         return receptions
 
     def report(self) -> dict[str, Any]:
-        recent, self._recent = self._recent, dict.fromkeys(self._recent, 0)
+        recent = self._recent
+        self._recent = dict.fromkeys(self._recent, 0)
         return {
             name: ratio(recent[name], recent["frames"]) for name in ("cells_on_air", "soundings")
         }
@@ -175,5 +182,6 @@ class Channel:
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
-        self.frame, self._recent = snapshot["frame"], dict(snapshot["recent"])
+        self.frame = snapshot["frame"]
+        self._recent = dict(snapshot["recent"])
         self._soundings = [*map(list, snapshot["soundings"])]

@@ -165,12 +165,14 @@ class Clusters:
 
     @cached_property
     def aod_deg(self) -> Floats:
-        spread, width = self._spread(ASD, self._table.asd), self._table.cluster_asd_deg
+        spread = self._spread(ASD, self._table.asd)
+        width = self._table.cluster_asd_deg
         return self._azimuths("aod", spread, self.direct_aod_deg, width)
 
     @cached_property
     def aoa_deg(self) -> Floats:
-        spread, width = self._spread(ASA, self._table.asa), self._table.cluster_asa_deg
+        spread = self._spread(ASA, self._table.asa)
+        width = self._table.cluster_asa_deg
         return self._azimuths("aoa", spread, self.direct_aod_deg + 180, width)
 
     @cached_property
@@ -184,7 +186,8 @@ class Clusters:
     @cached_property
     def zoa_deg(self) -> Floats:
         centre = np.where(self._indoors, 90, 180 - self.direct_zod_deg)
-        spread, width = self._spread(ZSA, self._table.zsa), self._table.cluster_zsa_deg
+        spread = self._spread(ZSA, self._table.zsa)
+        width = self._table.cluster_zsa_deg
         return self._zeniths("zoa", spread, centre, width)
 
     @property

@@ -121,13 +121,15 @@ class ClusteredLinks:
         return _Link(near, far, self.doppler_hz[mobile] * toward, taps.delay_s)
 
     def paths(self, mobile: int, cells: Ints) -> Paths:
-        wavelength_m, links = _LIGHT_M_PER_S / (1e9 * self.carrier_ghz), {}
+        wavelength_m = _LIGHT_M_PER_S / (1e9 * self.carrier_ghz)
+        links = {}
         sight = self.sight.at((mobile, self.sites[cells]))
         for chosen, clusters in by_condition(self.environment, self.carrier_ghz, sight):
             for link, index in enumerate(np.flatnonzero(chosen).tolist()):
                 links[index] = self._link(mobile, cells[index], _taps(clusters, link, wavelength_m))
         taps = np.array([len(links[index].delay_s) for index in range(len(cells))])
-        shape, rx = (len(cells), taps.max()), self.mobile_array.size
+        shape = (len(cells), taps.max())
+        rx = self.mobile_array.size
         polarisations, places = self._widest
         near = np.zeros((len(cells), rx, polarisations, taps.max(), RAYS), np.complex64)
         far = np.zeros((*shape, RAYS, places), np.complex64)

@@ -87,11 +87,13 @@ def air_of(
 def _arrive(air: Air, fading: Instants, cells: Ints, subband: int) -> int:
     """Fill `air.arrivals` with H·w for each beam of these cells. Return how many there are."""
     earlier, later, share = fading
-    count, channel = 0, air.channel.reshape(-1).view(np.float32)
+    count = 0
+    channel = air.channel.reshape(-1).view(np.float32)
     for link in range(len(cells)):
         place = cells[link] * len(earlier) + subband
         first, end = air.starts[place], air.starts[place + 1]
-        before, after = earlier[subband, link], later[subband, link]
+        before = earlier[subband, link]
+        after = later[subband, link]
         for k in range(len(channel) if end > first else 0):
             channel[k] = before[k] + np.float32(share) * (after[k] - before[k])
         arrivals = air.arrivals[:, count : count + end - first]

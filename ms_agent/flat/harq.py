@@ -5,12 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ms_agent.error_curves import (
-    SOFT_BUFFER,
-    decoding_tables,
-    error_probability,
-    information_at,
-)
+from ms_agent.error_curves import SOFT_BUFFER, decoding_tables, error_probability, information_at
 from pco_core.flat.slices import MobileSlice
 from pco_core.kernel import Floats, Records, kernel
 from pco_core.nr import ATTEMPT, MCS, PROCESS, code_blocks

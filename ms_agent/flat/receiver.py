@@ -27,12 +27,7 @@ from pco_core.kernel import (
 from pco_core.limits import MAX_MS_ANTENNAS
 from pco_core.protocol import COMMON, PRIVATE
 
-TOTALS = record_type(
-    blocks=("i8", 2),
-    acknowledged=("i8", 2),
-    near=("i8", 2),
-    capacity=("f8", 2),
-)
+TOTALS = record_type(blocks=("i8", 2), acknowledged=("i8", 2), near=("i8", 2), capacity=("f8", 2))
 MOBILE = record_type(
     split_is_signalled="?",
     mmse="?",

@@ -77,7 +77,8 @@ class Mobiles:
         return decoded.tobytes()
 
     def _measure(self, reception: Reception) -> None:
-        network, mobiles = self._network, np.frombuffer(reception.measuring, MOBILE).astype(int)
+        network = self._network
+        mobiles = np.frombuffer(reception.measuring, MOBILE).astype(int)
         shape = len(mobiles), network.carrier.subbands, network.ms_antennas, -1
         pilots = np.frombuffer(reception.pilots, np.complex64).reshape(shape)
         reports = type_ii_reports(mobiles, pilots, network.ports[reception.cell])
@@ -92,7 +93,8 @@ class Mobiles:
         return [Feedback(reception.frame, reception.cell, flags, *uplink)]
 
     def report(self) -> dict[str, Any]:
-        recent, self._recent = self._recent, dict.fromkeys(self._recent, 0)
+        recent = self._recent
+        self._recent = dict.fromkeys(self._recent, 0)
         mean_sinr_db = ratio(recent["sinr_db"], recent["blocks"])
         return {
             "blocks": recent["blocks"],

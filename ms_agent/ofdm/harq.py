@@ -53,7 +53,8 @@ def decode(
     row = 0
     for index in range(len(grants)):
         grant = grants[index]
-        soft, scheme = _soft_buffer(decoder, frame, grant), decoder.schemes[grant.mcs]
+        soft = _soft_buffer(decoder, frame, grant)
+        scheme = decoder.schemes[grant.mcs]
         nats, symbols = 0.0, 0
         for subband in range(len(elements)):
             for layer in range(grant.layers if granted[index, subband] else 0):

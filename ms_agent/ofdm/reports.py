@@ -16,7 +16,8 @@ def type_ii_reports(mobiles: Ints, channels: Complex64s, ports: Grid) -> NDArray
     """`channels` is [mobile, subband, rx, port]."""
     count, subbands, rx, _ = channels.shape
     reports = np.zeros(count, codebook.report_type(ports, subbands))
-    grid, rows = codebook.dft_beams(ports), channels.reshape(count, -1, ports.places)
+    grid = codebook.dft_beams(ports)
+    rows = channels.reshape(count, -1, ports.places)
     # The rotation, and the four beams in it, that hold most power over the whole band.
     covariance = rows.swapaxes(1, 2) @ rows.conj()
     powers = ((grid.conj() @ covariance[:, None]) * grid).sum(3).real

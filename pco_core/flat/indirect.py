@@ -32,10 +32,8 @@ def _call_kernel(_: Any, address: Any, arguments: Any, like: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         convention, kinds = context.call_conv, tuple(arguments)
         pointer = convention.get_function_type(like, kinds).as_pointer()
-        callee, given = (
-            builder.inttoptr(values[0], pointer),
-            cgutils.unpack_tuple(builder, values[1]),
-        )
+        callee = builder.inttoptr(values[0], pointer)
+        given = cgutils.unpack_tuple(builder, values[1])
         status, result = convention.call_function(builder, callee, like, kinds, given)
         with cgutils.if_unlikely(builder, status.is_error):
             convention.return_status_propagate(builder, status)

@@ -127,12 +127,7 @@ def eigenmodes(rows: Complexes, nulls: int, own: int, wanted: int, width: int) -
 
 @inlined
 def _zero_force(
-    split: Ints,
-    cell: int,
-    slot: int,
-    arrivals: Complexes,
-    rows: Complexes,
-    width: int,
+    split: Ints, cell: int, slot: int, arrivals: Complexes, rows: Complexes, width: int
 ) -> float:
     count = 0
     floor = 0.0

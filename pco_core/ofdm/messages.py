@@ -130,7 +130,8 @@ def beam_places(grants: Records, subbands: int) -> tuple[Ints, Ints, Ints]:
 
 def pieces(table: Records, joined: bytes) -> list[bytes]:
     """The bids of some addresses, or the notes of some blocks."""
-    parts, start = [], 0
+    parts = []
+    start = 0
     for size in table["size"].tolist():
         parts.append(joined[start : start + size])
         start += size

@@ -37,7 +37,8 @@ LONGEST_NOTE_BYTES = 2**16 - 1
 
 
 def _bid_parcels(share: StateShare, codec: MessageCodec) -> Iterator[Parcel]:
-    addresses, width = np.frombuffer(share.addresses, ADDRESS), ADDRESS.itemsize
+    addresses = np.frombuffer(share.addresses, ADDRESS)
+    width = ADDRESS.itemsize
     cells = addresses["cell"].tolist()
     for row, bid in enumerate(pieces(addresses, share.bids)):
         address = share.addresses[width * row : width * (row + 1)]
@@ -48,7 +49,8 @@ def _bid_parcels(share: StateShare, codec: MessageCodec) -> Iterator[Parcel]:
 
 def _block_parcels(share: DataShare, codec: MessageCodec) -> Iterator[Parcel]:
     blocks = np.frombuffer(share.blocks, SHARED_BLOCK)
-    notes, helpers = pieces(blocks, share.notes), blocks["cell"].tolist()
+    notes = pieces(blocks, share.notes)
+    helpers = blocks["cell"].tolist()
     for cell in sorted(set(helpers)):
         rows = [row for row, helper in enumerate(helpers) if helper == cell]
         table = blocks[rows]
@@ -65,7 +67,8 @@ def parcels(share: StateShare | DataShare, network: Network, codec: MessageCodec
 
 
 def largest_message_bytes(network: Network) -> int:
-    sets, ports = network.neighbourhoods, max(grid.size for grid in network.ports)
+    sets = network.neighbourhoods
+    ports = max(grid.size for grid in network.ports)
     arrays = (
         8 * network.carrier.subbands * MAX_LAYERS * (ports + 2 * MAX_LAYERS) * sets.most_listeners
     )
@@ -109,7 +112,8 @@ class _FieldChecks:
         )
 
     def reception(self, m: messages.Reception) -> bool:
-        grants, rx = np.frombuffer(m.grants, GRANT), self._network.ms_antennas
+        grants = np.frombuffer(m.grants, GRANT)
+        rx = self._network.ms_antennas
         known = (grants["layers"] <= rx) & (grants["mcs"] < len(self._network.nr.schemes))
         return (
             len(m.signals) == len(m.interference) == 8 * rx**2 * self._subband_counts(grants).sum()

@@ -81,11 +81,7 @@ def run(
     frames: Frames = None,
     seed: Annotated[int | None, Option(metavar="S", help="Seed of fading and traffic.")] = None,
     policy: Annotated[
-        str | None,
-        Option(
-            metavar="NAME",
-            help=f"{_POLICY_NAMES}, or your own as FILE.py:Class.",
-        ),
+        str | None, Option(metavar="NAME", help=f"{_POLICY_NAMES}, or your own as FILE.py:Class.")
     ] = None,
     settings: Settings = None,
     engine: Annotated[

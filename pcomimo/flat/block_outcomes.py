@@ -65,10 +65,8 @@ class Explainer:
             check_same(self._receive(reception)[0], [feedback])
         bits, sets = getattr(reception, f"{name}_bits"), self.network.neighbourhoods
         everyone = [*sets.clusters[cell], *[_OUTSIDE] * sets.has_outside]
-        rate, capacity = (
-            bits / self.network.bits_per_rate,
-            self._capacity(reception, name, everyone),
-        )
+        rate = bits / self.network.bits_per_rate
+        capacity = self._capacity(reception, name, everyone)
         alone = self._capacity(reception, name, [cell])
         promised = self._capacity(self._as_promised(frame, cell), name, [cell])
         acknowledged = getattr(feedback, f"{name}_ack")

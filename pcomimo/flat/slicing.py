@@ -67,11 +67,9 @@ def _network(scenario: Scenario, common: Common) -> Network:
 
 
 def slice_agents(scenario: Scenario, common: Common) -> dict[str, Slice]:
-    network, channel, cells = (
-        _network(scenario, common),
-        scenario.channel,
-        range(scenario.network.cells),
-    )
+    network = _network(scenario, common)
+    channel = scenario.channel
+    cells = range(scenario.network.cells)
     _check_flight(scenario, network)
     slices: dict[str, Slice] = {}
     for cell in cells:

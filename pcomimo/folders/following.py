@@ -51,11 +51,9 @@ class _Tail:
         self._waiting.clear()
 
     def _take(self, line: bytes) -> None:
-        self._offset, self._number, self._last_line = (
-            self._offset + len(line),
-            self._number + 1,
-            line,
-        )
+        self._offset = self._offset + len(line)
+        self._number = self._number + 1
+        self._last_line = line
         if record := checked_record(self._path, self._number, line):
             self._waiting.append(record)
             self.frame, self.ended = record["frame"], record["event"] in LAST_EVENTS

@@ -43,10 +43,7 @@ class LinkFates:
 
     def __init__(self, backhaul: Backhaul, frame: FrameMessages, checked: bool) -> None:
         links = backhaul.links
-        for share, delivery in (
-            ("StateShare", "StateDelivery"),
-            ("DataShare", "DataDelivery"),
-        ):
+        for share, delivery in (("StateShare", "StateDelivery"), ("DataShare", "DataDelivery")):
             self.room_bits = links["room_bits"].copy()
             if len(shared := backhaul.fabric.site_links["room_bits"]):
                 at_sites = shared[links["sites"], [0, 1]].min(2)

@@ -9,12 +9,7 @@ from typing import Any
 
 from pco_core.errors import InputError
 from pco_core.units import bits_to_mbps
-from pcomimo.display.formatting import (
-    cell_label,
-    flag_words,
-    number,
-    policy_words,
-)
+from pcomimo.display.formatting import cell_label, flag_words, number, policy_words
 from pcomimo.display.html import HEAD, MOST_ROWS, items, picture, service, table, tag
 from pcomimo.folders.folder import SUMMARY_FILE
 from pcomimo.folders.logs import Filter, read_logs

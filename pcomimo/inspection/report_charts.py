@@ -212,10 +212,8 @@ class Painter:
         label, scale = "Power (× noise)", 1.0
         if self._keys["layout"]["model"] != "none":
             # Watts, as a frame without power has no value in dBm.
-            label, scale = (
-                "Power (W)",
-                db_to_linear(self._keys["power"]["budget_dbm"][0] - 30) / budgets[0],
-            )
+            label = "Power (W)"
+            scale = db_to_linear(self._keys["power"]["budget_dbm"][0] - 30) / budgets[0]
         self._by_cell(left, "bs.power", label, scale, [scale * budget for budget in budgets])
         budgets = self._keys["backhaul"]["budget_mbps"]
         self._by_cell(right, "bs.backhaul_mbps", "Common rate (Mbit/s)", limits=budgets)

@@ -59,10 +59,8 @@ def _on_a_map(scenario: Scenario, antennas: Antennas) -> Geometry:
 
 
 def _description(scenario: Scenario, geometry: Geometry) -> str:
-    cells, counts = (
-        scenario.network.cells,
-        np.bincount(geometry.cells, minlength=scenario.network.cells),
-    )
+    cells = scenario.network.cells
+    counts = np.bincount(geometry.cells, minlength=scenario.network.cells)
     spread = f"{counts.min()} to " * bool(counts.min() < counts.max())
     size = f"{counted(cells, 'cell')} and {counted(counts.sum(), 'mobile')}"
     words = f"Layout: {size}, {spread}{counts.max()} a cell."

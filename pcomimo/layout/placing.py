@@ -65,10 +65,8 @@ def with_hotspots(
     ]
     if not ends[-1]:
         return geometry
-    draws, moved = (
-        SightDraws(random, keys, sectors, images_of(keys)),
-        random.permutation(counted)[: ends[-1]],
-    )
+    draws = SightDraws(random, keys, sectors, images_of(keys))
+    moved = random.permutation(counted)[: ends[-1]]
     new = _seen(draws, antennas, sectors, draws.mobiles(np.concatenate(spots_m)))
     for whole, part in zip(
         (dropped.gains_db, *resolved(dropped.mobiles), *(dropped.sight or ())),

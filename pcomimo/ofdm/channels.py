@@ -41,7 +41,8 @@ class Links:
         self.mobiles = [
             {"mobile": k} | row for k, row in enumerate(mobile_rows(scenario, geometry))
         ]
-        self.cells, self.warnings = scenario.network.cells, inputs.warnings
+        self.cells = scenario.network.cells
+        self.warnings = inputs.warnings
         self._links = links_of(scenario, geometry)
         self._network = scenario.network
         kernel_cache.install()
@@ -56,8 +57,10 @@ class Links:
                 raise InputError(
                     mistake(name, index, f"must be a whole number from 0 to {count - 1}")
                 )
-        times_s, hz = _numbers("frames", frames) * self._network.frame_ms / 1e3, _numbers("hz", hz)
-        paths, ports = self._links.paths(mobile, np.array([cell])), self._links.ports_of(cell)
+        times_s = _numbers("frames", frames) * self._network.frame_ms / 1e3
+        hz = _numbers("hz", hz)
+        paths = self._links.paths(mobile, np.array([cell]))
+        ports = self._links.ports_of(cell)
         response = np.empty((len(times_s), len(hz), paths.rx, len(ports)), np.complex64)
         delay_phasors = paths.delay_phasors(hz)
         for first in range(0, len(times_s) if len(hz) else 0, _FRAMES_AT_ONCE):

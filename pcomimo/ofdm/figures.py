@@ -31,7 +31,8 @@ def _fullest_slot(
 
 def network_figures(scenario: Scenario, stations: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     rates_mbps = np.array([m["goodput_mbps"] for own in stations for m in own["mobiles"]], float)
-    efficiencies, figures = rates_mbps / scenario.network.bandwidth_mhz, dict[str, Any]()
+    efficiencies = rates_mbps / scenario.network.bandwidth_mhz
+    figures = dict[str, Any]()
     if np.isfinite(efficiencies).all():
         figures["cell"] = float(efficiencies.sum() / len(stations))
         figures["p5"], figures["geometric_mean"] = edge_and_geometric_mean(efficiencies.tolist())

@@ -17,7 +17,8 @@ _MOST_NAMED = 10
 
 def _read_paths(inputs: Inputs, geometry: Geometry) -> None:
     channel = inputs.scenario.channel
-    file, name = read_paths(channel.path), Path(str(channel.path)).name
+    file = read_paths(channel.path)
+    name = Path(str(channel.path)).name
     inputs.attach({"channel_sha256": file.sha256})
     mobiles, cells, paths, rx, ports = file.a.shape
     heard: Any = file.a.any((2, 3, 4))

@@ -50,7 +50,8 @@ def is_idle(message: Message, field: str, network: Network) -> bool:
 def radiated(frame: FrameMessages, network: Network, cell: int) -> tuple[float, set[int]]:
     """A station's power, and the cells whose blocks it sends."""
     sent = frame.of("Transmission")[cell]
-    grants, carrier = array_in(sent, "grants", network), network.carrier
+    grants = array_in(sent, "grants", network)
+    carrier = network.carrier
     powers = (abs(array_in(sent, "beams", network)).astype(float) ** 2).sum(1)
     share = powers @ carrier.shares[beam_places(grants, carrier.subbands)[1]]
     return float(share * network.powers[cell]), set(
@@ -72,8 +73,10 @@ class Explainer:
         self._mobiles: Any = cache(lambda cell: job.build(agent_name("ms", cell)))
 
     def _on_the_air(self, frame: FrameMessages, cell: int) -> Iterator[Outcome]:
-        network, reception = self._network, frame.of("Reception")[cell]
-        grants, decoded = array_in(reception, "grants", network), frame.of("Feedback")[cell].decoded
+        network = self._network
+        reception = frame.of("Reception")[cell]
+        grants = array_in(reception, "grants", network)
+        decoded = frame.of("Feedback")[cell].decoded
         counts = subband_flags(grants, network.carrier.subbands).sum(1).tolist()
         for grant, success, subbands, sinr_db in zip(
             grants, decoded, counts, self._mobiles(cell).decoded(reception)[1].tolist(), strict=True

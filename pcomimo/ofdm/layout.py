@@ -27,7 +27,8 @@ _LINKS_AT_ONCE = 1024
 
 
 def _panels(scenario: Scenario, sectors: Sectors) -> tuple[Panel, ...]:
-    keys, tilts_deg = scenario.antennas, resolved(scenario.layout.tilt_deg)
+    keys = scenario.antennas
+    tilts_deg = resolved(scenario.layout.tilt_deg)
     across, up = keys.bs_spacing
     return tuple(
         Panel(
@@ -44,7 +45,8 @@ class Antennas:
         self._scenario = scenario
 
     def gains_db(self, sectors: Sectors, sight: Sight) -> Floats:
-        keys, mobile = self._scenario.layout, Grid.of(self._scenario.antennas.ms)
+        keys = self._scenario.layout
+        mobile = Grid.of(self._scenario.antennas.ms)
         panels = _panels(self._scenario, sectors)
         gains = np.zeros((len(sight.clear), len(panels)))
         for site in range(sight.clear.shape[1]):
@@ -82,12 +84,15 @@ def file_gains_db(scenario: Scenario) -> Floats:
 
 def mobile_figures(scenario: Scenario, geometry: Geometry) -> dict[str, Any]:
     """The spreads of each serving link. Traced paths have no angles."""
-    count, keys = len(geometry.cells), scenario.layout
+    count = len(geometry.cells)
+    keys = scenario.layout
     figures = {name: np.full(count, None) for name in _SPREADS}
     if not (geometry.sight and geometry.sectors):
-        file, own = read_paths(scenario.channel.path), (geometry.rows, geometry.cells)
+        file = read_paths(scenario.channel.path)
+        own = (geometry.rows, geometry.cells)
         powers = (abs(file.a[own]).astype(float) ** 2).sum((2, 3))
-        heard, delay_s = powers.any(1), file.delay_s[own].max(2)
+        heard = powers.any(1)
+        delay_s = file.delay_s[own].max(2)
         figures["delay_spread_ns"][heard] = 1e9 * rms_spread(delay_s[heard], powers[heard])
         return figures
     for mobiles in np.array_split(np.arange(count), count // _LINKS_AT_ONCE + 1):

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from bs_agent.ofdm.agent import Station as StationAgent
 from bs_agent.ofdm.plugin import Grant, Layers, Priced, Station, View
 from bs_agent.ofdm.policies.precoding import beam_powers
 from pco_core.kernel import Complex64s, Floats
+from pco_core.ofdm.slices import StationSlice
 from pco_core.units import bits_to_mbps
 from pcomimo.envs.agent import Features, Transition, checked_action
 from pcomimo.scenarios.keys import Scenario
@@ -89,10 +91,12 @@ class Agent(Priced):
 
 
 def transition(
-    station: Any, settings: Any, prices: tuple[float, float], scenario: Scenario
+    station: StationAgent, settings: StationSlice, prices: tuple[float, float], scenario: Scenario
 ) -> Transition:
     """The cost is the share of the buffers that is full; with full buffers, minus the bit/s/Hz."""
-    agent, network, sums = station.plug_in, settings.network, station.queues.account["totals"]
+    agent = station.plug_in
+    network = settings.network
+    sums = station.queues.account["totals"]
     power = network.powers[settings.cell]
     totals = (
         int(station.queues.flows["totals"]["delivered_bits"].sum()),
@@ -105,7 +109,8 @@ def transition(
         totals[1] - agent.totals[1],
         totals[2] - agent.totals[2],
     )
-    agent.totals, budget_bits = totals, settings.backhaul_budget_bits
+    agent.totals = totals
+    budget_bits = settings.backhaul_budget_bits
     cost = station.queues.flows["queue_bits"].sum() / settings.buffer_bits
     if any(own.full_buffer for own in settings.traffic):
         goodput_mbps = bits_to_mbps(outcome.delivered_bits, 1, network.frame_ms)

@@ -10,7 +10,8 @@ from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.link_keys import nr_link
 
 _ENTRY_BYTES = np.dtype(np.complex64).itemsize
-_FADING_INSTANTS, _RAYS = 8, 25 * 20
+_FADING_INSTANTS = 8
+_RAYS = 25 * 20
 """For each link: the responses that it holds at once, and its clusters times their rays."""
 _STATE_COPIES = 5
 """The stations' own, the last checkpoint and the next, and that one packed and then joined."""

@@ -27,7 +27,8 @@ def _check_value(name: str, value: Any) -> None:
 def check_parameters(inputs: Inputs) -> None:
     control = inputs.scenario.control
     for given, entry in control.parameters.items():
-        part, entries = given.partition(".")[0], dotted({given: entry})
+        part = given.partition(".")[0]
+        entries = dotted({given: entry})
         for name in entries.keys() & RANGES.keys():
             _check_value(name, entries[name])
         unknown = sorted(entries.keys() - RANGES.keys())

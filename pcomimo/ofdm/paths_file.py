@@ -95,7 +95,8 @@ def _read(variables: Mapping[str, Variable], from_matlab: bool) -> PathsFile:
         raise InputError(
             f"tau has a delay of {negative[0]:.3g}; it must be at least 0, or -1 if unused"
         )
-    used, a = delay_s != -1, whole[..., 0].transpose(0, 2, 4, 1, 3)
+    used = delay_s != -1
+    a = whole[..., 0].transpose(0, 2, 4, 1, 3)
     if abs(a).max() > 1e15:
         raise InputError("a has an entry over 1e15; it must be a linear amplitude")
     a = (a.reshape(*used.shape[:3], -1) * used).reshape(a.shape).astype(np.complex64)

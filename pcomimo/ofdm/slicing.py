@@ -32,12 +32,10 @@ def _port_grids(scenario: Scenario) -> tuple[Grid, ...]:
 
 
 def _network(scenario: Scenario, common: Common) -> Network:
-    radio, csi, link, slot_ms = (
-        scenario.radio,
-        scenario.csi,
-        nr_link(scenario),
-        scenario.network.frame_ms,
-    )
+    radio = scenario.radio
+    csi = scenario.csi
+    link = nr_link(scenario)
+    slot_ms = scenario.network.frame_ms
     carrier = Carrier(
         link.resource_blocks, resolved(radio.subband_prbs), slot_ms, radio.data_elements, radio.tdd
     )
@@ -71,7 +69,8 @@ def _sounding_noise(scenario: Scenario, own_gains: Floats) -> Floats:
 def slice_agents(scenario: Scenario, common: Common) -> dict[str, Slice]:
     network = _network(scenario, common)
     powers = np.array(network.powers)
-    snrs, everyone = common.gains * powers, np.arange(len(common.cells))
+    snrs = common.gains * powers
+    everyone = np.arange(len(common.cells))
     near = faded_links(scenario, common.gains, common.cells)
     slices: dict[str, Slice] = {}
     for cell in range(network.cells):

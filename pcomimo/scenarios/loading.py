@@ -149,10 +149,8 @@ def nested_keys(flat: Mapping[str, Any]) -> dict[str, Any]:
             if name == "sites" and part in ("capacity_mbps", "latency_ms"):
                 before = flat.get("backhaul.sites", {})
                 link: Any = own.get(site, before.get(site, {}) if isinstance(before, dict) else {})
-                entry, value = (
-                    site,
-                    link | {part: value},
-                )
+                entry = site
+                value = link | {part: value}
             own[entry] = value
         elif section in SECTIONS:
             nested.setdefault(section, {})[name] = value

@@ -143,8 +143,7 @@ _MEASURED = ReadIf(
     ),
 )
 _PACKETS = ReadIf(
-    "for traffic that has packets",
-    lambda s: s.traffic.models != {"full-buffer"} or s.overlapping,
+    "for traffic that has packets", lambda s: s.traffic.models != {"full-buffer"} or s.overlapping
 )
 _LINKED = ReadIf("where stations cooperate", lambda s: s.has_links_between(range(s.network.cells)))
 _BETWEEN_SITES = ReadIf(

@@ -10,27 +10,10 @@ from pco_core.kernel import Floats, Ints
 from pco_core.limits import MAX_FRAMES
 from pco_core.neighbourhoods import Neighbourhoods
 from pco_core.radios import PLUG_IN, Policy, policy_names
-from pco_core.randomness import (
-    LOSS_STREAM,
-    POLICY_STREAM,
-    TRAFFIC_STREAM,
-    stream_key,
-)
+from pco_core.randomness import LOSS_STREAM, POLICY_STREAM, TRAFFIC_STREAM, stream_key
 from pco_core.recordings import PacketTrace
-from pco_core.slices import (
-    BackhaulSlice,
-    LossSlice,
-    Network,
-    OutageSlice,
-    Slice,
-    TrafficSlice,
-)
-from pco_core.units import (
-    db_to_linear,
-    frame_bits,
-    mbit_to_bits,
-    mbps_to_bits_per_frame,
-)
+from pco_core.slices import BackhaulSlice, LossSlice, Network, OutageSlice, Slice, TrafficSlice
+from pco_core.units import db_to_linear, frame_bits, mbit_to_bits, mbps_to_bits_per_frame
 from pcomimo.layout.geometry import Geometry
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario, is_per_cell

@@ -26,10 +26,8 @@ def _take_from_queue(flow: Flow, block: Block) -> None:
     block.payload_bits = min(block.size_bits, flow.queue_bits - flow.held_bits)
     block.position = flow.totals.delivered_bits + flow.held_bits
     if flow.returned_bits:
-        block.position, again_bits = (
-            flow.returned_position,
-            min(block.payload_bits, flow.returned_bits),
-        )
+        block.position = flow.returned_position
+        again_bits = min(block.payload_bits, flow.returned_bits)
         flow.returned_bits -= again_bits
         flow.returned_position += again_bits
     flow.held_bits += block.payload_bits
@@ -81,10 +79,8 @@ def commit(
     offered_streams: int,
 ) -> tuple[int, int]:
     """The end of step 4. Return the common streams and bits to share."""
-    station, (blocks, plans, weights, latencies, schemes, _, processes, _) = (
-        stations[0],
-        outstanding,
-    )
+    station = stations[0]
+    (blocks, plans, weights, latencies, schemes, _, processes, _) = outstanding
     streams, action, flow = station.streams, station.action, flows[station.served]
     _, slots, tx_antennas = weights.shape
     due_frame = station.frame + block_delay(latencies, beamformer.senders, station.split_period)

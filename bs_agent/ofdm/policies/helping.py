@@ -76,7 +76,8 @@ def powers(
 def by_block(
     blocks: Sequence[SharedBlock], usable: Sequence[bool], beams: Complex64s
 ) -> list[Complex64s | None]:
-    answers, first = list[Complex64s | None](), 0
+    answers = list[Complex64s | None]()
+    first = 0
     for block, good in zip(blocks, usable, strict=True):
         answers.append(beams[block.subbands, first : first + block.layers] if good else None)
         first += block.layers if good else 0

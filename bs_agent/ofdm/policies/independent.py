@@ -21,9 +21,12 @@ def _grants_of(layers: Layers, beams: Complex64s, mcs: dict[int, int]) -> list[G
     subband, layer = layers.used.nonzero()
     mobile, mode = layers.mobile[layers.used], layers.mode[layers.used]
     order = np.lexsort((mode, subband, mobile))
-    subband, modes = subband[order], mode[order].tolist()
+    subband = subband[order]
+    modes = mode[order].tolist()
     beams = beams[subband, layer[order]]
-    grants, start, ends = [], 0, np.bincount(mobile).cumsum().tolist()
+    grants = []
+    start = 0
+    ends = np.bincount(mobile).cumsum().tolist()
     for own, own_mcs in mcs.items():
         end = ends[own]
         rank = modes[end - 1] + 1
@@ -62,7 +65,8 @@ class Independent(Stateful):
 
     def weights(self, view: View) -> Floats:
         """[mobile]: what a bit is worth. A mobile with 0 is left out."""
-        link, gains = self.link, precoding.beam_powers(view.csi.rows[0, :, 0])
+        link = self.link
+        gains = precoding.beam_powers(view.csi.rows[0, :, 0])
         sinrs = np.minimum(gains * link.margin / link.interference, link.useful_sinr)
         elements = view.elements * self._station.carrier.resource_blocks
         return self.scheduler.weights(view, elements * np.log2(1 + sinrs))
@@ -93,7 +97,8 @@ class Independent(Stateful):
         mobile, mode = np.divmod(chosen, modes)
         rows = view.csi.rows.reshape(subbands, -1, ports)[np.arange(subbands)[:, None], chosen]
         rows[~used] = 0
-        interference, error = self.link.interference[mobile], view.csi.error[mobile] * used
+        interference = self.link.interference[mobile]
+        error = view.csi.error[mobile] * used
         return Layers(used, mobile, mode, rows, weights[mobile] * used, interference, error)
 
     def powers(self, view: View, layers: Layers) -> Floats:

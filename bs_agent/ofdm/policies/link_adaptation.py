@@ -125,7 +125,9 @@ class LinkAdaptation(Part):
 
     def choose_mcs(self, view: View, rates: Rates) -> dict[int, int]:
         """By mobile: the highest that it can decode, or the lowest that empties its queue."""
-        settings, efficiencies, chosen = self._station.settings.link, self._efficiencies, {}
+        settings = self._station.settings.link
+        efficiencies = self._efficiencies
+        chosen = {}
         columns = (own.tolist() for own in (*rates, self.interference, view.queue_bits))
         for mobile, (prbs, sinr, efficiency, interference, bits) in enumerate(
             zip(*columns, strict=True)

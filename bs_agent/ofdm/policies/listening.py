@@ -35,14 +35,16 @@ class Listening(Independent):
 
     def power_price(self, weights: Floats) -> float:
         """μ: about the sum of w·s/(1 + s) over a subband's layers."""
-        sinr, mobiles = self.link.sinr, max(int(np.count_nonzero(weights)), 1)
+        sinr = self.link.sinr
+        mobiles = max(int(np.count_nonzero(weights)), 1)
         usual_layers = self.station.settings.nulling.layers_per_mobile * mobiles + 1
         layers = min(usual_layers, self.station.max_layers)
         return float(weights @ (sinr / (1 + sinr))) * layers / mobiles
 
     def guessed(self, view: View, mobiles: Ints, weights: Floats) -> Victims:
         """A mobile's power control sets its soundings' noise by its own cell's gain."""
-        settings, own = self.station.settings.nulling, weights > 0
+        settings = self.station.settings.nulling
+        own = weights > 0
         quiet = leakage.quiet_share(view.heard, settings) ** settings.strength_exponent
         strength = (
             settings.busy_strength + (settings.quiet_strength - settings.busy_strength) * quiet

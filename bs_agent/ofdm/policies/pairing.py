@@ -54,11 +54,14 @@ def _room(mobiles: int, modes: int, ports: int, layers: int) -> tuple[Search, _M
 @vectorised
 def _offer(s: Search, m: _Modes, everyone: Floats, mobiles: Ints, likely_layers: float) -> None:
     """Every mode, one at a time. Δ is the interference over a layer's likely power."""
-    modes, likely_weight = len(m.rows) // len(mobiles), 0.0
+    modes = len(m.rows) // len(mobiles)
+    likely_weight = 0.0
     for index in range(len(mobiles)):
-        option, own = s.options[index], everyone[:, mobiles[index]]
+        option = s.options[index]
+        own = everyone[:, mobiles[index]]
         option.weight, option.interference, option.error, option.margin, option.demand = own
-        option.mobile, option.at_once = index, 1
+        option.mobile = index
+        option.at_once = 1
         option.columns[0], option.columns[1] = index * modes, (index + 1) * modes
         likely_weight += likely_layers * option.weight
     for option in s.options:
@@ -86,9 +89,12 @@ def _keep_ranks(s: Search, m: _Modes, rank_vote: float) -> None:
 def _set_gram(s: Search, m: _Modes, steered: Complex64s, channel: Complex64s) -> None:
     count = s.totals[0].columns
     for column in range(count):
-        for port in range(channel.shape[1]):
-            m.left[column, port] = steered[m.rows[column], port]
-            m.right[port, column] = channel[m.rows[column], port].conjugate()
+        left = steered[m.rows[column]]
+        right = channel[m.rows[column]]
+        for port in range(len(right)):
+            m.right[port, column] = right[port].conjugate()
+        for port in range(len(left)):
+            m.left[column, port] = left[port]
     multiply(m.left[:count], m.right[:, :count], s.gram[:count, :count])
 
 
@@ -106,7 +112,8 @@ def _two_passes(
     tuned: tuple[int, float, float],
     out: Ints,
 ) -> None:
-    (stride, likely_layers, rank_vote), modes = tuned, len(m.rows) // len(mobiles)
+    stride, likely_layers, rank_vote = tuned
+    modes = len(m.rows) // len(mobiles)
     _offer(s, m, everyone, mobiles, likely_layers)
     for subband in range(frame % stride, len(prbs), stride):
         _set_gram(s, m, steered[subband], channel[subband])
@@ -153,6 +160,7 @@ def pair(
     likely_layers = float(min(limits.layers / len(mobiles), settings.likely_layers))
     tuned = math.ceil(subbands / settings.rank_subbands), likely_layers, float(settings.rank_vote)
     s, m = _room(len(mobiles), modes, ports, limits.layers)
-    table, chosen = np.array(everyone, float), np.full((subbands, limits.layers), -1)
+    table = np.array(everyone, float)
+    chosen = np.full((subbands, limits.layers), -1)
     _two_passes(s, m, steered, channel, table, mobiles, limits, prbs, frame, tuned, chosen)
     return chosen[:, : max(np.count_nonzero(chosen.max(0) >= 0), 1)].copy()

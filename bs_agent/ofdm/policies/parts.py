@@ -63,7 +63,8 @@ def pair(policy: Any, view: View, own_weights: Floats) -> Ints:
     answer: Ints = policy.pair(view, own_weights)
     if _is_built_in(policy.pair):
         return answer
-    chosen, (subbands, mobiles, modes, _) = array_of(answer, "iu"), view.csi.rows.shape
+    chosen = array_of(answer, "iu")
+    subbands, mobiles, modes, _ = view.csi.rows.shape
     if chosen is None or chosen.ndim != 2 or len(chosen) != subbands:
         raise BadAnswer.of_shape(
             "pair", answer, "whole numbers as [subband, layer]", (subbands, "n")
@@ -86,7 +87,8 @@ def precode(policy: Any, view: View, layers: Layers, own_powers: Floats) -> Comp
     answer: Complex64s = policy.precode(view, layers, own_powers)
     if _is_built_in(policy.precode):
         return answer
-    beams, shape = array_of(answer, "iufc"), layers.rows.shape
+    beams = array_of(answer, "iufc")
+    shape = layers.rows.shape
     if beams is None or beams.shape != shape:
         raise BadAnswer.of_shape("precode", answer, "beams as [subband, layer, port]", shape)
     _check_entries("precode", beams, np.isfinite(beams), "finite beams, in unused layers too")

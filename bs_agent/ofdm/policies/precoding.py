@@ -103,6 +103,7 @@ def predicted(layers: Layers, beams: Complex64s) -> tuple[Floats, Floats]:
     if beams.shape != layers.rows.shape:
         raise ValueError(f"the beams have the shape {beams.shape}, and need {layers.rows.shape}")
     arriving = times(layers.rows, beams.conj(), of_adjoint=True)
-    signal, interference = np.empty(layers.used.shape), layers.interference.astype(float)
+    signal = np.empty(layers.used.shape)
+    interference = layers.interference.astype(float)
     _predict(arriving, beam_powers(beams), layers.mobile, layers.error, signal, interference)
     return signal, interference

@@ -146,9 +146,11 @@ class Sharing(Part):
     def _gains(self, frame: int, offer: Offer, power_price: float, inbox: Inbox) -> Gains:
         """Of the helpers that are in phase, and that the block can reach within its slot."""
         station, settings = self._station, self._station.settings.sharing
-        snrs, gains = station.measured_snrs[offer.mobile], {}
+        snrs = station.measured_snrs[offer.mobile]
+        gains = {}
         for cell in station.helper_cells[offer.mobile]:
-            peer, helper = inbox.peers[cell], self.helpers[cell]
+            peer = inbox.peers[cell]
+            helper = self.helpers[cell]
             reached = inbox.is_up(cell, frame) and not peer.latency_frames
             if reached and helper.coherence >= settings.least_coherence:
                 ratio = snrs[cell] / snrs[station.cell]

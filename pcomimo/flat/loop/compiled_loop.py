@@ -122,10 +122,8 @@ def run_frames(
         for cell in range(cells):
             acting[0], station = cell, state[cell, 0]
             coverage, beamformer = coverage_of(coverages, cell), beamformer_of(beamformers, cell)
-            shares, transmitter = (
-                shares_of(all_shares, cell, station.cells),
-                transmitter_of(transmitters, cell),
-            )
+            shares = shares_of(all_shares, cell, station.cells)
+            transmitter = transmitter_of(transmitters, cell)
             deliver_csit(fading, h_hat[row], station, coverage, shares, cell)
             own, links_up = state[cell], relay.links_up[cell]
             planning = own, policy_states[cell], coverage, shares, beamformer, transmitter, links_up
@@ -159,10 +157,8 @@ def run_frames(
         propagate(fading.links, fading.air, on_air, h, row, frame)
         for cell in range(cells):
             station, flows, mobile = state[cell, 0], coverages.flows[cell], mobiles.state[cell]
-            receiver, bits = (
-                receiver_of(mobiles.receiver, fading, station, cell),
-                station.action.bits,
-            )
+            receiver = receiver_of(mobiles.receiver, fading, station, cell)
+            bits = station.action.bits
             sent = bits[0], bits[1], routes.streams[cell], on_air.mobiles[cell] != NO_MOBILE
             feedback = receive(mobile, receiver, *sent)
             if holds_blocks:

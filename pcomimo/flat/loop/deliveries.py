@@ -76,10 +76,8 @@ def deliver_shares(source: Any, shares: Shares, routes: Routes, state: Records, 
     ring, announces = len(routes.transit.blocks), routes.sizes[0].announces_mobiles
     for cell in range(len(state)):
         for peer_index in range(state[cell, 0].cells):
-            sender, back = (
-                routes.fabric.links[cell, peer_index].receiver,
-                routes.back[cell, peer_index],
-            )
+            sender = routes.fabric.links[cell, peer_index].receiver
+            back = routes.back[cell, peer_index]
             if sender < 0 or not routes.relay.heard[sender, back]:
                 continue
             origin = sender, routes.peer_indices[sender]
@@ -114,10 +112,8 @@ def deliver_block(
     """Give each helper its own part of a granted block: its beams, powers and count of streams."""
     (beams, powers, streams), tx_antennas = block, transmitters.weights.shape[3]
     for peer_index in range(len(senders)):
-        cell, back = (
-            routes.fabric.links[sender, peer_index].receiver,
-            routes.back[sender, peer_index],
-        )
+        cell = routes.fabric.links[sender, peer_index].receiver
+        back = routes.back[sender, peer_index]
         if cell < 0 or not senders[peer_index]:
             continue
         first_antenna = beam_column(senders, peer_index) * tx_antennas

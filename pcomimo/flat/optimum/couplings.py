@@ -41,13 +41,7 @@ def _design(
 
 
 @kernel
-def _measure(
-    split: Ints,
-    gain: Floats,
-    leak: Floats,
-    received: Complexes,
-    rows: Complexes,
-) -> None:
+def _measure(split: Ints, gain: Floats, leak: Floats, received: Complexes, rows: Complexes) -> None:
     cells, slot_count, _ = gain.shape
     for sample in range(len(received)):
         arrivals = received[sample]

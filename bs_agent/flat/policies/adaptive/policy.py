@@ -327,11 +327,9 @@ def decide(
     _list_beams(station, adapter, csit, prices, interferers, beams, rows)
     _choose_beside(station, adapter, interferers, adapter.bids, menu)
     common_end, end = chooser.streams.common_end, chooser.streams.end
-    nulled, private, gains = (
-        _nulled(station, adapter, interferers),
-        end - common_end,
-        menu.private_gain,
-    )
+    nulled = _nulled(station, adapter, interferers)
+    private = end - common_end
+    gains = menu.private_gain
     aim(csit, cell, nulled, PRIVATE, 0, common_end, end, beams, gains, rows)
     aim(csit, cell, nulled, COMMON, private, 0, common_end, beams, gains, rows)
     streams.common_end, streams.end = common_end, end

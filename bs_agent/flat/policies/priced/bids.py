@@ -49,10 +49,8 @@ def list_rows(station: Station, state: Priced, coverage: Coverage, shares: Share
             continue  # Its bid is stale, and its blocks would not come.
         harm = shares.bids[owner, HARM] * state.prices_harm * neighbour.trust
         copy_matrix(coverage.estimates[index], shares.csit[own, rows])
-        shares.mobiles[own, FIRST_ROW + rows], shares.row_prices[own, rows] = (
-            listener.mobile,
-            harm * known_share,
-        )
+        shares.mobiles[own, FIRST_ROW + rows] = listener.mobile
+        shares.row_prices[own, rows] = harm * known_share
         rows += 1
         if owner != own:
             leak += harm * listener.mean_gain
