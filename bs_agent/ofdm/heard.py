@@ -6,9 +6,11 @@ import numpy as np
 
 from bs_agent.ofdm.estimates import Estimates
 from bs_agent.ofdm.interface import Heard, read_only
+from bs_agent.ofdm.policies.precoding import scaled
 from bs_agent.ofdm.settings import CsiSettings
 from bs_agent.ofdm.state import Part
 from pco_core.kernel import Complex64s, Floats, Ints
+from pco_core.ofdm.matrices import covariances
 from pco_core.ofdm.slices import Network
 
 
@@ -26,7 +28,8 @@ class HeardCsi(Part):
     ) -> None:
         self._settings = settings
         self._patience_frames = network.csi_period_frames + len(network.carrier.tdd)
-        count, ports = len(mobiles), network.ports[cell].size
+        count = len(mobiles)
+        ports = network.ports[cell].size
         known = self.estimates = Estimates(network, settings, ports, count)
         self.row_of = {mobile: row for row, mobile in enumerate(mobiles)}
         self.covariance = np.zeros((count, ports, ports), np.complex64)
@@ -52,11 +55,9 @@ class HeardCsi(Part):
         # No more noise is taken off than its weakest direction has, so that none goes negative.
         weakest = np.maximum(1 - np.sqrt(ports / count * step), 0) ** 2
         floor = noise * weakest * self._settings.heard_noise_share
-        sample = rows.conj().swapaxes(1, 2) @ rows
-        sample *= (step / count).astype(np.float32)[:, None, None]
-        np.einsum("mpp->mp", sample)[...] -= (step * floor)[:, None]
-        kept = (1 - step).astype(np.float32)[:, None, None]
-        self.covariance[links] = kept * self.covariance[links] + sample
+        samples = scaled(covariances(rows), (step[:, None] / count) ** 2)
+        np.einsum("mpp->mp", samples)[...] -= (step * floor)[:, None]
+        self.covariance[links] = scaled(self.covariance[links], (1 - step[:, None]) ** 2) + samples
 
     def move_to(self, frame: int) -> None:
         np.greater_equal(self.estimates.frame, frame - self._patience_frames, out=self.sounding)

@@ -8,6 +8,16 @@ from pco_core.kernel import Complex64s, Float32s, Floats, Ints, vectorised
 from pco_core.ofdm.matrices import multiply
 
 
+class _Room(NamedTuple):
+    """For one link."""
+
+    phasors: Complex64s
+    turned: Complex64s
+    """[time × `near`'s row, tap × ray]."""
+    tap_rows: Complex64s
+    """[tap, time × rx × port]."""
+
+
 class Paths(NamedTuple):
     """Of some links to one mobile. A tap is a group of rays that have one delay.
 
@@ -39,14 +49,18 @@ class Paths(NamedTuple):
         """[time, hz, link, rx, port], of some links or of all."""
         links = np.arange(len(self.taps)) if links is None else links
         _, taps, rays, places = self.far.shape
-        antennas, subbands = self.near.shape[1], delay_phasors.shape[2]
+        antennas = self.near.shape[1]
+        subbands = delay_phasors.shape[2]
         rows = len(times_s) * antennas
-        turned = np.empty((rows + 1, taps * rays), np.complex64)
-        by_tap = np.empty((taps, rows, places), np.complex64)
-        whole = np.empty((len(times_s), subbands, len(links), antennas * places), np.complex64)
-        _respond(
-            self, links, times_s, delay_phasors, turned, by_tap, by_tap.reshape(taps, -1), whole
+        # The rows are padded, since a stride of 4 KiB would put them all in one set of the cache.
+        tap_rows = np.empty((taps, rows * places + 8), np.complex64)
+        room = _Room(
+            phasors=np.empty(taps * rays, np.complex64),
+            turned=np.empty((rows, taps * rays), np.complex64),
+            tap_rows=tap_rows,
         )
+        whole = np.empty((len(times_s), subbands, len(links), antennas * places), np.complex64)
+        _respond(self, links, times_s, delay_phasors, room, whole)
         return whole.reshape(*whole.shape[:3], self.rx, -1)
 
 
@@ -74,14 +88,15 @@ def _respond(
     links: Ints,
     times_s: Floats,
     delay_phasors: Complex64s,
-    turned: Complex64s,
-    by_tap: Complex64s,
-    tap_rows: Complex64s,
+    room: _Room,
     whole: Complex64s,
 ) -> None:
     """Turn each ray, add up each tap's rays, and then add the taps at each frequency."""
-    antennas, rays, groups = paths.near.shape[1], paths.far.shape[2], delay_phasors.shape[1]
-    phasors, width = turned[-1], whole.shape[3] // groups
+    _, _, rays, places = paths.far.shape
+    antennas = paths.near.shape[1]
+    groups = delay_phasors.shape[1]
+    phasors, turned, tap_rows = room
+    width = whole.shape[3] // groups
     for index in range(len(links)):
         link = links[index]
         taps = paths.taps[link]
@@ -90,9 +105,10 @@ def _respond(
             for k in range(antennas):
                 _turn(paths.near[link, k], phasors, turned[time * antennas + k], taps * rays)
         for tap in range(taps):
-            multiply(turned[:-1, tap * rays : (tap + 1) * rays], paths.far[link, tap], by_tap[tap])
+            summed = tap_rows[tap, : len(turned) * places].reshape(len(turned), places)
+            multiply(turned[:, tap * rays : (tap + 1) * rays], paths.far[link, tap], summed)
         for part in range(len(times_s) * groups):
             time, group = divmod(part, groups)
-            summed = tap_rows[:taps, part * width : (part + 1) * width]
+            columns = tap_rows[:taps, part * width : (part + 1) * width]
             out = whole[time, :, index, group * width : (group + 1) * width]
-            multiply(delay_phasors[link, group, :, :taps], summed, out)
+            multiply(delay_phasors[link, group, :, :taps], columns, out)

@@ -21,9 +21,11 @@ def _tile(code: Any, a: Any, b: Any, out: Any, corner: tuple[Any, Any], vector: 
     from llvmlite import ir
     from numba.core import cgutils
 
-    lanes, (top, left) = range(vector.count), corner
+    lanes = range(vector.count)
+    top, left = corner
     height, width = cgutils.unpack_tuple(code, out.shape)
-    index, whole = top.type, ir.IntType(32)
+    index = top.type
+    whole = ir.IntType(32)
 
     def address(array: Any, row: Any, column: Any, kind: Any, offset: int = 0) -> Any:
         down, across = cgutils.unpack_tuple(code, array.strides)
@@ -143,7 +145,8 @@ def invert(matrix: Complexes, size: int, spare: Complexes) -> None:
             real, imaginary = scale * matrix[pivot, j].real, scale * matrix[pivot, j].imag
             spare[0, j], spare[1, j] = complex(real, imaginary), complex(-imaginary, real)
         for i in range(size):
-            factor, matrix[i, pivot] = matrix[i, pivot], 0
+            factor = matrix[i, pivot]
+            matrix[i, pivot] = 0
             for k in range(2 * size):
                 parts[i, k] -= factor.real * row[k] + factor.imag * turned[k]
         for j in range(size):
@@ -173,4 +176,28 @@ def inverses(matrices: Complex64s, factors: Floats, ridges: Floats) -> Complex64
     count, size, _ = matrices.shape
     out = np.empty((count, size, size), np.complex64)
     _inverses(matrices, factors, ridges, np.empty((size + 2, size), complex), out)
+    return out
+
+
+@vectorised
+def _covariances(rows: Complex64s, conjugate: Complex64s, out: Complex64s) -> None:
+    count, size = conjugate.shape
+    for k in range(len(rows)):
+        source, target = rows[k].reshape(-1), conjugate.reshape(-1)
+        for index in range(count * size):
+            target[index] = source[index].conjugate()
+        for left in range(0, size, 8):
+            multiply(
+                conjugate.T[left:], rows[k, :, left : left + 8], out[k, left:, left : left + 8]
+            )
+        for i in range(size):
+            for j in range(i // 8 * 8):
+                out[k, j, i] = out[k, i, j].conjugate()
+
+
+def covariances(rows: Complex64s) -> Complex64s:
+    """Σ gᴴ·g over the rows of each matrix of a stack. Half of it follows from the other half."""
+    out = np.empty((len(rows), rows.shape[2], rows.shape[2]), np.complex64)
+    rows = np.ascontiguousarray(rows, np.complex64)
+    _covariances(rows, np.empty(rows.shape[1:], np.complex64), out)
     return out

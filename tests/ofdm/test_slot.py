@@ -10,7 +10,7 @@ from bs_agent.ofdm.settings import PairingSettings
 from ms_agent.ofdm.receiver import layer_sinrs
 from ms_agent.ofdm.reports import type_ii_reports
 from pco_core.ofdm import codebook
-from pco_core.ofdm.matrices import inverses, times
+from pco_core.ofdm.matrices import covariances, inverses, times
 from pco_core.ofdm.panels import Grid
 from pcomimo.testing import check_invariants
 from tests.ofdm.support import EXACT, FULL, SITE, emulated, run, still_paths
@@ -118,6 +118,7 @@ def test_small_products_and_inverses_are_numpys():
         assert times(a, b) == pytest.approx(a @ b, abs=1e-5)
         gram = times(a, a, of_adjoint=True)
         assert gram == pytest.approx(a @ a.conj().swapaxes(1, 2), abs=1e-4)
+        assert covariances(a) == pytest.approx(a.conj().swapaxes(1, 2) @ a, abs=1e-4)
         expected = np.linalg.inv(3 * gram.astype(complex) + np.eye(rows))
         assert inverses(gram, np.full(2, 3.0), np.ones((2, rows))) == pytest.approx(
             expected, abs=1e-5

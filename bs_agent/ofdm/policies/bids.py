@@ -13,7 +13,7 @@ import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -110,7 +110,9 @@ class Inbox(Part):
         self._station = station
         self._row_of = {mobile: row for row, mobile in enumerate(station.heard_mobiles)}
         self._expiry_frames = station.settings.bids.expiry_ms / station.carrier.slot_ms
-        count, subbands, rx = len(self._row_of), station.carrier.subbands, station.ms_antennas
+        count = len(self._row_of)
+        subbands = station.carrier.subbands
+        rx = station.ms_antennas
         self.peers = {cell: Peer() for cell in station.neighbours}
         self.claims = np.zeros((count, len(Claim._fields)), np.uint64)
         self.told_frame = np.full(count, NEVER)
@@ -144,12 +146,15 @@ class Inbox(Part):
 
     def _take_records(self, frame: int, payload: bytes) -> None:
         _, _, subbands, rx = self.combiners.shape
-        layout, at = _record_format(subbands), _HEADER_BYTES
+        layout = _record_format(subbands)
+        at = _HEADER_BYTES
+        claims: Any = self.claims.data  # Single entries are far faster through a memory view.
         while at < len(payload):
             mobile, layers, price_code, mask, modes = layout.unpack_from(payload, at)
             at += layout.size
             row = self._row_of[mobile]
-            self.claims[row] = layers, price_code, int.from_bytes(mask, "little")
+            claims[row, 0], claims[row, 1] = layers, price_code
+            claims[row, 2] = int.from_bytes(mask, "little")
             self.told_frame[row] = frame
             if modes:
                 codes = np.frombuffer(payload, np.uint8, modes * subbands * rx, at + 1)
@@ -181,7 +186,8 @@ class Inbox(Part):
         known = (flagged < _ANY_COMBINER) & (layers <= self.modes[mobiles])
         prices = subbands_in(masks, subbands).T * (prices * np.where(known, 1, layers / rx))
         which, mode = np.nonzero(np.arange(rx) < np.where(known, layers, rx)[:, None])
-        rows, modes = self.rows(heard, mobiles[known]), mode + rx * known[which]
+        rows = self.rows(heard, mobiles[known])
+        modes = mode + rx * known[which]
         return leakage.victims(heard, rows, mobiles[which], modes, prices[:, which], settings)
 
 
@@ -221,7 +227,9 @@ class Outbox(Part):
 
     def records(self, view: View, claims: Sequence[Claim]) -> dict[int, bytes]:
         """By mobile, those that say something new."""
-        new, csi_frames, ready = {}, view.csi.frame.tolist(), view.ready.tolist()
+        new = {}
+        csi_frames = view.csi.frame.tolist()
+        ready = view.ready.tolist()
         for mobile, claim in enumerate(claims):
             modes = claim.layers if claim.layers < _ANY_COMBINER else 0
             sent_frame, sent_modes = self.combiners[mobile]
@@ -243,7 +251,8 @@ class Outbox(Part):
         helped: Sequence[int],
     ) -> dict[int, bytes]:
         """A header alone goes to every neighbour now and then, so that it knows the link is up."""
-        code, neighbours = code_of(power_price), self._station.neighbours
+        code = code_of(power_price)
+        neighbours = self._station.neighbours
         bodies: dict[int, bytes] = {}
         if frame - self.header_frame >= self._refresh_frames or bool(code) != bool(self.price_code):
             self.header_frame = frame

@@ -18,15 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pco_core.kernel import (
-    Complex64s,
-    Complexes,
-    Floats,
-    Record,
-    Records,
-    record_type,
-    vectorised,
-)
+from pco_core.kernel import Complex64s, Complexes, Floats, Record, Records, record_type, vectorised
 
 _RISE = 1 + 1e-12
 """Rounding alone must add no layer."""
@@ -73,10 +65,8 @@ class Search(NamedTuple):
 
 
 def new_search(mobiles: int, columns: int, layers: int) -> Search:
-    gram, solved = (
-        np.empty((columns, columns), np.complex64),
-        np.empty((layers + 1, columns), complex),
-    )
+    gram = np.empty((columns, columns), np.complex64)
+    solved = np.empty((layers + 1, columns), complex)
     options, chosen = np.empty(mobiles, _LAYER), np.empty(layers, _LAYER)
     return Search(
         options, gram, np.empty(columns), np.empty(1, _SET), chosen, solved, np.empty(columns)
@@ -99,7 +89,8 @@ def _trial(s: Search, mobile: int, to_beat: float, most: float) -> float:
     """Σ weight · rate with more layers for the mobile. Others only lose, so it may stop early."""
     option, chosen = s.options[mobile], s.totals[0]
     added = option.at_once * option.weight
-    weight, utility = chosen.weight + added, chosen.utility
+    weight = chosen.weight + added
+    utility = chosen.utility
     for j in range(option.column, option.column + option.at_once):
         utility += option.weight * _nats(
             option, 1 / s.schur[j], option.own_weight + added, weight, most
@@ -108,7 +99,8 @@ def _trial(s: Search, mobile: int, to_beat: float, most: float) -> float:
         if utility <= to_beat:
             break
         layer = s.layers[i]
-        inverse, own_weight = layer.inverse, layer.own_weight + added * (layer.mobile == mobile)
+        inverse = layer.inverse
+        own_weight = layer.own_weight + added * (layer.mobile == mobile)
         for j in range(option.column, option.column + option.at_once):
             inverse += (s.solved[i, j].real ** 2 + s.solved[i, j].imag ** 2) / s.schur[j]
         utility -= layer.weight * (layer.nats - _nats(layer, inverse, own_weight, weight, most))
@@ -158,10 +150,13 @@ def _add(s: Search, mobile: int, most: float) -> None:
 @vectorised
 def fill(s: Search, limits: Limits) -> int:
     """Choose `s.layers` for the subband whose K is in `s.gram`. Return how many."""
-    chosen, best, utility = s.totals[0], 0, 0.0
+    chosen = s.totals[0]
+    best = 0
+    utility = 0.0
     chosen.layers = chosen.mobiles = chosen.weight = chosen.utility = 0
     for option in s.options:
-        option.column, option.own_weight = option.columns[0], 0
+        option.column = option.columns[0]
+        option.own_weight = 0
         for j in range(option.columns[0], option.columns[1]):
             s.floor[j] = option.ridge
             s.schur[j] = s.gram[j, j].real + option.ridge

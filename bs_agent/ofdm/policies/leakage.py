@@ -13,7 +13,7 @@ import numpy as np
 from bs_agent.ofdm.interface import Heard, read_only
 from bs_agent.ofdm.settings import NullingSettings
 from pco_core.kernel import Complex64s, Float32s, Floats, Ints, vectorised
-from pco_core.ofdm.matrices import inverses, times
+from pco_core.ofdm.matrices import covariances, inverses, times
 
 _LEAST_POWER_SHARE = 1e-5
 
@@ -52,9 +52,12 @@ def _gather(
     known: Floats,
     out: Victims,
 ) -> None:
-    rows, rx = out.rows.view(np.float32), antennas.shape[2]
+    rows = out.rows.view(np.float32)
+    rx = antennas.shape[2]
     for victim, subband in np.ndindex(len(modes), len(rows)):
-        mobile, mode, price = out.heard[victim], modes[victim], prices[subband, victim]
+        mobile = out.heard[victim]
+        mode = modes[victim]
+        price = prices[subband, victim]
         source = (
             antennas[mobile, subband, mode] if mode < rx else layers[mobile, subband, mode - rx]
         )
@@ -104,11 +107,11 @@ def every_antenna(
 
 
 def leaks_to(heard: Heard, spared: Victims, settings: NullingSettings) -> Leaks:
-    directed = spared.rows.conj().swapaxes(1, 2) @ spared.rows
+    directed = covariances(spared.rows)
     quiet = quiet_share(heard, settings)
     if quiet and len(some := np.flatnonzero(spared.blind.any(0))):
-        covariances = heard.covariance[some].reshape(len(some), -1).view(np.float32)
-        blind = (quiet * spared.blind[:, some]).astype(np.float32) @ covariances
+        stored = heard.covariance[some].reshape(len(some), -1).view(np.float32)
+        blind = (quiet * spared.blind[:, some]).astype(np.float32) @ stored
         directed += blind.view(np.complex64).reshape(-1, *directed.shape[1:])
     return Leaks(directed, (1 - quiet) * spared.blind @ heard.power)
 

@@ -37,6 +37,7 @@ class Priced(Listening):
         """Those whose blocks came in the last slot."""
         # Of the present slot:
         self._weights = np.zeros(len(station.mobiles))
+        self._power_price = 0.0
         self._chosen: Ints | None = None
         self._layers: tuple[Layers, Floats] | None = None
         self._help_factors = np.ones(len(station.mobiles))
@@ -51,6 +52,7 @@ class Priced(Listening):
         self._chosen = self._layers = self._spared = None
         self._help_factors = np.ones(len(view.ready))
         self._weights = parts.weights(self, view) if view.ready.any() else np.zeros(len(view.ready))
+        self._power_price = self.power_price(self._weights)
         records = {}
         if self._weights.any():
             self._chosen = parts.pair(self, view, self._weights)
@@ -60,8 +62,9 @@ class Priced(Listening):
             records = self.outbox.records(view, [bids.Claim()] * len(view.ready))
         self.sharing.update_price()
         self.sharing.learn(view)
-        helped, self.helped_cells = self.helped_cells, []
-        price = self.power_price(self._weights) if view.elements else self.outbox.power_price
+        helped = self.helped_cells
+        self.helped_cells = []
+        price = self._power_price if view.elements else self.outbox.power_price
         return self.outbox.bids(view.frame, records, price, self.inbox, helped)
 
     def decide(self, view: View) -> list[Grant]:
@@ -70,7 +73,7 @@ class Priced(Listening):
         self.sharing.update_links(view.frame, self.inbox)
         if self._chosen is None:
             return []
-        self.spare(view, self.victims(view, self._weights), self.power_price(self._weights))
+        self.spare(view, self.victims(view, self._weights), self._power_price)
         return self.serve(view, self._chosen, self._weights)
 
     def victims(self, view: View, weights: Floats) -> Victims:
@@ -100,9 +103,9 @@ class Priced(Listening):
         """Choose each block's helpers. Return them by mobile, with the note that they get."""
         if not (self.station.backhaul_budget_bits and self.sharing.helpers):
             return {}
-        shared, power_price = {}, self.power_price(self._weights)
+        shared = {}
         for offer in self._offers(view, layers, beams):
-            if gains := self.sharing.choose(view.frame, offer, power_price, self.inbox):
+            if gains := self.sharing.choose(view.frame, offer, self._power_price, self.inbox):
                 self._help_factors[offer.mobile] = self.sharing.expected_factor(gains)
                 note = helping.note_for(offer, view.csi.frame.item(offer.mobile))
                 shared[offer.mobile] = {"helpers": tuple(gains), "note": note}
@@ -130,7 +133,7 @@ class Priced(Listening):
         asked = helping.requests([own for own, good in zip(blocks, usable, strict=True) if good])
         settings = self.station.settings
         idle_price = settings.sharing.idle_price * float(asked.worth.sum())
-        power_price = self.power_price(self._weights) or idle_price
+        power_price = self._power_price or idle_price
         spared = self._spared or self.victims(view, self._weights)
         if not self._spared or leakage.quiet_share(view.heard, settings.nulling):
             # What strays to a mobile from its own block does it no harm.
