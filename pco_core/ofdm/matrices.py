@@ -12,15 +12,17 @@ from pco_core.kernel import Complex64s, Complexes, Floats, Intrinsic, vectorised
 _TILE_ROWS = 4
 
 
-def _tile(code: Any, a: Any, b: Any, out: Any, corner: tuple[Any, Any], vector: Any) -> None:
+def _tile(code: Any, arrays: list[Any], corner: tuple[Any, Any], vector: Any) -> None:
     """LLVM code for four rows of a product, as wide as a vector register. Numba cannot say this.
 
     b's real and imaginary parts lie side by side. Each row sums Re(a)·b and Im(a)·b, and in the end
     swaps the parts of the second, to multiply it by j. Rows past the last repeat it.
+    It is a kernel, and long, since each machine instruction takes a line or two.
     """
     from llvmlite import ir
     from numba.core import cgutils
 
+    a, b, out = arrays
     lanes = range(vector.count)
     top, left = corner
     height, width = cgutils.unpack_tuple(code, out.shape)
@@ -83,14 +85,7 @@ def _multiply(_: Any, a: Any, b: Any, out: Any) -> Any:
             cgutils.for_range_slice(code, index(0), width, index(lanes // 2)) as (left, _),
             cgutils.for_range_slice(code, index(0), height, index(_TILE_ROWS)) as (top, _),
         ):
-            _tile(
-                code,
-                arrays[0],
-                arrays[1],
-                arrays[2],
-                (top, left),
-                ir.VectorType(ir.FloatType(), lanes),
-            )
+            _tile(code, arrays, (top, left), ir.VectorType(ir.FloatType(), lanes))
         return context.get_dummy_value()
 
     return types.void(a, b, out), generate

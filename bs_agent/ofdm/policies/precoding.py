@@ -86,16 +86,15 @@ def _predict(
     interference: Floats,
 ) -> None:
     subbands, layers, _ = arriving.shape
-    for f in range(subbands):
-        for own in range(layers):
-            for other in range(layers):
-                power = np.float64(arriving[f, own, other].real) ** 2
-                power += np.float64(arriving[f, own, other].imag) ** 2
-                if other == own:
-                    signal[f, own] = power
-                # A mobile's receiver parts its own layers, however they were spoilt on the way.
-                elif mobile[f, other] != mobile[f, own]:
-                    interference[f, own] += power + error[f, own] * powers[f, other]
+    for f, own in np.ndindex(subbands, layers):
+        for other in range(layers):
+            power = np.float64(arriving[f, own, other].real) ** 2
+            power += np.float64(arriving[f, own, other].imag) ** 2
+            if other == own:
+                signal[f, own] = power
+            # A mobile's receiver parts its own layers, however they were spoilt on the way.
+            elif mobile[f, other] != mobile[f, own]:
+                interference[f, own] += power + error[f, own] * powers[f, other]
 
 
 def predicted(layers: Layers, beams: Complex64s) -> tuple[Floats, Floats]:
