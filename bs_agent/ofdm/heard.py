@@ -6,12 +6,26 @@ import numpy as np
 
 from bs_agent.ofdm.estimates import Estimates
 from bs_agent.ofdm.interface import Heard, read_only
-from bs_agent.ofdm.policies.precoding import scaled
 from bs_agent.ofdm.settings import CsiSettings
 from bs_agent.ofdm.state import Part
-from pco_core.kernel import Complex64s, Floats, Ints
+from pco_core.kernel import Complex64s, Floats, Ints, vectorised
 from pco_core.ofdm.matrices import covariances
 from pco_core.ofdm.slices import Network
+
+
+@vectorised
+def _blend(
+    means: Complex64s, links: Ints, steps: Floats, sums: Complex64s, count: int, floors: Floats
+) -> None:
+    """Move each link's mean by its step toward sum / count − floor·𝟙."""
+    for index, link in enumerate(links):
+        mean = means[link].reshape(-1).view(np.float32)
+        added = sums[index].reshape(-1).view(np.float32)
+        step = np.float32(steps[index])
+        for k in range(len(mean)):
+            mean[k] += step * (added[k] / np.float32(count) - mean[k])
+        for port in range(means.shape[1]):
+            means[link, port, port] -= step * floors[index]
 
 
 class HeardCsi(Part):
@@ -55,9 +69,7 @@ class HeardCsi(Part):
         # No more noise is taken off than its weakest direction has, so that none goes negative.
         weakest = np.maximum(1 - np.sqrt(ports / count * step), 0) ** 2
         floor = noise * weakest * self._settings.heard_noise_share
-        samples = scaled(covariances(rows), (step[:, None] / count) ** 2)
-        np.einsum("mpp->mp", samples)[...] -= (step * floor)[:, None]
-        self.covariance[links] = scaled(self.covariance[links], (1 - step[:, None]) ** 2) + samples
+        _blend(self.covariance, links, step, covariances(rows), count, floor)
 
     def move_to(self, frame: int) -> None:
         np.greater_equal(self.estimates.frame, frame - self._patience_frames, out=self.sounding)

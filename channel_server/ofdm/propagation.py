@@ -29,11 +29,11 @@ class Air(NamedTuple):
     channel: Complex64s
     """[rx, port]."""
     arrivals: Complex64s
-    """[rx, each beam of its near cells]."""
+    """[rx, each beam of its near cells]. There are always four rows, so that loops unroll."""
     arriving: Ints
     """Their streams."""
-    first_column: Ints
-    """[stream]: where among them it came first, unless that is left from another mobile."""
+    last_column: Ints
+    """[stream]: where among them it came last, unless that is left from another mobile."""
     covariance: Complexes
 
 
@@ -76,9 +76,9 @@ def air_of(
         weights=weights,
         floor=1 + settings.far_snrs @ powers.reshape(-1, subbands),
         channel=np.empty((rx, beams.shape[1]), np.complex64),
-        arrivals=np.empty((rx, most_beams), np.complex64),
+        arrivals=np.zeros((MAX_LAYERS, most_beams), np.complex64),
         arriving=np.empty(most_beams, np.int64),
-        first_column=np.full(len(settings.near) * MAX_LAYERS, -1),
+        last_column=np.zeros(len(settings.near) * MAX_LAYERS, np.int64),
         covariance=np.empty((rx, rx), complex),
     )
 
@@ -96,7 +96,7 @@ def _arrive(air: Air, fading: Instants, cells: Ints, subband: int) -> int:
         after = later[subband, link]
         for k in range(len(channel) if end > first else 0):
             channel[k] = before[k] + np.float32(share) * (after[k] - before[k])
-        arrivals = air.arrivals[:, count : count + end - first]
+        arrivals = air.arrivals[: len(air.channel), count : count + end - first]
         multiply(air.channel, air.weights[place, :, : end - first], arrivals)
         for beam in range(first, end):
             air.arriving[count] = air.streams[beam]
@@ -105,30 +105,31 @@ def _arrive(air: Air, fading: Instants, cells: Ints, subband: int) -> int:
 
 
 @vectorised
-def _sort_streams(air: Air, count: int, mobile: int, signals: Complex64s) -> int:
-    """Take the mobile's own layers out of the arrivals. Return how many other streams are left.
+def _join_streams(air: Air, count: int) -> None:
+    """The senders of one stream add up as waves, and not as powers. Its last column takes all."""
+    # Unsigned indices are the faster, as they cannot count from the end.
+    streams = air.arriving[:count].view(np.uint64)
+    last_column = air.last_column.view(np.uint64)
+    for column in range(len(streams)):
+        last_column[streams[column]] = column
+    for column in range(len(streams)):
+        last = last_column[streams[column]]
+        if last != np.uint64(column):
+            for i in range(MAX_LAYERS):
+                air.arrivals[i, last] += air.arrivals[i, column]
+                air.arrivals[i, column] = 0
 
-    The senders of one stream add up as waves, and not as powers.
-    """
-    column, arrivals = 0, air.arrivals
-    while column < count:
-        stream = air.arriving[column]
-        first = air.first_column[stream]
-        if stream // MAX_LAYERS == mobile:
-            for i in range(len(arrivals)):
-                signals[stream % MAX_LAYERS, i] += arrivals[i, column]
-        elif 0 <= first < column and air.arriving[first] == stream:
-            for i in range(len(arrivals)):
-                arrivals[i, first] += arrivals[i, column]
-        else:
-            air.first_column[stream] = column
-            column += 1
-            continue
-        count -= 1  # The last takes its place.
-        air.arriving[column] = air.arriving[count]
-        for i in range(len(arrivals)):
-            arrivals[i, column] = arrivals[i, count]
-    return count
+
+@vectorised
+def _take_own_layers(air: Air, count: int, mobile: int, signals: Complex64s) -> None:
+    """Move them from the arrivals to `signals`, which leaves the interference."""
+    for layer in range(len(signals)):
+        stream = mobile * MAX_LAYERS + layer
+        column = air.last_column[stream]
+        if column < count and air.arriving[column] == stream:
+            for i in range(len(signals)):
+                signals[layer, i] = air.arrivals[i, column]
+                air.arrivals[i, column] = 0
 
 
 @vectorised
@@ -161,7 +162,8 @@ def receive(
     for subband in range(len(granted)):
         if granted[subband]:
             count = _arrive(air, fading, cells, subband)
-            count = _sort_streams(air, count, mobile, signals[row])
+            _join_streams(air, count)
+            _take_own_layers(air, count, mobile, signals[row])
             _factorise(air, count, air.floor[mobile, subband], interference[row])
             row += 1
     return row

@@ -51,11 +51,12 @@ def test_the_beams_are_those_of_the_one_formula():
     inverse = leakage.inverse_cost(leakage.Leaks(leaks, np.array([0.5])), 1.5)
     a = np.eye(8) + leaks[0] / 2 + own[0].conj().T * (shares / interference) @ own[0]
     expected = np.linalg.solve(a, np.concatenate([own, others], 1)[0].conj().T).T
-    beams = precoding.unit_beams(layers, own @ inverse, shares)[0]
+    directions = precoding.directions(layers, own @ inverse, shares)
+    beams = precoding.beams_along(directions)[0]
     assert beams == pytest.approx(
         expected[:3] / np.linalg.norm(expected[:3], axis=1)[:, None], abs=1e-3
     )
-    helping = precoding.around(layers, shares, own @ inverse, others @ inverse)[0].conj()
+    helping = precoding.around(layers, directions, others @ inverse)[0].conj()
     assert helping == pytest.approx(expected[3:], abs=1e-3)
 
 

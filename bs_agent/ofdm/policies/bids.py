@@ -16,6 +16,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bs_agent.ofdm.interface import Bid, Heard, Station, View
 from bs_agent.ofdm.policies import leakage
@@ -50,12 +51,12 @@ def _record_format(subbands: int) -> struct.Struct:
     return struct.Struct(f"<HBB{math.ceil(subbands / 8)}sB")
 
 
-def _combiner_bytes(combiners: Complex64s) -> bytes:
-    """From [subband, mode, rx]."""
-    parts = np.ascontiguousarray(combiners.swapaxes(0, 1)).view(np.float32)
-    largest = np.maximum(abs(parts).max(2, keepdims=True), 1e-30)  # A report brings no combiners.
+def _encoded(combiners: Complex64s) -> NDArray[np.uint8]:
+    """From [mobile, subband, mode, rx] to [mobile, mode, subband, rx]."""
+    parts = np.ascontiguousarray(combiners.swapaxes(1, 2)).view(np.float32)
+    largest = np.maximum(abs(parts).max(3, keepdims=True), 1e-30)  # A report brings no combiners.
     levels = np.rint(7.5 * parts / largest + 7.5).astype(np.uint8)
-    return bytes((16 * levels[..., ::2] + levels[..., 1::2]).tobytes())
+    return np.asarray(16 * levels[..., ::2] + levels[..., 1::2])
 
 
 @record("Claim")
@@ -210,24 +211,9 @@ class Outbox(Part):
         """As the neighbours were last told it."""
         return value_of(self.price_code)
 
-    def _record(self, view: View, mobile: int, claim: Claim, modes: int) -> bytes:
-        """With the combiners of so many modes."""
-        layout = _record_format(self._station.carrier.subbands)
-        mask = claim.subbands.to_bytes(8, "little")
-        head = layout.pack(
-            self._station.mobiles[mobile], claim.layers, claim.price_code, mask, modes
-        )
-        if not modes:
-            return head
-        csi_frame = view.csi.frame.item(mobile)
-        self.combiners[mobile] = csi_frame, modes
-        return (
-            head + bytes([csi_frame % 256]) + _combiner_bytes(view.csi.combiners[mobile, :, :modes])
-        )
-
-    def records(self, view: View, claims: Sequence[Claim]) -> dict[int, bytes]:
-        """By mobile, those that say something new."""
-        new = {}
+    def _news(self, view: View, claims: Sequence[Claim]) -> dict[int, int]:
+        """The mobiles of which there is something new to say, with the modes to be sent."""
+        news = {}
         csi_frames = view.csi.frame.tolist()
         ready = view.ready.tolist()
         for mobile, claim in enumerate(claims):
@@ -237,10 +223,26 @@ class Outbox(Part):
                 modes = 0
             is_due = ready[mobile] and view.frame - self.told_frames[mobile] >= self._refresh_frames
             if modes or is_due or not claim.is_like(self.claims[mobile]):
-                new[mobile] = self._record(view, mobile, claim, modes)
-                self.claims[mobile] = claim
-                self.told_frames[mobile] = view.frame
-        return new
+                news[mobile] = modes
+        return news
+
+    def records(self, view: View, claims: Sequence[Claim]) -> dict[int, bytes]:
+        """By mobile."""
+        layout = _record_format(self._station.carrier.subbands)
+        news = self._news(view, claims)
+        records = {}
+        for mobile, modes in news.items():
+            layers, price_code, subbands = self.claims[mobile] = claims[mobile]
+            self.told_frames[mobile] = view.frame
+            mask = subbands.to_bytes(8, "little")
+            mobile_id = self._station.mobiles[mobile]
+            records[mobile] = layout.pack(mobile_id, layers, price_code, mask, modes)
+        if combined := [mobile for mobile, modes in news.items() if modes]:
+            for mobile, codes in zip(combined, _encoded(view.csi.combiners[combined]), strict=True):
+                csi_frame = view.csi.frame.item(mobile)
+                self.combiners[mobile] = csi_frame, news[mobile]
+                records[mobile] += bytes([csi_frame % 256]) + codes[: news[mobile]].tobytes()
+        return records
 
     def bids(
         self,

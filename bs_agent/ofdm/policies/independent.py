@@ -107,8 +107,8 @@ class Independent(Stateful):
 
     def precode(self, view: View, layers: Layers, powers: Floats) -> Complex64s:
         """[subband, layer, port]: the beams, with their power."""
-        beams = precoding.unit_beams(layers, self.steered(layers.rows), powers)
-        return precoding.scaled(beams, powers)
+        directions = precoding.directions(layers, self.steered(layers.rows), powers)
+        return precoding.scaled(precoding.beams_along(directions), powers)
 
     def sinrs(self, view: View, layers: Layers, beams: Complex64s) -> Floats:
         """[subband, layer]: what the beams should give."""

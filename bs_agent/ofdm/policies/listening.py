@@ -25,6 +25,8 @@ class Listening(Independent):
         """B⁻¹ of the last slot."""
         self._spared: Victims | None = None
         self._leaks: Leaks | None = None
+        self._directions: Complex64s | None = None
+        """Of the layers, if they have been precoded with this B."""
 
     def decide(self, view: View) -> list[Grant]:
         self.link.learn(view)
@@ -59,7 +61,7 @@ class Listening(Independent):
 
     def spare(self, view: View, spared: Victims, power_price: float) -> None:
         self._spared = spared
-        self._leaks = self.inverse = None
+        self._leaks = self._directions = self.inverse = None
         if len(spared.heard):
             self._leaks = leakage.leaks_to(view.heard, spared, self.station.settings.nulling)
             self.inverse = leakage.inverse_cost(self._leaks, power_price)
@@ -70,7 +72,8 @@ class Listening(Independent):
     def precode(self, view: View, layers: Layers, powers: Floats) -> Complex64s:
         """In a busy network, a beam that does more harm than its power costs gets less of it."""
         settings = self.station.settings.nulling
-        beams = precoding.unit_beams(layers, self.steered(layers.rows), powers)
+        self._directions = precoding.directions(layers, self.steered(layers.rows), powers)
+        beams = precoding.beams_along(self._directions)
         if self._leaks:
             power_price = np.maximum(layers.weight.sum(1, keepdims=True), 1e-30)
             costs = 1 + leakage.harm(self._leaks, beams) / power_price

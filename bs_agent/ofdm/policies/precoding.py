@@ -28,25 +28,22 @@ class Layers(NamedTuple):
     error: Floats
 
 
-def _inverse_gram(layers: Layers, steered: Complex64s, powers: Floats) -> Complex64s:
-    """(G·B⁻¹·Gᴴ + 1/a)⁻¹. Over μ, a layer's w·s/(1 + s) is about its share of the power."""
+def directions(layers: Layers, steered: Complex64s, powers: Floats) -> Complex64s:
+    """[subband, layer, port]: each layer's g·A⁻¹, times its price.
+
+    `steered` is G·B⁻¹, where B is A without the station's own layers. The identity
+    a·G·(B + Gᴴ·a·G)⁻¹ = (G·B⁻¹·Gᴴ + 1/a)⁻¹·G·B⁻¹ leaves a small matrix to invert. Over μ, a layer's
+    w·s/(1 + s) is about its share of the power.
+    """
     prices = np.maximum(powers, 1e-9) / (layers.interference + layers.error * (1 - powers))
     ridges = (1 + np.vecdot(prices, layers.error)[:, None]) / prices
-    return inverses(times(steered, layers.rows, of_adjoint=True), np.ones(len(ridges)), ridges)
+    gram = times(steered, layers.rows, of_adjoint=True)
+    return times(inverses(gram, np.ones(len(ridges)), ridges), steered)
 
 
-def unit_beams(layers: Layers, steered: Complex64s, powers: Floats) -> Complex64s:
-    """[subband, layer, port]. `steered` is G·B⁻¹, where B is A without the station's own layers.
-
-    The identity (B + Gᴴ·a·G)⁻¹·Gᴴ ∝ B⁻¹·Gᴴ·(G·B⁻¹·Gᴴ + 1/a)⁻¹ leaves a small matrix to invert.
-    """
-    return beams_along(times(_inverse_gram(layers, steered, powers), steered))
-
-
-def around(layers: Layers, powers: Floats, steered: Complex64s, others: Complex64s) -> Complex64s:
+def around(layers: Layers, own_directions: Complex64s, others: Complex64s) -> Complex64s:
     """g·A⁻¹ for rows that are not among the layers, from their g·B⁻¹."""
-    overlap = times(others, layers.rows, of_adjoint=True)
-    return others - times(times(overlap, _inverse_gram(layers, steered, powers)), steered)
+    return others - times(times(others, layers.rows, of_adjoint=True), own_directions)
 
 
 def beam_powers(beams: Complex64s) -> Floats:

@@ -145,7 +145,9 @@ class Priced(Listening):
         steered = self.steered(rows)
         if self._layers:
             layers, powers = self._layers
-            steered = precoding.around(layers, powers, self.steered(layers.rows), steered)
+            if self._directions is None:
+                self._directions = precoding.directions(layers, self.steered(layers.rows), powers)
+            steered = precoding.around(layers, self._directions, steered)
         beams = precoding.beams_along(steered)
         costs = power_price + helping.harm_to_others(self._leaks, spared, asked, beams)
         beams = precoding.scaled(beams, helping.powers(asked, view.heard, rows, beams, costs))

@@ -86,6 +86,8 @@ class Sharing(Part):
         """By mobile and slot: the SINR expected alone at unit interference, and the helpers."""
         self.last_outcome: list[tuple[int, float, Gains] | None] = [None] * len(station.mobiles)
         """By mobile: its slot, the log of the reported SINR over that one, and the helpers."""
+        self._coherences: dict[int, float] = {}
+        """Of the helpers that are in phase, and that a block can reach within this slot."""
 
     def update_price(self) -> None:
         """In each slot. The multiplier grows exponentially with the debt."""
@@ -142,19 +144,22 @@ class Sharing(Part):
                 room_bits *= settings.room_loss
             helper.room_bits = min(room_bits, _MOST_ROOM_BITS)
             helper.sent_bits = 0
+        self._coherences = {
+            cell: helper.coherence
+            for cell, helper in self.helpers.items()
+            if inbox.is_up(cell, frame) and not inbox.peers[cell].latency_frames
+            if helper.coherence >= settings.least_coherence
+        }
 
-    def _gains(self, frame: int, offer: Offer, power_price: float, inbox: Inbox) -> Gains:
-        """Of the helpers that are in phase, and that the block can reach within its slot."""
-        station, settings = self._station, self._station.settings.sharing
+    def _gains(self, offer: Offer, power_price: float, inbox: Inbox) -> Gains:
+        station = self._station
         snrs = station.measured_snrs[offer.mobile]
+        idle_price = station.settings.sharing.idle_price * power_price
         gains = {}
         for cell in station.helper_cells[offer.mobile]:
-            peer = inbox.peers[cell]
-            helper = self.helpers[cell]
-            reached = inbox.is_up(cell, frame) and not peer.latency_frames
-            if reached and helper.coherence >= settings.least_coherence:
+            if cell in self._coherences:
                 ratio = snrs[cell] / snrs[station.cell]
-                pull = ratio * power_price / (peer.power_price + settings.idle_price * power_price)
+                pull = ratio * power_price / (inbox.peers[cell].power_price + idle_price)
                 amplitude = min(math.sqrt(pull + 0.25) - 0.5, math.sqrt(ratio / offer.power_share))
                 gains[cell] = 2 * math.log1p(amplitude)
         return gains
@@ -168,7 +173,7 @@ class Sharing(Part):
             if helpers[cell].sent_bits + offer.bits <= helpers[cell].room_bits
         }
         # The helper's own loss is taken as half of its gain.
-        nats = sum(helpers[cell].coherence * gain / 2 for cell, gain in gains.items())
+        nats = sum(self._coherences[cell] * gain / 2 for cell, gain in gains.items())
         relative = self.eagerness * nats * offer.sinr / (1 + offer.sinr) / math.log1p(offer.sinr)
         worth = offer.weight * relative
         self.mean_worth += settings.worth_step * (worth - self.mean_worth)
@@ -176,7 +181,7 @@ class Sharing(Part):
 
     def choose(self, frame: int, offer: Offer, power_price: float, inbox: Inbox) -> Gains:
         """The helpers with which a block is shared."""
-        gains = self._gains(frame, offer, power_price, inbox) if offer.can_gain else {}
+        gains = self._gains(offer, power_price, inbox) if offer.can_gain else {}
         gains = self._worthwhile(offer, gains) if gains else {}
         turn, phase = divmod(
             frame + offer.mobile, self._station.settings.sharing.trial_period_slots
@@ -191,5 +196,5 @@ class Sharing(Part):
 
     def expected_factor(self, gains: Gains) -> float:
         """On the SINR. The helpers' amplitudes add up."""
-        added = (math.expm1(self.helpers[k].coherence * gain / 2) for k, gain in gains.items())
+        added = (math.expm1(self._coherences[k] * gain / 2) for k, gain in gains.items())
         return (1 + sum(added)) ** 2
