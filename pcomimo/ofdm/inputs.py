@@ -9,7 +9,7 @@ from pcomimo.inputs import Inputs
 from pcomimo.layout.geometry import Geometry
 from pcomimo.ofdm.memory import needed_bytes
 from pcomimo.ofdm.parameters import check_parameters
-from pcomimo.ofdm.paths_file import read_paths
+from pcomimo.ofdm.paths_file import PathsFile, read_paths
 from pcomimo.scenarios.fields import resolved
 
 _MOST_NAMED = 10
@@ -33,12 +33,17 @@ def _read_paths(inputs: Inputs, geometry: Geometry) -> None:
         )
         more = f" and {len(lost) - _MOST_NAMED:,} more" * (len(lost) > _MOST_NAMED)
         inputs.warnings.append(f"{name} has no path from any cell to {named}{more}.")
+    _warn_of_export(inputs, file, name, heard)
+
+
+def _warn_of_export(inputs: Inputs, file: PathsFile, name: str, heard: Any) -> None:
+    """What a ray tracer's settings may have left out of the file, or added to it."""
     if file.times > 1:
         inputs.warnings.append(
             f"{name}: of a's {file.times:,} times the first is used. Doppler shifts carry it on."
         )
     firsts_s = np.where(file.a.any((3, 4)), file.delay_s.min(3), np.inf).min(2)
-    if cells > 1 and file.delay_s.any() and not firsts_s[heard].any():
+    if heard.shape[1] > 1 and file.delay_s.any() and not firsts_s[heard].any():
         inputs.warnings.append(
             f"{name}: every link's first path has the delay zero, so stations that send jointly "
             "have no delay between them. In Sionna RT, call cir(normalize_delays=False)."
