@@ -36,6 +36,9 @@ def _tile(code: Any, arrays: list[Any], corner: tuple[Any, Any], vector: Any) ->
             code.gep(code.bitcast(array.data, cgutils.voidptr_t), [at]), kind.as_pointer()
         )
 
+    def least(first: Any, second: Any) -> Any:
+        return code.select(code.icmp_signed("<", first, second), first, second)
+
     def shuffled(value: Any, order: Any) -> Any:
         return code.shuffle_vector(value, value, ir.VectorType(whole, len(lanes))(list(order)))
 
@@ -48,11 +51,11 @@ def _tile(code: Any, arrays: list[Any], corner: tuple[Any, Any], vector: Any) ->
         name = f"llvm.{name}.v{len(lanes)}f32" + ".p0" * name.startswith("masked")
         return code.call(cgutils.get_or_insert_function(code.module, kind, name), arguments)
 
-    columns = ir.VectorType(index, len(lanes))([lane // 2 for lane in lanes])
-    inside = code.icmp_signed("<", columns, repeated(code.sub(width, left)))
-    last = code.sub(height, index(1))
-    rows = [code.add(top, index(k)) for k in range(_TILE_ROWS)]
-    rows = [code.select(code.icmp_signed("<", row, last), row, last) for row in rows]
+    # The mask is made from bits, since a comparison would be repeated inside the loop.
+    parts = least(code.shl(code.sub(width, left), index(1)), index(len(lanes)))
+    bits = code.trunc(code.sub(code.shl(index(1), parts), index(1)), ir.IntType(len(lanes)))
+    inside = code.bitcast(bits, ir.VectorType(ir.IntType(1), len(lanes)))
+    rows = [least(code.add(top, index(k)), code.sub(height, index(1))) for k in range(_TILE_ROWS)]
     sums = [[cgutils.alloca_once_value(code, vector(None)) for _ in "ri"] for _ in rows]
     with cgutils.for_range(code, code.extract_value(b.shape, 0)) as loop:
         start = address(b, loop.index, left, vector)
@@ -78,14 +81,19 @@ def _multiply(_: Any, a: Any, b: Any, out: Any) -> Any:
     def generate(context: Any, code: Any, signature: Any, values: Any) -> Any:
         pairs = zip(signature.args, values, strict=True)
         arrays = [context.make_array(kind)(context, code, value) for kind, value in pairs]
-        lanes = 16 if "+avx512f" in context.codegen().magic_tuple()[2] else 8
         height, width = cgutils.unpack_tuple(code, arrays[2].shape)
         index = height.type
-        with (
-            cgutils.for_range_slice(code, index(0), width, index(lanes // 2)) as (left, _),
-            cgutils.for_range_slice(code, index(0), height, index(_TILE_ROWS)) as (top, _),
-        ):
-            _tile(code, arrays, (top, left), ir.VectorType(ir.FloatType(), lanes))
+        # AVX-512 has the registers for tiles of 16 columns. The last 8 or fewer get a narrow one.
+        spans = [(index(0), width, 4)]
+        if "+avx512f" in context.codegen().magic_tuple()[2]:
+            middle = code.and_(code.add(width, index(7)), index(-16))
+            spans = [(index(0), middle, 16), (middle, width, 8)]
+        for start, end, columns in spans:
+            with (
+                cgutils.for_range_slice(code, start, end, index(columns)) as (left, _),
+                cgutils.for_range_slice(code, index(0), height, index(_TILE_ROWS)) as (top, _),
+            ):
+                _tile(code, arrays, (top, left), ir.VectorType(ir.FloatType(), 2 * columns))
         return context.get_dummy_value()
 
     return types.void(a, b, out), generate
