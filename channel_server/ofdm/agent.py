@@ -6,13 +6,13 @@ and each answers for its own cells alone.
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from channel_server.ofdm.fading import MobileFading
 from channel_server.ofdm.propagation import Air, air_of, receive
-from pco_core.kernel import Complex64s, Floats, Ints, Records, vectorised
+from pco_core.kernel import Complex64s, Floats, Ints, Records, byte_view, vectorised
 from pco_core.ofdm.messages import (
     GRANT,
     MOBILE,
@@ -103,7 +103,8 @@ class Channel:
         powers = self._settings.sounding_noise[mobiles] * self._network.powers[cell]
         estimates = np.ascontiguousarray(estimates.reshape(len(mobiles), size))
         _add_noise(self._noise, starts.astype(int), powers, estimates, soundings)
-        return Csit(self.frame, cell, soundings.tobytes(), estimates.tobytes())
+        # A view serves as bytes do, and spares a copy of the slot's largest arrays.
+        return Csit(self.frame, cell, soundings.tobytes(), cast(bytes, byte_view(estimates)))
 
     def open_frame(self) -> list[Csit]:
         heard: dict[int, dict[int, Complex64s]] = {cell: {} for cell in self._cells}
