@@ -29,7 +29,7 @@ def _soft_buffer(decoder: Decoder, frame: int, grant: Record) -> Record:
     mobile = decoder.rows[grant.mobile]
     soft = decoder.soft_buffers[mobile, grant.process]
     if grant.attempt == 0:
-        soft.mean = soft.variance = 0.0
+        soft["mean"] = soft.variance = 0.0  # Uncompiled, `.mean` is the method of NumPy.
         soft.code_blocks = code_blocks(int(grant.bits), decoder.schemes[grant.mcs].code_block_bits)
         draw = frame * len(decoder.soft_buffers) + mobile
         soft.error_threshold = uniform_draw(decoder.threshold_key, draw)
@@ -60,11 +60,11 @@ def decode(
             for layer in range(grant.layers if granted[index, subband] else 0):
                 sinr = max(sinrs[row, layer], 1e-12)
                 mean, variance = information_at(decoder.curves[scheme.curve], sinr, scheme.gap_db)
-                soft.mean += elements[subband] * mean
+                soft["mean"] += elements[subband] * mean
                 soft.variance += elements[subband] * variance
                 nats += elements[subband] * np.log1p(min(sinr, MOST_REPORTED_SINR))
                 symbols += elements[subband]
             row += granted[index, subband]
-        chance = error_probability(int(grant.bits), soft.code_blocks, soft.mean, soft.variance)
+        chance = error_probability(int(grant.bits), soft.code_blocks, soft["mean"], soft.variance)
         outcomes[index].decoded = soft.error_threshold >= chance
         outcomes[index].sinr = np.expm1(nats / symbols)

@@ -16,20 +16,19 @@ from pco_core.protocol import DataDelivery, StateDelivery
 HARQ_PROCESSES = 16
 MOST_REPORTED_SINR = 10**3.5
 MOBILE = np.dtype("<i4")
-GRANT = np.dtype(
-    [
-        ("mobile", MOBILE),
-        ("subbands", "<u8"),  # a bit for each
-        ("layers", "u1"),
-        ("mcs", "u1"),
-        ("process", "u1"),
-        ("attempt", "u1"),  # from 0
-        ("bits", "<i4"),  # the transport block's size; 0 in a helper's row
-        ("senders", "<i2", MAX_SENDERS),  # filled up with −1
-    ]
-)
+_GRANT_FIELDS = [
+    ("mobile", MOBILE),
+    ("subbands", "<u8"),  # a bit for each
+    ("layers", "u1"),
+    ("mcs", "u1"),
+    ("process", "u1"),
+    ("attempt", "u1"),  # from 0
+    ("bits", "<i4"),  # the transport block's size; 0 in a helper's row
+    ("senders", "<i2", MAX_SENDERS),  # filled up with −1
+]
+GRANT = np.dtype((np.record, _GRANT_FIELDS))
 ACK = np.dtype([("mobile", MOBILE), ("process", "u1"), ("decoded", "?"), ("sinr_db", "<f4")])
-SOUNDING = np.dtype([("mobile", MOBILE), ("noise", "<f4")])
+SOUNDING = np.dtype((np.record, [("mobile", MOBILE), ("noise", "<f4")]))
 """The noise in each entry of the estimate, as the station measured it on an empty resource."""
 ADDRESS = np.dtype([("cell", "<i2"), ("size", "<u2")])
 SHARED_BLOCK = np.dtype(

@@ -1,5 +1,9 @@
 """A slot of the OFDM radio, against the standard's figures and a plain, dense version."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -14,7 +18,7 @@ from pco_core.ofdm.matrices import covariances, inverses, times
 from pco_core.ofdm.panels import Grid
 from pcomimo.testing import check_invariants
 from tests.ofdm.support import EXACT, FULL, SITE, emulated, run, still_paths
-from tests.support import rayleigh
+from tests.support import ROOT, rayleigh
 
 
 @pytest.mark.parametrize(
@@ -113,7 +117,7 @@ def test_the_sinrs_are_those_of_a_dense_version(keys, rtol):
 
 def test_small_products_and_inverses_are_numpys():
     random = np.random.default_rng(0)
-    for rows, inner, columns in random.integers(1, 20, (30, 3)):
+    for rows, inner, columns in random.integers(1, 40, (40, 3)):
         a, b = rayleigh(random, 2, rows, inner), rayleigh(random, 2, inner, columns)
         assert times(a, b) == pytest.approx(a @ b, abs=1e-5)
         gram = times(a, a, of_adjoint=True)
@@ -125,6 +129,20 @@ def test_small_products_and_inverses_are_numpys():
         )
     with pytest.raises(ValueError, match="cannot multiply"):
         times(np.ones((2, 3, 4)), np.ones((2, 3, 4)))
+
+
+def test_a_run_is_the_same_with_its_kernels_as_plain_python():
+    keys = SITE | FULL | {"control.policy": "priced", "warmup_frames": 0}
+    script = f"""
+from tests.ofdm.support import run
+print(*(cell["goodput_mbps"] for cell in run({keys}, 12)["cells"]))
+"""
+    # The hashes overflow by design, which NumPy's integers warn of.
+    plain = os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONWARNINGS": "ignore:overflow"}
+    output = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=plain)
+    compiled_mbps = [cell["goodput_mbps"] for cell in run(keys, 12)["cells"]]
+    assert min(compiled_mbps) > 0
+    assert [*map(float, output.split())] == pytest.approx(compiled_mbps, rel=0.02)
 
 
 def test_far_cells_add_their_mean_power():
