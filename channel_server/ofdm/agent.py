@@ -6,6 +6,7 @@ and each answers for its own cells alone.
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from itertools import accumulate
 from typing import Any, cast
 
 import numpy as np
@@ -83,18 +84,17 @@ class Channel:
         sent = [Transmission(0, k, b"", b"", b"") for k in range(self._network.cells)]
         sent[0] = Transmission(0, 0, grant.tobytes(), beam.tobytes(), b"")
         self._receive(grant, air_of(self._settings, sent, self._phases))
-        self._csit(0, 0, {0: np.zeros((1, self._settings.links.width), np.complex64)})
+        self._csit(0, 0, np.zeros(1, int), np.zeros((1, self._settings.links.width), np.complex64))
 
     def _own_ports(self, response: Complex64s, cell: int) -> Complex64s:
         ports = self._ports[cell]
         return response if len(ports) == response.shape[-1] else response[..., ports]
 
-    def _csit(self, cell: int, frame: int, exact: dict[int, Complex64s]) -> Csit:
+    def _csit(self, cell: int, frame: int, mobiles: Ints, exact: Complex64s) -> Csit:
         """From the responses of the mobiles that sounded in that frame."""
-        if not exact:
+        if not len(mobiles):
             return Csit(self.frame, cell, b"", b"")
-        mobiles = np.array(list(exact))
-        estimates = self._own_ports(np.array([*exact.values()]), cell)
+        estimates = self._own_ports(exact, cell)
         size = estimates[0].size
         draws = (frame * len(self._settings.near) + mobiles) * self._network.cells + cell
         starts = uniform_draws(self._noise_key, draws) * (_NOISE_POOL - size - _NOISE_SAMPLES)
@@ -115,7 +115,13 @@ class Channel:
                 responses = self._fading(mobile).measured(frame, links)
                 for row, cell in enumerate(self._settings.near[mobile, links].tolist()):
                     heard[cell][mobile] = responses[row]
-        return [self._csit(cell, frame, heard[cell]) for cell in self._cells]
+        # One array for all cells: many would be handed back to the system, and paged in each time.
+        exact = np.array([response for own in heard.values() for response in own.values()])
+        ends = accumulate(map(len, heard.values()))
+        return [
+            self._csit(cell, frame, np.array(list(own)), exact[end - len(own) : end])
+            for (cell, own), end in zip(heard.items(), ends, strict=True)
+        ]
 
     def _phases(self) -> Complex64s:
         """By cell: how far its site's oscillator is from where the soundings found it."""
@@ -128,7 +134,7 @@ class Channel:
     def _receive(self, grants: Records, air: Air) -> tuple[bytes, bytes]:
         """The `signals` and `interference` of a `Reception`."""
         granted = subband_flags(grants, self._network.carrier.subbands)
-        rx = len(air.channel)
+        rx = self._network.ms_antennas
         signals, interference = np.zeros((2, np.count_nonzero(granted), rx, rx), np.complex64)
         row = 0
         for mobile, subbands in zip(grants["mobile"].tolist(), granted, strict=True):

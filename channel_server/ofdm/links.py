@@ -42,10 +42,13 @@ class _Taps(NamedTuple):
 
 
 class _Link(NamedTuple):
+    """A row of `Paths`."""
+
     near: Complexes
     far: Complexes
     doppler_hz: Floats
     delay_s: Floats
+    starts: Ints
 
 
 def _taps(clusters: Clusters, link: int, wavelength_m: float) -> _Taps:
@@ -118,7 +121,10 @@ class ClusteredLinks:
         amplitude = self.scale[mobile, cell] * 10 ** (-loss_db / 20)
         far = amplitude * arrays.station_response(panel, taps.zod, taps.aod)
         toward = np.sin(np.radians(taps.zoa)) * np.cos(np.radians(taps.aoa - heading_deg))
-        return _Link(near, far, self.doppler_hz[mobile] * toward, taps.delay_s)
+        used = taps.matrix.any((2, 3))  # A sub-cluster has only some of its cluster's rays.
+        shifts_hz = self.doppler_hz[mobile] * toward[used]
+        starts = np.append(0, used.sum(1).cumsum())
+        return _Link(near[:, :, used], far[used], shifts_hz, taps.delay_s, starts)
 
     def paths(self, mobile: int, cells: Ints) -> Paths:
         wavelength_m = _LIGHT_M_PER_S / (1e9 * self.carrier_ghz)
@@ -128,19 +134,20 @@ class ClusteredLinks:
             for link, index in enumerate(np.flatnonzero(chosen).tolist()):
                 links[index] = self._link(mobile, cells[index], _taps(clusters, link, wavelength_m))
         taps = np.array([len(links[index].delay_s) for index in range(len(cells))])
-        shape = (len(cells), taps.max())
+        rays = max(len(own.far) for own in links.values())
         rx = self.mobile_array.size
         polarisations, places = self._widest
-        near = np.zeros((len(cells), rx, polarisations, taps.max(), RAYS), np.complex64)
-        far = np.zeros((*shape, RAYS, places), np.complex64)
-        doppler_hz = np.zeros((*shape, RAYS), np.float32)
-        delay_s = np.zeros(shape)
-        wholes: list[Any] = [near, far, doppler_hz, delay_s]
+        near = np.zeros((len(cells), rx, polarisations, rays), np.complex64)
+        far = np.zeros((len(cells), rays, places), np.complex64)
+        doppler_hz = np.zeros((len(cells), rays), np.float32)
+        delay_s = np.zeros((len(cells), taps.max()))
+        starts = np.zeros((len(cells), taps.max() + 1), np.int64)
+        wholes: list[Any] = [near, far, doppler_hz, delay_s, starts]
         for index, own in links.items():
             for whole, part in zip(wholes, own, strict=True):
                 whole[(index, *map(slice, part.shape))] = part
-        near = near.reshape(len(cells), rx * polarisations, -1)
-        return Paths(near, far, doppler_hz.reshape(len(cells), -1), delay_s[:, None], taps, rx)
+        antennas = near.reshape(len(cells), rx * polarisations, rays)
+        return Paths(antennas, far, doppler_hz, delay_s[:, None], taps, starts, rx)
 
 
 @dataclass(frozen=True)
@@ -171,8 +178,9 @@ class TracedLinks:
         a = self.a[mobile, cells]
         used = np.flatnonzero(a.any((0, 2, 3))).tolist() or [0]
         near = a[:, used].reshape(len(cells), len(used), -1).swapaxes(1, 2).copy()
-        far = np.ones((len(cells), len(used), 1, 1)) * self.scale[mobile, cells, None, None, None]
+        far = np.ones((len(cells), len(used), 1)) * self.scale[mobile, cells, None, None]
         shift_hz = self.shift_hz[mobile, cells][:, used].copy()
         delay_s = self.delay_s[mobile, cells][:, used].swapaxes(1, 2).copy()
         taps = np.full(len(cells), len(used))
-        return Paths(near, far.astype(np.complex64), shift_hz, delay_s, taps, a.shape[2])
+        starts = np.tile(np.arange(len(used) + 1), (len(cells), 1))
+        return Paths(near, far.astype(np.complex64), shift_hz, delay_s, taps, starts, a.shape[2])

@@ -13,7 +13,7 @@ class _Room(NamedTuple):
 
     phasors: Complex64s
     turned: Complex64s
-    """[time × `near`'s row, tap × ray]."""
+    """[time × `near`'s row, ray]."""
     tap_rows: Complex64s
     """[tap, time × rx × port]."""
 
@@ -26,15 +26,17 @@ class Paths(NamedTuple):
     """
 
     near: Complex64s
-    """[link, rx × the station's polarisation, tap × ray]."""
+    """[link, rx × the station's polarisation, ray]."""
     far: Complex64s
-    """[link, tap, ray, the station's place]."""
+    """[link, ray, the station's place]."""
     doppler_hz: Float32s
-    """[link, tap × ray]."""
+    """[link, ray]."""
     delay_s: Floats
     """[link, 1, tap]; or where antennas have their own delays, a middle axis as in `near`."""
     taps: Ints
     """[link]: how many it uses."""
+    starts: Ints
+    """[link, tap]: where each tap's rays start, and then their number."""
     rx: int
 
     def delay_phasors(self, hz: Floats) -> Complex64s:
@@ -48,15 +50,15 @@ class Paths(NamedTuple):
     ) -> Complex64s:
         """[time, hz, link, rx, port], of some links or of all."""
         links = np.arange(len(self.taps)) if links is None else links
-        _, taps, rays, places = self.far.shape
+        _, rays, places = self.far.shape
         antennas = self.near.shape[1]
-        subbands = delay_phasors.shape[2]
+        _, _, subbands, taps = delay_phasors.shape
         rows = len(times_s) * antennas
         # The rows are padded, since a stride of 4 KiB would put them all in one set of the cache.
         tap_rows = np.empty((taps, rows * places + 8), np.complex64)
         room = _Room(
-            phasors=np.empty(taps * rays, np.complex64),
-            turned=np.empty((rows, taps * rays), np.complex64),
+            phasors=np.empty(rays, np.complex64),
+            turned=np.empty((rows, rays), np.complex64),
             tap_rows=tap_rows,
         )
         whole = np.empty((len(times_s), subbands, len(links), antennas * places), np.complex64)
@@ -92,7 +94,7 @@ def _respond(
     whole: Complex64s,
 ) -> None:
     """Turn each ray, add up each tap's rays, and then add the taps at each frequency."""
-    _, _, rays, places = paths.far.shape
+    places = paths.far.shape[2]
     antennas = paths.near.shape[1]
     groups = delay_phasors.shape[1]
     phasors, turned, tap_rows = room
@@ -100,13 +102,15 @@ def _respond(
     for index in range(len(links)):
         link = links[index]
         taps = paths.taps[link]
+        starts = paths.starts[link]
         for time in range(len(times_s)):
-            _doppler_phasors(times_s[time], paths.doppler_hz[link], phasors, taps * rays)
+            _doppler_phasors(times_s[time], paths.doppler_hz[link], phasors, starts[taps])
             for k in range(antennas):
-                _turn(paths.near[link, k], phasors, turned[time * antennas + k], taps * rays)
+                _turn(paths.near[link, k], phasors, turned[time * antennas + k], starts[taps])
         for tap in range(taps):
             summed = tap_rows[tap, : len(turned) * places].reshape(len(turned), places)
-            multiply(turned[:, tap * rays : (tap + 1) * rays], paths.far[link, tap], summed)
+            first, end = starts[tap], starts[tap + 1]
+            multiply(turned[:, first:end], paths.far[link, first:end], summed)
         for part in range(len(times_s) * groups):
             time, group = divmod(part, groups)
             columns = tap_rows[:taps, part * width : (part + 1) * width]

@@ -26,8 +26,8 @@ class Air(NamedTuple):
     floor: Floats
     """[mobile, subband]: the noise, with the mean power of the far cells."""
     # For one mobile in one subband:
-    channel: Complex64s
-    """[rx, port]."""
+    channels: Complex64s
+    """[link, rx, port]."""
     arrivals: Complex64s
     """[rx, each beam of its near cells]. There are always four rows, so that loops unroll."""
     arriving: Ints
@@ -75,7 +75,7 @@ def air_of(
         streams=mobile * MAX_LAYERS + layer[order],
         weights=weights,
         floor=1 + settings.far_snrs @ powers.reshape(-1, subbands),
-        channel=np.empty((rx, beams.shape[1]), np.complex64),
+        channels=np.empty((settings.near.shape[1], rx, beams.shape[1]), np.complex64),
         arrivals=np.zeros((MAX_LAYERS, most_beams), np.complex64),
         arriving=np.empty(most_beams, np.int64),
         last_column=np.zeros(len(settings.near) * MAX_LAYERS, np.int64),
@@ -87,17 +87,16 @@ def air_of(
 def _arrive(air: Air, fading: Instants, cells: Ints, subband: int) -> int:
     """Fill `air.arrivals` with H·w for each beam of these cells. Return how many there are."""
     earlier, later, share = fading
+    before, after = earlier[subband].reshape(-1), later[subband].reshape(-1)
+    parts = air.channels.reshape(-1).view(np.float32)
+    for k in range(len(parts)):
+        parts[k] = before[k] + np.float32(share) * (after[k] - before[k])
     count = 0
-    channel = air.channel.reshape(-1).view(np.float32)
     for link in range(len(cells)):
         place = cells[link] * len(earlier) + subband
         first, end = air.starts[place], air.starts[place + 1]
-        before = earlier[subband, link]
-        after = later[subband, link]
-        for k in range(len(channel) if end > first else 0):
-            channel[k] = before[k] + np.float32(share) * (after[k] - before[k])
-        arrivals = air.arrivals[: len(air.channel), count : count + end - first]
-        multiply(air.channel, air.weights[place, :, : end - first], arrivals)
+        arrivals = air.arrivals[: air.channels.shape[1], count : count + end - first]
+        multiply(air.channels[link], air.weights[place, :, : end - first], arrivals)
         for beam in range(first, end):
             air.arriving[count] = air.streams[beam]
             count += 1

@@ -3,17 +3,24 @@
 A slot needs tens of thousands of them, and BLAS and LAPACK take longer to start one than to do it.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pco_core.kernel import Complex64s, Complexes, Floats, Intrinsic, vectorised
 
-_TILE_ROWS = 4
+
+class _Tile(NamedTuple):
+    """The part of a product whose sums stay in vector registers."""
+
+    rows: int
+    columns: int
+    may_overhang: bool = True
+    """Then it is masked, which is free only with AVX-512."""
 
 
-def _tile(code: Any, arrays: list[Any], corner: tuple[Any, Any], vector: Any) -> None:
-    """LLVM code for four rows of a product, as wide as a vector register. Numba cannot say this.
+def _tile(code: Any, arrays: list[Any], corner: tuple[Any, Any], tile: _Tile) -> None:
+    """LLVM code for one tile of a product. Numba cannot say this.
 
     b's real and imaginary parts lie side by side. Each row sums Re(a)·b and Im(a)·b, and in the end
     swaps the parts of the second, to multiply it by j. Rows past the last repeat it.
@@ -23,7 +30,8 @@ def _tile(code: Any, arrays: list[Any], corner: tuple[Any, Any], vector: Any) ->
     from numba.core import cgutils
 
     a, b, out = arrays
-    lanes = range(vector.count)
+    lanes = range(2 * tile.columns)
+    vector = ir.VectorType(ir.FloatType(), len(lanes))
     top, left = corner
     height, width = cgutils.unpack_tuple(code, out.shape)
     index = top.type
@@ -54,8 +62,9 @@ def _tile(code: Any, arrays: list[Any], corner: tuple[Any, Any], vector: Any) ->
     # The mask is made from bits, since a comparison would be repeated inside the loop.
     parts = least(code.shl(code.sub(width, left), index(1)), index(len(lanes)))
     bits = code.trunc(code.sub(code.shl(index(1), parts), index(1)), ir.IntType(len(lanes)))
+    bits = bits if tile.may_overhang else bits.type(-1)
     inside = code.bitcast(bits, ir.VectorType(ir.IntType(1), len(lanes)))
-    rows = [least(code.add(top, index(k)), code.sub(height, index(1))) for k in range(_TILE_ROWS)]
+    rows = [least(code.add(top, index(k)), code.sub(height, index(1))) for k in range(tile.rows)]
     sums = [[cgutils.alloca_once_value(code, vector(None)) for _ in "ri"] for _ in rows]
     with cgutils.for_range(code, code.extract_value(b.shape, 0)) as loop:
         start = address(b, loop.index, left, vector)
@@ -74,7 +83,6 @@ def _tile(code: Any, arrays: list[Any], corner: tuple[Any, Any], vector: Any) ->
 
 
 def _multiply(_: Any, a: Any, b: Any, out: Any) -> Any:
-    from llvmlite import ir
     from numba import types
     from numba.core import cgutils
 
@@ -83,17 +91,19 @@ def _multiply(_: Any, a: Any, b: Any, out: Any) -> Any:
         arrays = [context.make_array(kind)(context, code, value) for kind, value in pairs]
         height, width = cgutils.unpack_tuple(code, arrays[2].shape)
         index = height.type
-        # AVX-512 has the registers for tiles of 16 columns. The last 8 or fewer get a narrow one.
-        spans = [(index(0), width, 4)]
+        # Wide tiles go as far as they pay, and narrow ones take the last columns.
         if "+avx512f" in context.codegen().magic_tuple()[2]:
+            wide, narrow = _Tile(4, 16), _Tile(4, 8)
             middle = code.and_(code.add(width, index(7)), index(-16))
-            spans = [(index(0), middle, 16), (middle, width, 8)]
-        for start, end, columns in spans:
+        else:
+            wide, narrow = _Tile(2, 8, may_overhang=False), _Tile(4, 4)
+            middle = code.and_(width, index(-8))
+        for start, end, tile in (index(0), middle, wide), (middle, width, narrow):
             with (
-                cgutils.for_range_slice(code, start, end, index(columns)) as (left, _),
-                cgutils.for_range_slice(code, index(0), height, index(_TILE_ROWS)) as (top, _),
+                cgutils.for_range_slice(code, start, end, index(tile.columns)) as (left, _),
+                cgutils.for_range_slice(code, index(0), height, index(tile.rows)) as (top, _),
             ):
-                _tile(code, arrays, (top, left), ir.VectorType(ir.FloatType(), 2 * columns))
+                _tile(code, arrays, (top, left), tile)
         return context.get_dummy_value()
 
     return types.void(a, b, out), generate
@@ -143,17 +153,17 @@ def invert(matrix: Complexes, size: int, spare: Complexes) -> None:
     row, turned = spare[0].view(np.float64), spare[1].view(np.float64)
     for pivot in range(size):
         scale = 1 / matrix[pivot, pivot].real
-        matrix[pivot, pivot] = 1
         for j in range(size):
             real, imaginary = scale * matrix[pivot, j].real, scale * matrix[pivot, j].imag
             spare[0, j], spare[1, j] = complex(real, imaginary), complex(-imaginary, real)
         for i in range(size):
             factor = matrix[i, pivot]
-            matrix[i, pivot] = 0
             for k in range(2 * size):
                 parts[i, k] -= factor.real * row[k] + factor.imag * turned[k]
+            matrix[i, pivot] = complex(-scale * factor.real, -scale * factor.imag)
         for j in range(size):
             matrix[pivot, j] = spare[0, j]
+        matrix[pivot, pivot] = scale
 
 
 @vectorised

@@ -56,7 +56,7 @@ def _conjugate_to_unit(rows: Float32s) -> None:
         power = 1e-300
         for k in range(len(row)):
             power += np.float64(row[k]) ** 2
-        scale = power**-0.5
+        scale = 1 / np.sqrt(power)
         for k in range(len(row)):
             row[k] *= -scale if k % 2 else scale
 
