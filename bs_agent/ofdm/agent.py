@@ -118,8 +118,9 @@ class Station(Stateful):
         self._sent = []
         self._tally.note_links(delivery.links_up)
         if (contexts.queue_bits.any() and self._view(frame).ready.any()) or delivery.shares:
-            bids = tuple(Bid(share.cell, share.frame, share.bids) for share in delivery.shares)
-            self._seen = view = self._view(frame)._replace(bids=bids)
+            view = self._view(frame)
+            if bids := [Bid(share.cell, share.frame, share.bids) for share in delivery.shares]:
+                self._seen = view = view._replace(bids=tuple(bids))
             contexts.outcomes = []
             grants = self._host.decide(view)
             self._sent = transmitter.filled(grants, self._station, view, contexts.harq)

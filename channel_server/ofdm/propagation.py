@@ -13,6 +13,9 @@ from pco_core.ofdm.matrices import multiply
 from pco_core.ofdm.messages import GRANT, Transmission, beam_places
 from pco_core.ofdm.slices import ChannelSlice
 
+_ROUND = 16
+"""A loop over a multiple of this is all vector instructions."""
+
 
 class Air(NamedTuple):
     """A slot's beams, sorted by cell and then by subband, with room to work out their arrivals."""
@@ -34,6 +37,8 @@ class Air(NamedTuple):
     """Their streams."""
     last_column: Ints
     """[stream]: where among them it came last, unless that is left from another mobile."""
+    parts: Floats
+    """[real or imaginary, rx, beam]: the arrivals in double precision."""
     covariance: Complexes
 
 
@@ -62,7 +67,7 @@ def air_of(
     grant = grant[order]
     place = sender[grant] * subbands + subband[order]
     mobile = grants["mobile"][grant].astype(np.int64)
-    beams = _padded_beams(settings, sent)[order]
+    beams = _padded_beams(settings, sent).take(order, 0)
     if (grants["bits"] == 0).any():
         beams *= phases()[sender[grant], None]
     powers = np.bincount(place, np.vecdot(beams, beams).real, len(sent) * subbands)
@@ -79,6 +84,7 @@ def air_of(
         arrivals=np.zeros((MAX_LAYERS, most_beams), np.complex64),
         arriving=np.empty(most_beams, np.int64),
         last_column=np.zeros(len(settings.near) * MAX_LAYERS, np.int64),
+        parts=np.empty((2, rx, most_beams + _ROUND)),
         covariance=np.empty((rx, rx), complex),
     )
 
@@ -135,11 +141,18 @@ def _take_own_layers(air: Air, count: int, mobile: int, signals: Complex64s) -> 
 def _factorise(air: Air, count: int, floor: float, factor: Complex64s) -> None:
     """The Cholesky factor of floor·𝟙 + Σ g·gᴴ over the arrivals g, in double precision."""
     lower = air.covariance
+    x, y = air.parts[0], air.parts[1]
+    padded = -(-count // _ROUND) * _ROUND
     for i in range(len(lower)):
+        for k in range(count):
+            x[i, k], y[i, k] = air.arrivals[i, k].real, air.arrivals[i, k].imag
+        x[i, count:padded] = y[i, count:padded] = 0
         for j in range(i + 1):
-            entry = complex(floor if i == j else 0)
-            for k in range(count):
-                entry += np.complex128(air.arrivals[i, k]) * np.conj(air.arrivals[j, k])
+            real = imaginary = 0.0
+            for k in range(padded):
+                real += x[i, k] * x[j, k] + y[i, k] * y[j, k]
+                imaginary += y[i, k] * x[j, k] - x[i, k] * y[j, k]
+            entry = complex(real + floor * (i == j), imaginary)
             for k in range(j):
                 entry -= lower[i, k] * np.conj(lower[j, k])
             pivot = math.sqrt(max(entry.real, floor)) if i == j else lower[j, j].real

@@ -51,12 +51,14 @@ def _block_parcels(share: DataShare, codec: MessageCodec) -> Iterator[Parcel]:
     blocks = np.frombuffer(share.blocks, SHARED_BLOCK)
     notes = pieces(blocks, share.notes)
     helpers = blocks["cell"].tolist()
+    data_bits = blocks["bits"].tolist()
+    width = SHARED_BLOCK.itemsize
     for cell in sorted(set(helpers)):
         rows = [row for row, helper in enumerate(helpers) if helper == cell]
-        table = blocks[rows]
-        own = DataShare(share.frame, share.cell, table.tobytes(), b"".join(notes[k] for k in rows))
+        table = b"".join(share.blocks[width * k : width * (k + 1)] for k in rows)
+        own = DataShare(share.frame, share.cell, table, b"".join(notes[k] for k in rows))
         bits = 8 * len(codec.encode(own))
-        yield Parcel(own, (cell,), bits, data_bits=sum(table["bits"].tolist()))
+        yield Parcel(own, (cell,), bits, data_bits=sum(data_bits[k] for k in rows))
 
 
 def parcels(share: StateShare | DataShare, network: Network, codec: MessageCodec) -> list[Parcel]:

@@ -13,7 +13,7 @@ import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,7 @@ from bs_agent.ofdm.policies import leakage
 from bs_agent.ofdm.policies.leakage import Victims
 from bs_agent.ofdm.policies.precoding import beams_along
 from bs_agent.ofdm.state import NEVER, Part, record
-from pco_core.kernel import Complex64s, Flags, Floats, Ints
+from pco_core.kernel import Complex64s, Flags, Floats, Ints, byte_view
 from pco_core.ofdm.matrices import times
 from pco_core.ofdm.messages import subbands_in
 
@@ -134,32 +134,36 @@ class Inbox(Part):
     def is_told(self, frame: int) -> Flags:
         return np.asarray(self.told_frame >= frame - self._expiry_frames)
 
-    def take(self, frame: int, bid: Bid) -> None:
-        peer = self.peers[bid.cell]
-        price_code, got_block = bid.payload[:_HEADER_BYTES]
-        peer.heard_frame = frame
-        peer.latency_frames = frame - bid.frame
-        peer.power_price = value_of(price_code)
-        if got_block:
-            peer.confirmed_frame = bid.frame - 1
-        if self.is_timely(bid.cell):
-            self._take_records(frame, bid.payload)
+    def take(self, frame: int, bids: Sequence[Bid]) -> None:
+        claims: dict[int, tuple[int, int, int]] = {}
+        for cell, sent_frame, payload in bids:
+            peer = self.peers[cell]
+            price_code, got_block = payload[:_HEADER_BYTES]
+            peer.heard_frame = frame
+            peer.latency_frames = frame - sent_frame
+            peer.power_price = value_of(price_code)
+            if got_block:
+                peer.confirmed_frame = sent_frame - 1
+            if self.is_timely(cell):
+                self._read_records(payload, claims)
+        if claims:
+            rows = np.array(list(claims))
+            self.claims[rows] = np.array([*claims.values()], np.uint64)
+            self.told_frame[rows] = frame
 
-    def _take_records(self, frame: int, payload: bytes) -> None:
+    def _read_records(self, payload: bytes, claims: dict[int, tuple[int, int, int]]) -> None:
+        """Store its combiners, and add its claims to those by row."""
         _, _, subbands, rx = self.combiners.shape
         layout = _record_format(subbands)
         at = _HEADER_BYTES
-        claims: Any = self.claims.data  # Single entries are far faster through a memory view.
         while at < len(payload):
             mobile, layers, price_code, mask, modes = layout.unpack_from(payload, at)
             at += layout.size
             row = self._row_of[mobile]
-            claims[row, 0], claims[row, 1] = layers, price_code
-            claims[row, 2] = int.from_bytes(mask, "little")
-            self.told_frame[row] = frame
+            claims[row] = layers, price_code, int.from_bytes(mask, "little")
             if modes:
-                codes = np.frombuffer(payload, np.uint8, modes * subbands * rx, at + 1)
-                self.combiners[row, :modes] = codes.reshape(modes, subbands, rx)
+                codes = payload[at + 1 : at + 1 + modes * subbands * rx]
+                byte_view(self.combiners[row])[: len(codes)] = codes
                 self.modes[row] = modes
                 self.combiner_slot[row] = payload[at]
                 self._rows_frame[row] = -1
@@ -169,7 +173,8 @@ class Inbox(Part):
         """[heard mobile, subband, mode, port]: uᴴ·Ĥ, which is up to date for `mobiles`."""
         stale = mobiles[self._rows_frame[mobiles] != heard.frame[mobiles]]
         if len(stale):
-            combiners = beams_along(_COMBINER_ENTRIES[self.combiners[stale].swapaxes(1, 2)].conj())
+            codes = self.combiners[stale].swapaxes(1, 2)
+            combiners = beams_along(_COMBINER_ENTRIES.conj().take(codes))
             _, _, rx, ports = self._rows.shape
             rows = times(combiners.reshape(-1, rx, rx), heard.channel[stale].reshape(-1, rx, ports))
             self._rows[stale] = rows.reshape(len(stale), -1, rx, ports)

@@ -59,7 +59,8 @@ def harm_to_others(
         return np.zeros(beams.shape[:2])
     is_own = asked.mobile[:, None] == spared.heard
     some = np.flatnonzero(is_own.any(0))
-    own = abs(times(spared.rows[:, some], beams.conj(), of_adjoint=True)) ** 2 * is_own[:, some].T
+    arriving = times(spared.rows.take(some, 1), beams.conj(), of_adjoint=True)
+    own = abs(arriving) ** 2 * is_own[:, some].T
     return np.asarray(np.maximum(leakage.harm(leaks, beams) - own.sum(1), 0))
 
 

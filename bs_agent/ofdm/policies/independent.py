@@ -14,16 +14,18 @@ from bs_agent.ofdm.policies.precoding import Layers
 from bs_agent.ofdm.policies.scheduling import Scheduler
 from bs_agent.ofdm.state import Stateful
 from pco_core.kernel import Complex64s, Floats, Ints
+from pco_core.nr import MAX_LAYERS
 
 
 def _grants_of(layers: Layers, beams: Complex64s, mcs: dict[int, int]) -> list[Grant]:
     """Each mobile's layers, gathered from its subbands."""
-    subband, layer = layers.used.nonzero()
-    mobile, mode = layers.mobile[layers.used], layers.mode[layers.used]
-    order = np.lexsort((mode, subband, mobile))
+    (places,) = layers.used.ravel().nonzero()
+    mobile, mode = layers.mobile.take(places), layers.mode.take(places)
+    subband = places // layers.used.shape[1]
+    order = ((mobile * len(beams) + subband) * MAX_LAYERS + mode).argsort()
     subband = subband[order]
     modes = mode[order].tolist()
-    beams = beams[subband, layer[order]]
+    beams = beams.reshape(-1, beams.shape[2]).take(places[order], 0)
     grants = []
     start = 0
     ends = np.bincount(mobile).cumsum().tolist()
@@ -92,10 +94,11 @@ class Independent(Stateful):
         return pair(rows, self.steered, candidates, limits, prbs, view.frame, settings)
 
     def layers(self, view: View, chosen: Ints, weights: Floats) -> Layers:
-        subbands, _, modes, ports = view.csi.rows.shape
+        subbands, mobiles, modes, ports = view.csi.rows.shape
         used = chosen >= 0
         mobile, mode = np.divmod(chosen, modes)
-        rows = view.csi.rows.reshape(subbands, -1, ports)[np.arange(subbands)[:, None], chosen]
+        places = chosen + np.arange(0, subbands * mobiles * modes, mobiles * modes)[:, None]
+        rows = view.csi.rows.reshape(-1, ports).take(places, 0)
         rows[~used] = 0
         interference = self.link.interference[mobile]
         error = view.csi.error[mobile] * used

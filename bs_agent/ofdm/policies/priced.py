@@ -68,8 +68,7 @@ class Priced(Listening):
         return self.outbox.bids(view.frame, records, price, self.inbox, helped)
 
     def decide(self, view: View) -> list[Grant]:
-        for bid in view.bids:
-            self.inbox.take(view.frame, bid)
+        self.inbox.take(view.frame, view.bids)
         self.sharing.update_links(view.frame, self.inbox)
         if self._chosen is None:
             return []

@@ -101,11 +101,12 @@ class Sharing(Part):
         self.slots += 1
 
     def charge(self, view: View, grants: Sequence[Grant]) -> None:
+        subband_prbs = self._station.carrier.prbs.tolist()
         for grant in (grant for grant in grants if grant.helpers):
-            prbs = self._station.carrier.prbs[grant.subbands].sum() * grant.beams.shape[1]
+            prbs = sum(subband_prbs[k] for k in grant.subbands.tolist()) * grant.beams.shape[1]
             size_bits = view.elements * prbs * self._station.schemes[grant.mcs].efficiency
-            new_bits = min(size_bits, view.queue_bits[grant.mobile])
-            self.debt_bits += float(view.resend_bits[grant.mobile] or new_bits)
+            new_bits = min(size_bits, view.queue_bits.item(grant.mobile))
+            self.debt_bits += float(view.resend_bits.item(grant.mobile) or new_bits)
 
     def learn(self, view: View) -> None:
         """Two blocks in a row that differ by one helper are a trial of that helper."""
