@@ -11,8 +11,11 @@ from pcomimo.scenarios.link_keys import nr_link
 
 _ENTRY_BYTES = np.dtype(np.complex64).itemsize
 _FADING_INSTANTS = 8
-_RAYS = 25 * 20
-"""For each link: the responses that it holds at once, and its clusters times their rays."""
+_RAYS = 20 * 20
+"""For each link: the responses that it holds at once, and its clusters times their rays.
+
+A link that is sounded also holds two soundings.
+"""
 _STATE_COPIES = 5
 """The stations' own, the last checkpoint and the next, and that one packed and then joined."""
 
@@ -27,7 +30,7 @@ def needed_bytes(scenario: Scenario, geometry: Geometry) -> int:
     # In complex numbers, for each mobile.
     response = subbands * rx * ports
     rays = _RAYS * (ports / 2 + 2 * rx)
-    channel = faded * (_FADING_INSTANTS * response + rays) + hearing * rays * (hearing < faded)
+    channel = faded * (_FADING_INSTANTS * response + rays) + 2 * hearing * response
     kept = hearing * (response + ports**2) + response
     stations = _STATE_COPIES * kept + (hearing - 1) * response
     # For each cell: the cost of leakage and its inverse, of which one is kept in checkpoints.

@@ -85,7 +85,8 @@ def victims(
     rows = np.empty((subbands, len(mobiles), ports), np.complex64)
     found = Victims(rows, np.ascontiguousarray(mobiles), np.zeros((subbands, count)))
     sources = read_only(heard.channel.view(np.float32), layers.view(np.float32))
-    _gather(sources[0], sources[1], modes, prices * np.ones((subbands, 1)), clean, known, found)
+    prices = np.broadcast_to(prices, rows.shape[:2]).copy()
+    _gather(sources[0], sources[1], modes, prices, clean, known, found)
     return found
 
 
