@@ -13,6 +13,12 @@ from pco_core.ofdm.protocol import LONGEST_NOTE_BYTES
 _WHOLE = int, np.integer
 
 
+def resource_blocks(grant: Grant, station: Station) -> int:
+    """Of each of its layers."""
+    prbs: list[int] = station.carrier.prbs.tolist()
+    return sum(map(prbs.__getitem__, grant.subbands.tolist()))
+
+
 def _beams_fault(grant: Grant, station: Station) -> str:
     subbands, shape, count = grant.subbands, grant.beams.shape, station.carrier.subbands
     listed = subbands.tolist() if subbands.ndim == 1 and subbands.dtype.kind in "iu" else []

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bs_agent.ofdm.grants import check_subbands
+from bs_agent.ofdm.grants import check_subbands, resource_blocks
 from bs_agent.ofdm.harq import Block, Harq
 from bs_agent.ofdm.interface import Grant, SharedBlock, Station, View
 from bs_agent.ofdm.policies.precoding import scaled
@@ -38,14 +38,13 @@ class Radiated(NamedTuple):
 
 def filled(grants: Sequence[Grant], station: Station, view: View, harq: Harq) -> list[Sent]:
     """Each grant with its transport block."""
-    prbs, unsent_bits = station.carrier.prbs.tolist(), view.queue_bits.tolist()
+    unsent_bits = view.queue_bits.tolist()
     sent = []
     for grant in grants:
         mobile = grant.mobile
-        subbands = grant.subbands.tolist()
         mcs = int(grant.mcs)
-        blocks = sum(map(prbs.__getitem__, subbands))
-        size_bits = _block_bits(station.schemes[mcs], blocks, grant.beams.shape[1], view.elements)
+        prbs = resource_blocks(grant, station)
+        size_bits = _block_bits(station.schemes[mcs], prbs, grant.beams.shape[1], view.elements)
         block = harq.send(view.frame, mobile, mcs, size_bits, unsent_bits[mobile])
         sent.append((grant, block))
     return sent

@@ -51,8 +51,8 @@ class _Tail:
         self._waiting.clear()
 
     def _take(self, line: bytes) -> None:
-        self._offset = self._offset + len(line)
-        self._number = self._number + 1
+        self._offset += len(line)
+        self._number += 1
         self._last_line = line
         if record := checked_record(self._path, self._number, line):
             self._waiting.append(record)

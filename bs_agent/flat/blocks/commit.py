@@ -80,7 +80,7 @@ def commit(
 ) -> tuple[int, int]:
     """The end of step 4. Return the common streams and bits to share."""
     station = stations[0]
-    (blocks, plans, weights, latencies, schemes, _, processes, _) = outstanding
+    blocks, plans, weights, latencies, schemes, _, processes, _ = outstanding
     streams, action, flow = station.streams, station.action, flows[station.served]
     _, slots, tx_antennas = weights.shape
     due_frame = station.frame + block_delay(latencies, beamformer.senders, station.split_period)

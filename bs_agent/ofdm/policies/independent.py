@@ -14,7 +14,6 @@ from bs_agent.ofdm.policies.precoding import Layers
 from bs_agent.ofdm.policies.scheduling import Scheduler
 from bs_agent.ofdm.state import Stateful
 from pco_core.kernel import Complex64s, Floats, Ints
-from pco_core.nr import MAX_LAYERS
 
 
 def _grants_of(layers: Layers, beams: Complex64s, mcs: dict[int, int]) -> list[Grant]:
@@ -22,7 +21,7 @@ def _grants_of(layers: Layers, beams: Complex64s, mcs: dict[int, int]) -> list[G
     (places,) = layers.used.ravel().nonzero()
     mobile, mode = layers.mobile.take(places), layers.mode.take(places)
     subband = places // layers.used.shape[1]
-    order = ((mobile * len(beams) + subband) * MAX_LAYERS + mode).argsort()
+    order = np.lexsort((mode, subband, mobile))
     subband = subband[order]
     modes = mode[order].tolist()
     beams = beams.reshape(-1, beams.shape[2]).take(places[order], 0)

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from bs_agent.ofdm.grants import resource_blocks
 from bs_agent.ofdm.interface import Grant, Station, View
 from bs_agent.ofdm.policies.bids import Inbox
 from bs_agent.ofdm.state import Part, record
@@ -101,9 +102,8 @@ class Sharing(Part):
         self.slots += 1
 
     def charge(self, view: View, grants: Sequence[Grant]) -> None:
-        subband_prbs = self._station.carrier.prbs.tolist()
         for grant in (grant for grant in grants if grant.helpers):
-            prbs = sum(subband_prbs[k] for k in grant.subbands.tolist()) * grant.beams.shape[1]
+            prbs = resource_blocks(grant, self._station) * grant.beams.shape[1]
             size_bits = view.elements * prbs * self._station.schemes[grant.mcs].efficiency
             new_bits = min(size_bits, view.queue_bits.item(grant.mobile))
             self.debt_bits += float(view.resend_bits.item(grant.mobile) or new_bits)
