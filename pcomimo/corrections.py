@@ -6,7 +6,7 @@ from typing import Any
 from pco_core.units import linear_to_db
 from pcomimo.scenarios.keys import Scenario
 
-REVISION = 2
+REVISION = 3
 """Summaries and checkpoints carry it. Those without one have revision 0."""
 
 
@@ -18,10 +18,21 @@ def changes_the_layout(scenario: Scenario, revision: int) -> bool:
     return revision < 1 and layout.given and (all_round or unequal)
 
 
+def changes_every_frame(scenario: Scenario, revision: int) -> bool:
+    """Whether a replay can no longer give the frames that that revision ran."""
+    return revision < 3 and scenario.radio.model == "ofdm"
+
+
 def corrected_since(
     revision: int, scenario: Scenario, mobiles: Sequence[Mapping[str, Any]]
 ) -> Iterator[str]:
     """What may have been wrong in this scenario's figures."""
+    if changes_every_frame(scenario, revision):
+        if scenario.csi.source == "report":
+            yield "the reports, which were too fine and had no noise"
+        else:
+            yield "the soundings, which never collided and told a listener who had data"
+        yield "the station's estimates of CSI, its ranks and its link adaptation"
     planar = any("1" not in grid.split("x")[:2] for grid in scenario.antennas.bs_ports)
     reports = scenario.channel.model == "paths" and scenario.csi.source == "report"
     if revision < 2 and reports and planar:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bs_agent.flows.cell_queues import CellQueues
-from bs_agent.ofdm import format3, transmitter
+from bs_agent.ofdm import migration, transmitter
 from bs_agent.ofdm.contexts import Context, Contexts
 from bs_agent.ofdm.heard import HeardCsi
 from bs_agent.ofdm.hosting import Host, station_of
@@ -229,11 +229,10 @@ class Station(Stateful):
         self.queues.restore(snapshot)
         if "plugin" in snapshot:
             self._host.thaw(snapshot["plugin"])
-        if "state" in snapshot:
-            state = restored(snapshot["state"])
-        else:
-            state = format3.station_state(snapshot, len(self._settings.mobiles))
+        state = restored(snapshot.get("state"))
+        if not (state and "estimator" in state["heard"]):
+            state = migration.station_state(snapshot, len(self._settings.mobiles))
             if "plugin" in snapshot:
-                format3.renew_parts(self.plug_in, self._station)
+                migration.renew_parts(self.plug_in, self._station, "state" not in snapshot)
         set_state(self._averages, state.pop("policy", {}))
         set_state(self, state)

@@ -14,7 +14,7 @@ from bs_agent.ofdm.csi import OwnCsi
 from bs_agent.ofdm.harq import Harq, Processes
 from bs_agent.ofdm.interface import Heard, Outcome, Station, View, read_only
 from bs_agent.ofdm.sounding import SoundingPlan
-from bs_agent.ofdm.state import Part, State
+from bs_agent.ofdm.state import NEVER, Part, State
 from pco_core.kernel import Floats, Ints, Records, uncompiled
 from pco_core.ofdm.slices import Network
 
@@ -74,14 +74,12 @@ class Contexts(Part):
         self._has_deadline = bool(np.isfinite(station.deadline_frames).any())
         settings = station.settings.csi
         count = len(station.mobiles)
-        period = max(network.csi_period_frames, len(network.carrier.tdd))
-        self._csi_life_frames = network.csi_delay_frames + settings.life_periods * period
         self.ids = np.array(station.mobiles, np.int64)
         self.row_of = {mobile: row for row, mobile in enumerate(station.mobiles)}
         self.queue_bits: Ints = queues.flows["queue_bits"]
-        self.csi = OwnCsi(network, settings, station.cell, count)
+        self.csi = OwnCsi(network, settings, station.cell, station.mobiles)
         self.harq = Harq(count, network.nr.transmissions)
-        self.sounding = SoundingPlan(network, count, settings.short_pause_ms)
+        self.sounding = SoundingPlan(network, station.mobiles, settings.short_pause_ms)
         self.waits = Waits(count)
         self.outcomes: list[Outcome] = []
         """Those that the policy has not yet been shown."""
@@ -98,9 +96,10 @@ class Contexts(Part):
         elements = self._network.carrier.elements(frame)
         unsent_bits = self.queue_bits - harq.held_bits
         ready = (harq.resend_bits > 0) | ((unsent_bits > 0) & harq.has_room)
-        ready &= self.csi.view.frame >= frame - self._csi_life_frames
+        ready &= self.csi.frame > NEVER
         ready &= self._flows["paused_until_frame"] <= frame
         ready &= elements > 0
+        self.csi.move_to(frame, ready)
         waited = self._waited_frames(frame, unsent_bits)
         arrays = read_only(ready, unsent_bits, harq.resend_bits.copy(), waited)
         return View._make(
@@ -109,10 +108,7 @@ class Contexts(Part):
 
     def due_to_sound(self, frame: int) -> Ints:
         """By their ids."""
-        busy = self.queue_bits > 0
-        if frame > self.sounding.until_frame and not busy.any():
-            return self.ids[:0]
-        return self.ids[self.sounding.due(frame, busy)]
+        return self.ids[self.sounding.due(frame, self.queue_bits > 0)]
 
     def take_acks(self, frame: int, acks: Records) -> int:
         """Return how many blocks are given up."""
@@ -132,8 +128,5 @@ class Contexts(Part):
         return given_up
 
     def take_reports(self, frame: int, reports: Records) -> None:
-        # With TDD a mobile's reports may arrive together. Its last one counts.
-        last = {mobile: index for index, mobile in enumerate(reports["mobile"].tolist())}
-        if mobiles := sorted(last.keys() & self.row_of.keys()):
-            rows = np.array([self.row_of[mobile] for mobile in mobiles])
-            self.csi.take_reports(frame, rows, reports[[last[mobile] for mobile in mobiles]])
+        if len(reports := reports[np.isin(reports["mobile"], self.ids)]):
+            self.csi.take_reports(frame, self.ids.searchsorted(reports["mobile"]), reports)

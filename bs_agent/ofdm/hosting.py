@@ -55,6 +55,7 @@ def station_of(settings: StationSlice) -> Station:
         helper_cells=cells_with(sets.helped or ((),) * network.cells),
         backhaul_budget_bits=settings.backhaul_budget_bits,
         settings=settings_of(settings.control["parameters"]),
+        sounding_powers={mobile: network.pilots.power.item(mobile) for mobile in (*own, *heard)},
     )
 
 

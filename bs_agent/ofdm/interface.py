@@ -59,6 +59,8 @@ class Station(NamedTuple):
     backhaul_budget_bits: float
     """For shared blocks, in a mean slot. Each counts once, however many cells help."""
     settings: Settings = Settings()
+    sounding_powers: Mapping[int, float] = {}
+    """By the id of an own or heard mobile. Power control makes it higher for weaker ones."""
 
 
 class Csi(NamedTuple):
@@ -69,20 +71,20 @@ class Csi(NamedTuple):
     combiners: Complex64s
     """[mobile, subband, mode, rx]: each mode's uᴴ."""
     error: Floats
-    """[mobile]: the variance of a row's entries about the truth, from noise and from age."""
+    """[mobile]: the variance of a row's entries about the truth, from all causes."""
     noise: Floats
     """[mobile]: in an entry of its latest sounding."""
     wideband: Flags
-    """[mobile]: whether it is too fast or too weak, so that its rows are long-term ones."""
+    """[mobile]: whether it is so fast or weak that its first row is mostly a long-term one."""
     frame: Ints
-    """[mobile]: when its latest estimate arrived."""
+    """[mobile]: when its rows were made. They are predicted for the period from then on."""
 
 
 class Heard(NamedTuple):
     """Its estimates of the links to `Station.heard_mobiles`."""
 
     channel: Complex64s
-    """[heard mobile, subband, rx, port], with the noise."""
+    """[heard mobile, subband, rx, port]: the MMSE estimate, predicted as `Csi.rows` are."""
     covariance: Complex64s
     """[heard mobile, port, port]: the mean of gᴴg over antennas, subbands and time."""
     power: Floats
@@ -93,7 +95,9 @@ class Heard(NamedTuple):
     frame: Ints
     """When each arrived."""
     sounding: Flags
-    """Whether it has sounded within the last period or so, and so has data."""
+    """Whether it was heard in its last turn, and so has data."""
+    error: Floats
+    """The variance of an entry of `channel` about the truth."""
 
 
 class Bid(NamedTuple):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,18 +9,16 @@ import numpy as np
 from bs_agent.ofdm.grants import check_subbands, resource_blocks
 from bs_agent.ofdm.harq import Block, Harq
 from bs_agent.ofdm.interface import Grant, SharedBlock, Station, View
+from bs_agent.ofdm.policies.link_adaptation import block_bits
 from bs_agent.ofdm.policies.precoding import scaled
 from bs_agent.plugin.answers import BadAnswer
-from pco_core.kernel import Complex64s, Float32s, Floats, Ints, Record, Records, vectorised
+from pco_core.kernel import Complex64s, Flags, Float32s, Floats, Ints, Records, vectorised
 from pco_core.limits import MAX_SENDERS
-from pco_core.nr import Scheme
 from pco_core.ofdm import messages
-from pco_core.ofdm.messages import GRANT, SHARED_BLOCK, DataShare
+from pco_core.ofdm.messages import DataShare
 
 _MOST_POWER = 1 - 1e-5
 """Of the peak. The rest is room for single precision."""
-_SUBBAND_BITS = [1 << subband for subband in range(64)]
-_block_bits = cache(Scheme.block_bits)
 Sent = tuple[Grant, Block]
 Help = tuple[SharedBlock, Complex64s]
 """A neighbour's block, and this station's beams for it."""
@@ -44,14 +41,14 @@ def filled(grants: Sequence[Grant], station: Station, view: View, harq: Harq) ->
         mobile = grant.mobile
         mcs = int(grant.mcs)
         prbs = resource_blocks(grant, station)
-        size_bits = _block_bits(station.schemes[mcs], prbs, grant.beams.shape[1], view.elements)
+        size_bits = block_bits(station.schemes[mcs], prbs, grant.beams.shape[1], view.elements)
         block = harq.send(view.frame, mobile, mcs, size_bits, unsent_bits[mobile])
         sent.append((grant, block))
     return sent
 
 
-def _mask(subbands: Ints) -> int:
-    return sum(map(_SUBBAND_BITS.__getitem__, subbands.tolist()))
+def _mask(block: Grant | SharedBlock, station: Station) -> int | list[int]:
+    return messages.subband_mask(block.subbands, station.carrier.subbands)
 
 
 def _senders(*cells: int) -> tuple[int, ...]:
@@ -62,10 +59,10 @@ def data_share(frame: int, station: Station, sent: Sequence[Sent]) -> DataShare:
     rows, notes = [], []
     for grant, block in sent:
         for cell in grant.helpers:
-            where = station.mobiles[grant.mobile], _mask(grant.subbands), grant.beams.shape[1]
+            where = station.mobiles[grant.mobile], _mask(grant, station), grant.beams.shape[1]
             rows.append((cell, len(grant.note), *where, block.data_bits))
             notes.append(grant.note)
-    table = np.array(rows, SHARED_BLOCK).tobytes() if rows else b""
+    table = np.array(rows, station.carrier.shared_block_type).tobytes() if rows else b""
     return DataShare(frame, station.cell, table, b"".join(notes))
 
 
@@ -74,10 +71,12 @@ def shared_blocks(
 ) -> list[SharedBlock]:
     found = []
     for share in shares:
-        table = np.frombuffer(share.blocks, SHARED_BLOCK)
+        table = np.frombuffer(share.blocks, messages.shared_block_type(subbands))
         notes = messages.pieces(table, share.notes)
-        for (_, _, mobile, mask, layers, _), note in zip(table.tolist(), notes, strict=True):
-            granted = np.array([k for k in range(subbands) if mask >> k & 1], np.int64)
+        flags = messages.subband_flags(table, subbands)
+        mobiles, ranks = table["mobile"].tolist(), table["layers"].tolist()
+        for mobile, layers, own, note in zip(mobiles, ranks, flags, notes, strict=True):
+            (granted,) = own.nonzero()
             found.append(SharedBlock(share.cell, heard_rows[mobile], granted, layers, note))
     return found
 
@@ -85,22 +84,21 @@ def shared_blocks(
 def _grant_table(station: Station, sent: Sequence[Sent], helped: Sequence[Help]) -> Records:
     rows = []
     for grant, block in sent:
-        where = station.mobiles[grant.mobile], _mask(grant.subbands), grant.beams.shape[1]
+        where = station.mobiles[grant.mobile], _mask(grant, station), grant.beams.shape[1]
         what = block.mcs, block.process, block.attempt, block.size_bits
         rows.append((*where, *what, _senders(station.cell, *grant.helpers)))
     for shared, _ in helped:
-        where = station.heard_mobiles[shared.heard], _mask(shared.subbands), shared.layers
+        where = station.heard_mobiles[shared.heard], _mask(shared, station), shared.layers
         rows.append((*where, 0, 0, 0, 0, _senders(shared.cell, station.cell)))
-    return np.array(rows, GRANT)
+    return np.array(rows, station.carrier.grant_type)
 
 
 @vectorised
-def _add_up(table: Records, own_grants: int, beams: Float32s, sums: Floats) -> None:
+def _add_up(table: Records, granted: Flags, own_grants: int, beams: Float32s, sums: Floats) -> None:
     """By subband: the station's own layers, its mobiles and their power, and all power."""
     row = 0
-    for index, subband in np.ndindex(len(table), sums.shape[1]):
-        grant: Record = table[index]
-        layers = int(grant.layers) if grant.subbands >> np.uint64(subband) & np.uint64(1) else 0
+    for index, subband in np.ndindex(granted.shape):
+        layers = int(table[index]["layers"]) if granted[index, subband] else 0
         power = 0.0
         for part in beams[row : row + layers].flat:
             power += np.float64(part) ** 2
@@ -120,7 +118,7 @@ def radiated(station: Station, sent: Sequence[Sent], helped: Sequence[Help]) -> 
     parts = [grant.beams for grant in grants] + [beams for _, beams in helped]
     beams = np.concatenate(parts, None).reshape(-1, station.ports)
     layers, mobiles, own_power, asked = sums = np.zeros((4, subbands))
-    _add_up(table, len(sent), beams.view(np.float32), sums)
+    _add_up(table, messages.subband_flags(table, subbands), len(sent), beams.view(np.float32), sums)
     check_subbands(grants, station, layers.astype(int), mobiles.astype(int))
     allowed = np.minimum(asked, np.maximum(own_power, 1)) if helped else asked
     share = float(allowed @ station.carrier.shares)

@@ -56,3 +56,10 @@ class MobileFading:
             both = self._paths.response(np.array(frames) * self._slot_s, self._pilot_phasors, links)
             self._pilots = dict(zip(frames, both.swapaxes(1, 2), strict=True))
         return self._pilots[frame]
+
+    def as_for_data(self, frame: int, links: Ints) -> Complex64s:
+        """Likewise, but the very matrices on which that slot's data is judged."""
+        before, after, share = self.around(frame)
+        before, after = before.take(links, 1), after.take(links, 1)
+        response = (before + np.float32(share) * (after - before)).view(np.complex64)
+        return response.reshape(*response.shape[:2], self._paths.rx, -1).swapaxes(0, 1)

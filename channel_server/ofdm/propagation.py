@@ -10,7 +10,7 @@ from channel_server.ofdm.fading import Instants
 from pco_core.kernel import Complex64s, Complexes, Flags, Floats, Ints, vectorised
 from pco_core.nr import MAX_LAYERS
 from pco_core.ofdm.matrices import multiply
-from pco_core.ofdm.messages import GRANT, Transmission, beam_places
+from pco_core.ofdm.messages import Transmission, beam_places
 from pco_core.ofdm.slices import ChannelSlice
 
 _ROUND = 16
@@ -60,8 +60,9 @@ def air_of(
 ) -> Air:
     """`phases` turns each cell's beams, which matters only if some are sent jointly."""
     subbands, rx = settings.network.carrier.subbands, settings.network.ms_antennas
-    grants = np.frombuffer(b"".join(own.grants for own in sent), GRANT)
-    sender = np.repeat(np.arange(len(sent)), [len(own.grants) // GRANT.itemsize for own in sent])
+    kind = settings.network.carrier.grant_type
+    grants = np.frombuffer(b"".join(own.grants for own in sent), kind)
+    sender = np.repeat(np.arange(len(sent)), [len(own.grants) // kind.itemsize for own in sent])
     grant, subband, layer = beam_places(grants, subbands)
     order = np.argsort(sender[grant] * subbands + subband, kind="stable")
     grant = grant[order]

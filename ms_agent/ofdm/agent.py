@@ -11,7 +11,6 @@ from ms_agent.ofdm.reports import type_ii_reports
 from pco_core.kernel import Flags, Floats, packed, unpack
 from pco_core.ofdm.messages import (
     ACK,
-    GRANT,
     HARQ_PROCESSES,
     MOBILE,
     Feedback,
@@ -46,7 +45,7 @@ class Mobiles:
     def decoded(self, reception: Reception) -> tuple[Flags, Floats]:
         """By grant: whether its block is now decoded, and its effective SINR in dB."""
         carrier, rx = self._network.carrier, self._network.ms_antennas
-        grants = np.frombuffer(reception.grants, GRANT)
+        grants = np.frombuffer(reception.grants, self._network.carrier.grant_type)
         granted = subband_flags(grants, carrier.subbands)
         layers = grants["layers"].astype(np.int64).repeat(granted.sum(1))
         sinrs = layer_sinrs(reception.signals, reception.interference, layers, rx)
@@ -63,7 +62,7 @@ class Mobiles:
 
     def _acknowledge(self, reception: Reception) -> bytes:
         """Return a flag for each grant."""
-        grants = np.frombuffer(reception.grants, GRANT)
+        grants = np.frombuffer(reception.grants, self._network.carrier.grant_type)
         decoded, sinrs_db = self.decoded(reception)
         acks = np.empty(len(grants), ACK)
         acks["mobile"] = grants["mobile"]
@@ -81,7 +80,8 @@ class Mobiles:
         mobiles = np.frombuffer(reception.measuring, MOBILE).astype(int)
         shape = len(mobiles), network.carrier.subbands, network.ms_antennas, -1
         pilots = np.frombuffer(reception.pilots, np.complex64).reshape(shape)
-        reports = type_ii_reports(mobiles, pilots, network.ports[reception.cell])
+        ports = network.ports[reception.cell]
+        reports = type_ii_reports(mobiles, pilots, ports, network.carrier.report_group)
         # What comes with this slot's feedback can be used in the next.
         self._send(reception.frame + network.csi_delay_frames - 1, reports=reports.tobytes())
 

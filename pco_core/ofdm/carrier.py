@@ -2,13 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pco_core.kernel import Floats, Ints
+from pco_core.ofdm import messages
 
 _SPECIAL_SLOT_LOSS = 4 * 12
 """Of its fourteen symbols, two are a guard and two are uplink."""
+
+
+def report_prbs(resource_blocks: int) -> int:
+    """In the finest subband of a CSI report: TS 38.214, table 5.2.1.4-2."""
+    return 4 if resource_blocks <= 72 else 8 if resource_blocks <= 144 else 16
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,19 @@ class Carrier:
     @cached_property
     def subbands(self) -> int:
         return len(self.prbs)
+
+    @cached_property
+    def report_group(self) -> int:
+        """The subbands that share an entry of a report, which is never finer than NR allows."""
+        return -(-report_prbs(self.resource_blocks) // self.subband_prbs)
+
+    @property
+    def grant_type(self) -> np.dtype[Any]:
+        return messages.grant_type(self.subbands)
+
+    @property
+    def shared_block_type(self) -> np.dtype[Any]:
+        return messages.shared_block_type(self.subbands)
 
     @cached_property
     def shares(self) -> Floats:

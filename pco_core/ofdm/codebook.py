@@ -12,10 +12,18 @@ from pco_core.ofdm.panels import Grid
 
 LAYERS, OVERSAMPLING, PHASES = 2, 4, 8
 AMPLITUDES = np.sqrt([0, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
+"""A coefficient's, for the whole band: three bits."""
+HALVED = len(AMPLITUDES)
+"""A fourth bit, set in the subbands in which it has half that power."""
 
 
 def beam_count(ports: Grid) -> int:
     return min(4, ports.places)
+
+
+def fine_count(ports: Grid) -> int:
+    """K⁽²⁾: a layer's strongest coefficients. Only they get that fourth bit, and 8-PSK."""
+    return 6 if beam_count(ports) == 4 else 4
 
 
 @cache
@@ -53,7 +61,9 @@ def dft_beams(ports: Grid) -> Complex64s:
 
 def directions(reports: NDArray[Any], ports: Grid) -> Complex64s:
     """[report, subband, layer, port]: the channel's rows that they describe, of unit length."""
-    mixture = AMPLITUDES[reports["amplitudes"]] * np.exp(2j * np.pi / PHASES * reports["phases"])
+    halved, wideband = np.divmod(reports["amplitudes"], HALVED)
+    mixture = AMPLITUDES[wideband] * np.sqrt(0.5) ** halved
+    mixture = mixture * np.exp(2j * np.pi / PHASES * reports["phases"])
     mixture /= np.sqrt((abs(mixture) ** 2).sum((3, 4), keepdims=True))
     beams = dft_beams(ports)[reports["rotation"][:, None], reports["beams"]]
     rows = mixture.reshape(len(reports), -1, beams.shape[1]).astype(np.complex64) @ beams

@@ -4,50 +4,69 @@ A channel is scaled so that its square is the SNR which the station's whole powe
 subband's beams have a total power of 1 when it gets its even share of that power.
 """
 
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pco_core.kernel import Flags, Ints, Records
 from pco_core.limits import MAX_SENDERS
 from pco_core.protocol import DataDelivery, StateDelivery
 
 HARQ_PROCESSES = 16
+MOST_SUBBANDS = 138
+"""NR's widest carrier, precoded on every two resource blocks."""
+_BITS = [1 << subband for subband in range(MOST_SUBBANDS)]
 MOST_REPORTED_SINR = 10**3.5
 MOBILE = np.dtype("<i4")
-_GRANT_FIELDS = [
-    ("mobile", MOBILE),
-    ("subbands", "<u8"),  # a bit for each
-    ("layers", "u1"),
-    ("mcs", "u1"),
-    ("process", "u1"),
-    ("attempt", "u1"),  # from 0
-    ("bits", "<i4"),  # the transport block's size; 0 in a helper's row
-    ("senders", "<i2", MAX_SENDERS),  # filled up with −1
-]
-GRANT = np.dtype((np.record, _GRANT_FIELDS))
 ACK = np.dtype([("mobile", MOBILE), ("process", "u1"), ("decoded", "?"), ("sinr_db", "<f4")])
 SOUNDING = np.dtype((np.record, [("mobile", MOBILE), ("noise", "<f4")]))
-"""The noise in each entry of the estimate, as the station measured it on an empty resource."""
+"""The noise in each entry of the estimate, with others' pilots, as the station measured it."""
 ADDRESS = np.dtype([("cell", "<i2"), ("size", "<u2")])
-SHARED_BLOCK = np.dtype(
-    [
+
+
+def _mask_field(subbands: int) -> tuple[Any, ...]:
+    """A bit for each subband, in one word, or in several where there are more than 64."""
+    return ("subbands", "<u8") if subbands <= 64 else ("subbands", "<u8", -(-subbands // 64))
+
+
+@cache
+def grant_type(subbands: int) -> np.dtype[Any]:
+    fields = [
+        ("mobile", MOBILE),
+        _mask_field(subbands),
+        ("layers", "u1"),
+        ("mcs", "u1"),
+        ("process", "u1"),
+        ("attempt", "u1"),  # from 0
+        ("bits", "<i4"),  # the transport block's size; 0 in a helper's row
+        ("senders", "<i2", MAX_SENDERS),  # filled up with −1
+    ]
+    return np.dtype((np.record, fields))
+
+
+@cache
+def shared_block_type(subbands: int) -> np.dtype[Any]:
+    fields = [
         ("cell", "<i2"),  # the helper
         ("size", "<u2"),  # of its note
         ("mobile", MOBILE),
-        ("subbands", "<u8"),
+        _mask_field(subbands),
         ("layers", "u1"),
         ("bits", "<i4"),
     ]
-)
+    return np.dtype(fields)
+
+
+GRANT, SHARED_BLOCK = grant_type(64), shared_block_type(64)
+"""On all but the most finely cut carriers."""
 
 
 class Csit(NamedTuple):
     frame: int
     cell: int
     soundings: bytes
-    """Those that have just been processed."""
+    """Those that have just been processed. Another cell's mobile may not have sent at all."""
     estimates: bytes
     """complex64, as [sounding, subband, rx, port]."""
 
@@ -107,15 +126,15 @@ class Feedback(NamedTuple):
 KINDS = Csit, StateShare, StateDelivery, DataShare, DataDelivery, Transmission, Reception, Feedback
 
 
-def subbands_in(masks: NDArray[np.uint64], subbands: int) -> Flags:
-    """[mask, subband]."""
-    octets = np.ascontiguousarray(masks, "<u8")[:, None].view(np.uint8)
-    return np.unpackbits(octets, 1, subbands, "little").view(bool)
+def subband_mask(granted: Ints, subbands: int) -> int | list[int]:
+    mask = sum(map(_BITS.__getitem__, granted.tolist()))
+    return mask if subbands <= 64 else [(mask >> first) % 2**64 for first in range(0, subbands, 64)]
 
 
-def subband_flags(grants: Records, subbands: int) -> Flags:
-    """[grant, subband]."""
-    return subbands_in(grants["subbands"], subbands)
+def subband_flags(table: Records, subbands: int) -> Flags:
+    """[grant or shared block, subband]."""
+    masks = table["subbands"].reshape(len(table), -(-subbands // 64)).copy()
+    return np.unpackbits(masks.view(np.uint8), 1, subbands, "little").view(bool)
 
 
 def beam_places(grants: Records, subbands: int) -> tuple[Ints, Ints, Ints]:

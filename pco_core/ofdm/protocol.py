@@ -14,10 +14,8 @@ from pco_core.ofdm.codebook import report_type
 from pco_core.ofdm.messages import (
     ACK,
     ADDRESS,
-    GRANT,
     KINDS,
     MOBILE,
-    SHARED_BLOCK,
     SOUNDING,
     DataShare,
     StateShare,
@@ -47,12 +45,12 @@ def _bid_parcels(share: StateShare, codec: MessageCodec) -> Iterator[Parcel]:
         yield Parcel(own, (cells[row],), bits, price_bits=bits)
 
 
-def _block_parcels(share: DataShare, codec: MessageCodec) -> Iterator[Parcel]:
-    blocks = np.frombuffer(share.blocks, SHARED_BLOCK)
+def _block_parcels(share: DataShare, network: Network, codec: MessageCodec) -> Iterator[Parcel]:
+    blocks = np.frombuffer(share.blocks, network.carrier.shared_block_type)
     notes = pieces(blocks, share.notes)
     helpers = blocks["cell"].tolist()
     data_bits = blocks["bits"].tolist()
-    width = SHARED_BLOCK.itemsize
+    width = blocks.itemsize
     for cell in sorted(set(helpers)):
         rows = [row for row, helper in enumerate(helpers) if helper == cell]
         table = b"".join(share.blocks[width * k : width * (k + 1)] for k in rows)
@@ -65,7 +63,7 @@ def parcels(share: StateShare | DataShare, network: Network, codec: MessageCodec
     """Each receiver gets only what is addressed to it."""
     if isinstance(share, StateShare):
         return list(_bid_parcels(share, codec)) if share.addresses else []
-    return list(_block_parcels(share, codec)) if share.blocks else []
+    return list(_block_parcels(share, network, codec)) if share.blocks else []
 
 
 def largest_message_bytes(network: Network) -> int:
@@ -100,11 +98,12 @@ class _FieldChecks:
 
     def share(self, m: StateShare | DataShare) -> bool:
         _, _, raw, joined = m
-        table = np.frombuffer(raw, ADDRESS if isinstance(m, StateShare) else SHARED_BLOCK)
+        kind = ADDRESS if isinstance(m, StateShare) else self._network.carrier.shared_block_type
+        table = np.frombuffer(raw, kind)
         return self._near.issuperset(table["cell"].tolist()) and len(joined) == table["size"].sum()
 
     def transmission(self, m: messages.Transmission) -> bool:
-        grants = np.frombuffer(m.grants, GRANT)
+        grants = np.frombuffer(m.grants, self._network.carrier.grant_type)
         beams = int(self._subband_counts(grants) @ grants["layers"])
         return (
             self._heard.issuperset(grants["mobile"].tolist())
@@ -114,7 +113,7 @@ class _FieldChecks:
         )
 
     def reception(self, m: messages.Reception) -> bool:
-        grants = np.frombuffer(m.grants, GRANT)
+        grants = np.frombuffer(m.grants, self._network.carrier.grant_type)
         rx = self._network.ms_antennas
         known = (grants["layers"] <= rx) & (grants["mcs"] < len(self._network.nr.schemes))
         return (

@@ -1,13 +1,25 @@
 """What each of the OFDM radio's agents is given."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from statistics import fmean
+from typing import Any, Literal, NamedTuple
 
 from pco_core import slices
-from pco_core.kernel import Floats, Ints
+from pco_core.kernel import Flags, Floats, Ints
 from pco_core.nr import NrLink
 from pco_core.ofdm.carrier import Carrier
 from pco_core.ofdm.panels import Grid
+
+
+class PilotPlan(NamedTuple):
+    """By mobile. It may sound in the periods whose number, modulo `turns`, is its `turn`."""
+
+    pilot: Ints
+    turn: Ints
+    turns: Ints
+    power: Floats
+    """Of each of its antennas, over the noise, as power control has set it."""
 
 
 @dataclass(frozen=True)
@@ -22,12 +34,41 @@ class Network(slices.Network):
     max_mobiles: int
     """Both in one subband of a cell."""
     ack_delay_frames: int
-    reports: bool
-    """Whether CSI comes from the mobiles' reports, and not from their soundings."""
+    csi_source: Literal["sounding", "report", "perfect"]
     listening: tuple[bool, ...]
     """By cell: whether it processes the soundings of other cells' mobiles."""
     csi_period_frames: int
+    """Whole patterns of TDD, unless the CSI is perfect."""
     csi_delay_frames: int
+    pilots: PilotPlan
+
+    @property
+    def reports(self) -> bool:
+        return self.csi_source == "report"
+
+    @cached_property
+    def _first_occasion(self) -> int:
+        is_fit = self.carrier.elements if self.reports else self.carrier.can_sound
+        return next(filter(is_fit, range(self.csi_period_frames)), 0)
+
+    def last_occasion(self, frame: int) -> int:
+        """Up to this one. In one slot of each period the mobiles sound, or measure for reports."""
+        return frame - (frame - self._first_occasion) % self.csi_period_frames
+
+    def measured_frame(self, frame: int) -> int:
+        """Of the CSI that a station can first use in this one."""
+        is_perfect = self.csi_source == "perfect"
+        return frame if is_perfect else self.last_occasion(frame - self.csi_delay_frames)
+
+    def middle_frame(self, frame: int) -> float:
+        """Of the downlink's slots, in the period that begins with this one."""
+        period = range(frame, frame + self.csi_period_frames)
+        return fmean([*filter(self.carrier.elements, period)] or period)
+
+    def has_turn(self, frame: int) -> Flags:
+        """By mobile, in that slot's period."""
+        has_turn: Flags = frame // self.csi_period_frames % self.pilots.turns == self.pilots.turn
+        return has_turn
 
 
 @dataclass(frozen=True)
@@ -56,8 +97,10 @@ class ChannelSlice:
     """[mobile, link]: the cells whose links to it fade, its own first."""
     far_snrs: Floats
     """[mobile, cell]: the mean SNR of the others, and 0 for those."""
-    sounding_noise: Floats
-    """[mobile]: in an estimate's entry, for a station of unit power."""
+    csi_noise: Floats
+    """[mobile]: in an entry of what is measured. A sounding's is for a station of unit power."""
+    sounding_snrs: Floats
+    """[mobile, cell]: at which one antenna's pilot arrives, on average."""
     sites: Ints
     """By cell."""
     phase_error_rad: float

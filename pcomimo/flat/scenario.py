@@ -1,7 +1,7 @@
 """The flat radio's defaults, and the scenarios that it cannot run."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from pco_core import limits
@@ -13,6 +13,9 @@ from pcomimo.scenarios.keys import KEYS, Scenario
 from pcomimo.scenarios.link_keys import nr_mistakes
 from pcomimo.scenarios.mistakes import mistake, refuse, show
 from pcomimo.scenarios.sections import NetworkKeys
+
+EARLIER_DEFAULTS: dict[str, Any] = {}
+"""None of its own has changed."""
 
 
 def papers_backhaul_mbps(network: NetworkKeys, snr_db: float) -> float:
@@ -42,6 +45,13 @@ def antenna_keys(column: list[str], path: object) -> dict[str, Any]:
         advice = "the flat radio needs one count; set network.bs_antennas"
         raise InputError(f"{path}: has the antennas {', '.join(kinds)}, and {advice}")
     return {"network.bs_antennas": int(kinds[0])}
+
+
+def duplex_keys(
+    is_paired: bool, given: Mapping[str, Any], chosen: Collection[str]
+) -> dict[str, Any]:
+    """Its frames are all downlink, whatever a table's band is."""
+    return {}
 
 
 def most_neighbours(scenario: Scenario) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pco_core.errors import InputError
-from pcomimo.importers import radio_columns
+from pcomimo.importers import duplex, radio_columns
 from pcomimo.importers.cells import is_blank
 from pcomimo.importers.roles import Roles, described, filled
 from pcomimo.importers.site_roles import BANDS, TILTS
@@ -67,6 +67,13 @@ def carrier_ghz(roles: Roles, needed: bool) -> float | None:
             words = f"{described(first)} is at {found[0]:g} GHz, and {described(other)} at"
             roles.doubt(f"{words} {own[0]:g}. Which is right?", ignore=[other])
     return found[0] if found else None
+
+
+def is_paired(roles: Roles, ghz: float) -> bool | None:
+    """By a band's number or a channel's, or else by the frequency."""
+    columns = [(role, own) for role in BANDS for own in roles.columns(role) if filled(own)]
+    told = (duplex.paired_by_number(role, own) for role, own in columns)
+    return next((own for own in told if own is not None), duplex.paired_by_frequency(ghz))
 
 
 def values_by_row(roles: Roles, power_unit: str | None) -> dict[str, Any]:

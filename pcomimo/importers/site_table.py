@@ -13,7 +13,7 @@ from pcomimo.importers.headings import Table
 from pcomimo.importers.places import found_roles, placed_rows
 from pcomimo.importers.positions import Positions, Projection
 from pcomimo.importers.roles import Roles
-from pcomimo.importers.site_columns import carrier_ghz, one_band, values_by_row
+from pcomimo.importers.site_columns import carrier_ghz, is_paired, one_band, values_by_row
 from pcomimo.importers.site_groups import cell_names, group_sites, ring_round, site_names
 from pcomimo.importers.site_roles import HEAD_THEM
 from pcomimo.importers.stamps import read_once
@@ -40,6 +40,8 @@ class SiteTable(NamedTuple):
     columns: Mapping[str, Any] = {}
     """By role: tilt, power, antennas, capacity and latency."""
     carrier_ghz: float | None = None
+    is_paired: bool | None = None
+    """Whether its band is one for FDD, if that can be told."""
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
     question: str = ""
@@ -152,6 +154,7 @@ def _sites(roles: Roles, keys: LayoutKeys) -> SiteTable:
         cell_names=cell_names(numbers, names, labels.get("name", [])),
         columns=by_cell,
         carrier_ghz=carrier,
+        is_paired=is_paired(roles, carrier) if carrier else None,
         notes=notes,
         warnings=table.warnings,
         question=roles.question(),

@@ -55,6 +55,8 @@ def _site_keys(
         keys["power.peak_dbm"] = keys["power.budget_dbm"]
     if table.carrier_ghz and "carrier" not in layout.overruled_columns:
         keys["layout.carrier_ghz"] = table.carrier_ghz
+        if table.is_paired is not None:
+            keys |= RADIOS[radio].load("scenario").duplex_keys(table.is_paired, given, chosen)
     if any(antennas := list(map(str, table.columns.get("antennas", ())))):
         keys |= RADIOS[radio].load("scenario").antenna_keys(antennas, layout.path)
     own = given.get("backhaul.sites", {})

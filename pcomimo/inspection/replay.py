@@ -8,6 +8,7 @@ from pco_core.errors import RunError
 from pco_core.protocol import ROLES, Message
 from pco_core.radios import Radio
 from pco_core.wire import MessageCodec
+from pcomimo.corrections import changes_every_frame
 from pcomimo.engines.deployment import Deployment
 from pcomimo.engines.job import BEGINNING, Notifier
 from pcomimo.engines.launch import launch
@@ -21,6 +22,10 @@ from pcomimo.scenarios.loading import SCENARIO_FILE
 
 _STEPS = list(ROLES)
 _CHECKED_FIELDS = ("queue_bits", "power_price")
+_REMEDIES = (
+    "Replay with the same versions on the same kind of processor, or record with run --trace",
+    "This release has corrected what ran those frames; run the folder's scenario.toml again",
+)
 
 Frames = dict[int, list[Message]]
 """Each frame's messages, by step and then by cell."""
@@ -54,6 +59,8 @@ def _replayed(path: Path, scenario: Scenario, span: range, notifier: Notifier) -
     start, _ = checkpoints.read_latest(lambda _: None, up_to_frame=span.start) or (BEGINNING, None)
     job, _ = solved_job(same_inputs(path, scenario, origin), Deployment("local"), notifier.announce)
     logged = _logged_states(path, start.frame, span.stop)
+    corrected = bool(origin and changes_every_frame(scenario, origin.revision))
+    fields = (*_CHECKED_FIELDS, "goodput_mbps") if corrected else _CHECKED_FIELDS
     end = max([span.stop, *(frame for _, frame in logged)])
     notifier.say(f"Replaying from frame {start.frame:,}.")
     job = replace(job, start=start, frames=end, traced_frames=span)
@@ -62,11 +69,10 @@ def _replayed(path: Path, scenario: Scenario, span: range, notifier: Notifier) -
             yield from (delivery.raw for delivery in stretch.deliveries)
             for actor, frame, _, state in stretch.reports:
                 record = logged.get((actor, frame), {})
-                if any(state.get(name) != record[name] for name in record.keys() & _CHECKED_FIELDS):
+                if any(state.get(name) != record[name] for name in record.keys() & fields):
                     raise RunError(
                         f"the replay differs from the log of {actor} by frame {frame:,}, so its "
-                        "messages would not be the run's. Replay with the same versions on the "
-                        "same kind of processor, or record with run --trace"
+                        f"messages would not be the run's. {_REMEDIES[corrected]}"
                     )
 
 

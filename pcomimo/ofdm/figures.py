@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bs_agent.ofdm.tally import layer_figures
-from pco_core.ofdm.messages import GRANT, beam_places
+from pco_core.ofdm.messages import beam_places, grant_type
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.link_keys import nr_link
@@ -19,14 +19,24 @@ def _fullest_slot(
     cell = max(range(len(stations)), key=lambda k: stations[k]["sample"][:1])
     if not (sample := stations[cell]["sample"]):
         return None
-    grants = np.frombuffer(sample[2], GRANT)
     subbands = -(-nr_link(scenario).resource_blocks // resolved(scenario.radio.subband_prbs))
+    grants = np.frombuffer(sample[2], grant_type(subbands))
     grant, subband, _ = beam_places(grants, subbands)
     return {
         "cell": cell,
         "frame": sample[1],
         "mobiles": [grants["mobile"][grant[subband == k]].tolist() for k in range(subbands)],
     }
+
+
+def _unsettled(scenario: Scenario, stations: Sequence[Mapping[str, Any]]) -> bool:
+    """Whether 1.5 times as many blocks failed as the target allows, beyond what chance does."""
+    targets = scenario.control.block_error_target
+    blocks = [sum(own["harq"]["mcs_blocks"]) for own in stations]
+    allowed = 1.5 * np.dot(blocks, targets[: len(blocks)])
+    return bool(
+        sum(own["harq"]["first_errors"] for own in stations) > allowed + 3 * allowed**0.5 + 1
+    )
 
 
 def network_figures(scenario: Scenario, stations: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
@@ -43,5 +53,6 @@ def network_figures(scenario: Scenario, stations: Sequence[Mapping[str, Any]]) -
     return {
         "spectral_efficiency": dict.fromkeys(("cell", "p5", "geometric_mean")) | figures,
         **layer_figures(*counts),
+        "misses_block_error_target": _unsettled(scenario, stations),
         "fullest_slot": _fullest_slot(scenario, stations),
     }

@@ -8,6 +8,7 @@ import numpy as np
 from pcomimo.inputs import Inputs
 from pcomimo.layout.geometry import Geometry
 from pcomimo.ofdm.memory import needed_bytes
+from pcomimo.ofdm.overhead import csi_period_frames, whole_frames
 from pcomimo.ofdm.parameters import check_parameters
 from pcomimo.ofdm.paths_file import PathsFile, read_paths
 from pcomimo.scenarios.fields import resolved
@@ -63,14 +64,30 @@ def _warn_of_export(inputs: Inputs, file: PathsFile, name: str, heard: Any) -> N
             )
 
 
-def read_inputs(inputs: Inputs, files: dict[object, Any]) -> None:
-    check_parameters(inputs)
-    geometry = resolved(inputs.attachments.geometry)
-    if inputs.scenario.csi.source == "report" and any(t.listens for t in inputs.scenario.traits):
+def _warn_of_csi(inputs: Inputs) -> None:
+    scenario, source = inputs.scenario, inputs.scenario.csi.source
+    if source == "sounding" and not scenario.radio.tdd:
+        inputs.warnings.append(
+            "These figures are a bound: soundings need TDD, and here every slot has a downlink. "
+            'Set radio.tdd = "DDDSU", or for paired spectrum csi.source = "report".'
+        )
+    period_frames = csi_period_frames(scenario)
+    if source != "perfect" and period_frames > whole_frames(scenario, scenario.csi.period_ms):
+        inputs.warnings.append(
+            f"csi.period_ms is rounded up to {period_frames * scenario.network.frame_ms:g}, "
+            "as a pilot has a fixed place in the pattern of radio.tdd."
+        )
+    if source == "report" and any(traits.listens for traits in scenario.traits):
         inputs.warnings.append(
             "A report goes to its own cell alone, so no station can spare or help another's "
             'mobiles: all work as independent does. Cooperation needs csi.source = "sounding".'
         )
+
+
+def read_inputs(inputs: Inputs, files: dict[object, Any]) -> None:
+    check_parameters(inputs)
+    _warn_of_csi(inputs)
+    geometry = resolved(inputs.attachments.geometry)
     inputs.needed_bytes = needed_bytes(inputs.scenario, geometry)
     if inputs.needed_bytes > 2**30:
         inputs.notes.append(f"A run takes about {inputs.needed_bytes / 2**30:.1f} GiB of memory.")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pco_core.ofdm import messages
 from pco_core.ofdm.codebook import report_type
-from pco_core.ofdm.messages import GRANT, MOBILE, beam_places, subband_flags
+from pco_core.ofdm.messages import MOBILE, beam_places, subband_flags
 from pco_core.ofdm.slices import Network
 from pco_core.protocol import Message, agent_name
 from pcomimo.engines.job import Job
@@ -32,8 +32,8 @@ def array_in(message: Message, field: str, network: Network) -> NDArray[Any]:
     types: dict[str, Any] = {
         "soundings": messages.SOUNDING,
         "addresses": messages.ADDRESS,
-        "blocks": messages.SHARED_BLOCK,
-        "grants": GRANT,
+        "blocks": network.carrier.shared_block_type,
+        "grants": network.carrier.grant_type,
         "sounding": MOBILE,
         "measuring": MOBILE,
         "decoded": bool,

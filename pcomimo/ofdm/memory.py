@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from bs_agent.ofdm.settings import CsiSettings
 from pcomimo.layout.geometry import Geometry
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
@@ -25,13 +26,14 @@ def needed_bytes(scenario: Scenario, geometry: Geometry) -> int:
     subbands = math.ceil(nr_link(scenario).resource_blocks / resolved(scenario.radio.subband_prbs))
     cells, measured = scenario.network.cells, scenario.cooperation.measured_cells
     faded = min(max(scenario.layout.faded_links, measured), cells)
-    listens = scenario.csi.source == "sounding" and any(t.listens for t in scenario.traits)
+    listens = scenario.csi.source != "report" and any(t.listens for t in scenario.traits)
     hearing = min(measured, cells) if listens else 1
     # In complex numbers, for each mobile.
     response = subbands * rx * ports
     rays = _RAYS * (ports / 2 + 2 * rx)
     channel = faded * (_FADING_INSTANTS * response + rays) + 2 * hearing * response
-    kept = hearing * (response + ports**2) + response
+    past = CsiSettings().past_soundings if scenario.csi.source == "sounding" else 1
+    kept = hearing * ((past + 1) * response + 3 * ports**2)
     stations = _STATE_COPIES * kept + (hearing - 1) * response
     # For each cell: the cost of leakage and its inverse, of which one is kept in checkpoints.
     leakage = listens * (_STATE_COPIES + 1) * subbands * ports**2

@@ -1,20 +1,32 @@
 """The OFDM radio's defaults, and the scenarios that it cannot run."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
 from pco_core import limits
 from pco_core.errors import InputError
+from pco_core.ofdm.carrier import report_prbs
+from pco_core.ofdm.messages import MOST_SUBBANDS
 from pco_core.ofdm.panels import Grid
+from pcomimo.ofdm.overhead import data_elements
+from pcomimo.ofdm.pilots import SRS_PORTS
 from pcomimo.scenarios.fields import as_list, resolved
 from pcomimo.scenarios.keys import KEYS, Scenario
 from pcomimo.scenarios.link_keys import nr_link, nr_mistakes
 from pcomimo.scenarios.mistakes import mistake, refuse
 from pcomimo.scenarios.ofdm.keys import checked_grid
 
-_MOST_SUBBANDS = 64
 _PORT_COUNTS = (1, 2, 4, 8, 16, 32, 64)
+_USUAL_TDD = "DDDSU"
+EARLIER_DEFAULTS = {
+    "csi.pilots": math.inf,
+    "csi.source": "sounding",
+    "radio.data_elements": 120,
+    "radio.tdd": "",
+}
+"""What a stored run or sweep had, if it is older than their present defaults and lacks them."""
 
 
 def _grids(antennas: str) -> tuple[str, str]:
@@ -35,6 +47,16 @@ def antenna_keys(column: list[str], path: object) -> dict[str, Any]:
             raise InputError(f"{path}: has {ports} ports, which is no usual array; {advice}")
     elements, port_grids = zip(*map(_grids, column), strict=True)
     return {"antennas.bs": list(elements), "antennas.bs_ports": list(port_grids)}
+
+
+def duplex_keys(
+    is_paired: bool, given: Mapping[str, Any], chosen: Collection[str]
+) -> dict[str, Any]:
+    """What a table's band sets. In paired spectrum a sounding says nothing of the downlink."""
+    if "radio.tdd" in chosen and given["radio.tdd"]:
+        return {}
+    keys = {"radio.tdd": "", "csi.source": "report"} if is_paired else {"radio.tdd": _USUAL_TDD}
+    return {key: value for key, value in keys.items() if key not in chosen}
 
 
 def most_neighbours(scenario: Scenario) -> int:
@@ -65,10 +87,11 @@ def starting_keys(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def defaults(scenario: Scenario) -> dict[str, Any]:
     refuse(nr_mistakes(scenario))
-    blocks = nr_link(scenario).resource_blocks
     return {
         "channel.car_speed_kmh": scenario.layout.place.car_speed_kmh,
-        "radio.subband_prbs": 4 if blocks <= 72 else 8 if blocks <= 144 else 16,
+        "radio.subband_prbs": report_prbs(nr_link(scenario).resource_blocks),
+        "radio.data_elements": data_elements(scenario),
+        "csi.pilots": SRS_PORTS // scenario.network.ms_antennas,
     }
 
 
@@ -96,8 +119,8 @@ def _array_mistakes(scenario: Scenario) -> Iterator[str]:
 def mistakes(scenario: Scenario) -> Iterator[str]:
     channel, layout = scenario.channel, scenario.layout
     blocks = nr_link(scenario).resource_blocks
-    if resolved(scenario.radio.subband_prbs) * _MOST_SUBBANDS < blocks:
-        advice = f"must cut the {blocks} resource blocks into at most {_MOST_SUBBANDS} subbands"
+    if resolved(scenario.radio.subband_prbs) * MOST_SUBBANDS < blocks:
+        advice = f"must cut the {blocks} resource blocks into at most {MOST_SUBBANDS} subbands"
         yield mistake("radio.subband_prbs", scenario.radio.subband_prbs, advice)
     if channel.model == "paths":
         ports = scenario.network.bs_antennas

@@ -4,15 +4,17 @@ import math
 
 import numpy as np
 
-from pco_core.kernel import Floats
+from pco_core.kernel import Floats, Ints
 from pco_core.ofdm.carrier import Carrier
 from pco_core.ofdm.panels import Grid
-from pco_core.ofdm.slices import ChannelSlice, MobileSlice, Network, StationSlice
+from pco_core.ofdm.slices import ChannelSlice, MobileSlice, Network, PilotPlan, StationSlice
 from pco_core.protocol import agent_name
 from pco_core.randomness import CHANNEL_STREAM, DECODING_STREAM, stream_key
 from pco_core.slices import Slice
 from pco_core.units import db_to_linear
 from pcomimo.ofdm.layout import links_of
+from pcomimo.ofdm.overhead import csi_period_frames, whole_frames
+from pcomimo.ofdm.pilots import planned
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.layout_keys import noise_dbm
@@ -31,17 +33,17 @@ def _port_grids(scenario: Scenario) -> tuple[Grid, ...]:
     return tuple(grids)
 
 
-def _network(scenario: Scenario, common: Common) -> Network:
+def _network(scenario: Scenario, common: Common, pilots: PilotPlan) -> Network:
     radio = scenario.radio
     csi = scenario.csi
     link = nr_link(scenario)
     slot_ms = scenario.network.frame_ms
-    carrier = Carrier(
-        link.resource_blocks, resolved(radio.subband_prbs), slot_ms, radio.data_elements, radio.tdd
-    )
-    period, delay = (max(math.ceil(ms / slot_ms - 1e-9), 1) for ms in (csi.period_ms, csi.delay_ms))
+    elements = resolved(radio.data_elements)
+    subband_prbs = resolved(radio.subband_prbs)
+    carrier = Carrier(link.resource_blocks, subband_prbs, slot_ms, elements, radio.tdd)
+    is_perfect = csi.source == "perfect"
     return Network(
-        **network_fields(scenario, common, float(radio.data_elements * link.resource_blocks)),
+        **network_fields(scenario, common, float(elements * link.resource_blocks)),
         carrier=carrier,
         nr=link,
         ports=_port_grids(scenario),
@@ -50,27 +52,39 @@ def _network(scenario: Scenario, common: Common) -> Network:
         max_layers=radio.max_layers,
         max_mobiles=radio.max_mobiles or radio.max_layers,
         ack_delay_frames=radio.ack_delay_slots,
-        reports=csi.source == "report",
-        listening=tuple(traits.listens and csi.source == "sounding" for traits in common.traits),
-        csi_period_frames=period,
-        csi_delay_frames=delay,
+        csi_source=csi.source,
+        listening=tuple(traits.listens and csi.source != "report" for traits in common.traits),
+        csi_period_frames=1 if is_perfect else csi_period_frames(scenario),
+        csi_delay_frames=1 if is_perfect else whole_frames(scenario, csi.delay_ms),
+        pilots=pilots,
     )
 
 
-def _sounding_noise(scenario: Scenario, own_gains: Floats) -> Floats:
-    """A mobile aims at the target SNR, as far as its power reaches."""
-    most_power = (
-        db_to_linear(_MOBILE_POWER_DBM - noise_dbm(scenario)) / scenario.network.ms_antennas
-    )
-    noise = np.maximum(own_gains / db_to_linear(scenario.csi.sounding_snr_db), 1 / most_power)
-    return np.asarray(noise / db_to_linear(_SOUNDING_GAIN_DB))
+def _sounding_powers(scenario: Scenario, own_gains: Floats) -> Floats:
+    """Of one antenna, over the noise. A mobile aims at the target SNR, as far as it can."""
+    most = db_to_linear(_MOBILE_POWER_DBM - noise_dbm(scenario)) / scenario.network.ms_antennas
+    return np.asarray(np.minimum(db_to_linear(scenario.csi.sounding_snr_db) / own_gains, most))
+
+
+def _csi_noise(network: Network, snrs: Floats, cells: Ints) -> Floats:
+    if network.csi_source == "sounding":
+        return 1 / (network.pilots.power * db_to_linear(_SOUNDING_GAIN_DB))
+    if network.csi_source == "perfect":
+        return np.zeros(len(cells))
+    # A port's CSI-RS has one element's energy in each resource block, and every cell sends its own.
+    others = np.where(np.arange(network.cells) == cells[:, None], 0, snrs).sum(1)
+    return np.asarray((1 + others) / network.carrier.prbs[0])
 
 
 def slice_agents(scenario: Scenario, common: Common) -> dict[str, Slice]:
-    network = _network(scenario, common)
+    everyone = np.arange(len(common.cells))
+    sounding_powers = _sounding_powers(scenario, common.gains[everyone, common.cells])
+    count = resolved(scenario.csi.pilots) if scenario.csi.source == "sounding" else math.inf
+    network = _network(
+        scenario, common, planned(sounding_powers, common.gains, common.cells, count)
+    )
     powers = np.array(network.powers)
     snrs = common.gains * powers
-    everyone = np.arange(len(common.cells))
     near = faded_links(scenario, common.gains, common.cells)
     slices: dict[str, Slice] = {}
     for cell in range(network.cells):
@@ -93,7 +107,8 @@ def slice_agents(scenario: Scenario, common: Common) -> dict[str, Slice]:
         links=links_of(scenario, resolved(common.geometry)).scaled(np.sqrt(powers)),
         near=near,
         far_snrs=far_snrs,
-        sounding_noise=_sounding_noise(scenario, common.gains[everyone, common.cells]),
+        csi_noise=_csi_noise(network, snrs, common.cells),
+        sounding_snrs=sounding_powers[:, None] * common.gains,
         sites=np.array(scenario.layout.cell_sites),
         phase_error_rad=math.radians(scenario.radio.phase_error_deg),
         random_key=stream_key(scenario.seed, CHANNEL_STREAM),

@@ -1,5 +1,6 @@
 """A plan's four answers, in sentences, and what they rest on."""
 
+import math
 from collections.abc import Iterator
 from statistics import median_high
 
@@ -9,6 +10,7 @@ from pcomimo.planning.findings import Findings, change_in
 from pcomimo.planning.gains import SMALL_CHANGE, Change
 from pcomimo.planning.links import Links
 from pcomimo.planning.wording import NO_LINKS, effect, effects, link_effects, spread, untold
+from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.mistakes import counted, listed
 
 QUESTIONS = (
@@ -166,6 +168,16 @@ def cautions(found: Findings, quick: bool) -> Iterator[str]:
             )
 
 
+def _csi_words(scenario: Scenario) -> str:
+    csi, every = scenario.csi, f"every {scenario.csi.period_ms:g} ms"
+    pilots = "unlimited" if csi.pilots == math.inf else f"{csi.pilots:g}"
+    return {
+        "sounding": f"soundings {every} at {csi.sounding_snr_db:g} dB on {pilots} pilots",
+        "report": f"reports {every}",
+        "perfect": "perfect CSI",
+    }[csi.source]
+
+
 def assumptions(found: Findings, keeps_budget: bool) -> Iterator[str]:
     scenario, network, layout = found.scenario, found.scenario.network, found.scenario.layout
     band = (
@@ -174,10 +186,9 @@ def assumptions(found: Findings, keeps_budget: bool) -> Iterator[str]:
     )
     yield f"The {scenario.radio.model} radio, with {band}."
     if scenario.radio.entry.shares_channel:
-        csi, every = scenario.csi, f"every {scenario.csi.period_ms:g} ms"
-        source = f"Soundings {every} at {csi.sounding_snr_db:g} dB"
+        duplex = f"TDD as {scenario.radio.tdd}" if scenario.radio.tdd else "Paired spectrum"
         yield (
-            f"{source if csi.source == 'sounding' else f'Reports {every}'}, "
+            f"{duplex}, {_csi_words(scenario)}, "
             f"mobiles on foot at {scenario.channel.speed_kmh:g} km/h, and "
             f"{scenario.radio.phase_error_deg:g}° of phase error between sites."
         )

@@ -79,7 +79,7 @@ class Runs:
             self._own |= {"frames": frames, "warmup_frames": frames // 7}
         self.inputs = self._reader.check(self._scenario({"control.policy": "priced"}))
         self.scenario, self._seeds = self.inputs.scenario, seeds
-        listens = scenario.traits_of("priced").listens and scenario.csi.source == "sounding"
+        listens = scenario.traits_of("priced").listens and scenario.csi.source != "report"
         self.steps = [step for step in STEPS if listens or step.name != "listening"]
 
     def _scenario(self, keys: Keys) -> Scenario:

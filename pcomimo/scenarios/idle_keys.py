@@ -1,5 +1,6 @@
 """Keys that were changed but that the chosen models never read."""
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any
@@ -30,6 +31,8 @@ def _was_changed(scenario: Scenario, key: str) -> bool:
         usual.add(0)  # Its default, unless a delay budget was set.
     if key == "traffic.time_kind":
         usual.add("arrival")  # Files from earlier releases have this as their default.
+    if key == "csi.pilots":
+        usual.add(math.inf)  # Likewise.
     if values_of(scenario, key) <= usual:
         return False
     # Its default may follow from the other keys.

@@ -53,6 +53,7 @@ PRESETS["dense-urban"] = {
     "layout.noise_figure_db": 7,
     "layout.high_loss_fraction": 0.2,
     "layout.car_fraction": 1,
+    "radio.tdd": "DDDSU",
     "cooperation.measured_cells": 8,
     "traffic.model": "ftp3",
     "traffic.files_per_s": 1,

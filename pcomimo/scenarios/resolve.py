@@ -3,13 +3,14 @@
 import math
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
 from pco_core.errors import InputError
-from pco_core.radios import PLUG_IN, policy_names, radio_for
+from pco_core.radios import PLUG_IN, Radio, policy_names, radio_for
 from pcomimo.scenarios.keys import SCENARIO_FORMAT, Scenario
 from pcomimo.scenarios.layout_keys import (
     cell_sites,
@@ -33,12 +34,16 @@ def checked_layout(given: Mapping[str, Any]) -> LayoutKeys:
         raise InputError("\n".join(describe(error, "layout"))) from None
 
 
+def _radio_of(given: Mapping[str, Any]) -> Radio:
+    return radio_for(given.get("radio", {}).get("model"), given.get("channel", {}).get("model"))
+
+
 def resolve(given: Mapping[str, Any]) -> Scenario:
     version = given.get("format", SCENARIO_FORMAT)
     if version not in (1, SCENARIO_FORMAT):
         advice = f"this pcomimo reads formats 1 and {SCENARIO_FORMAT}; a later one needs an upgrade"
         raise InputError(mistake("format", version, advice))
-    entry = radio_for(given.get("radio", {}).get("model"), given.get("channel", {}).get("model"))
+    entry = _radio_of(given)
     radio = entry.load("scenario")
     given = _under(given, {"radio.model": entry.name} | radio.starting_keys(given))
     layout, given = checked_layout(given), {**given, "format": SCENARIO_FORMAT}
@@ -105,6 +110,8 @@ def migrated(stored: Mapping[str, Any]) -> dict[str, Any]:
 
     Format 1 may have no `on_time_target`. Its delay budget is then there whether it was set or not.
     """
+    with suppress(AttributeError, TypeError):  # Resolving it names what is wrong with a section.
+        stored = _under(stored, _radio_of(stored).load("scenario").EARLIER_DEFAULTS)
     traffic = stored.get("traffic")
     if stored.get("format") != 1 or not isinstance(traffic, dict):
         return dict(stored)

@@ -111,6 +111,8 @@ def commented_toml(preset: str = "paper", every_key: bool = False) -> str:
         "channel.car_speed_kmh": 30,
         "radio.subband_prbs": 4,
         "radio.max_mobiles": 4,
+        "radio.data_elements": 116,
+        "csi.pilots": 48,
         "radio.channel_actors": 8,
         "layout.unit": "m",
         "layout.crs": "EPSG:3857",

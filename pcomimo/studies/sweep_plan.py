@@ -13,13 +13,15 @@ from pco_core.limits import MAX_SWEEP_RUNS
 from pcomimo.inputs import InputReader
 from pcomimo.reading import load_scenario
 from pcomimo.scenarios.keys import KEYS
-from pcomimo.scenarios.loading import READING_KEYS, SPLIT_KEYS, flat_keys, read_toml
+from pcomimo.scenarios.loading import READING_KEYS, SPLIT_KEYS, flat_keys, radio_of, read_toml
 from pcomimo.scenarios.mistakes import mistake, show
 from pcomimo.studies.grid import checked_grid
-from pcomimo.studies.store import STUDY_FORMAT, Run
+from pcomimo.studies.store import Run
 from pcomimo.system.files import check_format
 
 PLAN_FILE = "sweep.toml"
+SWEEP_FORMAT = 2
+"""In format 1 some keys had other defaults."""
 
 
 class Plan(NamedTuple):
@@ -32,7 +34,7 @@ class Plan(NamedTuple):
         # None asks for the default, as leaving a key out does.
         scenario = {key: value for key, value in self.scenario.items() if value is not None}
         keys = {"seeds": self.seeds, "scenario": scenario, "vary": self.grid}
-        return tomli_w.dumps({"format": STUDY_FORMAT} | keys)
+        return tomli_w.dumps({"format": SWEEP_FORMAT} | keys)
 
 
 class Point(NamedTuple):
@@ -47,14 +49,17 @@ def read_plan(folder: Path) -> Plan | None:
     if not path.is_file():
         return None
     keys = read_toml(path)
+    if keys.get("format", 1) != 1:
+        check_format(path, keys["format"], SWEEP_FORMAT)
     if set(keys) != {"format", "seeds", "scenario", "vary"} or not isinstance(
         keys["scenario"], dict
     ):
-        check_format(path, keys.get("format", STUDY_FORMAT), STUDY_FORMAT)
         raise InputError(f"{path}: must hold format, seeds, [scenario] and [vary], and no more")
-    check_format(path, keys["format"], STUDY_FORMAT)
     try:
-        return Plan(flat_keys(keys["scenario"]), checked_grid(keys["vary"]), keys["seeds"])
+        scenario = flat_keys(keys["scenario"])
+        if keys["format"] == 1:
+            scenario = radio_of(scenario).load("scenario").EARLIER_DEFAULTS | scenario
+        return Plan(scenario, checked_grid(keys["vary"]), keys["seeds"])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -167,6 +167,12 @@ def _network_warnings(summary: Mapping[str, Any]) -> Iterator[str]:
             + f", and {typical:,} for half of them" * (typical < most)
             + "."
         )
+    if network.get("misses_block_error_target"):
+        yield (
+            f"{network['harq']['first_attempt_error_rate']:.2%} of the first transmissions failed, "
+            "which is well above control.block_error_target. Link adaptation has not settled, "
+            "and needs more warmup_frames; or some mobiles fail even at the lowest MCS."
+        )
     if corrected := summary.get("corrected_since"):
         yield (
             "Some or all of these frames were run by an earlier release. Since then we have "

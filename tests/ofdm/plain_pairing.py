@@ -18,35 +18,37 @@ def gains(regularised, ridge, chosen, new=()):
     return 1 / np.append(diagonal, own) - ridge[[*chosen, *new]]
 
 
-def rates(gains, mobiles, candidates, most_sinr):
+def rates(gains, mobiles, candidates, most_sinr, antennas):
     """In bits, of layers that share the power by their weights."""
-    weight, interference, error, margin, _ = (part[mobiles] for part in candidates)
-    power = weight / weight.sum()
-    others_power = 1 - power * np.bincount(mobiles)[mobiles]
-    sinr = gains.clip(0) * power * margin / (interference + error * others_power.clip(0))
+    weight, interference, error, margin, _, _ = (part[mobiles] for part in candidates)
+    power, ranks = weight / weight.sum(), np.bincount(mobiles)[mobiles]
+    others_power = (1 - power * ranks).clip(0)
+    let_in = (interference - 1 + error * others_power) * antennas / (antennas - ranks + 1)
+    sinr = gains.clip(0) * power * margin / (1 + let_in)
     return np.log2(1 + sinr.clip(max=most_sinr))
 
 
-def fill(gram, ridge, owner, at_once, candidates, limits):
+def fill(gram, ridge, owner, at_once, candidates, limits, antennas):
     """One subband's columns, and their rates."""
-    regularised, chosen, utility = gram + np.diag(ridge), [], 0
-    while True:
-        trials = []
-        for mobile in np.flatnonzero((candidates.demand > 0) & (candidates.weight > 0)):
+    regularised, chosen = gram + np.diag(ridge), []
+
+    def bits(new=()):
+        found = gains(regularised, ridge, chosen, new)
+        return rates(found, owner[[*chosen, *new]], candidates, limits.sinr, antennas)
+
+    def trials(allowed):
+        for mobile in np.flatnonzero(allowed & (candidates.demand > 0) & (candidates.weight > 0)):
             new = [j for j in np.flatnonzero(owner == mobile) if j not in chosen][: at_once[mobile]]
             mobiles = owner[chosen + new]
             if new and len(mobiles) <= limits.layers and len(set(mobiles)) <= limits.mobiles:
-                bits = rates(
-                    gains(regularised, ridge, chosen, new), mobiles, candidates, limits.sinr
-                )
-                trials.append((candidates.weight[mobiles] @ bits, new))
-        best, new = max(trials, default=(0, []))
-        if best <= utility:
-            break
-        chosen, utility = chosen + new, best
-    if not chosen:
-        return [], []
-    return chosen, rates(gains(regularised, ridge, chosen), owner[chosen], candidates, limits.sinr)
+                yield candidates.weight[mobiles] @ bits(new), new
+
+    for allowed in (candidates.goes_first, True):
+        utility = candidates.weight[owner[chosen]] @ bits() if chosen else 0
+        while (best := max(trials(allowed), default=(0, [])))[0] > utility:
+            utility = best[0]
+            chosen += best[1]
+    return chosen, bits() if chosen else []
 
 
 def pair(rows, candidates, limits, prbs, frame):
@@ -62,7 +64,7 @@ def pair(rows, candidates, limits, prbs, frame):
 
     votes, stride = np.zeros((mobiles, modes), int), -(-subbands // 4)
     for gram in grams[frame % stride :: stride]:
-        chosen, _ = fill(gram, ridge[owner], owner, [1] * mobiles, candidates, limits)
+        chosen, _ = fill(gram, ridge[owner], owner, [1] * mobiles, candidates, limits, modes)
         votes.flat[chosen] += 1
     ranks = np.maximum((2 * votes >= votes[:, :1].clip(1)).sum(1), 1)
 
@@ -70,7 +72,7 @@ def pair(rows, candidates, limits, prbs, frame):
     owner = owner[kept]
     for subband in np.roll(range(subbands), -frame):
         gram = grams[subband][np.ix_(kept, kept)]
-        chosen, bits = fill(gram, ridge[owner], owner, ranks, candidates, limits)
+        chosen, bits = fill(gram, ridge[owner], owner, ranks, candidates, limits, modes)
         table[subband] = kept[chosen].tolist()
         np.subtract.at(candidates.demand, owner[chosen], prbs[subband] * np.array(bits))
     return table

@@ -1,6 +1,7 @@
 """A mobile's context, given up and taken on, and the state that checkpoints hold."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,26 +11,24 @@ from bs_agent.ofdm.plugin import Priced
 from bs_agent.ofdm.state import restored, stored
 from pco_core.ofdm.messages import GRANT, MOBILE, SOUNDING, Csit
 from pco_core.protocol import DataDelivery, StateDelivery
+from pcomimo.engines.job import Notifier
 from pcomimo.engines.launch import make_job
-from pcomimo.engines.local.engine import LocalEngine
 from pcomimo.folders.checkpoints import Checkpoints
+from pcomimo.inspection.replay import messages_of
+from pcomimo.reading import load_scenario
 from pcomimo.runs.runner import checked_inputs
-from tests.ofdm.support import FULL, SITE
+from pcomimo.studies.sweep_plan import read_plan
+from tests.ofdm.support import FULL, SITE, engine_at
 from tests.support import ROOT
 
 VIDEO = {"traffic.model": "xr", "traffic.rate_mbps": 20, "radio.tdd": "DDDSU"}
 
 
-def engine_at(frame, keys):
-    inputs = checked_inputs("dense-urban", overrides=SITE | keys)
-    engine = LocalEngine(make_job(inputs.scenario, inputs.attachments).with_channel_actors(1))
-    engine.run_to(frame)
-    return engine
-
-
 @pytest.mark.parametrize("policy", ["independent", "priced", type("Copy", (Priced,), {})])
 def test_a_context_holds_all_that_a_station_knows_of_a_mobile(policy):
-    undisturbed, engine = (engine_at(35, VIDEO | {"control.policy": policy}) for _ in range(2))
+    undisturbed, engine = (
+        engine_at(35, SITE | VIDEO | {"control.policy": policy}) for _ in range(2)
+    )
     station = engine.agents["bs-1"]
     contexts = [station.give_up(mobile) for mobile in (5, 4, 7, 6)]
     assert station.results()["mobiles"] == []
@@ -41,7 +40,7 @@ def test_a_context_holds_all_that_a_station_knows_of_a_mobile(policy):
 
 
 def test_a_mobile_that_is_given_up_is_not_served_and_the_others_are():
-    engine = engine_at(20, FULL | {"control.policy": "priced"})
+    engine = engine_at(20, SITE | FULL | {"control.policy": "priced"})
     station = engine.agents["bs-0"]
     before = [own["delivered_bits"] for own in station.results()["mobiles"]]
     context = station.give_up(1)
@@ -52,7 +51,7 @@ def test_a_mobile_that_is_given_up_is_not_served_and_the_others_are():
 
 
 def test_another_station_takes_on_the_queue_and_harq_and_asks_for_new_csi():
-    engine = engine_at(20, FULL)
+    engine = engine_at(20, SITE | FULL)
     old, new = engine.agents["bs-0"], engine.agents["bs-2"]
     figures = old.results()["mobiles"][1]
     context = old.give_up(1)
@@ -72,9 +71,9 @@ def test_another_station_takes_on_the_queue_and_harq_and_asks_for_new_csi():
     strong = np.full((13, 4, 8), 1e3, np.complex64)
     grants, _ = slot(40, np.array([(1, 1)], SOUNDING).tobytes(), strong.tobytes())
     processes = context.radio["harq"]["processes"]
-    assert grants["mobile"].tolist() == [1]
+    (grant,) = grants[grants["mobile"] == 1]
     assert processes.blocks
-    assert grants["process"][0] not in processes.blocks.keys() - set(processes.to_resend)
+    assert grant["process"] not in processes.blocks.keys() - set(processes.to_resend)
 
 
 def outline(value):
@@ -84,28 +83,55 @@ def outline(value):
     return getattr(value, "shape", None) or None
 
 
-@pytest.mark.parametrize("version", [3, 4])
-def test_a_stored_station_goes_on_with_all_its_state(version):
-    """Both folders hold the same run, so that a change of the format fails here."""
-    shutil.copytree(ROOT / f"tests/data/ofdm-format-{version}", "run")
-    start, _ = Checkpoints(ROOT / "tests/data/ofdm-format-4").read_latest(print)
-    own, _ = Checkpoints(ROOT / f"tests/data/ofdm-format-{version}").read_latest(print)
-    inputs = checked_inputs("run/scenario.toml")
+def stored_station(version):
+    """Its state as it is taken from that folder's checkpoint, and the checkpoint's own."""
+    shutil.copytree(ROOT / f"tests/data/ofdm-format-{version}", f"run-{version}")
+    start, _ = Checkpoints(Path(f"run-{version}")).read_latest(print)
+    inputs = checked_inputs(f"run-{version}/scenario.toml")
     station = make_job(inputs.scenario, inputs.attachments).build("bs-0")
-    station.restore(own.snapshots["bs-0"])
-    found, wanted = (restored(k["state"]) for k in (station.snapshot(), start.snapshots["bs-0"]))
+    station.restore(start.snapshots["bs-0"])
+    return restored(station.snapshot()["state"]), restored(start.snapshots["bs-0"].get("state"))
+
+
+def test_todays_format_is_that_of_the_stored_folder():
+    found, wanted = stored_station(5)
     assert outline(found) == outline(wanted)
-    for part in ("harq", "waits", "sounding"):
-        assert stored(found["contexts"][part]) == stored(wanted["contexts"][part])
-    assert found["contexts"]["csi"]["rows"] == pytest.approx(
-        wanted["contexts"]["csi"]["rows"], rel=0.01
-    )
-    for part in ("link", "sharing"):
-        assert [*map(list, found["policy"][part]["sent"])] == [
-            *map(list, wanted["policy"][part]["sent"])
+    assert stored(found) == stored(wanted)
+
+
+def test_earlier_formats_keep_all_but_their_csi_and_bids():
+    """Both folders hold the same run."""
+    (from_3, _), (from_4, wanted) = stored_station(3), stored_station(4)
+    for found in (from_3, from_4):
+        for part in ("harq", "waits"):
+            assert stored(found["contexts"][part]) == stored(wanted["contexts"][part])
+        for part, name in ("link", "interference"), ("scheduler", "mean_bits"):
+            assert found["policy"][part][name] == pytest.approx(wanted["policy"][part][name], 0.01)
+        assert [*map(list, found["policy"]["sharing"]["sent"])] == [
+            *map(list, wanted["policy"]["sharing"]["sent"])
         ]
-    before = pcomimo.load("run").summary["cells"]
-    after = pcomimo.resume("run", frames=60)["cells"]
-    assert all(
-        a["delivered_bits"] > b["delivered_bits"] for a, b in zip(after, before, strict=True)
-    )
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_an_earlier_run_goes_on_with_its_pilots_and_says_what_has_changed(version):
+    shutil.copytree(ROOT / f"tests/data/ofdm-format-{version}", "run")
+    opened = pcomimo.load("run")
+    before, shown = opened.summary, opened._repr_html_()
+    with pytest.raises(pcomimo.RunError, match="has corrected what ran those frames"):
+        messages_of(Path("run"), load_scenario("run/scenario.toml"), range(20, 21), Notifier(print))
+    after = pcomimo.resume("run", frames=60)
+    for text in (shown, " ".join(after["warnings"])):
+        assert "corrected the soundings, which never collided" in text
+    assert load_scenario("run/scenario.toml").csi.pilots == np.inf
+    for now, then in zip(after["cells"], before["cells"], strict=True):
+        assert now["delivered_bits"] > then["delivered_bits"]
+
+
+def test_an_earlier_sweep_keeps_the_defaults_that_its_runs_had():
+    keys = 'seeds = 1\n[scenario]\n"channel.model" = "tr38901"\n[vary]\n"csi.delay_ms" = [1]\n'
+    found = []
+    for version in (1, 2):
+        Path("sweep.toml").write_text(f"format = {version}\n{keys}")
+        scenario = load_scenario(read_plan(Path()).scenario)
+        found.append((scenario.csi.pilots, scenario.radio.data_elements))
+    assert found == [(np.inf, 120), (48, 117)]

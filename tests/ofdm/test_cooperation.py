@@ -48,7 +48,7 @@ def test_the_beams_are_those_of_the_one_formula():
         shares > 0, np.arange(3)[None], 0 * shares, own, shares, interference, 0 * shares
     )
     leaks = others.conj().swapaxes(1, 2) @ others
-    inverse = leakage.inverse_cost(leakage.Leaks(leaks, np.array([0.5])), 1.5)
+    inverse = leakage.inverse_cost(leaks, 2)
     a = np.eye(8) + leaks[0] / 2 + own[0].conj().T * (shares / interference) @ own[0]
     expected = np.linalg.solve(a, np.concatenate([own, others], 1)[0].conj().T).T
     directions = precoding.directions(layers, own @ inverse, shares)

@@ -125,7 +125,9 @@ def test_a_key_of_the_other_radio_gets_a_warning(scenario, key, value):
         ({"radio.tdd": "DDD"}, "both directions"),
         ({"network.frame_ms": 5}, "NR's slots last"),
         ({"antennas.ms": "1x4x2"}, "must be at most 4"),
-        ({"network.bandwidth_mhz": 50, "radio.subband_prbs": 2}, "at most 64 subbands"),
+        ({"network.bandwidth_mhz": 50, "radio.subband_prbs": 1}, "at most 138 subbands"),
+        ({"csi.pilots": 2.5}, "must be a whole number from 1, or inf"),
+        ({"csi.pilots": 0}, "must be a whole number from 1, or inf"),
     ],
 )
 def test_what_nr_does_not_have_is_refused(keys, words):

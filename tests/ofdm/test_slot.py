@@ -241,7 +241,9 @@ def test_pairing_takes_orthogonal_mobiles_together_and_alike_ones_in_turn():
         rows = np.tile(np.array(rows, np.complex64)[:, None], (3, 1, 1, 1))
         each = np.array([weights, *np.outer([1, 0, 1, demand], np.ones(len(weights)))], float)
         limits, prbs = Limits(4, most, 1e3), np.ones(3, int)
-        found = pair(rows, np.asarray, Candidates(*each), limits, prbs, 0, PairingSettings())
+        found = pair(
+            rows, np.asarray, Candidates(*each, each[0] < 0), limits, prbs, 0, PairingSettings()
+        )
         return [sorted(own[own >= 0]) for own in found]
 
     assert chosen([[10, 0], [0, 10], [10, 0.1]], [1, 1, 1.1]) == [[1, 2]] * 3

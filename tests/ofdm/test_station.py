@@ -5,7 +5,7 @@ import pytest
 
 import pcomimo
 from bs_agent.ofdm.harq import Harq
-from bs_agent.ofdm.plugin import Priced
+from bs_agent.ofdm.plugin import Independent, Priced
 from bs_agent.ofdm.policies.greedy import Limits
 from bs_agent.ofdm.policies.pairing import Candidates, pair
 from bs_agent.ofdm.settings import PairingSettings
@@ -76,20 +76,31 @@ def test_no_bit_is_in_order_before_all_earlier_ones_are_decoded(seed):
     assert given_up > 20
 
 
-def test_retransmissions_can_be_put_first():
-    def waits(urgency):
-        keys = one_port(*[12] * 4) | FULL | {"control.block_error_target": 0.4}
-        failed, found = {}, []
-        with emulated(keys | {"control.parameters.scheduling.resend_urgency": urgency}) as network:
-            for frame in range(200):
-                for block in network.step().blocks():
-                    process = block.details["mobile"], block.details["process"]
-                    found += [frame - failed.pop(process)] if process in failed else []
-                    failed |= {process: frame} if block.fate == "failed" else {}
-        return found
+def test_retransmissions_go_first():
+    keys = one_port(*[12] * 4) | FULL | {"control.block_error_target": 0.4}
+    failed, waits = {}, []
+    with emulated(keys) as network:
+        for frame in range(200):
+            for block in network.step().blocks():
+                process = block.details["mobile"], block.details["process"]
+                waits += [frame - failed.pop(process)] if process in failed else []
+                failed |= {process: frame} if block.fate == "failed" else {}
+    assert len(waits) > 20
+    assert set(waits) == {3}  # Its acknowledgement takes two slots.
 
-    assert set(waits(1000)) == {3}  # Its acknowledgement takes two slots.
-    assert max(waits(1)) > 3
+
+def test_a_fast_mobiles_errors_settle_within_the_warm_up_or_the_run_says_not():
+    keys = SITE | FULL | {"channel.speed_kmh": 30, "warmup_frames": 40}
+    summary = run(keys, 200)
+    assert summary["network"]["harq"]["first_attempt_error_rate"] == pytest.approx(0.1, abs=0.03)
+    assert not any("has not settled" in line for line in summary["warnings"])
+
+    class Rash(Independent):
+        def decide(self, view):
+            return [grant._replace(mcs=27) for grant in super().decide(view)]
+
+    rash = run(keys | {"control.policy": Rash}, 80)
+    assert any("has not settled" in line for line in rash["warnings"])
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -102,8 +113,9 @@ def test_the_fast_pairing_is_the_plain_one(seed):
     parts[0, 1] = 0  # A mobile that is left out.
     limits = Limits(int(random.integers(4, 13)), int(random.integers(2, 9)), 200.0)
     prbs = np.arange(1, 8)
-    fast = pair(rows, np.asarray, Candidates(*parts), limits, prbs, seed, PairingSettings())
-    plain = plain_pairing.pair(rows, Candidates(*parts), limits, prbs, seed)
+    candidates = Candidates(*parts, goes_first=random.random(mobiles) < 0.2)
+    fast = pair(rows, np.asarray, candidates, limits, prbs, seed, PairingSettings())
+    plain = plain_pairing.pair(rows, candidates, limits, prbs, seed)
     assert [own[own >= 0].tolist() for own in fast] == plain
     assert max(map(len, plain)) > 1
 

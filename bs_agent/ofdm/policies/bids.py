@@ -25,7 +25,6 @@ from bs_agent.ofdm.policies.precoding import beams_along
 from bs_agent.ofdm.state import NEVER, Part, record
 from pco_core.kernel import Complex64s, Flags, Floats, Ints, byte_view
 from pco_core.ofdm.matrices import times
-from pco_core.ofdm.messages import subbands_in
 
 _STEPS_AN_OCTAVE, _UNIT_CODE = 4, 190
 _HEADER_BYTES = 2
@@ -65,7 +64,8 @@ class Claim(NamedTuple):
 
     layers: int = 0
     price_code: int = 0
-    subbands: int = 0
+    subbands: bytes = b""
+    """A bit for each."""
 
     def is_like(self, other: "Claim") -> bool:
         same_grant = self.layers == other.layers and self.subbands == other.subbands
@@ -78,9 +78,11 @@ def claims_of(view: View, chosen: Ints, prices: Floats) -> list[Claim]:
     has = np.zeros((subbands, mobiles * modes + 1), bool)  # The last column takes each −1.
     has[np.arange(subbands)[:, None], chosen] = True
     layers = has[:, :-1].any(0).reshape(mobiles, modes).sum(1) + _ANY_COMBINER * view.csi.wideband
-    masks = (np.uint64(1) << np.arange(subbands, dtype=np.uint64)) @ has[:, :-1:modes]
-    columns = zip(layers.tolist(), prices.tolist(), masks.tolist(), strict=True)
-    return [Claim(rank, code_of(price), mask) if mask else Claim() for rank, price, mask in columns]
+    masks = map(bytes, np.packbits(has[:, :-1:modes].T, 1, "little"))
+    return [
+        Claim(rank, code_of(price), mask) if rank % _ANY_COMBINER else Claim()
+        for rank, price, mask in zip(layers.tolist(), prices.tolist(), masks, strict=True)
+    ]
 
 
 @record("Peer")
@@ -110,12 +112,14 @@ class Inbox(Part):
     def __init__(self, station: Station) -> None:
         self._station = station
         self._row_of = {mobile: row for row, mobile in enumerate(station.heard_mobiles)}
-        self._expiry_frames = station.settings.bids.expiry_ms / station.carrier.slot_ms
+        self._expiry_frames = 2.5 * station.settings.bids.refresh_ms / station.carrier.slot_ms
+        """After two missed refreshes, a claim is forgotten and a link is taken to be down."""
         count = len(self._row_of)
         subbands = station.carrier.subbands
         rx = station.ms_antennas
         self.peers = {cell: Peer() for cell in station.neighbours}
-        self.claims = np.zeros((count, len(Claim._fields)), np.uint64)
+        self.claims = np.zeros((count, 2 + math.ceil(subbands / 8)), np.uint8)
+        """As the bytes of a record."""
         self.told_frame = np.full(count, NEVER)
         self.combiners = np.zeros((count, rx, subbands, rx), np.uint8)
         self.modes = np.zeros(count, np.int64)
@@ -129,13 +133,12 @@ class Inbox(Part):
 
     def is_timely(self, cell: int) -> bool:
         latency_ms = self.peers[cell].latency_frames * self._station.carrier.slot_ms
-        return latency_ms <= self._station.settings.bids.latest_ms
+        return latency_ms <= self._station.settings.bids.refresh_ms
 
     def is_told(self, frame: int) -> Flags:
         return np.asarray(self.told_frame >= frame - self._expiry_frames)
 
     def take(self, frame: int, bids: Sequence[Bid]) -> None:
-        claims: dict[int, tuple[int, int, int]] = {}
         for cell, sent_frame, payload in bids:
             peer = self.peers[cell]
             price_code, got_block = payload[:_HEADER_BYTES]
@@ -145,14 +148,11 @@ class Inbox(Part):
             if got_block:
                 peer.confirmed_frame = sent_frame - 1
             if self.is_timely(cell):
-                self._read_records(payload, claims)
-        if claims:
-            rows = np.array(list(claims))
-            self.claims[rows] = np.array([*claims.values()], np.uint64)
-            self.told_frame[rows] = frame
+                self._read_records(frame, payload)
 
-    def _read_records(self, payload: bytes, claims: dict[int, tuple[int, int, int]]) -> None:
-        """Store its combiners, and add its claims to those by row."""
+    def _read_records(self, frame: int, payload: bytes) -> None:
+        claims = byte_view(self.claims)
+        width = self.claims.shape[1]
         _, _, subbands, rx = self.combiners.shape
         layout = _record_format(subbands)
         at = _HEADER_BYTES
@@ -160,7 +160,8 @@ class Inbox(Part):
             mobile, layers, price_code, mask, modes = layout.unpack_from(payload, at)
             at += layout.size
             row = self._row_of[mobile]
-            claims[row] = layers, price_code, int.from_bytes(mask, "little")
+            claims[row * width : (row + 1) * width] = bytes([layers, price_code]) + mask
+            self.told_frame[row] = frame
             if modes:
                 codes = payload[at + 1 : at + 1 + modes * subbands * rx]
                 byte_view(self.combiners[row])[: len(codes)] = codes
@@ -184,17 +185,18 @@ class Inbox(Part):
     def victims(self, heard: Heard, frame: int) -> Victims:
         """The layers that have been claimed, or a mobile's antennas where its combiners lack."""
         _, subbands, rx, _ = self._rows.shape
-        settings = self._station.settings.nulling
         mobiles = np.flatnonzero(self.is_told(frame) & heard.sounding & (self.claims[:, 0] > 0))
-        flagged, codes, masks = self.claims[mobiles].T
+        claims = self.claims[mobiles]
+        flagged, codes = claims[:, :2].T
+        granted = np.unpackbits(claims[:, 2:], 1, subbands, "little")
         layers = flagged.astype(np.int64) % _ANY_COMBINER
         prices = 2 ** ((codes.astype(float) - _UNIT_CODE) / _STEPS_AN_OCTAVE)
         known = (flagged < _ANY_COMBINER) & (layers <= self.modes[mobiles])
-        prices = subbands_in(masks, subbands).T * (prices * np.where(known, 1, layers / rx))
+        prices = granted.T * (prices * np.where(known, 1, layers / rx))
         which, mode = np.nonzero(np.arange(rx) < np.where(known, layers, rx)[:, None])
         rows = self.rows(heard, mobiles[known])
         modes = mode + rx * known[which]
-        return leakage.victims(heard, rows, mobiles[which], modes, prices[:, which], settings)
+        return leakage.victims(heard, rows, mobiles[which], modes, prices[:, which])
 
 
 class Outbox(Part):
@@ -237,9 +239,8 @@ class Outbox(Part):
         news = self._news(view, claims)
         records = {}
         for mobile, modes in news.items():
-            layers, price_code, subbands = self.claims[mobile] = claims[mobile]
+            layers, price_code, mask = self.claims[mobile] = claims[mobile]
             self.told_frames[mobile] = view.frame
-            mask = subbands.to_bytes(8, "little")
             mobile_id = self._station.mobiles[mobile]
             records[mobile] = layout.pack(mobile_id, layers, price_code, mask, modes)
         if combined := [mobile for mobile, modes in news.items() if modes]:

@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bs_agent.ofdm.policies.rejection import exposed, exposure
 from pco_core.kernel import Complex64s, Complexes, Floats, Record, Records, record_type, vectorised
 
 _RISE = 1 + 1e-12
@@ -39,7 +40,9 @@ _LAYER = record_type(
     interference="f8",
     error="f8",
     demand="f8",
+    goes_first="f8",
     columns=("i8", 2),  # where its mobile's start and end
+    antennas="i8",
     at_once="i8",  # the layers that its mobile gets at a time
     column="i8",
     inverse="f8",
@@ -79,7 +82,9 @@ def _nats(
 ) -> float:
     """A layer's rate. Power is shared in proportion to the weights."""
     signal = max(1 - layer.ridge * inverse, 0.0) * layer.weight * layer.margin
-    noise = layer.interference * all_weight + layer.error * max(all_weight - own_weight, 0.0)
+    factor = exposure(own_weight / layer.weight, layer.antennas)
+    noise = exposed(layer.interference, factor) * all_weight
+    noise += factor * layer.error * max(all_weight - own_weight, 0.0)
     sinr = min(signal / (noise * inverse), most)
     return math.log(1 + sinr) if sinr > 1e-6 else sinr  # log1p takes three times as long.
 
@@ -148,11 +153,28 @@ def _add(s: Search, mobile: int, most: float) -> None:
 
 
 @vectorised
+def _add_while_it_pays(s: Search, limits: Limits, only_first: bool) -> None:
+    chosen = s.totals[0]
+    best = 0
+    utility = chosen.utility
+    while best >= 0:
+        best = -1
+        for option in s.options:
+            fits = option.column + option.at_once <= option.columns[1] and option.demand > 0
+            fits &= chosen.layers + option.at_once <= limits.layers
+            fits &= chosen.mobiles < limits.mobiles or option.own_weight > 0
+            fits &= option.goes_first > 0 or not only_first
+            trial = _trial(s, option.mobile, utility, limits.sinr) if fits else 0
+            if trial > _RISE * utility:
+                best, utility = option.mobile, trial
+        if best >= 0:
+            _add(s, best, limits.sinr)
+
+
+@vectorised
 def fill(s: Search, limits: Limits) -> int:
     """Choose `s.layers` for the subband whose K is in `s.gram`. Return how many."""
     chosen = s.totals[0]
-    best = 0
-    utility = 0.0
     chosen.layers = chosen.mobiles = chosen.weight = chosen.utility = 0
     for option in s.options:
         option.column = option.columns[0]
@@ -160,15 +182,6 @@ def fill(s: Search, limits: Limits) -> int:
         for j in range(option.columns[0], option.columns[1]):
             s.floor[j] = option.ridge
             s.schur[j] = s.gram[j, j].real + option.ridge
-    while best >= 0:
-        best = -1
-        for option in s.options:
-            fits = option.column + option.at_once <= option.columns[1] and option.demand > 0
-            fits &= chosen.layers + option.at_once <= limits.layers
-            fits &= chosen.mobiles < limits.mobiles or option.own_weight > 0
-            trial = _trial(s, option.mobile, utility, limits.sinr) if fits else 0
-            if trial > _RISE * utility:
-                best, utility = option.mobile, trial
-        if best >= 0:
-            _add(s, best, limits.sinr)
+    _add_while_it_pays(s, limits, True)
+    _add_while_it_pays(s, limits, False)
     return int(chosen.layers)

@@ -12,7 +12,7 @@ import numpy as np
 from bs_agent.ofdm.interface import Heard, SharedBlock
 from bs_agent.ofdm.policies import leakage
 from bs_agent.ofdm.policies.bids import Inbox, code_of, value_of
-from bs_agent.ofdm.policies.leakage import Leaks, Victims
+from bs_agent.ofdm.policies.leakage import Victims
 from bs_agent.ofdm.policies.sharing import Offer
 from pco_core.kernel import Complex64s, Floats, Ints
 from pco_core.ofdm.matrices import times
@@ -52,10 +52,10 @@ def requests(blocks: Sequence[SharedBlock]) -> Requests:
 
 
 def harm_to_others(
-    leaks: Leaks | None, spared: Victims, asked: Requests, beams: Complex64s
+    leaks: Complex64s | None, spared: Victims, asked: Requests, beams: Complex64s
 ) -> Floats:
     """[subband, layer]: the price of what each beam leaks to other mobiles than its own."""
-    if not leaks:
+    if leaks is None:
         return np.zeros(beams.shape[:2])
     is_own = asked.mobile[:, None] == spared.heard
     some = np.flatnonzero(is_own.any(0))
@@ -64,12 +64,9 @@ def harm_to_others(
     return np.asarray(np.maximum(leakage.harm(leaks, beams) - own.sum(1), 0))
 
 
-def powers(
-    asked: Requests, heard: Heard, rows: Complex64s, beams: Complex64s, costs: Floats
-) -> Floats:
+def powers(asked: Requests, rows: Complex64s, beams: Complex64s, costs: Floats) -> Floats:
     """Each layer adds the amplitude y that maximises worth·log(√signal + y)² − cost·power."""
-    clean = heard.power[asked.mobile] / (heard.power + heard.noise)[asked.mobile]
-    gain = np.maximum(abs(np.vecdot(rows.conj(), beams)) * clean, 1e-15) ** 2
+    gain = np.maximum(abs(np.vecdot(rows.conj(), beams)), 1e-15) ** 2
     added = (np.sqrt(asked.signal + 4 * gain * asked.worth / costs) - np.sqrt(asked.signal)) / 2
     return np.asarray(added**2 / gain)
 

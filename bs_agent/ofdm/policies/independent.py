@@ -6,14 +6,14 @@ A slot has five steps: weights, pairing, powers, beams, and the SINRs from which
 import numpy as np
 
 from bs_agent.ofdm.interface import Grant, Station, View
-from bs_agent.ofdm.policies import parts, precoding
+from bs_agent.ofdm.policies import parts, precoding, rejection
 from bs_agent.ofdm.policies.greedy import Limits
 from bs_agent.ofdm.policies.link_adaptation import LinkAdaptation
 from bs_agent.ofdm.policies.pairing import Candidates, pair
 from bs_agent.ofdm.policies.precoding import Layers
 from bs_agent.ofdm.policies.scheduling import Scheduler
 from bs_agent.ofdm.state import Stateful
-from pco_core.kernel import Complex64s, Floats, Ints
+from pco_core.kernel import Complex64s, Floats, Ints, uncompiled
 
 
 def _grants_of(layers: Layers, beams: Complex64s, mcs: dict[int, int]) -> list[Grant]:
@@ -84,9 +84,10 @@ class Independent(Stateful):
         candidates = Candidates(
             weight=weights * view.ready,
             interference=self.link.interference,
-            error=view.csi.error,
+            error=view.csi.error / station.ms_antennas,
             margin=self.link.margin,
             demand=demand_bits / view.elements,
+            goes_first=view.resend_bits > 0,
         )
         limits = Limits(station.max_layers, station.max_mobiles, self.link.useful_sinr)
         rows, prbs = view.csi.rows, station.carrier.prbs
@@ -99,8 +100,11 @@ class Independent(Stateful):
         places = chosen + np.arange(0, subbands * mobiles * modes, mobiles * modes)[:, None]
         rows = view.csi.rows.reshape(-1, ports).take(places, 0)
         rows[~used] = 0
-        interference = self.link.interference[mobile]
-        error = view.csi.error[mobile] * used
+        ranks = np.ones(mobiles)
+        np.maximum.at(ranks, mobile[used], mode[used] + 1.0)
+        factors = uncompiled(rejection.exposure)(ranks, modes)
+        interference = uncompiled(rejection.exposed)(self.link.interference, factors)[mobile]
+        error = (view.csi.error * factors / modes)[mobile] * used
         return Layers(used, mobile, mode, rows, weights[mobile] * used, interference, error)
 
     def powers(self, view: View, layers: Layers) -> Floats:

@@ -2,8 +2,7 @@
 
 A true row is its estimate and an error: from noise, from age, and from the channel's change within
 a subband. That error comes from the directions that the link's paths have, so a beam that keeps
-away from the link's covariance is safe from it too. Where few mobiles have data, a station has the
-dimensions for that. Where most have, it measured better to take the error as white.
+away from the link's covariance is safe from it too.
 """
 
 from typing import NamedTuple
@@ -11,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bs_agent.ofdm.interface import Heard, read_only
-from bs_agent.ofdm.settings import NullingSettings
 from pco_core.kernel import Complex64s, Float32s, Floats, Ints, vectorised
 from pco_core.ofdm.matrices import covariances, inverses, times
 
@@ -30,16 +28,10 @@ class Victims(NamedTuple):
 
 
 class Leaks(NamedTuple):
-    """Σ a·E[gᴴg], by subband."""
+    """Only the plug-ins in checkpoints of formats 3 and 4 hold one, and never read it."""
 
     directed: Complex64s
     white: Floats
-
-
-def quiet_share(heard: Heard, settings: NullingSettings) -> float:
-    """1 where no other cell's mobile has data, and 0 where nearly all have."""
-    sounding = np.count_nonzero(heard.sounding)
-    return float(max(1 - settings.busy_slope * sounding / max(len(heard.sounding), 1), 0))
 
 
 @vectorised
@@ -48,8 +40,7 @@ def _gather(
     layers: Float32s,
     modes: Ints,
     prices: Floats,
-    clean: Floats,
-    known: Floats,
+    missed: Floats,
     out: Victims,
 ) -> None:
     rows = out.rows.view(np.float32)
@@ -61,32 +52,26 @@ def _gather(
         source = (
             antennas[mobile, subband, mode] if mode < rx else layers[mobile, subband, mode - rx]
         )
-        amplitude = np.float32(np.sqrt(price * clean[mobile] * known[mobile]))
-        out.blind[subband, mobile] += price * (1 - known[mobile])
+        amplitude = np.float32(np.sqrt(price))
+        out.blind[subband, mobile] += price * missed[mobile]
         for k in range(len(source)):
             rows[subband, victim, k] = amplitude * source[k]
 
 
 def victims(
-    heard: Heard,
-    layers: Complex64s,
-    mobiles: Ints,
-    modes: Ints,
-    prices: Floats,
-    settings: NullingSettings,
+    heard: Heard, layers: Complex64s, mobiles: Ints, modes: Ints, prices: Floats
 ) -> Victims:
     """`layers` is [heard mobile, subband, mode, port], and `prices` is [subband, victim].
 
     `modes` counts a mobile's antennas first, and then its layers.
     """
     count, subbands, _, ports = layers.shape
-    clean = heard.power / (heard.power + heard.noise)
-    known = clean * np.maximum(1 - heard.aged, settings.least_known_share) * settings.flat_share
+    missed = heard.error / np.maximum(heard.power, 1e-30)
     rows = np.empty((subbands, len(mobiles), ports), np.complex64)
     found = Victims(rows, np.ascontiguousarray(mobiles), np.zeros((subbands, count)))
     sources = read_only(heard.channel.view(np.float32), layers.view(np.float32))
     prices = np.broadcast_to(prices, rows.shape[:2]).copy()
-    _gather(sources[0], sources[1], modes, prices, clean, known, found)
+    _gather(sources[0], sources[1], modes, prices, missed, found)
     return found
 
 
@@ -95,36 +80,29 @@ def joined(first: Victims, second: Victims) -> Victims:
     return Victims(rows, np.append(first.heard, second.heard), first.blind + second.blind)
 
 
-def every_antenna(
-    heard: Heard, mobiles: Ints, prices: Floats, settings: NullingSettings
-) -> Victims:
+def every_antenna(heard: Heard, mobiles: Ints, prices: Floats) -> Victims:
     """For mobiles with unknown combiners. `prices` is [subband, mobile], for each antenna."""
     rx = heard.channel.shape[2]
     antennas = np.arange(len(mobiles) * rx) % rx
-    return victims(
-        heard, heard.channel, mobiles.repeat(rx), antennas, prices.repeat(rx, 1), settings
-    )
+    return victims(heard, heard.channel, mobiles.repeat(rx), antennas, prices.repeat(rx, 1))
 
 
-def leaks_to(heard: Heard, spared: Victims, settings: NullingSettings) -> Leaks:
-    directed = covariances(spared.rows)
-    quiet = quiet_share(heard, settings)
-    if quiet and len(some := np.flatnonzero(spared.blind.any(0))):
-        stored = heard.covariance[some].reshape(len(some), -1).view(np.float32)
-        blind = (quiet * spared.blind[:, some]).astype(np.float32) @ stored
-        directed += blind.view(np.complex64).reshape(-1, *directed.shape[1:])
-    return Leaks(directed, (1 - quiet) * spared.blind @ heard.power)
+def leaks_to(heard: Heard, spared: Victims) -> Complex64s:
+    """Σ a·E[gᴴg], by subband."""
+    leaks = covariances(spared.rows)
+    stored = heard.covariance.reshape(len(heard.power), -1).view(np.float32)
+    blind = spared.blind.astype(np.float32) @ stored
+    leaks += blind.view(np.complex64).reshape(-1, *leaks.shape[1:])
+    return leaks
 
 
-def inverse_cost(leaks: Leaks, power_price: float) -> Complex64s:
+def inverse_cost(leaks: Complex64s, power_price: float) -> Complex64s:
     """B⁻¹. Where leaks are so dear that single precision would fail, power is made dearer."""
-    least = _LEAST_POWER_SHARE * np.einsum("fpp->f", leaks.directed).real
-    price = power_price + leaks.white + least
-    return inverses(leaks.directed, 1 / price, np.ones(leaks.directed.shape[:2]))
+    least = _LEAST_POWER_SHARE * np.einsum("fpp->f", leaks).real.astype(float)
+    return inverses(leaks, 1 / (power_price + least), np.ones(leaks.shape[:2]))
 
 
-def harm(leaks: Leaks, beams: Complex64s) -> Floats:
+def harm(leaks: Complex64s, beams: Complex64s) -> Floats:
     """[subband, beam]: the price of what a beam of unit power leaks."""
     conjugate = beams.conj()
-    directed = np.maximum(np.vecdot(conjugate, times(conjugate, leaks.directed)).real, 0)
-    return np.asarray(directed + leaks.white[:, None])
+    return np.asarray(np.maximum(np.vecdot(conjugate, times(conjugate, leaks)).real, 0), float)

@@ -1,14 +1,20 @@
 """From predicted SINRs to an MCS, corrected by what the mobiles say.
 
 A block's efficiency is the mean of log₂(1 + margin · SINR) over its layers, and its MCS the highest
-that needs no more. Two loops run for each mobile. The inner one corrects the guess of its
-interference from the SINR in each acknowledgement. The outer one (OLLA) moves the margin: up by
-target · step after a success, and down by (1 − target) · step after a failure. It is at rest when
-the share of blocks that fail is the target.
+that needs no more. Two loops run for each mobile.
+
+The inner one corrects the guess of its interference from the SINR in each acknowledgement, and
+measures σ, the spread of log(reported / predicted). The margin is offset · exp(−z·σ), where a
+normal variable passes z as often as the target. So it soon suits any speed and any target.
+
+The outer one (OLLA) moves the offset: up by target · step after a success, and down by
+(1 − target) · step after a failure. It is at rest when the share of blocks that fail is the target.
 """
 
 import math
 from bisect import bisect_left, bisect_right
+from functools import cache
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +23,11 @@ from bs_agent.ofdm.interface import Station, View
 from bs_agent.ofdm.policies.precoding import Layers
 from bs_agent.ofdm.state import Part
 from pco_core.kernel import Flags, Floats, Ints, kernel
-from pco_core.nr import SNR_GAP
+from pco_core.nr import SNR_GAP, Scheme
 from pco_core.ofdm.messages import MOST_REPORTED_SINR
 
 _MOST_INTERFERENCE = 1e12
+block_bits = cache(Scheme.block_bits)
 
 
 class Rates(NamedTuple):
@@ -34,8 +41,8 @@ class Rates(NamedTuple):
     """Bits in a resource element, after the margin."""
 
 
-Prediction = tuple[float, float, bool]
-"""A block's SINR, the interference assumed, and whether that SINR alone set its MCS."""
+Prediction = tuple[float, float, bool, bool]
+"""A block's SINR, the interference assumed, and whether a margin could raise or lower its MCS."""
 
 
 def _clipped(value: float, least: float, most: float) -> float:
@@ -57,6 +64,9 @@ class LinkAdaptation(Part):
         "interference": "interference",
         "sinr": "sinr",
         "margin": "margin",
+        "offset": "offset",
+        "variance": "variance",
+        "reports": "reports",
         "sent": "predictions",
     }
 
@@ -69,7 +79,13 @@ class LinkAdaptation(Part):
         """From other cells, with the noise."""
         self.sinr = np.ones(len(others))
         """As reported, lately."""
+        self._deviations = NormalDist().inv_cdf(1 - station.block_error_target)
         self.margin = np.full(len(others), 1 / SNR_GAP)
+        self.offset = np.full(len(others), SNR_GAP**-0.5)
+        """Rounding down to an MCS makes up for about half of the codes' gap."""
+        self.variance = np.zeros(len(others))
+        """σ²."""
+        self.reports = np.zeros(len(others), np.int64)
         self.predictions: list[dict[int, Prediction]] = [{} for _ in others]
         """By mobile, and then by slot."""
 
@@ -81,32 +97,40 @@ class LinkAdaptation(Part):
     def learn(self, view: View) -> None:
         for mobile, frame, attempt, decoded, reported in view.outcomes:
             if predicted := self.predictions[mobile].pop(frame, None):
-                sinr, interference, set_the_mcs = predicted
+                sinr, interference, can_rise, can_fall = predicted
                 self._inner_loop(mobile, reported, sinr, interference)
-                # A success with an MCS that was lower than it could be proves no margin.
-                if attempt == 0 and (set_the_mcs or not decoded):
+                # The offset must not run away where it cannot move the MCS.
+                if attempt == 0 and (can_rise if decoded else can_fall):
                     self._outer_loop(mobile, decoded)
+                spread = self._deviations * math.sqrt(self.variance.item(mobile))
+                self.margin[mobile] = self.offset.item(mobile) * math.exp(-spread)
 
     def _inner_loop(self, mobile: int, reported: float, predicted: float, assumed: float) -> None:
         """Move, in dB, toward the interference at which the prediction would have been right."""
         settings = self._station.settings.link
+        count = self.reports[mobile] = self.reports.item(mobile) + 1
+        step = max(1 / count, settings.report_step)
         sinr, present = self.sinr.item(mobile), self.interference.item(mobile)
-        self.sinr[mobile] = sinr + settings.report_step * (reported - sinr)
-        most = settings.most_surprise
-        right = assumed * _clipped(predicted / reported, 1 / most, most)
-        moved = present * (right / present) ** settings.report_step
-        self.interference[mobile] = _clipped(moved, settings.least_interference, _MOST_INTERFERENCE)
+        self.sinr[mobile] = sinr + step * (reported - sinr)
+        least = 1 / MOST_REPORTED_SINR
+        right = assumed * max(predicted, least) / max(reported, least)
+        surprise = math.log(
+            _clipped(right, settings.least_interference, _MOST_INTERFERENCE) / present
+        )
+        self.interference[mobile] = present * math.exp(step * surprise)
+        if count > 1:  # The first surprise is that of the first guess.
+            variance = self.variance.item(mobile)
+            step = max(1 / (count - 1), settings.slow_step)
+            self.variance[mobile] = variance + step * (surprise**2 - variance)
 
     def _outer_loop(self, mobile: int, decoded: bool) -> None:
-        settings, target = self._station.settings.link, self._station.block_error_target
-        step = settings.outer_step * (target if decoded else target - 1)
-        moved = self.margin.item(mobile) * math.exp(step)
-        self.margin[mobile] = _clipped(moved, settings.least_margin, settings.most_margin)
+        step, target = self._station.settings.link.outer_step, self._station.block_error_target
+        self.offset[mobile] *= math.exp(step * (target if decoded else target - 1))
 
     def relax(self, passed_over: Flags) -> None:
-        """Let a high guess of the interference fall back, for mobiles that got no grant."""
+        """Let a high guess of interference fall back: a mobile without a grant cannot show it."""
         if passed_over.any():
-            step = self._station.settings.link.relax_step * passed_over
+            step = self._station.settings.link.slow_step * passed_over
             self.interference *= np.minimum(self._usual / self.interference, 1) ** step
 
     def means(self, layers: Layers, first: Floats, second: Floats) -> Floats:
@@ -123,9 +147,15 @@ class LinkAdaptation(Part):
         prbs, mean_nats, efficiency = self.means(layers, nats, bits)
         return Rates(prbs, np.expm1(mean_nats), efficiency)
 
+    def _enough(self, queue_bits: int, prbs: int, elements: int) -> int:
+        """The lowest MCS whose block holds the queue, or one past the highest."""
+        schemes = self._station.schemes
+        if queue_bits > block_bits(schemes[-1], prbs, 1, elements):
+            return len(schemes)
+        return bisect_left(schemes, queue_bits, key=lambda own: block_bits(own, prbs, 1, elements))
+
     def choose_mcs(self, view: View, rates: Rates) -> dict[int, int]:
         """By mobile: the highest that it can decode, or the lowest that empties its queue."""
-        settings = self._station.settings.link
         efficiencies = self._efficiencies
         chosen = {}
         columns = (own.tolist() for own in (*rates, self.interference, view.queue_bits))
@@ -133,10 +163,9 @@ class LinkAdaptation(Part):
             zip(*columns, strict=True)
         ):
             if prbs:
-                wanted_bits = (1 + settings.padding_share) * bits + settings.padding_bits
-                enough = bisect_left(efficiencies, wanted_bits / (view.elements * prbs))
+                enough = self._enough(bits, int(prbs), view.elements)
                 possible = max(bisect_right(efficiencies, efficiency) - 1, 0)
-                set_the_mcs = possible <= enough and possible < len(efficiencies) - 1
-                self.predictions[mobile][view.frame] = sinr, interference, set_the_mcs
-                chosen[mobile] = min(possible, enough)
+                chosen[mobile] = mcs = min(possible, enough)
+                can_rise = possible <= enough and possible < len(efficiencies) - 1
+                self.predictions[mobile][view.frame] = sinr, interference, can_rise, mcs > 0
         return chosen

@@ -1,16 +1,16 @@
 """`listening`: steer away from the mobiles that the station hears sounding. It sends no message.
 
 It must guess what they are worth. It takes each to be like its own mobiles: as important, and as
-far above its interference. And it judges by how many are sounding how hard to null.
+far above its interference. A guess may be wrong, so it nulls by what that costs it: hard while
+it has ports to spare, and gently once the nulls would take most of its beams' gain.
 """
 
 import numpy as np
 
 from bs_agent.ofdm.interface import Grant, Station, View
-from bs_agent.ofdm.policies import leakage, parts, precoding
+from bs_agent.ofdm.policies import leakage, parts
 from bs_agent.ofdm.policies.independent import Independent
-from bs_agent.ofdm.policies.leakage import Leaks, Victims
-from bs_agent.ofdm.policies.precoding import Layers
+from bs_agent.ofdm.policies.leakage import Victims
 from pco_core.kernel import Complex64s, Floats, Ints
 from pco_core.ofdm.matrices import times
 
@@ -24,9 +24,7 @@ class Listening(Independent):
         self.inverse: Complex64s | None = None
         """B⁻¹ of the last slot."""
         self._spared: Victims | None = None
-        self._leaks: Leaks | None = None
-        self._directions: Complex64s | None = None
-        """Of the layers, if they have been precoded with this B."""
+        self._leaks: Complex64s | None = None
 
     def decide(self, view: View) -> list[Grant]:
         self.link.learn(view)
@@ -39,21 +37,35 @@ class Listening(Independent):
         """μ: about the sum of w·s/(1 + s) over a subband's layers."""
         sinr = self.link.sinr
         mobiles = max(int(np.count_nonzero(weights)), 1)
-        usual_layers = self.station.settings.nulling.layers_per_mobile * mobiles + 1
+        usual_layers = self.station.settings.pairing.likely_layers * mobiles
         layers = min(usual_layers, self.station.max_layers)
         return float(weights @ (sinr / (1 + sinr))) * layers / mobiles
 
+    def _prices(self, view: View, weights: Floats) -> Floats:
+        """By mobile: what a unit of interference costs it, as the slope of w·log(1 + SINR)."""
+        noise = self.link.interference + view.csi.error / self.station.ms_antennas
+        return np.asarray(weights * self.link.sinr / (1 + self.link.sinr) / noise)
+
+    def _spare_share(self, view: View, own_mobiles: int) -> float:
+        """What a beam keeps of its gain, on average, if it spares all whom the station hears.
+
+        Each of the station's own mobiles takes a port outright. Sparing v antennas as much as it
+        serves its own then leaves a beam about 1/(1 + v/ports) of the rest.
+        """
+        ports = self.station.ports
+        antennas = self.station.ms_antennas * int(np.count_nonzero(view.heard.sounding))
+        return max(ports - min(own_mobiles, self.station.max_layers), 0) / (ports + antennas)
+
     def guessed(self, view: View, mobiles: Ints, weights: Floats) -> Victims:
-        """A mobile's power control sets its soundings' noise by its own cell's gain."""
-        settings = self.station.settings.nulling
-        own = weights > 0
-        quiet = leakage.quiet_share(view.heard, settings) ** settings.strength_exponent
-        strength = (
-            settings.busy_strength + (settings.quiet_strength - settings.busy_strength) * quiet
-        )
-        usual = weights[own] * view.csi.noise[own] / (self.link.interference + view.csi.error)[own]
-        prices = strength * np.exp(np.log(usual).mean()) / view.heard.noise[mobiles]
-        return leakage.every_antenna(view.heard, mobiles, prices[None], settings)
+        """A mobile that must sound louder is weaker, and so minds a leak more."""
+        station = self.station
+        (own,) = weights.nonzero()
+        own_powers = [station.sounding_powers[station.mobiles[k]] for k in own.tolist()]
+        powers = [station.sounding_powers[station.heard_mobiles[k]] for k in mobiles.tolist()]
+        usual = np.exp(np.log(self._prices(view, weights)[own] / own_powers).mean())
+        strength = station.settings.nulling.strength * self._spare_share(view, len(own))
+        prices = strength * usual * np.array(powers)
+        return leakage.every_antenna(view.heard, mobiles, prices[None])
 
     def victims(self, view: View, weights: Floats) -> Victims:
         """Whom to spare, and at which prices."""
@@ -61,22 +73,10 @@ class Listening(Independent):
 
     def spare(self, view: View, spared: Victims, power_price: float) -> None:
         self._spared = spared
-        self._leaks = self._directions = self.inverse = None
+        self._leaks = self.inverse = None
         if len(spared.heard):
-            self._leaks = leakage.leaks_to(view.heard, spared, self.station.settings.nulling)
+            self._leaks = leakage.leaks_to(view.heard, spared)
             self.inverse = leakage.inverse_cost(self._leaks, power_price)
 
     def steered(self, rows: Complex64s) -> Complex64s:
         return rows if self.inverse is None else times(rows, self.inverse)
-
-    def precode(self, view: View, layers: Layers, powers: Floats) -> Complex64s:
-        """In a busy network, a beam that does more harm than its power costs gets less of it."""
-        settings = self.station.settings.nulling
-        self._directions = precoding.directions(layers, self.steered(layers.rows), powers)
-        beams = precoding.beams_along(self._directions)
-        if self._leaks:
-            power_price = np.maximum(layers.weight.sum(1, keepdims=True), 1e-30)
-            costs = 1 + leakage.harm(self._leaks, beams) / power_price
-            busy = 1 - leakage.quiet_share(view.heard, settings)
-            powers = powers * costs ** (-settings.hold_back * busy)
-        return precoding.scaled(beams, powers)

@@ -14,7 +14,7 @@ import numpy as np
 
 from bs_agent.ofdm.policies.greedy import Limits, Search, fill, new_search
 from bs_agent.ofdm.settings import PairingSettings
-from pco_core.kernel import Complex64s, Floats, Ints, vectorised
+from pco_core.kernel import Complex64s, Flags, Floats, Ints, vectorised
 from pco_core.ofdm.matrices import multiply
 
 
@@ -23,13 +23,15 @@ class Candidates(NamedTuple):
 
     weight: Floats
     interference: Floats
-    """With the noise."""
+    """With the noise. This and the error are as they would be at rank 1."""
     error: Floats
     """What the other mobiles' whole power would add to that, as the CSI is not exact."""
     margin: Floats
     """The factor from a predicted SINR to the one whose capacity a code reaches."""
     demand: Floats
     """The bits that it can use, over a resource block's elements."""
+    goes_first: Flags
+    """Whether it has a block to send again. Such mobiles get a subband before any others do."""
 
 
 class _Modes(NamedTuple):
@@ -59,8 +61,10 @@ def _offer(s: Search, m: _Modes, everyone: Floats, mobiles: Ints, likely_layers:
     for index in range(len(mobiles)):
         option = s.options[index]
         own = everyone[:, mobiles[index]]
-        option.weight, option.interference, option.error, option.margin, option.demand = own
+        option.weight, option.interference, option.error, option.margin = own[:4]
+        option.demand, option.goes_first = own[4:]
         option.mobile = index
+        option.antennas = modes
         option.at_once = 1
         option.columns[0], option.columns[1] = index * modes, (index + 1) * modes
         likely_weight += likely_layers * option.weight
@@ -134,7 +138,8 @@ def _shortlist(rows: Complex64s, everyone: Candidates, most: int) -> Ints:
         return mobiles
     sinrs = np.vecdot(rows[:, :, 0], rows[:, :, 0]).real.mean(0) / everyone.interference
     promise = np.where(everyone.weight > 0, everyone.weight * np.log1p(sinrs), -1)
-    return np.sort(np.argsort(-promise, kind="stable")[:most])
+    goes_first = everyone.goes_first & (everyone.weight > 0)
+    return np.sort(np.lexsort((-promise, ~goes_first))[:most])
 
 
 def pair(

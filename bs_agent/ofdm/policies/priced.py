@@ -42,11 +42,6 @@ class Priced(Listening):
         self._layers: tuple[Layers, Floats] | None = None
         self._help_factors = np.ones(len(station.mobiles))
 
-    def _prices(self, view: View) -> Floats:
-        """By mobile: what a unit of interference costs it, as the slope of w·log(1 + SINR)."""
-        worth = self.station.settings.bids.price_factor * self._weights * self.link.sinr
-        return np.asarray(worth / (1 + self.link.sinr) / (self.link.interference + view.csi.error))
-
     def bid(self, view: View) -> Mapping[int, bytes]:
         self.link.learn(view)
         self._chosen = self._layers = self._spared = None
@@ -56,7 +51,8 @@ class Priced(Listening):
         records = {}
         if self._weights.any():
             self._chosen = parts.pair(self, view, self._weights)
-            claims = bids.claims_of(view, self._chosen, self._prices(view))
+            prices = self.station.settings.bids.price_factor * self._prices(view, self._weights)
+            claims = bids.claims_of(view, self._chosen, prices)
             records = self.outbox.records(view, claims)
         elif view.elements and any(claim.layers for claim in self.outbox.claims):
             records = self.outbox.records(view, [bids.Claim()] * len(view.ready))
@@ -130,26 +126,22 @@ class Priced(Listening):
         if not any(usable):
             return [None] * len(blocks)
         asked = helping.requests([own for own, good in zip(blocks, usable, strict=True) if good])
-        settings = self.station.settings
-        idle_price = settings.sharing.idle_price * float(asked.worth.sum())
+        idle_price = self.station.settings.sharing.idle_price * float(asked.worth.sum())
         power_price = self._power_price or idle_price
         spared = self._spared or self.victims(view, self._weights)
-        if not self._spared or leakage.quiet_share(view.heard, settings.nulling):
-            # What strays to a mobile from its own block does it no harm.
-            spared.blind[:, asked.mobile] = 0
-            self.spare(view, spared, power_price)
+        spared.blind[:, asked.mobile] = 0  # What strays to a mobile from its own block is no harm.
+        self.spare(view, spared, power_price)
 
         rows = self.inbox.rows(view.heard, asked.mobile[asked.mode == 0])
         rows = rows[asked.mobile, :, asked.mode].swapaxes(0, 1).copy()
         steered = self.steered(rows)
         if self._layers:
             layers, powers = self._layers
-            if self._directions is None:
-                self._directions = precoding.directions(layers, self.steered(layers.rows), powers)
-            steered = precoding.around(layers, self._directions, steered)
+            directions = precoding.directions(layers, self.steered(layers.rows), powers)
+            steered = precoding.around(layers, directions, steered)
         beams = precoding.beams_along(steered)
         costs = power_price + helping.harm_to_others(self._leaks, spared, asked, beams)
-        beams = precoding.scaled(beams, helping.powers(asked, view.heard, rows, beams, costs))
+        beams = precoding.scaled(beams, helping.powers(asked, rows, beams, costs))
         return helping.by_block(blocks, usable, beams)
 
     @property

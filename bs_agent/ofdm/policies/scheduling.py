@@ -43,14 +43,12 @@ class Scheduler(Part):
 
     def weights(self, view: View, alone_bits: Floats) -> Floats:
         """`alone_bits` is what each mobile would get with the cell to itself."""
-        settings = self._station.settings.scheduling
         if np.count_nonzero(self.ready_slots) < len(alone_bits):
-            first_bits = 1 + settings.first_share * alone_bits
+            first_bits = 1 + alone_bits / max(int(view.ready.sum()), 1)  # Equal turns.
             np.copyto(self.mean_bits, first_bits, where=self.ready_slots == 0)
         weights = self._fair_weights(view, alone_bits) * view.ready
         if self._has_deadlines:
             weights *= self._urgency(view)
-        weights[view.resend_bits > 0] *= settings.resend_urgency
         return weights
 
     def note(self, view: View, granted_bits: Floats) -> None:

@@ -136,7 +136,7 @@ class Sharing(Part):
         for cell, helper in self.helpers.items():
             passable = 2 * settings.least_coherence * helper.expected
             helper.found += settings.forgiveness * max(passable - helper.found, 0)
-            room_bits = settings.room_probe * helper.room_bits + settings.room_probe_bits
+            room_bits = settings.room_probe * helper.room_bits
             was_sent = helper.sent_bits and helper.sent_frame == frame - 1
             if was_sent and inbox.peers[cell].confirmed_frame == helper.sent_frame:
                 room_bits *= settings.room_success

@@ -1,20 +1,23 @@
 """The OFDM radio's own keys. `pcomimo.scenarios.keys` adds them to their sections."""
 
+import math
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from pco_core import limits
 from pco_core.ofdm.panels import Grid
 from pcomimo.scenarios.conditions import ReadIf, read_with
-from pcomimo.scenarios.fields import PerCell, Real, Section, Whole, between, key
+from pcomimo.scenarios.fields import PerCell, Real, Section, Unbounded, Whole, between, key
 
 OFDM = read_with("radio.model", "ofdm")
 _CLUSTERED = read_with("channel.model", "tr38901")
 _JOINT = ReadIf(
     "where stations send jointly", lambda s: any(t.overlapping and not t.silent for t in s.traits)
 )
+_SOUNDED = read_with("csi.source", "sounding")
+_MEASURED = read_with("csi.source", "sounding", "report")
 _CARS = ReadIf("where some mobiles are in cars", lambda s: s.layout.car_fraction)
 
 
@@ -77,8 +80,8 @@ class OfdmRadioKeys(Section):
     max_mobiles: Annotated[Whole, between(1, 64)] | None = key(
         None, "The most mobiles in a subband of a cell; by default no limit"
     )
-    data_elements: Annotated[Whole, between(12, 156)] = key(
-        120, "Resource elements for data in a resource block"
+    data_elements: Annotated[Whole, between(12, 156)] | None = key(
+        None, "Resource elements for data in a resource block; 120 less the reference signals"
     )
     tdd: Annotated[str, BeforeValidator(_pattern)] = key(
         "", 'A pattern of slots such as "DDDSU"; without one, every slot has both directions'
@@ -97,13 +100,24 @@ class OfdmRadioKeys(Section):
     )
 
 
+def _pilot_count(value: float) -> float:
+    if not (value == math.inf or (value >= 1 and value % 1 == 0)):
+        raise ValueError("must be a whole number from 1, or inf")
+    return value
+
+
 class CsiKeys(Section):
     READ_IF = (OFDM,)
-    source: Literal["sounding", "report"] = key(
-        "sounding", "The mobiles' uplink soundings, or their Type II reports"
+    source: Literal["sounding", "report", "perfect"] = key(
+        "sounding", "The mobiles' uplink soundings, their Type II reports, or the true channel"
     )
-    period_ms: Annotated[Real, between(0, 1000)] = key(5, "Between two of a mobile's")
-    delay_ms: Annotated[Real, between(0, 1000)] = key(2, "Until the station can use one")
-    sounding_snr_db: Annotated[Real, between(-30, 80), read_with("csi.source", "sounding")] = key(
+    period_ms: Annotated[Real, between(0, 1000), _MEASURED] = key(
+        5, "Between two of a mobile's; rounded up to whole patterns of radio.tdd"
+    )
+    delay_ms: Annotated[Real, between(0, 1000), _MEASURED] = key(2, "Until the station can use one")
+    sounding_snr_db: Annotated[Real, between(-30, 80), _SOUNDED] = key(
         10, "What a mobile aims at, at its own cell"
+    )
+    pilots: Annotated[Annotated[Unbounded, AfterValidator(_pilot_count)] | None, _SOUNDED] = key(
+        None, "Mobiles that can sound in a period without colliding; 48 if they have four antennas"
     )
