@@ -17,6 +17,7 @@ BENCHMARKS = (
     *("latency", "nr_latency", "xr_capacity", "conditions", "plug_ins"),
     *("clustered_channel", "point_d", "ofdm_speed", "ofdm_memory"),
     *("cooperation", "cooperation_load", "cooperation_limits"),
+    *("cooperation_pilots", "soundness", "soundness_cases"),
 )
 
 

@@ -15,8 +15,6 @@ NETWORKS = {
 }
 BACKHAULS = {
     "Bids alone": STEPS["Bids"],
-    "Bids alone, 5 ms between sites": STEPS["Bids"] | {"backhaul.latency_ms": 5},
-    "Budget of 10 Mbit/s": {"backhaul.budget_mbps": 10},
     "Budget of 50 Mbit/s": {},
     "No budget": {"backhaul.budget_mbps": 1e6},
     "5 ms between sites": {"backhaul.latency_ms": 5},

@@ -1,11 +1,10 @@
 """How much more load cooperating cells carry at point D, and XR in 100 MHz."""
 
-from benchmarks.ofdm_runs import FILES, STEPS, mean, ratio, runs
+from benchmarks.ofdm_runs import FILES, STEPS, ratio, runs
 from benchmarks.tables import print_table
 
 XR = {
     "network": {"bandwidth_mhz": 100, "frame_ms": 0.5},
-    "radio.tdd": "DDDSU",
     "power.budget_dbm": 51,
     "traffic.model": "xr",
     "frames": 900,
@@ -14,40 +13,20 @@ XR = {
 
 
 def main() -> None:
-    more = {"traffic.files_per_s": 1.4}
-    alone, *others = runs(
-        [
-            FILES | STEPS["Independent"],
-            *(FILES | STEPS[name] | more for name in ("Listening", "Joint")),
-        ],
-        3,
-    )
+    more = {"traffic.files_per_s": 1.3}
+    alone, joint = runs([FILES | STEPS["Independent"], FILES | STEPS["Joint"] | more], 4)
     print_table(
-        "At 1.4 times the load",
-        ["", "p95, ms", "Over independent's at point D", "Shared by the busiest, Mbit/s"],
-        (
-            [
-                name,
-                f"{mean(own, 'p95_ms'):.0f}",
-                ratio(own, alone, "p95_ms"),
-                f"{mean(own, 'most_shared_mbps'):.0f}",
-            ]
-            for name, own in zip(("Listening", "Joint"), others, strict=True)
-        ),
+        "`priced` at 1.3 times the load, over independent cells at point D",
+        ["p95", "p99"],
+        [[ratio(joint, alone, name) for name in ("p95_ms", "p99_ms")]],
     )
-    names, counts = ("Independent", "Listening", "Joint"), (6, 10, 14)
-    found = iter(
-        runs(
-            (
-                XR | STEPS[name] | {"network.mobiles_per_cell": count}
-                for count in counts
-                for name in names
-            ),
-            1,
-        )
-    )
+    names = "Independent", "Listening", "Joint"
+    found = runs((XR | STEPS[name] for name in names), 2)
     print_table(
         "XR: mobiles with every picture on time",
-        ["Mobiles a cell", *names],
-        ([count, *(f"{mean(next(found), 'satisfied'):.0%}" for _ in names)] for count in counts),
+        ["Drop", *names],
+        (
+            [k, *(f"{own['satisfied']:.0%}" for own in drop)]
+            for k, drop in enumerate(zip(*found, strict=True))
+        ),
     )

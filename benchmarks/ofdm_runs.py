@@ -20,8 +20,14 @@ STEPS = {
     "Joint": {"control.policy": "priced"},
 }
 # One mobile that gets nothing would make the geometric mean 0.
-_FLOOR_MBPS = 0.1
+FLOOR_MBPS = 0.1
 _done: dict[str, dict] = {}
+
+
+def array_keys(ports: int) -> dict:
+    """A panel of eight rows with two polarisations."""
+    rest = f"{min(ports // 2, 8)}x2"
+    return {"antennas.bs": f"8x{rest}", "antennas.bs_ports": f"{max(ports // 16, 1)}x{rest}"}
 
 
 def _figures(text: str) -> dict:
@@ -30,11 +36,14 @@ def _figures(text: str) -> dict:
     bid_bits = sum(
         link["multiplier_bits"] for link in links if link["from"] // 3 != link["to"] // 3
     )
-    goodput_mbps = [mobile["goodput_mbps"] for mobile in summary["mobiles"]]
+    goodput_mbps = [own["goodput_mbps"] for own in summary["mobiles"] if own["arrived_bits"]]
     return network["spectral_efficiency"] | {
-        "geometric_mbps": float(np.exp(np.log(np.maximum(goodput_mbps, _FLOOR_MBPS)).mean())),
+        "geometric_mbps": float(np.exp(np.log(np.maximum(goodput_mbps, FLOOR_MBPS)).mean())),
         "mean_ms": network["packet_delay_ms"]["mean"],
         "p95_ms": network["packet_delay_ms"]["p95"],
+        "p99_ms": network["packet_delay_ms"]["p99"],
+        "error_percent": 100 * network["harq"]["first_attempt_error_rate"],
+        "unsettled": network["misses_block_error_target"],
         "satisfied": network["satisfied_fraction"],
         "shared_mbps": network["backhaul_mbps"],
         "most_shared_mbps": max(cell["backhaul_mbps"] for cell in summary["cells"]),
@@ -58,6 +67,15 @@ def runs(cases: Iterable[dict], drops: int) -> list[list[dict]]:
 
 def mean(drops: list[dict], name: str) -> float:
     return float(np.mean([*map(itemgetter(name), drops)]))
+
+
+def spread(drops: list[dict], name: str) -> tuple[float, float]:
+    """The mean, and half of its 95% interval."""
+    return interval([*map(itemgetter(name), drops)])
+
+
+def estimate(drops: list[dict], name: str, digits: int = 0) -> str:
+    return "{:.{n}f} ± {:.{n}f}".format(*spread(drops, name), n=digits)
 
 
 def ratio(drops: list[dict], rivals: list[dict], name: str) -> str:

@@ -20,7 +20,8 @@ from pcomimo.engines.launch import make_job
 from pcomimo.engines.local.engine import LocalEngine
 from pcomimo.runs.runner import checked_inputs
 
-FULL = {"traffic.model": "full-buffer", "control.policy": "independent"}
+# Every slot has a downlink, as in the release that is timed beside this code.
+FULL = {"traffic.model": "full-buffer", "control.policy": "independent", "radio.tdd": ""}
 CASES = {
     "21 cells, full buffers": (FULL, 200),
     "57 cells, full buffers": (FULL | {"layout.rings": 2}, 100),

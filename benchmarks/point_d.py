@@ -1,18 +1,19 @@
 """Independent cells at point D, beside TR 37.910."""
 
-from benchmarks.ofdm_runs import FILES, FULL, STEPS, mean, runs
+from benchmarks.ofdm_runs import FULL, STEPS, estimate, mean, runs
 from benchmarks.tables import print_table
 
-REPORTS = {"csi.source": "report"}
+REPORTS = {"radio.tdd": "", "csi.source": "report"}
 CASES = {
-    "Reports, 57 cells": (REPORTS | {"layout.rings": 2, "frames": 400, "warmup_frames": 100}, 2),
+    "Reports, 57 cells": (REPORTS | {"layout.rings": 2, "frames": 300, "warmup_frames": 120}, 4),
     "Reports": (REPORTS, 2),
-    "Reports, 3 dB of receiver loss": (REPORTS | {"radio.receiver_loss_db": 3}, 2),
-    "Reports, 108 elements for data": (REPORTS | {"radio.data_elements": 108}, 2),
-    "Reports, every 10 ms and 4 ms late": (REPORTS | {"csi.period_ms": 10, "csi.delay_ms": 4}, 2),
-    "Soundings": ({"frames": 400, "warmup_frames": 100}, 4),
-    "Soundings, one mobile at a time": ({"radio.max_mobiles": 1}, 2),
+    "Soundings and TDD": ({}, 4),
+    "… serving one mobile at a time": ({"radio.max_mobiles": 1}, 2),
 }
+
+
+def _figure(drops: list[dict], name: str, digits: int) -> str:
+    return estimate(drops, name, digits) if len(drops) > 2 else f"{mean(drops, name):.{digits}f}"
 
 
 def main() -> None:
@@ -21,12 +22,5 @@ def main() -> None:
     print_table(
         "Full buffers, in bit/s/Hz",
         ["", "Drops", "Cell", "Mobile at 5%"],
-        (
-            [name, len(own), f"{mean(own, 'cell'):.2f}", f"{mean(own, 'p5'):.3f}"]
-            for name, own in found
-        ),
-    )
-    (files,) = runs([FILES | alone], 4)
-    print_table(
-        "Files", ["Drop", "p95, ms"], ([k, f"{own['p95_ms']:.0f}"] for k, own in enumerate(files))
+        ([name, len(own), _figure(own, "cell", 2), _figure(own, "p5", 3)] for name, own in found),
     )
