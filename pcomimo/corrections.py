@@ -20,7 +20,7 @@ def changes_the_layout(scenario: Scenario, revision: int) -> bool:
 
 def changes_every_frame(scenario: Scenario, revision: int) -> bool:
     """Whether a replay can no longer give the frames that that revision ran."""
-    return revision < 3 and scenario.radio.model == "ofdm"
+    return bool(revision < scenario.radio.entry.load("scenario").FRAMES_REVISION)
 
 
 def corrected_since(

@@ -16,6 +16,8 @@ from pcomimo.scenarios.sections import NetworkKeys
 
 EARLIER_DEFAULTS: dict[str, Any] = {}
 """None of its own has changed."""
+FRAMES_REVISION = 0
+"""No correction has changed all its frames."""
 
 
 def papers_backhaul_mbps(network: NetworkKeys, snr_db: float) -> float:

@@ -27,6 +27,8 @@ EARLIER_DEFAULTS = {
     "radio.tdd": "",
 }
 """What a stored run or sweep had, if it is older than their present defaults and lacks them."""
+FRAMES_REVISION = 3
+"""The last correction that changed all its frames."""
 
 
 def _grids(antennas: str) -> tuple[str, str]:
