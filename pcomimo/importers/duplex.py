@@ -4,9 +4,11 @@ import re
 from contextlib import suppress
 
 import nrarfcn
+import numpy as np
 
-from pcomimo.importers.cells import is_blank
+from pcomimo.importers.cells import is_blank, is_value
 from pcomimo.importers.headings import Column
+from pcomimo.importers.values import decimal_mark, numbers
 
 _LTE_TDD_BANDS = range(33, 55)
 _LTE_TDD_CHANNELS, _LTE_CHANNELS = range(36_000, 65_536), range(1024, 120_000)
@@ -17,15 +19,16 @@ def paired_by_number(role: str, column: Column) -> bool | None:
     label = next(cell for cell in column.cells if not is_blank(cell)).strip()
     if named := re.search("(?i)([ft])dd", label):
         return named[1] in "fF"
-    if not (found := re.fullmatch(r"(?i)(?:[45]g|[a-z _-])*(\d+)(?:\.0*)?", label)):
+    if role == "channel" and is_value(label):
+        channel = round(np.nanmax(numbers(column, decimal_mark([column]))))
+        return channel not in _LTE_TDD_CHANNELS if channel in _LTE_CHANNELS else None
+    found = re.fullmatch(r"(?i)(?:[45]g|[a-z _-])*(\d+)(?:\.0*)?", label)
+    if role != "band" or not found:
         return None
-    number = int(found[1])
-    if role == "channel":
-        return number not in _LTE_TDD_CHANNELS if number in _LTE_CHANNELS else None
-    if role == "band" and number in _LTE_TDD_BANDS:
+    if (band := int(found[1])) in _LTE_TDD_BANDS:
         return False
     with suppress(ValueError):
-        return bool(nrarfcn.get_duplex_mode(f"n{number}") != "TDD") if role == "band" else None
+        return bool(nrarfcn.get_duplex_mode(f"n{band}") != "TDD")
     return None
 
 

@@ -35,6 +35,7 @@ def mode(scenario):
         ("frequency_mhz", 806, FDD),
         ("earfcn", 3050, FDD),
         ("earfcn", 41_300, TDD),
+        ("earfcn", '"41,300"', TDD),
         ("nrarfcn", 632_628, TDD),
     ],
 )
