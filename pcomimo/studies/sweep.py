@@ -20,6 +20,7 @@ from pcomimo.studies.sweep_plan import (
     Plan,
     check_not_varied,
     check_same_scenario,
+    continued,
     plan_points,
     read_plan,
     seed_by_seed,
@@ -80,6 +81,7 @@ def sweep(
         checked_grid(vary) if vary else fallback.grid,
         fallback.seeds if seeds is None else flat_keys({"seeds": seeds})["seeds"],
     )
+    plan = continued(stored, plan, changes) if stored else plan
     check_not_varied(changes, plan.grid)
     points = plan_points(plan, InputReader(classes))
     check_parameters_are_read(point.runs[0].inputs for point in points if point.runs)

@@ -13,7 +13,14 @@ from pco_core.limits import MAX_SWEEP_RUNS
 from pcomimo.inputs import InputReader
 from pcomimo.reading import load_scenario
 from pcomimo.scenarios.keys import KEYS
-from pcomimo.scenarios.loading import READING_KEYS, SPLIT_KEYS, flat_keys, radio_of, read_toml
+from pcomimo.scenarios.loading import (
+    READING_KEYS,
+    SPLIT_KEYS,
+    chosen_keys,
+    flat_keys,
+    radio_of,
+    read_toml,
+)
 from pcomimo.scenarios.mistakes import mistake, show
 from pcomimo.studies.grid import checked_grid
 from pcomimo.studies.store import Run
@@ -29,12 +36,13 @@ class Plan(NamedTuple):
     """By dotted key, as given: derived defaults must follow the varied keys."""
     grid: dict[str, list[Any]]
     seeds: int
+    format: int = SWEEP_FORMAT
 
     def toml(self) -> str:
         # None asks for the default, as leaving a key out does.
         scenario = {key: value for key, value in self.scenario.items() if value is not None}
         keys = {"seeds": self.seeds, "scenario": scenario, "vary": self.grid}
-        return tomli_w.dumps({"format": SWEEP_FORMAT} | keys)
+        return tomli_w.dumps({"format": self.format} | keys)
 
 
 class Point(NamedTuple):
@@ -58,10 +66,22 @@ def read_plan(folder: Path) -> Plan | None:
     try:
         scenario = flat_keys(keys["scenario"])
         if keys["format"] == 1:
-            scenario = radio_of(scenario).load("scenario").EARLIER_DEFAULTS | scenario
-        return Plan(scenario, checked_grid(keys["vary"]), keys["seeds"])
+            scenario = _earlier_defaults(scenario) | scenario
+        return Plan(scenario, checked_grid(keys["vary"]), keys["seeds"], keys["format"])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _earlier_defaults(scenario: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(radio_of(scenario).load("scenario").EARLIER_DEFAULTS)
+
+
+def continued(stored: Plan, plan: Plan, changes: Mapping[str, Any]) -> Plan:
+    """A sweep goes on with the defaults that it began with, so its own command still finds it."""
+    earlier = _earlier_defaults(stored.scenario) if stored.format == 1 else {}
+    chosen = chosen_keys(plan.scenario, changes)
+    kept = {key: stored.scenario[key] for key in earlier if key not in chosen}
+    return plan._replace(scenario=plan.scenario | kept, format=stored.format)
 
 
 def check_not_varied(changes: Mapping[str, Any], grid: Mapping[str, Any]) -> None:

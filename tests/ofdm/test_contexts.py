@@ -17,7 +17,6 @@ from pcomimo.folders.checkpoints import Checkpoints
 from pcomimo.inspection.replay import messages_of
 from pcomimo.reading import load_scenario
 from pcomimo.runs.runner import checked_inputs
-from pcomimo.studies.sweep_plan import read_plan
 from tests.ofdm.support import FULL, SITE, engine_at
 from tests.support import ROOT
 
@@ -127,11 +126,18 @@ def test_an_earlier_run_goes_on_with_its_pilots_and_says_what_has_changed(versio
         assert now["delivered_bits"] > then["delivered_bits"]
 
 
-def test_an_earlier_sweep_keeps_the_defaults_that_its_runs_had():
-    keys = 'seeds = 1\n[scenario]\n"channel.model" = "tr38901"\n[vary]\n"csi.delay_ms" = [1]\n'
-    found = []
-    for version in (1, 2):
-        Path("sweep.toml").write_text(f"format = {version}\n{keys}")
-        scenario = load_scenario(read_plan(Path()).scenario)
-        found.append((scenario.csi.pilots, scenario.radio.data_elements))
-    assert found == [(np.inf, 120), (48, 117)]
+def test_an_earlier_sweep_is_found_by_its_folder_and_by_its_own_command(capsys):
+    shutil.copytree(ROOT / "tests/data/ofdm-sweep-format-1", "out")
+    keys = FULL | {"layout.rings": 0, "network.mobiles_per_cell": 1}
+    call = {"overrides": keys, "policy": "independent", "frames": 20, "out": "out"}
+    (by_folder,) = pcomimo.sweep(out="out")
+    (by_command,) = pcomimo.sweep("dense-urban", **call)
+    assert by_folder["outdated"]
+    assert (
+        by_command["efficiency_cell"]
+        == by_folder["efficiency_cell"]
+        == pytest.approx(17.5303, 1e-5)
+    )
+    assert "These figures are a bound" in capsys.readouterr().err
+    with pytest.raises(pcomimo.InputError, match=r"holds a sweep with csi\.pilots at inf"):
+        pcomimo.sweep("dense-urban", **call | {"overrides": keys | {"csi.pilots": 48}})
