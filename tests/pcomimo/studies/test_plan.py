@@ -233,7 +233,7 @@ def test_a_plan_of_one_site_with_reports_says_so_in_the_singular(private_ray):
     keys |= {"traffic.model": "full-buffer"}
     pcomimo.plan("dense-urban", overrides=keys, frames=130, seeds=2, quick=True, out="plan")
     text = Page(Path("plan/plan.html").read_text()).text
-    assert "Reports every 5 ms" in text
+    assert "TDD as DDDSU, reports every 5 ms" in text
     assert "No step is clearly better than independent cells" in text
     assert not re.search(r"Soundings|\b1 (site|drop|cell|link)s", text)
 

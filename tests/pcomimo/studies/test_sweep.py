@@ -172,9 +172,9 @@ def test_a_folder_of_other_work_is_never_overwritten():
     for path in (Path("out/sweep.toml"), *Path("out/runs").iterdir()):
         text = path.read_text()
         path.write_text(
-            text.replace("format = 1", "format = 2").replace('"format": 1', '"format": 2')
+            text.replace("format = 2", "format = 9").replace('"format": 1', '"format": 9')
         )
-        with pytest.raises(InputError, match=f"{path.name}: has format 2"):
+        with pytest.raises(InputError, match=f"{path.name}: has format 9"):
             pcomimo.sweep(out="out")
         path.write_text(text)
     assert Path("out/results.csv").stat().st_mtime_ns == before
