@@ -13,7 +13,7 @@ import psutil
 BENCHMARKS = (
     *("speed", "scaling", "command_line", "beside_release"),
     *("operating_points", "weak_spots", "optimum", "adaptive", "adaptive_grid"),
-    *("calibration", "point_u", "large_networks", "priced", "priced_grid"),
+    *("calibration", "hall_calibration", "point_u", "large_networks", "priced", "priced_grid"),
     *("latency", "nr_latency", "xr_capacity", "conditions", "plug_ins"),
     *("clustered_channel", "point_d", "ofdm_speed", "ofdm_memory"),
     *("cooperation", "cooperation_load", "cooperation_limits"),

@@ -18,6 +18,7 @@ class Sight(NamedTuple):
     clear: Flags
     """Whether there is a line of sight, to the mobile or to its building."""
     indoors: Flags
+    """Whether the link enters a building from outside."""
     loss_db: Floats
     """Path loss, walls and shadowing."""
     shadowing: Floats

@@ -63,7 +63,7 @@ class Inputs:
     unread_parameters: dict[str, str] = field(default_factory=dict)
     """Those that none of its policies takes, each with the cause."""
     overruled_keys: dict[str, str] = field(default_factory=dict)
-    """Those for which a file stands in, each with the cause."""
+    """Those that a file or the layout leaves without effect, each with the cause."""
     needed_bytes: int = 0
     """Of memory, where the radio can take much."""
     revision: int = REVISION
@@ -167,6 +167,9 @@ class InputReader:
             _sha256([np.round(100 * geometry.gains_db)]) if keys.path or keys.mobiles_path else ""
         )
         inputs.attach({"layout_sha256": sha256}, geometry=geometry)
+        antennas = scenario.radio.entry.load("layout").Antennas(scenario)
+        if geometry.sectors and not antennas.can_tilt(geometry.sectors):
+            inputs.overruled_keys["layout.tilt_deg"] = "no port has a column of elements to steer"
         inputs.notes += geometry.notes
         inputs.warnings += [*geometry.warnings, *layout_warnings(scenario, geometry)]
 

@@ -7,6 +7,7 @@ from pco_core.errors import InputError
 from pcomimo.importers.places import read_mobiles
 from pcomimo.importers.table_keys import overruled_columns, table_keys
 from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.layout_section import MAPS
 from pcomimo.scenarios.loading import (
     Source,
     chosen_keys,
@@ -38,6 +39,6 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
     if "layout.cell_sites" not in keys:
         keys |= radio_of(keys).load("layout").counted_keys(keys)
     scenario = resolve(nested_keys(keys))
-    if is_new and scenario.layout.mobiles_path and scenario.layout.model in ("hexagonal", "sites"):
+    if is_new and scenario.layout.mobiles_path and scenario.layout.model in MAPS:
         read_mobiles(scenario.layout.model_copy(update={"cell_sites": None}))  # It may have to ask.
     return scenario

@@ -103,12 +103,14 @@ def packet_figures(
         for own, ledger in zip(ages, ledgers, strict=True)
         if frames_done > ledger.warmup_frames
     )
+    judged = delivered + total("dropped") + overdue
     return {
         "packet_delay_ms": {"mean": mean_ms} | {f"p{p}": curve.get(p) for p in (50, 95, 99)},
         "packet_delay_percentiles": [list(point) for point in curve.items()],
         "packet_mbps": {"mean": mean_mbps} | {f"p{p}": mbps.get(p) for p in (5, 50)},
         "user_mbps": _user_figures([own * unit_mbps for own in users if own is not None]),
-        "within_delay_budget": ratio(total("on_time"), delivered + total("dropped") + overdue),
+        "within_delay_budget": ratio(total("on_time"), judged),
+        "judged_packets": judged,
         "packets": {
             "arrived": total("arrived"),
             "delivered": delivered,

@@ -76,6 +76,17 @@ def _xr(settings: TrafficSlice, batch: int) -> Packets:
     return Packets(row[within], size_bits[within], 1 - phase_ms[within] / settings.frame_ms)
 
 
+def _periodic(settings: TrafficSlice, batch: int) -> Packets:
+    start = generator(settings.random_key, 0, _PHASE_STREAM).random()
+    first, last = (int(k * BATCH_FRAMES * settings.packets_per_frame) for k in (batch, batch + 1))
+    numbers = np.arange(max(first - 1, 0), last + 1)
+    frame, phase = np.divmod((numbers + start) / settings.packets_per_frame, 1)
+    row = frame.astype(np.int64) - batch * BATCH_FRAMES
+    within = (row >= 0) & (row < BATCH_FRAMES)
+    size_bits = np.full(within.sum(), round(settings.mean_packet_bits))
+    return Packets(row[within], size_bits, 1 - phase[within])
+
+
 def _replayed(settings: TrafficSlice, trace: PacketTrace, batch: int) -> Packets:
     frame_ns, count = round(settings.frame_ms * 1e6), len(trace.time_ns)
     start_ns, end_ns = (index * BATCH_FRAMES * frame_ns for index in (batch, batch + 1))
@@ -97,4 +108,4 @@ def _replayed(settings: TrafficSlice, trace: PacketTrace, batch: int) -> Packets
 def draw_packets(settings: TrafficSlice, batch: int, trace: PacketTrace | None = None) -> Packets:
     if trace:
         return _replayed(settings, trace, batch)
-    return _xr(settings, batch) if settings.model == "xr" else _poisson(settings, batch)
+    return {"xr": _xr, "periodic": _periodic}.get(settings.model, _poisson)(settings, batch)

@@ -30,7 +30,7 @@ def port_amplitude(panel: Panel, zenith_deg: Any, azimuth_deg: Any) -> Floats:
     off_deg = _off_boresight_deg(panel, azimuth_deg)
     across, up = _cosines(zenith_deg, off_deg)
     pattern_db = element_gain_db(zenith_deg, off_deg + 0 * panel.azimuth_deg)
-    amplitude = 10 ** (pattern_db / 20)
+    amplitude = np.ones_like(pattern_db) if panel.is_isotropic else 10 ** (pattern_db / 20)
     steered = -np.sin(np.radians(panel.tilt_deg)).item()
     if (rows := panel.elements.rows // panel.ports.rows) > 1:
         amplitude *= rows**0.5 * line_factor(rows, panel.spacing[1] * (up - steered))

@@ -177,7 +177,8 @@ class Clusters:
 
     @cached_property
     def zod_deg(self) -> Floats:
-        lg_spread = self._lg_zsd[:, None] + self._table.zsd_deviation * self._large_scale[ZSD]
+        deviation = self._table.zsd_deviation + self._table.zsd_deviation_slope * self._term
+        lg_spread = self._lg_zsd[:, None] + deviation * self._large_scale[ZSD]
         width = 3 / 8 * 10 ** self._lg_zsd[:, None, None]
         return self._zeniths(
             "zod", 10**lg_spread, self.direct_zod_deg + self._zod_offset_deg, width

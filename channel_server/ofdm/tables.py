@@ -11,6 +11,6 @@ RAY_OFFSETS = np.outer(np.array(_OFFSETS)[[0, 1, 2, 3, 9, 4, 5, 8, 6, 7]], [1, -
 SUB_CLUSTERS = np.repeat([0, 1, 2], [10, 6, 4])
 SUB_CLUSTER_DELAYS = (0, 1.28, 2.56)
 """In units of the cluster's delay spread."""
-AZIMUTH_SCALING = {10: 1.090, 11: 1.123, 12: 1.146, 19: 1.273, 20: 1.289}
-ZENITH_SCALING = {10: 0.957, 11: 1.031, 12: 1.104, 19: 1.184, 20: 1.178}
+AZIMUTH_SCALING = {10: 1.090, 11: 1.123, 12: 1.146, 15: 1.211, 19: 1.273, 20: 1.289, 25: 1.358}
+ZENITH_SCALING = {10: 0.957, 11: 1.031, 12: 1.104, 15: 1.1088, 19: 1.184, 20: 1.178, 25: 1.282}
 """By the number of clusters."""

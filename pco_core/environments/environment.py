@@ -46,14 +46,18 @@ class Condition(NamedTuple):
     correlations: tuple[tuple[float, ...], ...]
     """Of SF, K, DS, ASD, ASA, ZSD and ZSA, below the diagonal: a row for each from K on."""
     k_factor_db: tuple[float, float] | None = None
+    zsd_deviation_slope: float = 0
 
 
 class Environment(ABC):
+    site_word = "site"
+    """What people call the place of a station here."""
     # The defaults of a layout's keys:
     site_distance_m: float
     site_height_m: float
     least_distance_m: float
     power_dbm: float
+    sectors = 3
     tilt_deg: float = 12
     indoor_fraction: float = 0.8
     car_fraction: float = 0
@@ -63,16 +67,20 @@ class Environment(ABC):
     """Up to which its path loss holds."""
     least_site_height_m: float = 10
     """Likewise, down to which."""
+    first_azimuth_deg: float = 90
+    """Of a site's sectors. East is where a hexagonal site has a neighbour."""
+    mobile_height_m: float = 1.5
     has_floors = True
     indoor_depth_m: float = 25
+    in_sight_shadowing_db: float = 4
     blocked_shadowing_db: float
     indoor_shadowing_db: float = 7
     conditions: tuple[Condition, ...]
-    """Table 7.5-6, for LOS, NLOS and O2I."""
+    """Table 7.5-6, for LOS, NLOS and, out of doors, O2I."""
 
     @abstractmethod
-    def clear_path_chance(self, outdoor_m: Floats, h: Floats) -> Floats:
-        """Table 7.4.2-1."""
+    def clear_path_chance(self, d: Floats, site_h: Floats, h: Floats) -> Floats:
+        """Table 7.4.2-1. Here d ends at the wall of a mobile's building."""
 
     @abstractmethod
     def path_loss_db(
@@ -82,7 +90,7 @@ class Environment(ABC):
 
     @abstractmethod
     def departure_zenith(self, f: float, sight: Sight, condition: int) -> tuple[Floats, Floats]:
-        """Tables 7.5-7 to 7.5-9: the mean of log10(ZSD), and the zenith's offset in degrees."""
+        """Tables 7.5-7 to 7.5-11: the mean of log10(ZSD), and the zenith's offset in degrees."""
 
     def height_term(self, d: Floats, h: Floats) -> Floats:
         """C(d, h), by which a high floor sees further."""
@@ -96,7 +104,7 @@ class Environment(ABC):
         return np.where(raised, 12 + 3 * np.floor(choices * random.random(d.shape)), 1.0)
 
     def clear_shadowing_db(self, f: float, d: Floats, site_h: Floats, h: Floats) -> Floats:
-        return np.full_like(d, 4.0)
+        return np.full_like(d, self.in_sight_shadowing_db)
 
     def shadowing_db(self, clear_db: Floats, clear: Flags, indoors: Flags) -> Floats:
         """Its deviation on each link."""

@@ -64,8 +64,8 @@ class RuralMacro(Environment):
     )
     # fmt: on
 
-    def clear_path_chance(self, outdoor_m: Floats, h: Floats) -> Floats:
-        return np.exp(-np.maximum(outdoor_m - 10, 0) / 1000)
+    def clear_path_chance(self, d: Floats, site_h: Floats, h: Floats) -> Floats:
+        return np.exp(-np.maximum(d - 10, 0) / 1000)
 
     def clear_shadowing_db(self, f: float, d: Floats, site_h: Floats, h: Floats) -> Floats:
         return np.where(d > _breakpoint_m(f, site_h, h), 6.0, 4.0)

@@ -9,8 +9,8 @@ from pco_core.kernel import Flags, Floats
 from pco_core.sight import Sight
 
 
-def _street_chance(outdoor_m: Floats, decay_m: float) -> Floats:
-    x = np.maximum(outdoor_m, 18)
+def _street_chance(d: Floats, decay_m: float) -> Floats:
+    x = np.maximum(d, 18)
     return np.asarray(18 / x + (1 - 18 / x) * np.exp(-x / decay_m))
 
 
@@ -69,8 +69,8 @@ class UrbanMacro(Environment):
         rise = (np.maximum(h - 13, 0) / 10) ** 1.5
         return np.asarray(rise * 1.25 * (d / 100) ** 3 * np.exp(-d / 150) * (d > 18))
 
-    def clear_path_chance(self, outdoor_m: Floats, h: Floats) -> Floats:
-        return _street_chance(outdoor_m, 63) * (1 + self.height_term(np.maximum(outdoor_m, 18), h))
+    def clear_path_chance(self, d: Floats, site_h: Floats, h: Floats) -> Floats:
+        return _street_chance(d, 63) * (1 + self.height_term(np.maximum(d, 18), h))
 
     def path_loss_db(
         self, f: float, d: Floats, site_h: Floats, h: Floats, e: Floats, clear: Flags
@@ -130,8 +130,8 @@ class UrbanMicro(Environment):
     def frequency_term(self, f: float) -> float:
         return math.log10(1 + max(f, 2))
 
-    def clear_path_chance(self, outdoor_m: Floats, h: Floats) -> Floats:
-        return _street_chance(outdoor_m, 36)
+    def clear_path_chance(self, d: Floats, site_h: Floats, h: Floats) -> Floats:
+        return _street_chance(d, 36)
 
     def path_loss_db(
         self, f: float, d: Floats, site_h: Floats, h: Floats, e: Floats, clear: Flags

@@ -36,3 +36,5 @@ class Panel(NamedTuple):
     tilt_deg: float
     azimuth_deg: float
     """Clockwise from north. NaN for one that looks all round."""
+    is_isotropic: bool = False
+    """Whether its elements have no pattern at all."""

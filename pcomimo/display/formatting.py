@@ -3,8 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from pco_core.environments.environment import Environment
+from pco_core.environments.indoor import Hall
 from pco_core.units import linear_to_db
 from pcomimo.scenarios.sections import PASSED_CLASS
+from pcomimo.summaries.on_time import share_of
 from pcomimo.summaries.verdicts import FEW_CELLS, FLAGS, badness
 from pcomimo.summaries.warnings import named_cells
 
@@ -65,8 +68,7 @@ def _delay_rows(cell: Mapping[str, Any]) -> dict[str, str]:
     }
     # A stored summary may be older than these.
     if "delay_budget_ms" in cell:
-        share, budget_ms = percent(cell["within_delay_budget"]), cell["delay_budget_ms"]
-        rows["  within the budget"] = f"{share} in {budget_ms:,.6g} ms"
+        rows["  within the budget"] = f"{share_of(cell)} in {cell['delay_budget_ms']:,.6g} ms"
     if "waiting_packets" in cell:
         oldest = f", oldest {number(cell['oldest_waiting_ms'])} ms" * bool(cell["waiting_packets"])
         rows["  not yet delivered"] = f"{cell['waiting_packets']:,}{oldest}"
@@ -125,6 +127,10 @@ def power_unit(summary: Mapping[str, Any]) -> str:
     return "dBm" if summary["layout"] else "x noise"
 
 
+def site_word(summary: Mapping[str, Any]) -> str:
+    return (Hall if (summary.get("layout") or {}).get("hall_m") else Environment).site_word
+
+
 def _user_row(network: Mapping[str, Any]) -> dict[str, str]:
     if not (speed := network.get("user_mbps")):
         return {}  # A stored summary may be older than this figure.
@@ -148,7 +154,7 @@ def _spectrum_rows(network: Mapping[str, Any]) -> dict[str, str]:
 def _service_rows(summary: Mapping[str, Any]) -> dict[str, str]:
     return {
         f"Service {name}: p95 ms / on time / Mbit/s": (
-            f"{number(own['packet_delay_ms']['p95'])} / {percent(own['within_delay_budget'])} / "
+            f"{number(own['packet_delay_ms']['p95'])} / {share_of(own)} / "
             f"{number(own['user_mbps']['mean'] or own['goodput_mbps'])}"
         )
         for name, own in summary.get("services", {}).items()
@@ -181,15 +187,18 @@ def network_rows(summary: Mapping[str, Any]) -> dict[str, str]:
         oldest = f", oldest {number(network['oldest_waiting_ms'])} ms" * bool(
             network["waiting_packets"]
         )
+        has_target = any(cell.get("on_time_target") for cell in cells)
         rows |= {
             "Packet delay, mean, ms": number(delay["mean"]),
             "  p50 / p95 / p99": " / ".join(number(delay[p]) for p in ("p50", "p95", "p99")),
+            **({"  within the budget": share_of(network)} if has_target else {}),
             "  not yet delivered": f"{network['waiting_packets']:,}{oldest}",
             "A packet's Mbit/s: mean / p5 / p50": " / ".join(map(number, speed.values())),
             **_user_row(network),
             "Mobiles with over 99% on time": percent(network["satisfied_fraction"]),
             "Dropped": percent(network["drop_fraction"]),
         }
+    site = site_word(summary)
     untold = sum(cell["too_short"] for cell in cells)
     powers = [cell["power"] or 0 for cell in cells]
     backhaul = (number(network[f"backhaul_{name}"]) for name in ("mbps", "total_mbps"))
@@ -202,7 +211,7 @@ def network_rows(summary: Mapping[str, Any]) -> dict[str, str]:
         | {
             "Backhaul, Mbit/s: shared / all sent": " / ".join(backhaul),
             **(
-                {"  of that, between sites": number(network["backhaul_between_sites_mbps"])}
+                {f"  of that, between {site}s": number(network["backhaul_between_sites_mbps"])}
                 if "backhaul_between_sites_mbps" in network
                 else {}
             ),

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from pco_core.environments.environment import Environment
+from pco_core.environments.indoor import Hall
 from pcomimo.display.fonts import names_or_numbers
 
 Rows = Sequence[Mapping[str, Any]]
@@ -21,7 +24,21 @@ def _positions_m(rows: Rows) -> Any:
     return np.array([complex(row["x_m"], row["y_m"]) for row in rows])
 
 
-def name_sites(axes: Any, cells: Rows, numbers_too: bool = False, below: float = 8) -> None:
+def draw_floor(axes: Any, hall_m: Sequence[float]) -> None:
+    length_m, width_m, _ = hall_m
+    axes.add_patch(Rectangle((0, 0), length_m, width_m, fc="0.96", ec="0.3", lw=1.5, zorder=0))
+    axes.margins(0.03)
+    axes.set(xlabel="Along the hall, x (m)", ylabel="Across it, y (m)", aspect="equal")
+
+
+def floor_height_in(hall_m: Sequence[float]) -> float:
+    """Of a figure that is 9 inches wide."""
+    return float(np.clip(7.2 * hall_m[1] / hall_m[0] + 0.8, 3.6, 9))
+
+
+def name_sites(
+    axes: Any, cells: Rows, word: str, numbers_too: bool = False, below: float = 8
+) -> None:
     """Those that have a name. A dollar sign in one is not mathematics."""
     sites = {
         cell["site"]: cell
@@ -31,7 +48,7 @@ def name_sites(axes: Any, cells: Rows, numbers_too: bool = False, below: float =
     sites = {cell["site"]: cell for cell in cells} if numbers_too else sites
     sites = sites if len(sites) <= _MOST_NAMED_SITES else {}
     names = [cell["site_name"][:LONGEST_NAME] for cell in sites.values()]
-    names = names_or_numbers(axes.figure, names, [f"site {site}" for site in sites])
+    names = names_or_numbers(axes.figure, names, [f"{word} {site}" for site in sites])
     for cell, name in zip(sites.values(), names, strict=True):
         look = {
             "size": 8 if len(sites) < 25 else 6,
@@ -64,11 +81,12 @@ def draw_map(
     label: str,
     higher_is_worse: bool = False,
     links_mbps: Mapping[tuple[int, int], float] | None = None,
+    hall_m: Sequence[float] | None = None,
 ) -> Figure:
     """Mobiles are dark where they fare badly, and crosses where they have no value."""
-    figure = Figure(figsize=(9, 7.2), layout="constrained")
+    figure = Figure(figsize=(9, floor_height_in(hall_m) if hall_m else 7.2), layout="constrained")
     axes, sites_m, mobiles_m = figure.subplots(), _positions_m(cells), _positions_m(mobiles)
-    extent_m = max(np.ptp(mobiles_m.real), np.ptp(mobiles_m.imag), 200)
+    extent_m = max(np.ptp(mobiles_m.real), np.ptp(mobiles_m.imag), 1 if hall_m else 200)
     reach_m = 0.22 * extent_m / len(set(sites_m)) ** 0.5
     facing = [
         0 if c["azimuth_deg"] is None else 1j * np.exp(-1j * np.radians(c["azimuth_deg"]))
@@ -95,7 +113,7 @@ def draw_map(
                 zorder=4,
             )
 
-    name_sites(axes, cells)
+    name_sites(axes, cells, (Hall if hall_m else Environment).site_word)
 
     figures = np.array(values, float)
     known = np.isfinite(figures)
@@ -112,6 +130,8 @@ def draw_map(
             bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
             bar.ax.yaxis.set_minor_formatter(NullFormatter())
     axes.set(xlabel="East (m)", ylabel="North (m)", aspect="equal")
+    if hall_m:
+        draw_floor(axes, hall_m)
     return figure
 
 

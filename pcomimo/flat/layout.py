@@ -1,4 +1,4 @@
-"""The flat radio's antenna: a column of ten elements, half a wavelength apart."""
+"""The flat radio's antenna: a column of ten elements, half a wavelength apart, or isotropic."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -31,7 +31,10 @@ class Antennas:
         offset_m, rise_m = sight.offset_m[:, sectors.site], sectors.height_m - sight.height_m[:, :1]
         zenith_deg = 90 + np.degrees(np.arctan2(rise_m, abs(offset_m)))
         off_deg = (90 - np.angle(offset_m, deg=True) - sectors.azimuth_deg + 180) % 360 - 180
-        return antenna_gain_db(zenith_deg, off_deg, self._tilts_deg)
+        return np.where(sectors.isotropic, 0, antenna_gain_db(zenith_deg, off_deg, self._tilts_deg))
+
+    def can_tilt(self, sectors: Sectors) -> bool:
+        return not sectors.isotropic.all()
 
 
 def mobile_figures(scenario: Scenario, geometry: Geometry) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from pco_core.flat.splits import Split, antennas_needed, default_split, nullable
 from pco_core.neighbourhoods import Sets
 from pco_core.units import db_to_linear
 from pcomimo.scenarios.keys import KEYS, Scenario
+from pcomimo.scenarios.layout_section import LayoutKeys
 from pcomimo.scenarios.link_keys import nr_mistakes
 from pcomimo.scenarios.mistakes import mistake, refuse, show
 from pcomimo.scenarios.sections import NetworkKeys
@@ -40,12 +41,12 @@ def default_streams(scenario: Scenario) -> Split:
     return common, private
 
 
-def antenna_keys(column: list[str], path: object) -> dict[str, Any]:
+def antenna_keys(column: list[str], layout: LayoutKeys) -> dict[str, Any]:
     """What a table's column of antennas sets."""
     kinds = sorted({text for text in column if text})
     if kinds[1:] or not kinds[0].isdigit():
         advice = "the flat radio needs one count; set network.bs_antennas"
-        raise InputError(f"{path}: has the antennas {', '.join(kinds)}, and {advice}")
+        raise InputError(f"{layout.path}: has the antennas {', '.join(kinds)}, and {advice}")
     return {"network.bs_antennas": int(kinds[0])}
 
 

@@ -19,9 +19,9 @@ from pcomimo.importers.map_files import read_grids
 from pcomimo.importers.roles import Roles
 from pcomimo.importers.stamps import read_once
 from pcomimo.importers.values import blanked, decimal_mark, numbers, without_units
+from pcomimo.scenarios.layout_section import LayoutKeys
 from pcomimo.scenarios.mistakes import listed
 from pcomimo.scenarios.planner_keys import GAIN_ROLES
-from pcomimo.scenarios.sections import LayoutKeys
 
 UNHEARD_DB = -300.0
 _LEVEL = re.compile(r"(?i)dbm|rsrp|rssi|rss\b|rxlev|level|power")

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pco_core.environments.indoor import Hall
+from pco_core.errors import InputError
 from pco_core.kernel import Floats
 from pco_core.limits import MAX_MOBILES
 from pcomimo.importers.cells import is_blank
-from pcomimo.importers.headings import find_tables
+from pcomimo.importers.headings import Column, find_tables
 from pcomimo.importers.map_files import read_grids
 from pcomimo.importers.positions import Positions, read_positions
 from pcomimo.importers.roles import Roles
@@ -17,8 +19,9 @@ from pcomimo.importers.site_roles import POSITIONS, settle, table_with_positions
 from pcomimo.importers.stamps import read_once
 from pcomimo.importers.units import METRES
 from pcomimo.importers.values import decimal_mark, measured, without_units
+from pcomimo.scenarios.halls import ceiling_words, floor_words, on_floor
+from pcomimo.scenarios.layout_section import LayoutKeys
 from pcomimo.scenarios.planner_keys import MOBILE_PREFIX, MOBILE_ROLES, entries_for
-from pcomimo.scenarios.sections import LayoutKeys
 
 
 def found_roles(path: Path, keys: LayoutKeys, wanted: Sequence[str], prefix: str = "") -> Roles:
@@ -26,6 +29,21 @@ def found_roles(path: Path, keys: LayoutKeys, wanted: Sequence[str], prefix: str
     roles = Roles(table, keys.columns, wanted, prefix)
     settle(roles, wanted, projected=bool(keys.crs))
     return roles
+
+
+def _check_on_floor(hall: Hall, found: Positions, axes: list[list[Column]]) -> None:
+    (east, *_), (north, *_) = axes[0], axes[-1]
+    if found.geographic:
+        advice = "in a hall they must be x and y, in metres from a corner of the floor"
+        raise InputError(f"{east.path}: has its positions in degrees, and {advice}")
+    for row in np.flatnonzero(np.isfinite(found.values) & ~on_floor(hall, found.values))[:1]:
+        column = north if on_floor(hall, found.values[row].real) else east
+        raise column.mistake(row, f"is outside {floor_words(hall)}")
+
+
+def check_below_ceiling(hall: Hall | None, roles: Roles, height_m: Floats) -> None:
+    if hall and (above := height_m > hall.hall_m[2]).any():
+        raise roles.columns("height")[0].mistake(int(above.argmax()), ceiling_words(hall))
 
 
 def placed_rows(roles: Roles, keys: LayoutKeys, lenient: bool = False) -> Positions:
@@ -37,6 +55,8 @@ def placed_rows(roles: Roles, keys: LayoutKeys, lenient: bool = False) -> Positi
     found = read_positions(axes, "x" not in used, keys, table.grid.crs, lenient)
     if not (placed := np.isfinite(found.values)).any():
         raise table.refuse("has no row with a position")
+    if keys.hall:
+        _check_on_floor(keys.hall, found, axes)
     table.warn(~placed, "left out, as there is no position (a CSV does not keep merged cells)")
     roles.table = table.only(placed)
     return found._replace(values=found.values[placed])
@@ -59,12 +79,16 @@ def _mobiles(roles: Roles, keys: LayoutKeys) -> MobileTable:
         raise table.refuse(f"has {len(table.rows):,} mobiles, and the limit is {MAX_MOBILES:,}")
     height_m, indoors = np.full((2, len(table.rows)), np.nan)
     for column in map(without_units, roles.columns("height")):
-        height_m = measured(column, METRES, 1.1, 300, decimal_mark((), small=[column]))
+        least_m = 0 if keys.hall else 1.1
+        height_m = measured(column, METRES, least_m, 300, decimal_mark((), small=[column]))
+    check_below_ceiling(keys.hall, roles, height_m)
     for column in roles.columns("indoors"):
         for row, cell in enumerate(column.cells):
             if not (is_blank(cell) or cell.lower() in ("1", "true", "yes", "0", "false", "no")):
                 raise column.mistake(row, "must be true or false")
             indoors[row] = np.nan if is_blank(cell) else cell.lower() in ("1", "true", "yes")
+            if keys.hall and indoors[row] == 0:
+                raise column.mistake(row, "means nothing in a hall, where all are indoors")
     names = [cell for column in roles.columns("name") for cell in column.cells]
     notes = [roles.note()]
     return MobileTable(found, height_m, indoors, names, notes, table.warnings, roles.question())

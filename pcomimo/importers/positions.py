@@ -12,7 +12,7 @@ from pcomimo.importers.cells import is_blank, is_value
 from pcomimo.importers.headings import Column
 from pcomimo.importers.units import DEGREES, METRES
 from pcomimo.importers.values import decimal_mark, measured, numbers
-from pcomimo.scenarios.sections import LayoutKeys
+from pcomimo.scenarios.layout_section import LayoutKeys
 
 _METRES_A_DEGREE = np.pi / 180 * 6_371_000
 _MOST_DISTORTION = 0.005

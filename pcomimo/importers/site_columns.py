@@ -8,10 +8,12 @@ import numpy as np
 from pco_core.errors import InputError
 from pcomimo.importers import duplex, radio_columns
 from pcomimo.importers.cells import is_blank
+from pcomimo.importers.places import check_below_ceiling
 from pcomimo.importers.roles import Roles, described, filled
 from pcomimo.importers.site_roles import BANDS, TILTS
 from pcomimo.importers.units import DEGREES, METRES
 from pcomimo.importers.values import blanked, decimal_mark, measured, without_units
+from pcomimo.scenarios.layout_section import LayoutKeys
 from pcomimo.scenarios.mistakes import listed, show
 
 _TALL_M = 100
@@ -24,6 +26,8 @@ _RANGES: dict[str, tuple[Mapping[str, float], float, float]] = {
     "capacity": (_MBPS, 0, 1e9),
     "latency": ({"": 1.0, "ms": 1.0}, 0, 1e9),
 }
+_HALL_RANGES = _RANGES.copy()
+_HALL_RANGES["height"] = METRES, 0.5, 500
 _AS_BLANK = {"azimuth": "(?i)omni.*|nd", "height": r"0[.,]?0*"}
 _WITHOUT_HEIGHTS = 'set layout.columns.height = ""'
 
@@ -76,8 +80,9 @@ def is_paired(roles: Roles, ghz: float) -> bool | None:
     return next((own for own in told if own is not None), duplex.paired_by_frequency(ghz))
 
 
-def values_by_row(roles: Roles, power_unit: str | None) -> dict[str, Any]:
+def values_by_row(roles: Roles, keys: LayoutKeys) -> dict[str, Any]:
     table, values = roles.table, dict[str, Any]()
+    ranges = _HALL_RANGES if keys.hall else _RANGES
     columns = {
         role: [without_units(blanked(own, _AS_BLANK.get(role, ""))) for own in roles.columns(role)]
         for role in (*_RANGES, "power")
@@ -86,7 +91,7 @@ def values_by_row(roles: Roles, power_unit: str | None) -> dict[str, Any]:
     mark = decimal_mark([own for some in columns.values() for own in some], small=small)
     for role in (role for role in _RANGES if columns[role]):
         try:
-            parts = np.array([measured(column, *_RANGES[role], mark) for column in columns[role]])
+            parts = np.array([measured(column, *ranges[role], mark) for column in columns[role]])
         except InputError as error:
             advice = f"; to do without it, {_WITHOUT_HEIGHTS}" * (role == "height")
             raise InputError(f"{error}{advice}") from None
@@ -97,13 +102,14 @@ def values_by_row(roles: Roles, power_unit: str | None) -> dict[str, Any]:
         words = "points most antennas upward. Is it a downtilt, written as negative?"
         roles.doubt(f"{described(*columns['tilt'])} {words}", uptilt=columns["tilt"])
     for column in columns["power"]:
-        values["power"] = radio_columns.power_dbm(column, mark, power_unit)
+        values["power"] = radio_columns.power_dbm(column, mark, keys.power_unit)
     for column in roles.columns("antennas"):
         values["antennas"] = np.array(radio_columns.antennas(column))
     for role in (role for role in ("azimuth", "height", "tilt", "power") if role in values):
         fate = "the antenna looks all round" if role == "azimuth" else "the scenario's is taken"
         table.warn(np.isnan(values[role]), f"no {role}, so {fate}")
     if "height" in values:
+        check_below_ceiling(keys.hall, roles, values["height"])
         advice = f"if that is above the sea and not the ground, {_WITHOUT_HEIGHTS}"
         table.warn(values["height"] > _TALL_M, f"over {_TALL_M} m high; {advice}")
     return values | ({"azimuth": values["azimuth"] % 360} if "azimuth" in values else {})

@@ -10,23 +10,28 @@ import numpy as np
 from pco_core.kernel import Complexes, Flags, Ints
 
 _SAME_PLACE_M, _SAME_ROOF_M = 5, 100
+_SAME_HEAD_M, _SAME_MOUNT_M = 0.1, 1
+"""Their like in a hall."""
 _LONGEST_REACH_M, _RING_NEIGHBOURS = 10_000, 6
 
 
-def group_sites(position_m: Complexes, names: Sequence[str] | None) -> tuple[Ints, Complexes]:
+def group_sites(
+    position_m: Complexes, names: Sequence[str] | None, in_hall: bool
+) -> tuple[Ints, Complexes]:
     """Each row's site, and its position. Antennas on one roof are moved to their middle."""
+    same_m, near_m = (_SAME_HEAD_M, _SAME_MOUNT_M) if in_hall else (_SAME_PLACE_M, _SAME_ROOF_M)
     places, place = np.unique(position_m, return_inverse=True)
     site = np.arange(len(position_m))
     for row in range(len(site)):
         apart_m = abs(places - position_m[row])[place[:row]]
-        same = apart_m < _SAME_PLACE_M
+        same = apart_m < same_m
         if names and names[row]:
-            near = np.flatnonzero(apart_m < _SAME_ROOF_M).tolist()
+            near = np.flatnonzero(apart_m < near_m).tolist()
             same[near] |= np.array([names[k] == names[row] for k in near], bool)
         site[row] = site[same.argmax()] if same.any() else row
     site, position_m = np.unique(site, return_inverse=True)[1], position_m.copy()
     for rows in (site == k for k in range(site.max() + 1)):
-        if abs(position_m[rows] - position_m[rows][0]).max() >= _SAME_PLACE_M:
+        if abs(position_m[rows] - position_m[rows][0]).max() >= same_m:
             position_m[rows] = position_m[rows].mean()
     return site, position_m
 

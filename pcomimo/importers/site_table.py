@@ -17,9 +17,9 @@ from pcomimo.importers.site_columns import carrier_ghz, is_paired, one_band, val
 from pcomimo.importers.site_groups import cell_names, group_sites, ring_round, site_names
 from pcomimo.importers.site_roles import HEAD_THEM
 from pcomimo.importers.stamps import read_once
+from pcomimo.scenarios.layout_section import LayoutKeys
 from pcomimo.scenarios.mistakes import counted
 from pcomimo.scenarios.planner_keys import SITE_ROLES
-from pcomimo.scenarios.sections import LayoutKeys
 
 _WIDEST_M, _LEAST_EXTENT_M = 300_000, 50
 
@@ -73,7 +73,8 @@ def _check_size(roles: Roles, found: Positions, keys: LayoutKeys) -> None:
         centre = f"lat = {middle.imag:.4f}, lon = {middle.real:.4f}"
     advice = f"pick a part of it, as layout.area = {{{centre}, radius_m = 1000}}"
     advice = "make layout.area smaller" if keys.area else advice
-    size = f"{sites:,} sites with {cells:,} cells"
+    advice = "leave some out" if keys.hall else advice
+    size = f"{sites:,} {keys.site_word}s with {cells:,} cells"
     raise roles.table.refuse(f"has {size}, and the limit is {MAX_CELLS} cells; {advice}")
 
 
@@ -94,19 +95,19 @@ def _check_scale(roles: Roles, found: Positions, position_m: Complexes, site: In
         raise table.refuse(f"its sites lie within {extent_m:.3g} m of each other; {advice}")
 
 
-def _cell_rows(table: Table, site: Ints, azimuth_deg: Floats | None, sectors: int) -> Ints:
+def _cell_rows(table: Table, site: Ints, azimuth_deg: Floats | None, keys: LayoutKeys) -> Ints:
     """Each cell's row."""
     if azimuth_deg is None:
         firsts = np.unique(site, return_index=True)[1]
         if len(firsts) < len(site):
-            taken = f"{counted(len(firsts), 'site')} of {counted(sectors, 'cell')}"
+            taken = f"{counted(len(firsts), keys.site_word)} of {counted(keys.sectors, 'cell')}"
             table.remark(f"its {len(site)} rows have no azimuth, and are taken as {taken}")
-        return firsts.repeat(sectors)
+        return firsts.repeat(keys.sectors)
     facing = list(zip(site.tolist(), np.nan_to_num(azimuth_deg, nan=-1).tolist(), strict=True))
     table.warn(
         (facing.index(own) < row for row, own in enumerate(facing)),
-        "the same site and azimuth as an earlier row, so the two cells jam each other; "
-        "if they are on other carriers, set layout.columns.band and layout.band",
+        f"the same {keys.site_word} and azimuth as an earlier row, so the two cells jam each "
+        "other; if they are on other carriers, set layout.columns.band and layout.band",
     )
     return np.arange(len(site))
 
@@ -125,14 +126,16 @@ def _sites(roles: Roles, keys: LayoutKeys) -> SiteTable:
         for role in ("site", "name")
         for column in roles.columns(role)
     }
-    site, position_m = group_sites(position_m, labels.get("site") or labels.get("name"))
-    _check_scale(roles, found, position_m, site)
-    values = values_by_row(roles, keys.power_unit)
+    names = labels.get("site") or labels.get("name")
+    site, position_m = group_sites(position_m, names, bool(keys.hall))
+    if not keys.hall:
+        _check_scale(roles, found, position_m, site)
+    values = values_by_row(roles, keys)
     carrier = carrier_ghz(roles, needed="carrier" not in keys.overruled_columns)
 
     if not (studied := np.isin(site, site[inside])).any():
         raise table.refuse("has no site of that band in layout.area")
-    rows = _cell_rows(table, site, values.get("azimuth"), keys.sectors)
+    rows = _cell_rows(table, site, values.get("azimuth"), keys)
     rows = rows[np.argsort(~studied[rows], kind="stable")]
     order = list(dict.fromkeys(site[rows].tolist()))
     numbers = np.array([order.index(k) for k in site[rows].tolist()])

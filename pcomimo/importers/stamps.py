@@ -6,11 +6,11 @@ from functools import lru_cache
 from typing import Any, TypeVar
 
 from pco_core.errors import InputError
-from pcomimo.scenarios.sections import LayoutKeys
+from pcomimo.scenarios.layout_section import LayoutKeys
 
 _Read = TypeVar("_Read")
 _READ_WITH = {"path", "mobiles_path", "columns", "overruled_columns", "unit", "crs", "power_unit"}
-_READ_WITH |= {"band", "area", "sectors", "reference_dbm", "seed"}
+_READ_WITH |= {"band", "area", "sectors", "reference_dbm", "seed", "model", "environment", "hall_m"}
 
 
 def file_stamp(path: object) -> tuple[int, ...]:

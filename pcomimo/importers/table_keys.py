@@ -10,7 +10,7 @@ from pco_core.radios import RADIOS
 from pcomimo.importers.gain_table import read_gains
 from pcomimo.importers.site_groups import shared_name
 from pcomimo.importers.site_table import SiteTable, read_sites
-from pcomimo.scenarios.sections import LayoutKeys
+from pcomimo.scenarios.layout_section import LayoutKeys
 
 _KEYS_OF_COLUMNS = {
     "tilt": ("layout.tilt_deg",),
@@ -25,13 +25,14 @@ def overruled_columns(chosen: Collection[str]) -> list[str]:
     return [role for role, keys in _KEYS_OF_COLUMNS.items() if any(key in chosen for key in keys)]
 
 
-def _backhaul_sites(table: SiteTable, path: object) -> dict[str, dict[str, float]]:
+def _backhaul_sites(table: SiteTable, layout: LayoutKeys) -> dict[str, dict[str, float]]:
     found: dict[str, dict[str, float]] = {}
     for role, key in (("capacity", "capacity_mbps"), ("latency", "latency_ms")):
         for site, value in zip(table.site.tolist(), table.columns.get(role, ()), strict=False):
             name = table.site_names[site] if table.site_names else str(site)
             if value >= 0 and found.setdefault(name, {}).setdefault(key, float(value)) != value:
-                raise InputError(f"{path}: the site {name} has one link, and more than one {role}")
+                words = f"the {layout.site_word} {name} has one link, and more than one {role}"
+                raise InputError(f"{layout.path}: {words}")
     return found
 
 
@@ -58,9 +59,9 @@ def _site_keys(
         if table.is_paired is not None:
             keys |= RADIOS[radio].load("scenario").duplex_keys(table.is_paired, given, chosen)
     if any(antennas := list(map(str, table.columns.get("antennas", ())))):
-        keys |= RADIOS[radio].load("scenario").antenna_keys(antennas, layout.path)
+        keys |= RADIOS[radio].load("scenario").antenna_keys(antennas, layout)
     own = given.get("backhaul.sites", {})
-    if (links := _backhaul_sites(table, layout.path)) and isinstance(own, dict):
+    if (links := _backhaul_sites(table, layout)) and isinstance(own, dict):
         keys["backhaul.sites"] = links | {
             name: links.get(name, {}) | link if isinstance(link, dict) else link
             for name, link in own.items()

@@ -9,7 +9,7 @@ from typing import Any
 
 from pco_core.errors import InputError
 from pco_core.units import bits_to_mbps
-from pcomimo.display.formatting import cell_label, flag_words, number, policy_words
+from pcomimo.display.formatting import cell_label, flag_words, number, policy_words, site_word
 from pcomimo.display.html import HEAD, MOST_ROWS, items, picture, service, table, tag
 from pcomimo.folders.folder import SUMMARY_FILE
 from pcomimo.folders.logs import Filter, read_logs
@@ -94,11 +94,12 @@ def _figures(results: Results, summary: Mapping[str, Any]) -> Iterator[str]:
         and len(sites := summary["backhaul"].get("sites", ())) > 1
         and summary["backhaul"]["links"]
     ):
-        yield tag("h2", "Sites")
+        word = site_word(summary)
+        yield tag("h2", f"{word.title()}s")
         yield tag(
             "p",
             (
-                "Their backhaul over the whole run, in Mbit/s. What stays within a site "
+                f"Their backhaul over the whole run, in Mbit/s. What stays within a {word} "
                 "crosses no link."
             ),
             "quiet",
@@ -106,12 +107,12 @@ def _figures(results: Results, summary: Mapping[str, Any]) -> Iterator[str]:
         columns = {
             "Sent": "sent_mbps",
             "Received": "received_mbps",
-            "Within the site": "within_mbps",
+            f"Within the {word}": "within_mbps",
             "Capacity": "capacity_mbps",
             "Latency, ms": "latency_ms",
         }
         yield table(
-            ["Site", *columns],
+            [word.title(), *columns],
             ([site["name"], *(number(site[key]) for key in columns.values())] for site in sites),
         )
     links, caption = summary["backhaul"]["links"], "Over the whole run. Rates are in Mbit/s."

@@ -128,10 +128,11 @@ class Painter:
         }
         values = [m["goodput_mbps"] if saturated else m["packet_delay_ms"]["mean"] for m in mobiles]
         label = "Goodput (Mbit/s)" if saturated else "Mean packet delay (ms)"
-        figure = draw_map(
-            summary["layout"]["cells"], mobiles, values, label, not saturated, links_mbps
-        )
+        cells, hall_m = summary["layout"]["cells"], summary["layout"].get("hall_m")
+        figure = draw_map(cells, mobiles, values, label, not saturated, links_mbps, hall_m)
         caption = "Each dot is a mobile. A cross is a mobile to which no packet was delivered."
+        if hall_m:
+            caption = f"The hall's floor, with each head at its cell's number. {caption}"
         if links_mbps:
             caption += (
                 " Orange lines are the links that carry most shared data; the widest has "

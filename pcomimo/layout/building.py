@@ -13,7 +13,7 @@ from pcomimo.importers.site_table import read_sites
 from pcomimo.layout.drops import (
     attached,
     by_received_power,
-    hexagonal_drop,
+    grid_drop,
     sectors_at,
     sites_drop,
     spacing_m,
@@ -22,6 +22,7 @@ from pcomimo.layout.geometry import Antennas, Geometry
 from pcomimo.layout.placing import at_places, with_hotspots
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.layout_section import GRIDS
 from pcomimo.scenarios.mistakes import counted, mistake
 from pcomimo.scenarios.services import services_of
 
@@ -35,8 +36,8 @@ def _check_cells(scenario: Scenario, cells: int) -> None:
 def _on_a_map(scenario: Scenario, antennas: Antennas) -> Geometry:
     keys, per_cell = scenario.layout, scenario.network.mobiles_per_cell
     random = generator(stream_key(scenario.seed if keys.seed is None else keys.seed, LAYOUT_STREAM))
-    if keys.model == "hexagonal":
-        geometry = hexagonal_drop(random, keys, antennas, per_cell)
+    if keys.model in GRIDS:
+        geometry = grid_drop(random, keys, antennas, per_cell)
     else:
         table = read_sites(keys)
         _check_cells(scenario, len(table.site))
@@ -64,8 +65,11 @@ def _description(scenario: Scenario, geometry: Geometry) -> str:
     spread = f"{counts.min()} to " * bool(counts.min() < counts.max())
     size = f"{counted(cells, 'cell')} and {counted(counts.sum(), 'mobile')}"
     words = f"Layout: {size}, {spread}{counts.max()} a cell."
+    keys = scenario.layout
+    if hall := keys.hall:
+        words += " The hall is {}, of {:g} × {:g} × {:g} m.".format(keys.environment, *hall.hall_m)
     if geometry.sectors and (apart_m := spacing_m(geometry.sectors)):
-        words += f" Its {len(scenario.layout.sites)} sites are typically {apart_m:,.0f} m apart."
+        words += f" Its {len(keys.sites)} {keys.site_word}s are typically {apart_m:,.0f} m apart."
     return words
 
 

@@ -4,23 +4,28 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pco_core.environments.indoor import Factory, Hall
 from pco_core.kernel import Floats
 from pcomimo.importers.positions import Projection
 from pcomimo.importers.radio_columns import same_band
 from pcomimo.importers.site_table import read_sites
 from pcomimo.layout.drops import drop_reach_m, spacing_m
 from pcomimo.layout.geometry import Geometry, Mobiles, Sectors
+from pcomimo.scenarios.halls import floor_words
 from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.layout_section import LayoutKeys
 from pcomimo.scenarios.mistakes import listed
 from pcomimo.scenarios.planner_keys import MOBILE_PREFIX, entries_for
-from pcomimo.scenarios.sections import LayoutKeys
 
 _LEAST_SNR_DB = -10
 """The lowest MCS needs about −6 dB, and a beam may add a few."""
 _MOST_UNCOVERED, _STEEP_DEG, _CROWDED = 0.25, 25, 1 / 5
+_HUDDLED = 1 / 10
+"""Of a hall's longer side."""
 _SUSPECTS = {
     "sites": "the unit of the positions (layout.unit or layout.crs), and the tilts and powers",
     "hexagonal": "layout.site_distance_m, layout.tilt_deg and power.budget_dbm",
+    "hall": "layout.site_distance_m and power.budget_dbm",
     "gains": "layout.reference_dbm and power.budget_dbm",
     "paths": "power.budget_dbm",
 }
@@ -57,6 +62,27 @@ def _spacing(keys: LayoutKeys, sectors: Sectors, mobiles: Mobiles) -> Iterator[s
         yield f"{far:,} mobiles are further from every site than the path loss is known: {model}."
 
 
+def _heads(keys: LayoutKeys, hall: Hall, sectors: Sectors, mobiles: Mobiles) -> Iterator[str]:
+    heads, model = sectors.sites(), f"the {keys.environment} model"
+    spread_m = abs(heads.position_m[:, None] - heads.position_m).max()
+    if 0 < spread_m < _HUDDLED * max(hall.hall_m[:2]):
+        yield (
+            f"All heads are within {spread_m:.3g} m of each other, on {floor_words(hall)}. "
+            "Check layout.unit and layout.hall_m."
+        )
+    away_m = abs(mobiles.position_m[:, None] - heads.position_m).min(1)
+    if far := np.count_nonzero(away_m > hall.range_m):
+        yield f"{far:,} mobiles are over {hall.range_m:g} m from every head, where {model} ends."
+    if isinstance(hall, Factory):
+        top_m = hall.clutter.height_m
+        if misfits := np.count_nonzero((heads.height_m > top_m) != hall.has_high_heads):
+            yield (
+                f"The clutter is {top_m:g} m high, and {model} is for heads "
+                f"{'above' if hall.has_high_heads else 'within'} it, unlike {misfits} of these "
+                f"{len(heads.site)}. Check their heights and layout.environment."
+            )
+
+
 def _antennas(keys: LayoutKeys, sectors: Sectors) -> Iterator[str]:
     least_m = keys.place.least_site_height_m
     if low := np.count_nonzero(sectors.height_m < least_m):
@@ -73,7 +99,7 @@ def _antennas(keys: LayoutKeys, sectors: Sectors) -> Iterator[str]:
     azimuths_deg = sectors.azimuth_deg[np.isfinite(sectors.azimuth_deg)]
     if (azimuths_deg < 2 * np.pi).all() and (azimuths_deg % 1).any():
         yield "All antennas look north. If the azimuths are radians, put (rad) in their heading."
-    if (usual_deg := np.median(tilts_deg)) > _STEEP_DEG:
+    if (usual_deg := np.median(tilts_deg)) > _STEEP_DEG and not keys.hall:
         yield f"The antennas are tilted by {usual_deg:g}°, which is steep. Is that in tenths?"
 
 
@@ -105,7 +131,9 @@ def layout_warnings(scenario: Scenario, geometry: Geometry) -> Iterator[str]:
     if not keys.mobiles_path:
         for role in entries_for(keys.columns, MOBILE_PREFIX):
             yield f"layout.columns.{MOBILE_PREFIX}{role} has no effect without layout.mobiles_path."
-    if geometry.sectors and geometry.mobiles:
+    if geometry.sectors and geometry.mobiles and keys.hall:
+        yield from _heads(keys, keys.hall, geometry.sectors, geometry.mobiles)
+    elif geometry.sectors and geometry.mobiles:
         yield from _spacing(keys, geometry.sectors, geometry.mobiles)
     if geometry.sectors and keys.model == "sites":
         yield from _antennas(keys, geometry.sectors)

@@ -11,16 +11,18 @@ from pco_core.sight import Sight
 from pcomimo.importers.site_table import SiteTable
 from pcomimo.layout.geometry import Antennas, Geometry, Mobiles, Sectors
 from pcomimo.layout.sight import SightDraws
-from pcomimo.scenarios.sections import LayoutKeys
+from pcomimo.scenarios.halls import head_counts
+from pcomimo.scenarios.layout_section import LayoutKeys
 
 _SIXTH = np.exp(1j * np.pi / 3)
 _TURNS = _SIXTH ** np.arange(6)
 _MOST_ROUNDS, _HUDDLE_M = 500, 150
 
 
-def sector_azimuths_deg(sectors: int) -> Floats:
-    """The first looks east, where a hexagonal site has a neighbour."""
-    return (90 + 360 * np.arange(sectors) / sectors) % 360 if sectors > 1 else np.full(1, np.nan)
+def _sector_azimuths_deg(keys: LayoutKeys) -> Floats:
+    if keys.sectors == 1:
+        return np.full(1, np.nan)
+    return (keys.place.first_azimuth_deg + 360 * np.arange(keys.sectors) / keys.sectors) % 360
 
 
 def sectors_at(keys: LayoutKeys, table: SiteTable) -> Sectors:
@@ -31,8 +33,8 @@ def sectors_at(keys: LayoutKeys, table: SiteTable) -> Sectors:
         np.full(len(site), usual_m) if height_m is None else np.nan_to_num(height_m, nan=usual_m)
     )
     if azimuth_deg is None:
-        azimuth_deg = np.tile(sector_azimuths_deg(keys.sectors), len(site) // keys.sectors)
-    return Sectors(site, position_m, height_m, azimuth_deg)
+        azimuth_deg = np.tile(_sector_azimuths_deg(keys), len(site) // keys.sectors)
+    return Sectors(site, position_m, height_m, azimuth_deg, np.isnan(azimuth_deg) & bool(keys.hall))
 
 
 def attached(
@@ -57,27 +59,40 @@ def least_distance_m(keys: LayoutKeys) -> float:
     return keys.least_distance_m or keys.place.least_distance_m
 
 
+def clear_of_sites(keys: LayoutKeys, sectors: Sectors, position_m: Complexes) -> Complexes:
+    """Those that keep the least distance."""
+    away_m = abs(position_m[:, None] - np.unique(sectors.position_m)).min(1)
+    return np.asarray(position_m[away_m >= least_distance_m(keys)])
+
+
+def _scattered(
+    random: np.random.Generator, keys: LayoutKeys, sectors: Sectors, count: int
+) -> Complexes:
+    """Up to so many places: evenly over a hall's floor, or else within reach of the sites."""
+    if hall := keys.hall:
+        x_m, y_m = random.uniform(0, hall.hall_m[:2], (count, 2)).T
+        return clear_of_sites(keys, sectors, x_m + 1j * y_m)
+    sites_m = sectors.sites().position_m
+    home = random.integers(len(sites_m), size=count)
+    away_m = drop_reach_m(keys, sectors) * np.sqrt(random.random(count))
+    position_m = sites_m[home] + away_m * np.exp(2j * np.pi * random.random(count))
+    nearest = abs(position_m[:, None] - (sites_m + images_of(keys)[:, None]).ravel()).argmin(1)
+    return np.asarray(position_m[(nearest == home) & (away_m >= least_distance_m(keys))])
+
+
 def _drop(
     random: np.random.Generator,
     keys: LayoutKeys,
     antennas: Antennas,
     sectors: Sectors,
-    images_m: Complexes,
-    reach_m: float,
     chosen: Callable[[Ints], Ints | None],
 ) -> Geometry:
-    """Evenly within `reach_m` of the sites, until `chosen` can pick by their cells."""
-    sites_m, draws = sectors.sites().position_m, SightDraws(random, keys, sectors, images_m)
-    all_sites_m, count = (sites_m + images_m[:, None]).ravel(), max(8 * len(sectors.site), 200)
+    """More and more mobiles, until `chosen` can pick by their cells."""
+    draws = SightDraws(random, keys, sectors, images_of(keys))
+    count = max(8 * len(sectors.site), 200)
     mobiles, sights, gains_db, cells = [], [], [], []
     for _ in range(_MOST_ROUNDS):
-        home = random.integers(len(sites_m), size=count)
-        away_m = reach_m * np.sqrt(random.random(count))
-        position_m = sites_m[home] + away_m * np.exp(2j * np.pi * random.random(count))
-        nearest = abs(position_m[:, None] - all_sites_m).argmin(1)
-        mobiles.append(
-            draws.mobiles(position_m[(nearest == home) & (away_m >= least_distance_m(keys))])
-        )
+        mobiles.append(draws.mobiles(_scattered(random, keys, sectors, count)))
         sight = draws.sight(mobiles[-1])
         sights += [sight] * antennas.keeps_sight
         gains_db.append(antennas.gains_db(sectors, sight) - sight.loss_db[:, sectors.site])
@@ -93,7 +108,10 @@ def _drop(
                 Mobiles._make(placed),
                 Sight._make(seen) if seen else None,
             )
-    raise InputError("the layout has too little room for its mobiles; check layout.site_distance_m")
+    raise InputError(
+        "the layout has too little room for its mobiles; check layout.site_distance_m and "
+        "layout.least_distance_m"
+    )
 
 
 def images_of(keys: LayoutKeys) -> Complexes:
@@ -104,23 +122,34 @@ def images_of(keys: LayoutKeys) -> Complexes:
     return np.asarray(distance_m * np.append(0, (keys.rings + 1 + keys.rings * _SIXTH) * _TURNS))
 
 
-def hexagonal_drop(
-    random: np.random.Generator, keys: LayoutKeys, antennas: Antennas, mobiles_per_cell: int
-) -> Geometry:
-    """With wrap-around, and the same number of mobiles in every cell."""
-    place, rings = keys.place, keys.rings
-    distance_m, steps = keys.site_distance_m or place.site_distance_m, range(-rings, rings + 1)
+def _grid_m(keys: LayoutKeys) -> Complexes:
+    """Its sites: in rings round the first, or in rows about the middle of a hall."""
+    distance_m, rings = keys.site_distance_m or keys.place.site_distance_m, keys.rings
+    if hall := keys.hall:
+        x_m, y_m = (
+            side_m / 2 + distance_m * (np.arange(count) - (count - 1) / 2)
+            for side_m, count in zip(hall.hall_m[:2], head_counts(keys), strict=True)
+        )
+        return np.asarray(x_m + 1j * y_m[:, None]).ravel()
+    steps = range(-rings, rings + 1)
     grid = [i + j * _SIXTH for i, j in product(steps, steps) if abs(i + j) <= rings]
     grid.sort(key=lambda site: (round(abs(site), 6), round(np.angle(site, deg=True)) % 360))
-    site = np.repeat(range(len(grid)), keys.sectors)
-    sectors = sectors_at(keys, SiteTable(site, distance_m * np.array(grid)[site], None, None))
+    return np.asarray(distance_m * np.array(grid))
+
+
+def grid_drop(
+    random: np.random.Generator, keys: LayoutKeys, antennas: Antennas, mobiles_per_cell: int
+) -> Geometry:
+    """With the same number of mobiles in every cell."""
+    grid_m = _grid_m(keys)
+    site = np.repeat(range(len(grid_m)), keys.sectors)
+    sectors = sectors_at(keys, SiteTable(site, grid_m[site], None, None))
 
     def first_of_each(cells: Ints) -> Ints | None:
         own = [np.flatnonzero(cells == cell)[:mobiles_per_cell] for cell in range(len(site))]
         return np.sort(np.concatenate(own)) if min(map(len, own)) == mobiles_per_cell else None
 
-    images_m = images_of(keys)
-    return _drop(random, keys, antennas, sectors, images_m, distance_m / 3**0.5, first_of_each)
+    return _drop(random, keys, antennas, sectors, first_of_each)
 
 
 def spacing_m(sectors: Sectors) -> float | None:
@@ -137,7 +166,10 @@ def spacing_m(sectors: Sectors) -> float | None:
 
 def drop_reach_m(keys: LayoutKeys, sectors: Sectors) -> float:
     """Sites too far apart for the model are taken as so many towns, each of the usual size."""
-    place, distance_m = keys.place, spacing_m(sectors)
+    place = keys.place
+    if keys.model == "hexagonal":
+        return float((keys.site_distance_m or place.site_distance_m) / 3**0.5)
+    distance_m = spacing_m(sectors)
     if distance_m is None or distance_m > place.range_m:
         distance_m = place.site_distance_m
     return float((keys.site_distance_m or max(distance_m, 3 * least_distance_m(keys))) / 3**0.5)
@@ -151,9 +183,9 @@ def sites_drop(
     mobiles_per_cell: int,
 ) -> Geometry:
     """Cells get the mobiles that come, which may be none."""
-    total, reach_m = mobiles_per_cell * len(sectors.site), drop_reach_m(keys, sectors)
+    total = mobiles_per_cell * len(sectors.site)
 
     def first(cells: Ints) -> Ints | None:
         return np.arange(total) if len(cells) >= total else None
 
-    return _drop(random, keys, antennas, sectors, images_of(keys), reach_m, first)
+    return _drop(random, keys, antennas, sectors, first)

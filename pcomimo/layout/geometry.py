@@ -20,6 +20,8 @@ class Sectors(NamedTuple):
     height_m: Floats
     azimuth_deg: Floats
     """Clockwise from north. NaN for an antenna that looks all round."""
+    isotropic: Flags
+    """Whether it also looks up and down alike, as such an antenna does in a hall."""
 
     def sites(self) -> "Sectors":
         """Each site's first cell."""
@@ -73,3 +75,6 @@ class Antennas(Protocol):
 
     def gains_db(self, sectors: Sectors, sight: Sight) -> Floats:
         """[mobile, cell], before the losses."""
+
+    def can_tilt(self, sectors: Sectors) -> bool:
+        """Whether any of them has a column of elements to steer."""

@@ -5,13 +5,14 @@ import numpy as np
 from pco_core.errors import InputError
 from pco_core.kernel import Complexes
 from pcomimo.importers.places import MobileTable
-from pcomimo.layout.drops import attached, images_of, least_distance_m
+from pcomimo.layout.drops import attached, clear_of_sites, images_of, least_distance_m
 from pcomimo.layout.geometry import Antennas, Geometry, Mobiles, Sectors
 from pcomimo.layout.sight import SightDraws
 from pcomimo.scenarios.fields import resolved
+from pcomimo.scenarios.halls import floor_words, on_floor
+from pcomimo.scenarios.layout_section import LayoutKeys
 from pcomimo.scenarios.mistakes import mistake
 from pcomimo.scenarios.planner_keys import Hotspot
-from pcomimo.scenarios.sections import LayoutKeys
 
 _TRIES = 50
 
@@ -29,23 +30,25 @@ def _in_spot(
         return InputError(mistake("layout.hotspots", [spot.model_dump(exclude_none=True)], advice))
 
     if spot.lat is not None and not geometry.projection:
-        raise refusal("needs x_m and y_m, as the sites are not given in degrees")
+        raise refusal(f"needs x_m and y_m, as the {keys.site_word}s are not given in degrees")
+    if (hall := keys.hall) and not on_floor(hall, np.array(spot.centre)):
+        raise refusal(f"has its centre outside {floor_words(hall)}")
     centre_m = (
         resolved(geometry.projection).metres(np.array(spot.centre))
         if spot.lat is not None
         else spot.centre
     )
-    sites_m, size = resolved(geometry.sectors).position_m, _TRIES * max(count, 1)
-    if (away_m := abs(sites_m - centre_m).min()) > keys.place.range_m:
+    sectors, size = resolved(geometry.sectors), _TRIES * max(count, 1)
+    if not hall and (away_m := abs(sectors.position_m - centre_m).min()) > keys.place.range_m:
         raise refusal(f"is {away_m / 1e3:,.0f} km from the nearest site")
     tried_m = centre_m + spot.radius_m * np.sqrt(random.random(size)) * np.exp(
         2j * np.pi * random.random(size)
     )
-    tried_m = tried_m[abs(tried_m[:, None] - np.unique(sites_m)).min(1) >= least_distance_m(keys)]
-    if len(tried_m) < count:
-        raise refusal(
-            f"lies within layout.least_distance_m, {least_distance_m(keys):g} m, of a site"
-        )
+    if hall and len(tried_m := tried_m[on_floor(hall, tried_m)]) < count:
+        raise refusal(f"lies almost wholly outside {floor_words(hall)}")
+    if len(tried_m := clear_of_sites(keys, sectors, tried_m)) < count:
+        least = f"layout.least_distance_m, {least_distance_m(keys):g} m"
+        raise refusal(f"lies within {least}, of a {keys.site_word}")
     return np.asarray(tried_m[:count])
 
 
@@ -92,9 +95,8 @@ def at_places(
     draws = SightDraws(random, keys, sectors, images_of(keys))
     drawn = draws.mobiles(projection.metres(places.values) if projection else places.values)
     indoors = np.where(np.isnan(table.indoors), drawn.indoors, table.indoors == 1)
-    height_m = np.where(
-        np.isnan(table.height_m), np.where(indoors, drawn.height_m, 1.5), table.height_m
-    )
+    usual_m = np.where(indoors, drawn.height_m, keys.place.mobile_height_m)
+    height_m = np.where(np.isnan(table.height_m), usual_m, table.height_m)
     return _seen(
         draws,
         antennas,

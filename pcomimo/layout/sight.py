@@ -5,7 +5,7 @@ import numpy as np
 from pco_core.kernel import Complexes, Flags, Floats
 from pco_core.sight import Sight
 from pcomimo.layout.geometry import Mobiles, Sectors
-from pcomimo.scenarios.sections import LayoutKeys
+from pcomimo.scenarios.layout_section import LayoutKeys
 
 _CAR_LOSS_DB = 9, 5
 """Its mean and deviation."""
@@ -34,7 +34,7 @@ class SightDraws:
         count, random, keys = len(position_m), self._random, self._keys
         indoors = random.random(count) < keys.indoor_fraction
         floors_below = np.floor(random.integers(4, 9, count) * random.random(count))
-        height_m = 1.5 + 3 * floors_below * indoors * self._place.has_floors
+        height_m = self._place.mobile_height_m + 3 * floors_below * indoors * self._place.has_floors
         in_car = ~indoors & (self._aside.random(count) < (keys.car_fraction or 0))
         return Mobiles(position_m, height_m, indoors, in_car, self._aside.uniform(0, 360, count))
 
@@ -45,13 +45,13 @@ class SightDraws:
         from_images = mobiles.position_m[:, None, None] - sites.position_m[:, None] - self._images_m
         offset_m = np.take_along_axis(from_images, abs(from_images).argmin(2)[..., None], 2)[..., 0]
         d, h = np.abs(offset_m).astype(np.float64), mobiles.height_m[:, None]
-        indoors = mobiles.indoors[:, None]
+        indoors = mobiles.indoors[:, None] & (not self._keys.hall)
 
         depth_m = indoors * random.uniform(0, place.indoor_depth_m, (len(h), 2)).min(1)[:, None]
         high_loss = random.random(h.shape) < self._keys.high_loss_fraction
         walls_db = indoors * (_wall_loss_db(random, f, high_loss) + 0.5 * depth_m)
         walls_db += mobiles.in_car[:, None] * self._aside.normal(*_CAR_LOSS_DB, h.shape)
-        clear = random.random(d.shape) < place.clear_path_chance(d - depth_m, h)
+        clear = random.random(d.shape) < place.clear_path_chance(d - depth_m, sites.height_m, h)
         e = place.heights_m(random, d, h)
         loss_db = place.path_loss_db(f, d, sites.height_m, h, e, clear) + walls_db
         shadowing = -random.standard_normal(d.shape)

@@ -32,7 +32,12 @@ def _panels(scenario: Scenario, sectors: Sectors) -> tuple[Panel, ...]:
     across, up = keys.bs_spacing
     return tuple(
         Panel(
-            Grid.of(keys.bs[k]), Grid.of(keys.bs_ports[k]), (across, up), tilts_deg[k], azimuth_deg
+            elements=Grid.of(keys.bs[k]),
+            ports=Grid.of(keys.bs_ports[k]),
+            spacing=(across, up),
+            tilt_deg=tilts_deg[k],
+            azimuth_deg=azimuth_deg,
+            is_isotropic=bool(sectors.isotropic[k]),
         )
         for k, azimuth_deg in enumerate(sectors.azimuth_deg.tolist())
     )
@@ -56,6 +61,9 @@ class Antennas:
                 for cell in np.flatnonzero(sectors.site == site):
                     gains[chosen, cell] = port_gains(clusters, panels[cell], mobile)
         return np.asarray(10 * np.log10(gains))
+
+    def can_tilt(self, sectors: Sectors) -> bool:
+        return any(own.elements.rows > own.ports.rows for own in _panels(self._scenario, sectors))
 
 
 def counted_keys(given: Mapping[str, Any]) -> dict[str, Any]:

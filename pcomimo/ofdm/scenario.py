@@ -13,13 +13,16 @@ from pco_core.ofdm.panels import Grid
 from pcomimo.ofdm.overhead import data_elements
 from pcomimo.ofdm.pilots import SRS_PORTS
 from pcomimo.scenarios.fields import as_list, resolved
+from pcomimo.scenarios.halls import names_a_hall
 from pcomimo.scenarios.keys import KEYS, Scenario
+from pcomimo.scenarios.layout_section import MAPS, LayoutKeys
 from pcomimo.scenarios.link_keys import nr_link, nr_mistakes
 from pcomimo.scenarios.mistakes import mistake, refuse
 from pcomimo.scenarios.ofdm.keys import checked_grid
 
 _PORT_COUNTS = (1, 2, 4, 8, 16, 32, 64)
 _USUAL_TDD = "DDDSU"
+_HEAD_GRID = "1x2x2"
 EARLIER_DEFAULTS = {
     "csi.pilots": math.inf,
     "csi.source": "sounding",
@@ -41,13 +44,19 @@ def _grids(antennas: str) -> tuple[str, str]:
     return f"8x{rest}", f"{max(ports // 16, 1)}x{rest}"
 
 
-def antenna_keys(column: list[str], path: object) -> dict[str, Any]:
+def _head_grids(antennas: str) -> tuple[str, str]:
+    """In a hall each element is a port."""
+    grid = antennas if "x" in antennas else _grids(antennas)[1] if antennas else _HEAD_GRID
+    return grid, grid
+
+
+def antenna_keys(column: list[str], layout: LayoutKeys) -> dict[str, Any]:
     """What a table's column of antennas sets."""
     for ports in sorted(text for text in column if text.isdigit()):
         if int(ports) not in _PORT_COUNTS:
             advice = "write it as rows x columns x polarisations, or set antennas.bs_ports"
-            raise InputError(f"{path}: has {ports} ports, which is no usual array; {advice}")
-    elements, port_grids = zip(*map(_grids, column), strict=True)
+            raise InputError(f"{layout.path}: has {ports} ports, which is no usual array; {advice}")
+    elements, port_grids = zip(*map(_head_grids if layout.hall else _grids, column), strict=True)
     return {"antennas.bs": list(elements), "antennas.bs_ports": list(port_grids)}
 
 
@@ -79,8 +88,13 @@ def starting_keys(given: Mapping[str, Any]) -> dict[str, Any]:
     }
     if given.get("channel", {}).get("model") == "paths":
         return keys | {"layout.model": "paths", "layout.sectors": 1}
+    antennas = given.get("antennas", {})
+    if names_a_hall(given.get("layout", {})):
+        grids = antennas.get("bs_ports", antennas.get("bs", _HEAD_GRID))
+        keys |= {"antennas.bs": grids, "antennas.bs_ports": grids}
     for side, name in (("bs", "bs_ports"), ("ms", "ms")):
-        grids = given.get("antennas", {}).get(name, KEYS[f"antennas.{name}"].default)
+        key = f"antennas.{name}"
+        grids = antennas.get(name, keys.get(key, KEYS[key].default))
         with suppress(ValueError):  # The key's own check names the mistake.
             sizes = [Grid.of(checked_grid(grid)).size for grid in as_list(grids)]
             keys[f"network.{side}_antennas"] = max(sizes)
@@ -140,8 +154,8 @@ def mistakes(scenario: Scenario) -> Iterator[str]:
             )
     elif channel.model != "tr38901":
         yield mistake("channel.model", channel.model, "the ofdm radio needs tr38901 or paths")
-    elif layout.model not in ("hexagonal", "sites"):
-        yield mistake("layout.model", layout.model, "tr38901 needs positions: hexagonal or sites")
+    elif layout.model not in MAPS:
+        yield mistake("layout.model", layout.model, f"tr38901 needs positions: {', '.join(MAPS)}")
     elif channel.path:
         yield mistake("channel.path", channel.path, 'is read only with channel.model = "paths"')
     else:

@@ -6,7 +6,7 @@ from pcomimo.planning.findings import BETTER, Findings, change_in
 from pcomimo.planning.gains import ALL_TRAFFIC
 from pcomimo.planning.links import JUDGED, Links, clear_gain
 from pcomimo.planning.steps import STEPS
-from pcomimo.planning.wording import NO_LINKS, effect, effects, link_effects, untold
+from pcomimo.planning.wording import effect, effects, link_effects, no_links, untold
 from pcomimo.scenarios.mistakes import counted, listed
 from pcomimo.studies.estimates import Row
 
@@ -53,7 +53,7 @@ def _best_step(found: Findings) -> str:
             f"No step is clearly better than independent cells; {found.shown_step} is the nearest."
         )
     step = next(step for step in STEPS if step.name == best)
-    words = f"The best step is {best}: the stations {step.does.lower()}"
+    words = f"The best step is {best}: the stations {step.action(found.site_word)}"
     words += f", which takes {step.costs.lower()}"
     own = _told_rows(found, best)[0]
     clear = [name for name in BETTER if change_in(own, name).sign == BETTER[name]]
@@ -81,13 +81,14 @@ def _purchase(found: Findings) -> str:
 
 def _first_link(found: Findings, links: Links) -> str:
     if not links.rows:
-        return NO_LINKS
+        return no_links(found.site_word)
     if not (checked := [row for row in links.rows if row["checked"]]):
         return "No link was checked."
     first, under = checked[0], "" if found.best_step == "joint" else " with joint"
+    does = link_effects(first, found.site_word)
     if clear_gain(first):
-        return f"Upgrade the link of {first['site']} first:{under} that {link_effects(first)}."
-    nearest = f"the nearest, that of {first['site']},{under} {link_effects(first)}"
+        return f"Upgrade the link of {first['site']} first:{under} that {does}."
+    nearest = f"the nearest, that of {first['site']},{under} {does}"
     return f"No link that was checked is clearly worth upgrading; {nearest}."
 
 

@@ -6,12 +6,14 @@ from statistics import median_high
 
 from pcomimo.display.formatting import number
 from pcomimo.planning import gains
-from pcomimo.planning.findings import Findings, change_in
+from pcomimo.planning.findings import Findings, change_in, last_without_links
 from pcomimo.planning.gains import SMALL_CHANGE, Change
 from pcomimo.planning.links import Links
-from pcomimo.planning.wording import NO_LINKS, effect, effects, link_effects, spread, untold
+from pcomimo.planning.wording import effect, effects, link_effects, no_links, spread, untold
 from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.layout_section import MAPS
 from pcomimo.scenarios.mistakes import counted, listed
+from pcomimo.summaries.on_time import on_time_words, unshown_target
 
 QUESTIONS = (
     "What does each step buy?",
@@ -21,9 +23,9 @@ QUESTIONS = (
 )
 _SUBJECTS = {
     "listening": "Listening",
-    "within-sites": "Cooperation within each site",
-    "bids": "Cooperation with bids between sites",
-    "joint": "Joint transmission between sites",
+    "within-sites": "Cooperation within each {site}",
+    "bids": "Cooperation with bids between {site}s",
+    "joint": "Joint transmission between {site}s",
 }
 _STEP_COLUMNS = {"gain": "step_gain", "p95_change": "p95_step_change"}
 
@@ -32,7 +34,19 @@ def _for(service: str) -> str:
     return "" if service == gains.ALL_TRAFFIC else f"Service {service}. "
 
 
+def _on_time_answer(found: Findings, service: str) -> Iterator[str]:
+    """Between 99 and 100% a relative change says little, so here are the shares themselves."""
+    rows = [row for row in found.step_rows if row["service"] == service]
+    if found.on_time_target(service) and rows[0]["on_time"] is not None:
+        shares = (
+            f"{on_time_words(row['on_time'], row['judged_packets'])} with {row['step']}"
+            for row in rows
+        )
+        yield f"{_for(service)}Packets on time: {'; '.join(shares)}."
+
+
 def step_answers(found: Findings) -> Iterator[str]:
+    site = found.site_word
     for service in found.services:
         if cause := untold(found, service):
             yield _for(service) + cause
@@ -44,15 +58,17 @@ def step_answers(found: Findings) -> Iterator[str]:
         tail = f", and 95% of the packets within {number(base['p95_ms'])} ms"
         yield f"{speed} Mbit/s{tail * bool(base['p95_ms'])}."
         for row in rows:
-            subject = _for(service) + _SUBJECTS[row["step"]]
+            subject = _for(service) + _SUBJECTS[row["step"]].format(site=site)
             words = f"{subject}, against independent cells, {effects(row)}."
             added = {name: change_in(row, column) for name, column in _STEP_COLUMNS.items()}
             clear = [effect(name, own) for name, own in added.items() if own.sign]
             if clear and row is not rows[0]:
                 words += f" Against the step before, it {' and '.join(clear)}."
             if row["between_sites_mbps"]:
-                words += f" A cell sends {number(row['between_sites_mbps'])} Mbit/s to other sites."
+                sent = number(row["between_sites_mbps"])
+                words += f" A cell sends {sent} Mbit/s to other {site}s."
             yield words
+        yield from _on_time_answer(found, service)
 
 
 def load_answers(found: Findings) -> Iterator[str]:
@@ -89,40 +105,43 @@ def _by_site(found: Findings, step: str, column: str) -> dict[str, Change]:
     return {row["site"]: change_in(row, column) for row in rows if row["step"] == step}
 
 
-def _clear_sites(changes: dict[str, Change], comparison: str) -> Iterator[str]:
+def _clear_sites(changes: dict[str, Change], comparison: str, word: str) -> Iterator[str]:
     for sign, noun in ((1, "gain"), (-1, "loss")):
         if sites := [
             f"{site} ({spread(own)})" for site, own in changes.items() if own.sign == sign
         ]:
-            share = f"{len(sites)} of {counted(len(changes), 'site')}"
+            share = f"{len(sites)} of {counted(len(changes), word)}"
             yield f"{comparison} is a clear {noun} at {share}: {listed(sites)}."
 
 
 def site_answers(found: Findings) -> Iterator[str]:
     whole, against = _by_site(found, found.shown_step, "gain"), "Against independent cells,"
+    word, alone = found.site_word, last_without_links(found.steps)
     if not any(change.sign > 0 for change in whole.values()):
-        yield f"{against} the gain of {found.shown_step} is clear at no site by itself."
-    yield from _clear_sites(whole, f"{against} {found.shown_step}")
+        yield f"{against} the gain of {found.shown_step} is clear at no {word} by itself."
+    yield from _clear_sites(whole, f"{against} {found.shown_step}", word)
     across = _by_site(found, "joint", "gain_from_other_sites")
-    yield from _clear_sites(across, "Against within-sites, the help of other sites in joint")
+    yield from _clear_sites(across, f"Against {alone}, the help of other {word}s in joint", word)
     unclear = {site: own for site, own in across.items() if own.ci95 is not None and not own.sign}
     if sites := [site for site, change in unclear.items() if change.is_small]:
-        yield f"No clear gain from other sites: {listed(sites)}. It is under {SMALL_CHANGE:.0%}."
+        yield f"No clear gain from other {word}s: {listed(sites)}. It is under {SMALL_CHANGE:.0%}."
     needed = {site: own.more_seeds(len(found.base)) for site, own in unclear.items()}
     if needed := {site: seeds for site, seeds in needed.items() if seeds}:
         yield (
-            f"The gain from other sites is still open at {listed(needed)}. Half of these would be "
-            f"settled by about {counted(median_high(needed.values()), 'more seed')}."
+            f"The gain from other {word}s is still open at {listed(needed)}. Half of these would "
+            f"be settled by about {counted(median_high(needed.values()), 'more seed')}."
         )
     if sites := [site for site, change in across.items() if change.ci95 is None]:
         yield f"Too little traffic to tell: {listed(sites)}."
 
 
 def link_answers(links: Links) -> Iterator[str]:
+    site = links.found.site_word
     if not links.rows:
-        yield NO_LINKS
+        yield no_links(site)
     for row in (row for row in links.rows if row["checked"]):
-        yield f"On fresh drops, upgrading the link of {row['site']} alone {link_effects(row)}."
+        does = link_effects(row, site)
+        yield f"On fresh drops, upgrading the link of {row['site']} alone {does}."
     if rest := [row["site"] for row in links.rows if not row["checked"]]:
         yield f"The others were not run alone. The likeliest to matter come first: {listed(rest)}."
     if links.rows[1:]:
@@ -146,7 +165,7 @@ def cautions(found: Findings, quick: bool) -> Iterator[str]:
         )
         widths = [row["gain_ci95"] for row in rows if row["gain_ci95"]]
         rough = (
-            f" Its gains are known to ± {max(widths):.0%}, and a site's less well."
+            f" Its gains are known to ± {max(widths):.0%}, and a {found.site_word}'s less well."
             if widths
             else ""
         )
@@ -159,6 +178,10 @@ def cautions(found: Findings, quick: bool) -> Iterator[str]:
             "Independent cells are overloaded here. That flatters any gain in delay, so go by "
             "the load carried."
         )
+    for row in found.rows_of(found.shown_step):
+        whose = f"{_for(row['service'])}The step {found.shown_step}"
+        target = found.on_time_target(row["service"])
+        yield from unshown_target(whose, row["on_time"], row["judged_packets"], target)
     for service in found.services:
         starved = {row["step"]: row["starved_mobiles"] for row in rows if row["service"] == service}
         if (last := starved[found.shown_step]) > (first := starved["independent"]):
@@ -190,14 +213,19 @@ def assumptions(found: Findings, keeps_budget: bool) -> Iterator[str]:
         yield (
             f"{duplex}, {_csi_words(scenario)}, "
             f"mobiles on foot at {scenario.channel.speed_kmh:g} km/h, and "
-            f"{scenario.radio.phase_error_deg:g}° of phase error between sites."
+            f"{scenario.radio.phase_error_deg:g}° of phase error between {layout.site_word}s."
         )
     else:
         yield (
             "Its stations serve one mobile at a time and have a common phase. A station with "
             "multi-user MIMO is stronger alone, and gains less: for that use the OFDM radio."
         )
-    if layout.model in ("hexagonal", "sites"):
+    if layout.hall:
+        yield (
+            "Path loss is TR 38.901's {} at {:g} GHz, in a hall of {:g} × {:g} × {:g} m. It knows "
+            "no inner walls, no other floors and no real furniture."
+        ).format(layout.environment, layout.carrier_ghz, *layout.hall.hall_m)
+    elif layout.model in MAPS:
         yield (
             f"Path loss is TR 38.901's {layout.environment} at {layout.carrier_ghz:g} GHz, with "
             f"{layout.indoor_fraction:.0%} of the mobiles indoors. It knows no terrain and "
@@ -210,13 +238,13 @@ def assumptions(found: Findings, keeps_budget: bool) -> Iterator[str]:
     )
     yield f"Independent cells use the best of three schedulers, which here is {found.scheduler}."
     yield (
-        "Sharing keeps to backhaul.budget_mbps, within sites too."
+        f"Sharing keeps to backhaul.budget_mbps, within {layout.site_word}s too."
         if keeps_budget
         else "Sharing is limited by the links alone, and not by a budget."
     )
     yield (
         f"Every step met the same {counted(len(found.base), 'drop')}, with the same fading and "
         f"arrivals, for {scenario.frames:,} frames each. "
-        "A ± is the 95% interval of the paired change, so by chance about one site in "
-        "twenty looks clear."
+        "A ± is the 95% interval of the paired change, so by chance about one "
+        f"{layout.site_word} in twenty looks clear."
     )

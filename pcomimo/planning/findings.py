@@ -1,6 +1,6 @@
 """A plan's tables, from the summaries of its runs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,12 @@ from pcomimo.studies.estimates import Row
 
 BETTER = {"gain": 1, "p95_change": -1, "on_time_change": 1}
 """By the column of a change from independent cells: the sign that it has if it is a gain."""
+
+
+def last_without_links(steps: Iterable[str]) -> str:
+    """The step in which each site does all that it can alone."""
+    names = list(steps)
+    return names[names.index("bids") - 1]
 
 
 @dataclass
@@ -26,6 +32,14 @@ class Findings:
     @property
     def base(self) -> Seeds:
         return self.steps["independent"]
+
+    @property
+    def site_word(self) -> str:
+        return self.scenario.layout.site_word
+
+    def on_time_target(self, service: str) -> float:
+        own = gains.figures_of(self.base[0], service).get("on_time_target")
+        return max(self.scenario.traffic.on_time_target or (0,)) if own is None else float(own)
 
     @cached_property
     def services(self) -> list[str]:
@@ -52,13 +66,11 @@ class Findings:
 
     def changes(self, own: Seeds, rival: Seeds, service: str) -> dict[str, Change]:
         """By the columns of `BETTER`. The share on time counts where it has a target."""
-        target = gains.figures_of(rival[0], service).get("on_time_target")
-        judged = any(self.scenario.traffic.on_time_target or ()) if target is None else target
         on_time = gains.packet_change(gains.shares_on_time, own, rival, service)
         return {
             "gain": gains.throughput_change(own, rival, in_service(service)),
             "p95_change": gains.packet_change(gains.tails_ms, own, rival, service),
-            "on_time_change": on_time if judged else Change(),
+            "on_time_change": on_time if self.on_time_target(service) else Change(),
         }
 
     def _step_row(self, service: str, name: str, own: Seeds, before: Seeds) -> Row:
@@ -84,6 +96,7 @@ class Findings:
             "overloaded": any(network["overloaded"] for network in networks),
             "starved_mobiles": sum(starved) / len(own),
             **whole["on_time_change"].columns("on_time_change"),
+            "judged_packets": gains.judged_packets(own, service),
         }
 
     @cached_property
@@ -138,7 +151,7 @@ class Findings:
 
     @cached_property
     def site_rows(self) -> list[Row]:
-        rows, alone = [], self.steps["within-sites"]
+        rows, alone = [], self.steps[last_without_links(self.steps)]
         for site, cells in self.cells_by_site.items():
             for name, own, before in self.with_rivals():
                 links = [next(k for k in s["backhaul"]["sites"] if k["name"] == site) for s in own]

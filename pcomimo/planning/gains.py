@@ -148,6 +148,12 @@ def shares_on_time(seeds: Seeds, service: str) -> list[float | None]:
     return [figures_of(summary, service)["within_delay_budget"] for summary in seeds]
 
 
+def judged_packets(seeds: Seeds, service: str) -> int | None:
+    """Over all the seeds. A stored summary may be older than this count."""
+    counts = [figures_of(summary, service).get("judged_packets") for summary in seeds]
+    return None if None in counts else sum(filter(None, counts))
+
+
 def packet_change(
     figure: Callable[[Seeds, str], list[float | None]], own: Seeds, rival: Seeds, service: str
 ) -> Change:

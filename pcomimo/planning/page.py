@@ -4,13 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pcomimo.display.formatting import number, percent
+from pcomimo.display.formatting import number
 from pcomimo.display.html import HEAD, items, picture, table, tag
 from pcomimo.planning import pictures
 from pcomimo.planning.findings import Findings, change_in
 from pcomimo.planning.steps import STEPS
 from pcomimo.planning.wording import spread
 from pcomimo.studies.estimates import Row
+from pcomimo.summaries.on_time import on_time_words
 from pcomimo.system.files import write_csv, write_json, write_whole
 
 Cells = Sequence[Mapping[str, Any]]
@@ -21,8 +22,8 @@ _STEP_NOTE = (
 )
 _LINK_NOTE = (
     "Two columns chose the links to check: the multiplier, which is what one more bit on the link "
-    "is worth beside the highest, and its site's gain with all links upgraded. The last three "
-    "are gains in throughput with that link alone upgraded, on fresh drops."
+    "is worth beside the highest, and its {site}'s gain with all links upgraded. The last "
+    "three are gains in throughput with that link alone upgraded, on fresh drops."
 )
 
 
@@ -44,7 +45,8 @@ def _step_tables(plan: Mapping[str, Any]) -> Iterator[str]:
             )
             more = "≥ " * load["at_least"] + _change(load, "more_load") if load else ""
             speed, p95 = number(row["perceived_mbps"]), number(row["p95_ms"])
-            on_time = f"{percent(row['on_time'])}\n{on_time * (on_time != '-')}"
+            share = on_time_words(row["on_time"], row["judged_packets"])
+            on_time = f"{share}\n{on_time * (on_time != '-')}"
             rows.append(
                 [
                     row["step"],
@@ -62,18 +64,18 @@ def _step_tables(plan: Mapping[str, Any]) -> Iterator[str]:
         yield table(["Step", *header, "More load"], rows)
 
 
-def _link_table(links: Sequence[Row]) -> Iterator[str]:
+def _link_table(links: Sequence[Row], site: str) -> Iterator[str]:
     most = max(row["multiplier"] for row in links) or 1
     yield tag("h2", "Links, the first to upgrade first")
-    yield tag("p", _LINK_NOTE, "quiet")
+    yield tag("p", _LINK_NOTE.format(site=site), "quiet")
     header = [
-        "Site",
+        site.title(),
         "Mbit/s",
         "ms",
         "Multiplier",
         "With all",
-        "Its site",
-        "Sites served",
+        f"Its {site}",
+        f"{site.title()}s served",
         "Network",
     ]
     gains = [f"{whose}_gain_if_upgraded" for whose in ("site", "served", "network")]
@@ -88,19 +90,19 @@ def _link_table(links: Sequence[Row]) -> Iterator[str]:
     yield table(header, rows)
 
 
-def _tables(plan: Mapping[str, Any]) -> Iterator[str]:
+def _tables(plan: Mapping[str, Any], site: str) -> Iterator[str]:
     yield from _step_tables(plan)
     yield tag("h2", "What the steps are")
     used = {row["step"]: row for row in plan["steps"]}
     names = list(used)
     yield items(
-        f"{step.name}: the stations {step.does.lower()}."
+        f"{step.name}: the stations {step.action(site)}."
         + f" It takes {step.costs.lower()}." * bool(step.costs)
         for step in STEPS
         if step.name in used
     )
     yield table(
-        ["Backhaul of a cell, Mbit/s", "Between sites", "Within its site"],
+        ["Backhaul of a cell, Mbit/s", f"Between {site}s", f"Within its {site}"],
         (
             [name, number(row["between_sites_mbps"]), number(row["within_sites_mbps"])]
             for name, row in used.items()
@@ -111,17 +113,17 @@ def _tables(plan: Mapping[str, Any]) -> Iterator[str]:
         (row for row in plan["sites"] if row["step"] == "joint"),
         key=lambda row: -(row["gain"] or 0),
     )
-    yield tag("h2", "Sites")
+    yield tag("h2", f"{site.title()}s")
     yield tag(
         "p",
         (
-            "The gain in perceived throughput over independent cells, and what the site then "
+            f"The gain in perceived throughput over independent cells, and what the {site} then "
             "sends to others."
         ),
         "quiet",
     )
     yield table(
-        ["Site", "Mobiles", *names[1:], "From other sites", "Mbit/s"],
+        [site.title(), "Mobiles", *names[1:], f"From other {site}s", "Mbit/s"],
         (
             [
                 row["site"],
@@ -134,7 +136,7 @@ def _tables(plan: Mapping[str, Any]) -> Iterator[str]:
         ),
     )
     if links := plan["upgrades"]:
-        yield from _link_table(links)
+        yield from _link_table(links, site)
 
 
 def _page(title: str, plan: Mapping[str, Any], found: Findings, cells: Cells) -> Iterator[str]:
@@ -149,7 +151,7 @@ def _page(title: str, plan: Mapping[str, Any], found: Findings, cells: Cells) ->
     for question, lines in plan["answers"].items():
         yield tag("h2", question) + items(lines)
     yield from (picture(*chart) for chart in pictures.delay_against_load(found))
-    yield from _tables(plan)
+    yield from _tables(plan, found.site_word)
     yield tag("h2", "What this rests on") + items([*plan["assumptions"], *plan["warnings"]])
     yield "</html>\n"
 

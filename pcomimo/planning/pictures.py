@@ -12,7 +12,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from pcomimo.display import charts
 from pcomimo.display.fonts import can_draw, names_or_numbers
-from pcomimo.display.maps import LONGEST_NAME, name_sites
+from pcomimo.display.maps import LONGEST_NAME, draw_floor, floor_height_in, name_sites
 from pcomimo.inspection.report_charts import Chart, svg_of, wide_panels
 from pcomimo.planning import gains
 from pcomimo.planning.findings import Findings, change_in
@@ -38,6 +38,21 @@ def _scale(axes: Any, extent_m: float) -> None:
     )
 
 
+def _frame_town(axes: Any, sites_m: Any) -> None:
+    extent_m = max(np.ptp(sites_m.real), np.ptp(sites_m.imag), 200)
+    margin_m = extent_m / (8 + len(sites_m) / 3)
+    axes.update_datalim(
+        [
+            (sites_m.real.min() - margin_m, sites_m.imag.min() - 1.5 * margin_m),
+            (sites_m.real.max() + margin_m, sites_m.imag.max() + margin_m / 2),
+        ]
+    )
+    axes.margins(0)
+    axes.set(aspect="equal", adjustable="datalim", xticks=[], yticks=[])
+    axes.autoscale_view()
+    _scale(axes, extent_m)
+
+
 def _busiest_pairs(
     found: Findings, sites: Sequence[int], most: int
 ) -> dict[tuple[int, int], float]:
@@ -52,8 +67,9 @@ def _busiest_pairs(
 def _numbered_sites(found: Findings) -> str:
     """A browser can show the names that a picture cannot."""
     names = enumerate(found.scenario.layout.sites)
+    word = found.site_word.title()
     return "".join(
-        f" Site {k} is {name}." for k, name in names if not can_draw([name[:LONGEST_NAME]])
+        f" {word} {k} is {name}." for k, name in names if not can_draw([name[:LONGEST_NAME]])
     )
 
 
@@ -67,7 +83,9 @@ def site_map(found: Findings, cells: Sequence[Mapping[str, Any]], links: Sequenc
     }
     all_m = np.array(list(places_m.values()))
     shape = (np.ptp(all_m.imag) + 100) / (np.ptp(all_m.real) + 100)
-    height_in = min(max(9 * shape, 4), 5 + len(by_site) / 6, 12)
+    word, hall_m = found.site_word, found.scenario.layout.hall_m
+    town_in = min(max(9 * shape, 4), 5 + len(by_site) / 6, 12)
+    height_in = floor_height_in(hall_m) if hall_m else town_in
     figure = Figure(figsize=(9.5, height_in), layout="constrained")
     axes = figure.subplots()
     pairs = _busiest_pairs(found, [cell["site"] for cell in cells], len(by_site))
@@ -97,7 +115,7 @@ def site_map(found: Findings, cells: Sequence[Mapping[str, Any]], links: Sequenc
             axes.scatter(
                 *at, 2.4 * size, "none", marker="s", edgecolors=_LINK_COLOUR, linewidths=2, zorder=3
             )
-    name_sites(axes, cells, numbers_too=True, below=size**0.5 * 0.95)
+    name_sites(axes, cells, word, numbers_too=True, below=size**0.5 * 0.95)
     shades = ScalarMappable(norm, "RdBu")
     figure.colorbar(
         shades,
@@ -106,27 +124,20 @@ def site_map(found: Findings, cells: Sequence[Mapping[str, Any]], links: Sequenc
         format=PercentFormatter(1),
         shrink=0.7,
     )
-    extent_m = max(np.ptp(all_m.real), np.ptp(all_m.imag), 200)
-    margin_m = extent_m / (8 + len(by_site) / 3)
-    axes.update_datalim(
-        [
-            (all_m.real.min() - margin_m, all_m.imag.min() - 1.5 * margin_m),
-            (all_m.real.max() + margin_m, all_m.imag.max() + margin_m / 2),
-        ]
-    )
-    axes.margins(0)
-    axes.set(aspect="equal", adjustable="datalim", xticks=[], yticks=[])
-    axes.autoscale_view()
-    _scale(axes, extent_m)
+    if hall_m:
+        draw_floor(axes, hall_m)
+    else:
+        _frame_town(axes, all_m)
+    view = "The rectangle is the hall's floor" if hall_m else "North is up"
     caption = (
-        f"Each site's gain with the step {found.shown_step}, over independent cells. North is up. "
+        f"Each {word}'s gain with the step {found.shown_step}, over independent cells. {view}. "
         "A black ring marks a clear change, and a cross too little traffic."
     )
-    caption += " Grey lines join the sites that share most data." * bool(pairs)
+    caption += f" Grey lines join the {word}s that share most data." * bool(pairs)
     caption += " Orange squares are links whose upgrade is a clear gain." * bool(urgent)
     caption += " Triangles only interfere." * (len(rows) < len(by_site))
     caption += " The grid wraps round." * (found.scenario.layout.model == "hexagonal")
-    return Chart("The gain by site", caption + _numbered_sites(found), svg_of(figure))
+    return Chart(f"The gain by {word}", caption + _numbered_sites(found), svg_of(figure))
 
 
 def site_bars(found: Findings) -> Chart:

@@ -11,7 +11,7 @@ from pco_core.errors import InputError, RunError
 from pcomimo.engines.deployment import checked_deployment
 from pcomimo.layout.building import cell_rows
 from pcomimo.planning import advice, answers, gains, wording
-from pcomimo.planning.findings import Findings
+from pcomimo.planning.findings import Findings, last_without_links
 from pcomimo.planning.gains import ALL_TRAFFIC, Seeds
 from pcomimo.planning.links import Links
 from pcomimo.planning.page import write_plan
@@ -79,9 +79,8 @@ def _findings(runs: Runs, stages: _Stages, quick: bool) -> tuple[Findings, Links
     steps = {step.name: step.keys | {"control.scheduler": scheduler} for step in runs.steps}
 
     loads = (_QUICK_LOADS if quick else _LOADS) * runs.can_scale_load
-    loaded = [
-        name for name in steps if not quick or name in ("independent", "within-sites", "joint")
-    ]
+    few = ("independent", last_without_links(steps), "joint")
+    loaded = [name for name in steps if not quick or name in few]
     wanted: dict[tuple[str, float], list[Run]] = {
         (name, 1): runs.of(keys) for name, keys in steps.items()
     }

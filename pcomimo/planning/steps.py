@@ -16,14 +16,23 @@ from pcomimo.studies.store import Run
 Keys = dict[str, Any]
 
 SCHEDULERS = ("proportional-fair", "shortest-first", "round-robin")
-_RATE_KEYS = {"poisson": "packets_per_s", "ftp3": "files_per_s", "xr": "rate_mbps"}
+_RATE_KEYS = {
+    "poisson": "packets_per_s",
+    "ftp3": "files_per_s",
+    "xr": "rate_mbps",
+    "periodic": "packet_bytes",
+}
 
 
 class Step(NamedTuple):
     name: str
     does: str
+    """With {site} for the word that the place has for one."""
     costs: str
     keys: Keys
+
+    def action(self, site: str) -> str:
+        return self.does.format(site=site).lower()
 
 
 STEPS = (
@@ -36,19 +45,19 @@ STEPS = (
     ),
     Step(
         "within-sites",
-        "Cooperate fully within each site",
+        "Cooperate fully within each {site}",
         "Software",
         {"control.policy": "priced", "cooperation.sites": "own"},
     ),
     Step(
         "bids",
-        "Also exchange bids between sites",
+        "Also exchange bids between {site}s",
         "A little backhaul",
         {"control.policy": "priced", "cooperation.joint_sites": "own"},
     ),
     Step(
         "joint",
-        "Also share data between sites",
+        "Also share data between {site}s",
         "Backhaul and a common phase",
         {"control.policy": "priced"},
     ),
@@ -80,7 +89,10 @@ class Runs:
         self.inputs = self._reader.check(self._scenario({"control.policy": "priced"}))
         self.scenario, self._seeds = self.inputs.scenario, seeds
         listens = scenario.traits_of("priced").listens and scenario.csi.source != "report"
-        self.steps = [step for step in STEPS if listens or step.name != "listening"]
+        # A head of one cell has nobody to work with, and all that it can do is listen.
+        lone_heads = scenario.layout.hall and len(scenario.layout.sites) == scenario.network.cells
+        left_out = "listening" if not listens else "within-sites" if lone_heads else ""
+        self.steps = [step for step in STEPS if step.name != left_out]
 
     def _scenario(self, keys: Keys) -> Scenario:
         return load_scenario(
@@ -100,7 +112,7 @@ class Runs:
         return self.scenario.traffic.models <= _RATE_KEYS.keys()
 
     def with_load(self, factor: float) -> Keys:
-        """More files or packets a second, and larger pictures."""
+        """More files or packets a second, and larger pictures or periodic packets."""
         scaled = [
             {
                 name: [factor * rate for rate in getattr(own.traffic, name)]

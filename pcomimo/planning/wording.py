@@ -6,7 +6,6 @@ from pcomimo.planning.gains import ALL_TRAFFIC, Change, in_service
 from pcomimo.planning.links import JUDGED
 from pcomimo.studies.estimates import Row
 
-NO_LINKS = "No site's link has a limit or a latency in backhaul.sites, so there is none to upgrade."
 _WORDS = {
     "gain": ("perceived throughput", "raises", "lowers"),
     "p95_change": ("the delay at 95%", "lengthens", "cuts"),
@@ -42,12 +41,17 @@ def effects(row: Row) -> str:
     return " and ".join(effect(name, changes[name]) for name in told)
 
 
-def link_effects(row: Row) -> str:
+def no_links(site: str) -> str:
+    cause = f"No {site}'s link has a limit or a latency in backhaul.sites"
+    return f"{cause}, so there is none to upgrade."
+
+
+def link_effects(row: Row, site: str) -> str:
     own, served = (change_in(row, name) for name in JUDGED)
-    words = effect("gain", own, "its site's perceived throughput")
+    words = effect("gain", own, f"its {site}'s perceived throughput")
     if row["served_sites"] == 1:
         return words
-    whose = f"that of the {row['served_sites']} sites that it serves"
+    whose = f"that of the {row['served_sites']} {site}s that it serves"
     return f"{words}, and {effect('gain', served, whose)}"
 
 

@@ -15,11 +15,11 @@ from pcomimo.scenarios.conditions import ReadIf
 from pcomimo.scenarios.fields import Frames, Section, Seed, Whole, key, per_cell
 from pcomimo.scenarios.flat.keys import FLAT_CONDITIONS, FlatChannelKeys, FlatPhyKeys, FlatPowerKeys
 from pcomimo.scenarios.flat.policy_keys import FlatControlKeys
+from pcomimo.scenarios.layout_section import LayoutKeys
 from pcomimo.scenarios.ofdm.keys import AntennaKeys, CsiKeys, OfdmChannelKeys, OfdmRadioKeys
 from pcomimo.scenarios.sections import (
     BackhaulKeys,
     CooperationKeys,
-    LayoutKeys,
     NetworkKeys,
     TrafficKeys,
 )

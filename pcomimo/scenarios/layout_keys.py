@@ -1,5 +1,6 @@
 """The defaults and the checks of the keys that describe a real network."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -8,10 +9,11 @@ import numpy as np
 from pco_core import limits
 from pco_core.kernel import Flags
 from pco_core.units import linear_to_db
+from pcomimo.scenarios.halls import head_counts, outdoors_only
 from pcomimo.scenarios.keys import KEYS, Scenario
+from pcomimo.scenarios.layout_section import MAPS, LayoutKeys
 from pcomimo.scenarios.mistakes import mistake, show
 from pcomimo.scenarios.nearest import suggestion
-from pcomimo.scenarios.sections import LayoutKeys
 
 _THERMAL_DBM_PER_HZ = -174
 DERIVED_POWERS = ("budget_db", "peak_db")
@@ -26,6 +28,8 @@ def noise_dbm(scenario: Scenario) -> float:
 def cell_sites(layout: LayoutKeys, cells: int) -> tuple[int, ...]:
     if layout.model == "hexagonal":
         cells = (3 * layout.rings * (layout.rings + 1) + 1) * layout.sectors
+    elif layout.model == "hall":
+        cells = math.prod(head_counts(layout)) * layout.sectors
     elif layout.model == "sites" and layout.cell_sites:
         return layout.cell_sites
     return tuple(cell // layout.sectors for cell in range(cells))
@@ -39,11 +43,13 @@ def with_layout_defaults(
     if not layout.given:
         return
     keys["layout"]["cell_sites"] = cell_sites(layout, scenario.network.cells)
-    if layout.model in ("hexagonal", "sites"):
+    if layout.model in MAPS:
         place = layout.place
         chosen = {name for name, value in given["layout"].items() if value is not None}
         for name in {"tilt_deg", "car_fraction", "indoor_fraction"} - chosen:
             keys["layout"][name] = getattr(place, name)
+    if layout.hall:
+        keys["layout"]["hall_m"] = layout.hall.hall_m
     keys["backhaul"].setdefault("budget_mbps", float("inf"))
     power.setdefault("budget_dbm", [layout.place.power_dbm] * scenario.network.cells)
     for name in (name for name in DERIVED_POWERS if f"{name}m" in power):
@@ -63,6 +69,8 @@ def layout_mistakes(scenario: Scenario, given: Mapping[str, Any]) -> Iterator[st
         )
     if layout.given and len(sites := cell_sites(layout, cells)) != cells:
         yield mistake("network.cells", cells, f"the layout has {len(sites)}; leave this key out")
+    if layout.hall and scenario.channel.car_speed_kmh not in (None, layout.hall.car_speed_kmh):
+        yield outdoors_only("channel.car_speed_kmh", scenario.channel.car_speed_kmh)
     for name in DERIVED_POWERS:
         if layout.given and power.get(name) not in (None, KEYS[f"power.{name}"].default):
             yield mistake(f"power.{name}", power[name], f"with a layout, give power.{name}m")
@@ -82,7 +90,7 @@ def layout_mistakes(scenario: Scenario, given: Mapping[str, Any]) -> Iterator[st
 
 
 def site_mistakes(scenario: Scenario) -> Iterator[str]:
-    keys, known = scenario.cooperation, scenario.layout.sites
+    keys, known, site = scenario.cooperation, scenario.layout.sites, scenario.layout.site_word
     named = {
         "backhaul.sites": tuple(scenario.backhaul.sites),
         "cooperation.sites": keys.sites,
@@ -91,11 +99,11 @@ def site_mistakes(scenario: Scenario) -> Iterator[str]:
     for key, names in named.items():
         for name in (name for name in names if isinstance(names, tuple) and name not in known):
             hint = (
-                suggestion(name, known) or f"; the sites are {', '.join(known[:20])}"
+                suggestion(name, known) or f"; the {site}s are {', '.join(known[:20])}"
                 if known
                 else "; it needs a layout"
             )
-            yield f"{key}: there is no site {show(name)}{hint}"
+            yield f"{key}: there is no {site} {show(name)}{hint}"
 
 
 def joined_cells(scenario: Scenario, choice: Any) -> Flags:

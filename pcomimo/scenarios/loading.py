@@ -10,6 +10,7 @@ from typing import Any
 from pco_core.errors import InputError
 from pco_core.limits import MAX_SCENARIO_FILE_BYTES
 from pco_core.radios import Radio, radio_for
+from pcomimo.scenarios.halls import names_a_hall
 from pcomimo.scenarios.keys import KEYS, SECTIONS
 from pcomimo.scenarios.mistakes import HOW_TO_USE_A_PRESET, mistake
 from pcomimo.scenarios.nearest import suggestion
@@ -34,6 +35,12 @@ _SHAPE_KEYS = {
     f"layout.{name}"
     for name in ("model", "path", "rings", "sectors", "area", "band", "columns", "unit", "crs")
 }
+_HALL_SHAPE_KEYS = {"layout.environment", "layout.hall_m", "layout.site_distance_m"}
+_TOWNS_OWN_KEYS = (
+    *("layout.model", "layout.site_distance_m", "layout.least_distance_m", "layout.tilt_deg"),
+    *("layout.high_loss_fraction", "layout.car_fraction", "power.budget_dbm", "power.peak_dbm"),
+)
+"""A preset's values of these do not carry over from a town to a hall."""
 _TABLE_KEYS = {
     f"layout.{name}" for name in ("cell_sites", "cell_names", "site_names", "counted_cells")
 }
@@ -253,6 +260,10 @@ def with_shortcuts(overrides: Mapping[str, Any], shortcuts: Mapping[str, Any]) -
     return merged
 
 
+def _in_a_hall(given: Mapping[str, Any]) -> bool:
+    return names_a_hall(nested_keys(given).get("layout", {}))
+
+
 def given_keys(source: Source, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """By dotted key, unchecked and without defaults."""
     given, changes = _read(source), flat_keys(overrides or {})
@@ -273,10 +284,12 @@ def given_keys(source: Source, overrides: Mapping[str, Any] | None = None) -> di
         and "layout.cell_sites" in given
     ):
         given.pop("radio.subband_prbs", None)
+    if _in_a_hall(given | changes) and not _in_a_hall(given):
+        chosen = chosen_keys(given, {})
+        given = {k: v for k, v in given.items() if k in chosen or k not in _TOWNS_OWN_KEYS}
+    shaping = _SHAPE_KEYS | (_HALL_SHAPE_KEYS if given.get("layout.model") == "hall" else set())
     reshaped = any(
-        changes[key] != given.get(key)
-        for key in changes
-        if ".".join(key.split(".")[:2]) in _SHAPE_KEYS
+        changes[key] != given.get(key) for key in changes if ".".join(key.split(".")[:2]) in shaping
     )
     if reshaped:
         given = {k: v for k, v in given.items() if k not in ("network.cells", *_TABLE_KEYS)}

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from pco_core.limits import MAX_SENDERS
+
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
     # The paper's setting for its optimum, with few enough channel states to solve.
@@ -61,4 +63,32 @@ PRESETS["dense-urban"] = {
     "power.budget_dbm": 41,
     "backhaul.budget_mbps": 50,
     "control.policy": "priced",
+}
+# 12 heads of four ports in an open office. Files of 0.5 MB bring each head 10 Mbit/s.
+PRESETS["office"] = {
+    "frames": 5000,
+    "radio.model": "ofdm",
+    "radio.tdd": "DDDSU",
+    "radio.phase_error_deg": 5,
+    "network.mobiles_per_cell": 5,
+    "layout.model": "hall",
+    "layout.environment": "inh",
+    "layout.carrier_ghz": 4,
+    "layout.faded_links": 12,
+    "cooperation.measured_cells": 12,
+    "cooperation.cluster_cells": MAX_SENDERS,
+    "cooperation.window_db": math.inf,
+    "csi.sounding_snr_db": 25,
+    "csi.pilots": 72,
+    "traffic.model": "ftp3",
+    "traffic.files_per_s": 0.5,
+    "traffic.buffer_mbit": 32,
+    "power.budget_dbm": 21,
+    "control.policy": "priced",
+}
+# 18 such heads above the dense clutter of a factory.
+PRESETS["factory"] = PRESETS["office"] | {
+    "layout.environment": "inf-dh",
+    "layout.faded_links": 18,
+    "cooperation.measured_cells": 18,
 }

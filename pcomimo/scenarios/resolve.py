@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from pco_core.errors import InputError
 from pco_core.radios import PLUG_IN, Radio, policy_names, radio_for
+from pcomimo.scenarios import halls
 from pcomimo.scenarios.keys import SCENARIO_FORMAT, Scenario
 from pcomimo.scenarios.layout_keys import (
     cell_sites,
@@ -18,20 +19,31 @@ from pcomimo.scenarios.layout_keys import (
     site_mistakes,
     with_layout_defaults,
 )
+from pcomimo.scenarios.layout_section import GRIDS, LayoutKeys
 from pcomimo.scenarios.link_keys import latency_mistakes
 from pcomimo.scenarios.mistakes import describe, mistake, refuse
-from pcomimo.scenarios.sections import LayoutKeys, NetworkKeys, Outage
+from pcomimo.scenarios.sections import NetworkKeys, Outage, TrafficKeys
 from pcomimo.scenarios.services import ON_TIME_TARGET, XR_BUDGET_MS, service_mistakes
 
 _USUAL_BUDGET_MS = 100
 
 
+def _with_hall(given: Mapping[str, Any]) -> dict[str, Any]:
+    section = given.get("layout", {})
+    # Traced paths make their own layout, in a hall or not.
+    traced = given.get("channel", {}).get("model") == "paths"
+    return {**given, "layout": section if traced else halls.starting_keys(section) | section}
+
+
 def checked_layout(given: Mapping[str, Any]) -> LayoutKeys:
+    section = _with_hall(given)["layout"]
     try:
         # Tilts are by cell, and the cells are not counted yet.
-        return LayoutKeys.model_validate(given.get("layout", {}) | {"tilt_deg": None})
+        layout = LayoutKeys.model_validate(section | {"tilt_deg": None})
     except ValidationError as error:
         raise InputError("\n".join(describe(error, "layout"))) from None
+    refuse(halls.place_mistakes(layout, section))
+    return layout
 
 
 def _radio_of(given: Mapping[str, Any]) -> Radio:
@@ -45,9 +57,10 @@ def resolve(given: Mapping[str, Any]) -> Scenario:
         raise InputError(mistake("format", version, advice))
     entry = _radio_of(given)
     radio = entry.load("scenario")
+    given = _with_hall(given)
     given = _under(given, {"radio.model": entry.name} | radio.starting_keys(given))
     layout, given = checked_layout(given), {**given, "format": SCENARIO_FORMAT}
-    if layout.model == "hexagonal":
+    if layout.model in GRIDS:
         given = _under(given, {"network.cells": len(cell_sites(layout, 0))})
     try:
         network = NetworkKeys.model_validate(given.get("network", {}))
@@ -100,9 +113,10 @@ def _policy_mistakes(scenario: Scenario) -> Iterator[str]:
             yield mistake("control.policy", name, advice)
 
 
-def _on_time_targets(scenario: Scenario) -> Iterator[float]:
-    chosen = scenario.traffic.delay_budget_ms is not None
-    return (ON_TIME_TARGET if chosen or model == "xr" else 0 for model in scenario.traffic.model)
+def _deadlines_ms(traffic: TrafficKeys) -> list[float | None]:
+    """By cell, where its model has one. A periodic packet is stale once the next is due."""
+    pairs = zip(traffic.model, traffic.period_ms, strict=True)
+    return [{"xr": XR_BUDGET_MS, "periodic": period_ms}.get(model) for model, period_ms in pairs]
 
 
 def migrated(stored: Mapping[str, Any]) -> dict[str, Any]:
@@ -130,11 +144,10 @@ def stored_scenario(text: str) -> Scenario:
 def _add_shared_defaults(scenario: Scenario, keys: dict[str, Any]) -> None:
     keys.setdefault("warmup_frames", scenario.frames // 5)
     keys.setdefault("log_every_frames", min(max(scenario.frames // 100, 10), 10_000))
-    budgets_ms = [
-        XR_BUDGET_MS if model == "xr" else _USUAL_BUDGET_MS for model in scenario.traffic.model
-    ]
-    keys["traffic"].setdefault("delay_budget_ms", budgets_ms)
-    keys["traffic"].setdefault("on_time_target", list(_on_time_targets(scenario)))
+    deadlines_ms, chosen = _deadlines_ms(scenario.traffic), scenario.traffic.delay_budget_ms
+    targets = [ON_TIME_TARGET if chosen or own else 0 for own in deadlines_ms]
+    keys["traffic"].setdefault("delay_budget_ms", [own or _USUAL_BUDGET_MS for own in deadlines_ms])
+    keys["traffic"].setdefault("on_time_target", targets)
     halves = [max(buffer / 2, 1e-6) for buffer in scenario.traffic.buffer_mbit]
     keys["control"].setdefault("threshold_mbit", halves)
 

@@ -7,8 +7,6 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, ValidationInfo
 
 from pco_core import limits
-from pco_core.environments import ENVIRONMENTS
-from pco_core.environments.environment import Environment
 from pco_core.radios import DEFAULT_RADIO, RADIOS, Radio, policy_names
 from pcomimo.scenarios.conditions import ReadIf, read_with
 from pcomimo.scenarios.fields import (
@@ -22,7 +20,6 @@ from pcomimo.scenarios.fields import (
     PowerDbm,
     Real,
     Section,
-    Seed,
     Share,
     Unbounded,
     Whole,
@@ -34,17 +31,11 @@ from pcomimo.scenarios.fields import (
     per_cell,
     plain_table,
 )
+from pcomimo.scenarios.layout_section import DROPPED, LAID_OUT
 from pcomimo.scenarios.nearest import suggestion
 from pcomimo.scenarios.planner_keys import (
-    AREA,
-    HOTSPOTS,
     SITES,
-    Circle,
-    Hotspot,
     SiteLink,
-    column_table,
-    hotspot_list,
-    one_circle,
     service_list,
     site_choice,
     site_links,
@@ -102,29 +93,11 @@ def _traffic_is(model: str) -> ReadIf:
 
 
 _POISSON, _FTP3, _XR, _TRACE = map(_traffic_is, ("poisson", "ftp3", "xr", "trace"))
-_SITES, _GAINS = (read_with("layout.model", model) for model in ("sites", "gains"))
-_TABLE = read_with("layout.model", "sites", "gains")
-_HEADED = ReadIf(
-    "with a table of sites, gains or mobiles", lambda s: s.layout.path or s.layout.mobiles_path
-)
-_MAP = read_with("layout.model", "hexagonal", "sites")
-_GRID = read_with("layout.model", "hexagonal")
-_LAYOUT = read_with("layout.model", "hexagonal", "sites", "gains", "paths")
+_PERIODIC = _traffic_is("periodic")
 _PRICED = ReadIf(
     "by priced, and policies like it",
     lambda s: any(t.overlapping and not t.silent for t in s.traits),
 )
-_DROPPED = ReadIf(
-    "where no file lists the mobiles",
-    lambda s: s.layout.model not in ("gains", "paths") and not s.layout.mobiles_path,
-)
-_CARRIER = ReadIf(
-    "for path loss or with channel.speed_kmh",
-    lambda s: _MAP.holds(s) or s.channel.speed_kmh is not None,
-)
-_INDOORS = ReadIf("where some mobiles are indoors", lambda s: s.layout.indoor_fraction)
-_OUTDOORS = ReadIf("where some mobiles are outdoors", lambda s: s.layout.indoor_fraction < 1)
-_DRAWN = ReadIf("with a layout or several mobiles in a cell", lambda s: s.draws_links)
 _SEVERAL = ReadIf(
     "with several mobiles in a cell", lambda s: s.layout.given or s.network.mobiles_per_cell > 1
 )
@@ -179,7 +152,7 @@ class NetworkKeys(Section):
     cells: Annotated[Whole, between(1, limits.MAX_CELLS)] = key(
         2, "K: cells, each with one base station; a layout sets it"
     )
-    mobiles_per_cell: Annotated[Whole, between(1, limits.MAX_MOBILES_PER_CELL), _DROPPED] = key(
+    mobiles_per_cell: Annotated[Whole, between(1, limits.MAX_MOBILES_PER_CELL), DROPPED] = key(
         1, "Mobiles in a cell, each with its own queue and traffic"
     )
     bs_antennas: Annotated[Whole, between(1, limits.MAX_BS_ANTENNAS)] = key(
@@ -192,96 +165,6 @@ class NetworkKeys(Section):
     frame_ms: Annotated[Real, between(1e-3, 1e4)] = key(5, "tau: length of a frame")
 
 
-class LayoutKeys(Section):
-    model: Literal["none", "hexagonal", "sites", "gains", "paths"] = key(
-        "none", "Where mean gains come from: a grid, a table of sites or of gains, or traced paths"
-    )
-    path: Annotated[str | None, _TABLE] = key(None, "The table")
-    columns: Annotated[dict[str, Any], BeforeValidator(column_table), _HEADED] = key(
-        {}, 'Which heading holds what, where that is not clear, as {lat = "Y_WGS", tilt = "EDT"}'
-    )
-    unit: Annotated[Literal["m", "km", "ft", "feet"] | None, _MAP] = key(
-        None, "Of x and y, where the table does not say; by default m"
-    )
-    crs: Annotated[str | None, _MAP, _HEADED] = key(
-        None, 'The coordinate system of x and y, such as "EPSG:3857"; by default true distances'
-    )
-    power_unit: Annotated[Literal["dBm", "W"] | None, _SITES] = key(
-        None, "Of a column of powers, where the table does not say"
-    )
-    band: Annotated[str | int | float | None, _SITES] = key(
-        None, "Which rows to take from a table with several carriers"
-    )
-    area: Annotated[Circle | None, BeforeValidator(one_circle), _SITES] = key(
-        None, f"The sites to study, as {AREA}; a ring round them interferes"
-    )
-    hotspots: Annotated[tuple[Hotspot, ...], BeforeValidator(hotspot_list), _MAP, _DROPPED] = key(
-        [], f"Circles that hold a share of the mobiles, as {HOTSPOTS}"
-    )
-    mobiles_path: Annotated[str | None, _MAP] = key(None, "A table of the mobiles' own places")
-    reference_dbm: Annotated[Annotated[Real, between(-100, 100)] | None, _GAINS] = key(
-        None, "The power sent, which turns a table of received levels into gains"
-    )
-    environment: Annotated[Literal[*ENVIRONMENTS], _MAP] = key(  # type: ignore[valid-type]
-        "uma", "TR 38.901's urban macro, urban micro or rural macro"
-    )
-    rings: Annotated[Whole, between(0, 12), _GRID] = key(1, "Rings of sites round the first")
-    sectors: Annotated[Whole, between(1, 6), _LAYOUT] = key(3, "Cells at a site")
-    site_distance_m: Annotated[Annotated[Real, between(100, 1e5)] | None, _MAP] = key(
-        None, "Distance between sites; by default 500 (uma), 200 (umi), 1732 (rma) or the table's"
-    )
-    site_height_m: Annotated[Annotated[Real, between(2, 500)] | None, _MAP] = key(
-        None, "Height of the antennas; by default 25 (uma), 10 (umi) or 35 (rma)"
-    )
-    tilt_deg: Annotated[PerCell[Annotated[Real, between(-30, 60)]] | None, _MAP] = key(
-        None, "Tilt of the antennas below the horizon; by default 12, or 10 for rma"
-    )
-    least_distance_m: Annotated[Annotated[Real, between(1, 1e4)] | None, _MAP] = key(
-        None, "No mobile is nearer to a site; by default 35, or 10 for umi"
-    )
-    carrier_ghz: Annotated[Real, between(0.5, 100), _LAYOUT, _CARRIER] = key(
-        3.5, "Carrier frequency"
-    )
-    noise_figure_db: Annotated[Real, between(0, 50), _LAYOUT] = key(9, "A mobile's noise figure")
-    indoor_fraction: Annotated[Share, _MAP] = key(
-        0.8, "Share of mobiles that are indoors; the default is 0.5 for rma"
-    )
-    high_loss_fraction: Annotated[Share, _MAP, _INDOORS] = key(
-        0, "Share of the indoor ones behind high-loss walls"
-    )
-    car_fraction: Annotated[Share | None, _MAP, _OUTDOORS] = key(
-        None, "Share of the outdoor ones that are in cars; by default 0, or 1 for rma"
-    )
-    seed: Annotated[Seed | None, _MAP] = key(
-        None, "Seed of the mobiles' places; by default the run's"
-    )
-    faded_links: Annotated[Whole, between(1, limits.MAX_CELLS), _DRAWN] = key(
-        8, "How many of a mobile's strongest links fade; the others add their mean interference"
-    )
-    cell_sites: tuple[Whole, ...] | None = key(None, "Each cell's site; the layout sets it")
-    cell_names: tuple[str, ...] | None = key(None, "Each cell's name; a table sets it")
-    site_names: tuple[str, ...] | None = key(None, "Each site's name; a table sets it")
-    counted_cells: Whole | None = key(
-        None, "How many cells, the first, are in layout.area; it sets this"
-    )
-    overruled_columns: tuple[str, ...] = key(
-        [], "The table's columns over which a key wins; reading it sets this"
-    )
-
-    @property
-    def place(self) -> Environment:
-        return ENVIRONMENTS[self.environment]
-
-    @property
-    def sites(self) -> tuple[str, ...]:
-        """Their names, or else their numbers."""
-        return self.site_names or tuple(map(str, range(max(self.cell_sites or (-1,)) + 1)))
-
-    @property
-    def given(self) -> bool:
-        return self.model != "none"
-
-
 class CooperationKeys(Section):
     clusters: Annotated[Any, BeforeValidator(cluster_lists), _CLUSTERS] = key(
         None, "Who cooperates: all, site, none, or lists of cells; site with a layout, and else all"
@@ -289,10 +172,10 @@ class CooperationKeys(Section):
     measured_cells: Annotated[Whole, between(1, limits.MAX_CLUSTER_CELLS), _MEASURED] = key(
         4, "How many cells a mobile measures. Their links fade, and under priced they have its CSIT"
     )
-    sites: Annotated[Any, BeforeValidator(site_choice), _PRICED, _LAYOUT] = key(
+    sites: Annotated[Any, BeforeValidator(site_choice), _PRICED, LAID_OUT] = key(
         "all", "Between which sites priced exchanges anything: all, own, or a list of names"
     )
-    joint_sites: Annotated[Any, BeforeValidator(site_choice), _PRICED, _LAYOUT] = key(
+    joint_sites: Annotated[Any, BeforeValidator(site_choice), _PRICED, LAID_OUT] = key(
         "all", "Between which of those it also shares data, likewise"
     )
     cluster_cells: Annotated[Whole, between(1, limits.MAX_SENDERS), _PRICED] = key(
@@ -330,7 +213,7 @@ class ChannelKeys(Section):
 
 
 class TrafficKeys(Section):
-    model: PerCell[Literal["poisson", "full-buffer", "ftp3", "xr", "trace"]] = key(
+    model: PerCell[Literal["poisson", "full-buffer", "ftp3", "xr", "periodic", "trace"]] = key(
         "poisson", "Traffic source"
     )
     packets_per_s: Annotated[PerCell[Annotated[Real, Field(ge=0)]], _POISSON] = key(
@@ -341,16 +224,22 @@ class TrafficKeys(Section):
     )
     buffer_mbit: PerCell[Mbit] = key(54, "Size of the queue; bits beyond it are dropped")
     delay_budget_ms: Annotated[PerCell[Annotated[Real, between(0, 1e9)]] | None, _PACKETS] = key(
-        None, "The share of packets within this delay is reported; 10 for xr, and otherwise 100"
+        None, "The share of packets within it is reported; 10 for xr, a period, or otherwise 100"
     )
     on_time_target: Annotated[PerCell[Share] | None, _PACKETS] = key(
         None,
-        "The share of packets that should meet the delay budget; 0.99 for xr or "
+        "The share of packets that should meet the delay budget; 0.99 for xr, periodic or "
         "a budget that is set, and otherwise 0",
     )
     files_per_s: Annotated[PerCell[Annotated[Real, Field(ge=0)]], _FTP3] = key(5, "Arrival rate")
     file_mbit: Annotated[PerCell[Mbit], _FTP3] = key(4, "Size of every file; 4 is 0.5 MB")
     rate_mbps: Annotated[PerCell[Annotated[Real, between(0.001, 1e6)]], _XR] = key(30, "Mean rate")
+    period_ms: Annotated[PerCell[Annotated[Real, between(0.001, 1e6)]], _PERIODIC] = key(
+        10, "From one packet to the next. Each mobile starts at a time of its own"
+    )
+    packet_bytes: Annotated[PerCell[Annotated[Real, between(1, 1e9)]], _PERIODIC] = key(
+        100, "Size of every packet"
+    )
     path: Annotated[PerCell[str], _TRACE] = key("", "A table of times and sizes, or of rates")
     repeat: Annotated[PerCell[Annotated[bool, Field(strict=True)]], _TRACE] = key(
         True, "Start again at its end"
@@ -391,7 +280,7 @@ class PowerKeys(Section):
     budget_db: PerCell[PowerDb] = key(12, "Budget for a station's mean power, over the noise")
     peak_db: PerCell[PowerDb] | None = key(None, "The most that a station radiates in a frame")
     budget_dbm: PerCell[PowerDbm] | None = key(
-        None, "With a layout, in place of budget_db; 46, or 41 for umi"
+        None, "With a layout, in place of budget_db; by default the environment's"
     )
     peak_dbm: PerCell[PowerDbm] | None = key(None, "With a layout, in place of peak_db")
 
@@ -435,7 +324,7 @@ class BackhaulKeys(Section):
         _LINKED,
         _BETWEEN_SITES,
     ] = key(0, "Latency: one value for all links between sites, or a matrix [from][to]")
-    sites: Annotated[dict[str, SiteLink], BeforeValidator(site_links), _LAYOUT] = key(
+    sites: Annotated[dict[str, SiteLink], BeforeValidator(site_links), LAID_OUT] = key(
         {}, f"Each site's one link to the core, which its cells share, as {SITES}"
     )
     outages: Annotated[tuple[Outage, ...], BeforeValidator(_outages), _LINKED] = key(

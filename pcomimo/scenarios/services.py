@@ -22,6 +22,9 @@ def _keys(scenario: Scenario, service: dict[str, Any]) -> TrafficKeys:
     own = {name: value for name, value in service.items() if name not in ("name", "share")}
     if own.get("model") == "xr":
         own.setdefault("delay_budget_ms", XR_BUDGET_MS)
+    inherits_default = "period_ms" in own and keys["delay_budget_ms"] == keys["period_ms"]
+    if own.get("model") == "periodic" or inherits_default:
+        own.setdefault("delay_budget_ms", own.get("period_ms", keys["period_ms"]))
     if "delay_budget_ms" in own:
         own.setdefault("on_time_target", ON_TIME_TARGET)
     if own.get("model", "trace") != "trace":

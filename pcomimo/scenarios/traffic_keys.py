@@ -16,6 +16,8 @@ def packet_law(traffic: TrafficKeys, cell: int) -> tuple[float, float]:
             return traffic.files_per_s[cell], traffic.file_mbit[cell]
         case "xr":
             return XR_PICTURES_PER_S, traffic.rate_mbps[cell] / XR_PICTURES_PER_S
+        case "periodic":
+            return 1e3 / traffic.period_ms[cell], 8e-6 * traffic.packet_bytes[cell]
     return traffic.packets_per_s[cell], traffic.mean_packet_mbit[cell]
 
 
@@ -47,11 +49,13 @@ def _load_mistakes(scenario: Scenario, cell: int) -> Iterator[str]:
         yield mistake("frames", scenario.frames, advice)
     if model == "full-buffer":
         return
-    if rate * frame_s > limits.MAX_PACKETS_PER_FRAME:
-        advice = (
-            f"must be at most {limits.MAX_PACKETS_PER_FRAME / frame_s:,.12g}, "
-            f"which is {limits.MAX_PACKETS_PER_FRAME:,} packets a frame"
-        )
+    most_per_s = limits.MAX_PACKETS_PER_FRAME / frame_s
+    limit = f"which is {limits.MAX_PACKETS_PER_FRAME:,} packets a frame"
+    if rate > most_per_s and model == "periodic":
+        advice = f"must be at least {1e3 / most_per_s:,.12g}, {limit}"
+        yield mistake("traffic.period_ms", traffic.period_ms[cell], advice)
+    elif rate > most_per_s:
+        advice = f"must be at most {most_per_s:,.12g}, {limit}"
         yield mistake(f"traffic.{'files' if model == 'ftp3' else 'packets'}_per_s", rate, advice)
     if buffer_mbit > limits.MAX_QUEUED_PACKETS * packet_mbit:
         advice = f"must hold at most {limits.MAX_QUEUED_PACKETS:,} packets of the mean size"

@@ -50,6 +50,7 @@ def resolved_toml(scenario: Scenario) -> str:
     # One value would not stand for them.
     lists: dict[str, dict[str, Any]] = defaultdict(dict)
     for section, name in (
+        ("layout", "hall_m"),
         ("layout", "cell_sites"),
         ("layout", "cell_names"),
         ("layout", "site_names"),
@@ -101,12 +102,14 @@ def commented_toml(preset: str = "paper", every_key: bool = False) -> str:
     given = given_keys(preset)
     scenario = resolve(nested_keys(given))
     derived = _collapse(scenario.model_dump())
+    place = scenario.layout.place
     examples = {
         "layout.path": "sites.csv",
-        "layout.site_distance_m": 500,
-        "layout.site_height_m": 25,
-        "layout.tilt_deg": 12,
-        "layout.least_distance_m": 35,
+        "layout.hall_m": [120, 50, 3],
+        "layout.site_distance_m": place.site_distance_m,
+        "layout.site_height_m": place.site_height_m,
+        "layout.tilt_deg": place.tilt_deg,
+        "layout.least_distance_m": place.least_distance_m or 1,
         "layout.car_fraction": 0,
         "channel.car_speed_kmh": 30,
         "radio.subband_prbs": 4,

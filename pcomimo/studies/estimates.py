@@ -27,6 +27,7 @@ _FIGURES = {
     "power": ("power",),
     "backhaul_mbps": ("backhaul_mbps",),
     "within_delay_budget": ("within_delay_budget",),
+    "judged_packets": ("judged_packets",),
 }
 """Each column, and where a cell's summary has it."""
 _NETWORK_FIGURES = {
@@ -43,6 +44,7 @@ _SERVICE_FIGURES = {
     "p95_ms": ("packet_delay_ms", "p95"),
     "user_mbps": ("user_mbps", "mean"),
     "on_time": ("within_delay_budget",),
+    "judged_packets": ("judged_packets",),
 }
 _DELAYS = tuple(name for name in _FIGURES if "delay" in name)
 CAVEATS = ("full_buffer", "delays_omit_waiting", "waiting_packets", "oldest_waiting_ms")
@@ -146,7 +148,7 @@ def estimate(summaries: Sequence[Mapping[str, Any]]) -> Row:
         row[name], row[f"{name}_ci95"] = interval([of_network(run, name) for run in summaries])
     for service in summaries[0].get("services", ()) if summaries else ():
         for name, (key, *inner) in _SERVICE_FIGURES.items():
-            values = [run["services"][service][key] for run in summaries]
+            values = [run["services"][service].get(key) for run in summaries]
             column = f"service_{service}_{name}"
             row[column], row[f"{column}_ci95"] = interval(
                 [own[inner[0]] if inner else own for own in values]

@@ -36,7 +36,7 @@ def layout_into(
     sinrs_db = [mobile["sinr_db"] for mobile in mobiles]
     cells = cell_rows(scenario, geometry)
     if geometry.sectors:
-        figure = draw_map(cells, mobiles, sinrs_db, _SINR)
+        figure = draw_map(cells, mobiles, sinrs_db, _SINR, hall_m=scenario.layout.hall_m)
     else:
         figure, grid = charts.panels(1, (3.5,))
         figure.suptitle("The file has no positions to draw", fontsize=10)

@@ -23,7 +23,7 @@ class Stability(NamedTuple):
 
 def size_moment(model: str) -> float:
     """A packet's mean squared size over its squared mean: the variance that it adds to a load."""
-    return 1.0 if model in ("ftp3", "xr") else 2.0
+    return 1.0 if model in ("ftp3", "xr", "periodic") else 2.0
 
 
 def stability(figures: Mapping[str, Any], moment: float) -> Stability:

@@ -101,7 +101,7 @@ def _link_warnings(scenario: Scenario, links: Sequence[Mapping[str, int]]) -> It
         )
     if len(narrow) > len(traced):
         key = (
-            "A site's link or backhaul.capacity_mbps"
+            f"A {scenario.layout.site_word}'s link or backhaul.capacity_mbps"
             if scenario.backhaul.sites
             else "backhaul.capacity_mbps"
         )
@@ -150,6 +150,7 @@ def summarise(
     layout = geometry and {
         "noise_dbm": noise_dbm(scenario),
         "cells": cell_rows(scenario, geometry) if geometry.sectors else None,
+        **({"hall_m": list(hall.hall_m)} if (hall := scenario.layout.hall) else {}),
     }
     lateness = {"late_frames": timing.late_frames, "worst_late_ms": timing.worst_lateness_s * 1e3}
     summary: dict[str, Any] = {

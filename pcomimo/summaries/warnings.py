@@ -8,6 +8,7 @@ from typing import Any
 
 from pco_core.limits import DEAD_SNR_DB
 from pcomimo.scenarios.keys import Scenario
+from pcomimo.summaries.on_time import share_of, unshown_target
 from pcomimo.summaries.verdicts import FEW_CELLS, Cell, judged, unspent_budgets
 
 _WHOLE_FRAME_DELAYS = (
@@ -62,10 +63,9 @@ def _service_warnings(index: int, cell: Cell) -> Iterator[tuple[str, str]]:
         yield (
             "budget",
             (
-                f"Cell {index} misses its delay budget: {cell['within_delay_budget']:.1%} of its "
-                f"packets took at most {cell['delay_budget_ms']:,.6g} ms, and "
-                "traffic.on_time_target "
-                f"is {cell['on_time_target']:.6g}."
+                f"Cell {index} misses its delay budget: {share_of(cell)} packets took at most "
+                f"{cell['delay_budget_ms']:,.6g} ms, and traffic.on_time_target is "
+                f"{cell['on_time_target']:.10g}."
             ),
         )
     if cell["delays_omit_waiting"]:
@@ -192,12 +192,19 @@ def _with_names(line: str, cells: Sequence[Cell]) -> str:
 
 
 def _missed_budgets(summary: Mapping[str, Any]) -> Iterator[str]:
+    def unshown(whose: str, own: Cell, target: float) -> Iterator[str]:
+        return unshown_target(
+            whose, own.get("within_delay_budget"), own.get("judged_packets"), target
+        )
+
+    targets = [cell["on_time_target"] for cell in summary["cells"]]
+    yield from unshown("The network", summary.get("network", {}), max(targets))
     for name, own in summary.get("services", {}).items():
+        yield from unshown(f"The service {name}", own, own["on_time_target"])
         if own["misses_delay_budget"]:
             yield (
-                f"The service {name} misses its delay budget: {own['within_delay_budget']:.1%} "
-                f"of its packets took at most {own['delay_budget_ms']:g} ms, and its target "
-                f"is {own['on_time_target']:.4g}."
+                f"The service {name} misses its delay budget: {share_of(own)} packets took at most "
+                f"{own['delay_budget_ms']:g} ms, and its target is {own['on_time_target']:.10g}."
             )
         if not own["mobile_count"]:
             yield f"The service {name} has too small a share to get a mobile."

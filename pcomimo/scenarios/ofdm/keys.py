@@ -42,7 +42,7 @@ GridText = Annotated[str, BeforeValidator(checked_grid)]
 class AntennaKeys(Section):
     READ_IF = (OFDM,)
     bs: Annotated[PerCell[GridText], _CLUSTERED] = key(
-        "8x8x2", "A station's elements: rows x columns x polarisations"
+        "8x8x2", "A station's elements: rows x columns x polarisations; in a hall, its ports"
     )
     bs_ports: PerCell[GridText] = key(
         "2x8x2", "Its ports, likewise. Each is a block of elements, steered to the tilt"
