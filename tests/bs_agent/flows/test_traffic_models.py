@@ -14,6 +14,7 @@ from pcomimo.engines.job import Notifier
 from pcomimo.inputs import check_inputs
 from pcomimo.inspection.tracing import traced_frames
 from pcomimo.reading import load_scenario
+from pcomimo.scenarios.services import by_service
 from tests.support import figures, job_for, run_local, states
 
 
@@ -30,6 +31,37 @@ def test_ftp3_is_poisson_with_half_a_megabyte_every_200_ms():
     frames, size_bits = packets({"traffic.model": "ftp3", "network.frame_ms": 1}, 400)
     assert set(size_bits) == {8 * 500_000}
     assert stats.kstest(np.diff(frames), stats.expon(scale=200).cdf).pvalue > 0.01
+
+
+@pytest.mark.parametrize("period_ms", [0.3, 4, 1700.7])
+def test_periodic_packets_keep_their_period_across_batches(period_ms):
+    keys = {"traffic": {"model": "periodic", "period_ms": period_ms, "packet_bytes": 40}}
+    starts_ms = []
+    for cell in range(2):
+        (traffic,) = job_for(keys | {"network.frame_ms": 1}).slices[f"bs-{cell}"].traffic
+        drawn = [draw_packets(traffic, batch) for batch in range(20)]
+        times_ms = np.concatenate(
+            [k * BATCH_FRAMES + own.row + 1 - own.wait_frames for k, own in enumerate(drawn)]
+        )
+        assert np.diff(times_ms) == pytest.approx(period_ms)
+        assert 0 <= times_ms[0] < period_ms >= 20 * BATCH_FRAMES - times_ms[-1]
+        assert {int(bits) for own in drawn for bits in own.size_bits} == {320}
+        starts_ms.append(times_ms[0])
+    assert starts_ms[0] != starts_ms[1]
+
+
+def test_a_periodic_packet_is_due_within_its_period_unless_a_budget_is_set():
+    services = [
+        {"name": "inherits", "share": 0.25},
+        {"name": "faster", "share": 0.25, "period_ms": 7},
+        {"name": "patient", "share": 0.5, "period_ms": 7, "delay_budget_ms": 30},
+    ]
+    traffic = {"model": "periodic", "period_ms": 20, "services": services}
+    kinds = [own.traffic for own in by_service(load_scenario({"traffic": traffic}))]
+    assert [own.delay_budget_ms[0] for own in kinds] == [20, 7, 30]
+    assert {own.on_time_target[0] for own in kinds} == {0.99}
+    with pytest.raises(InputError, match=r"period_ms = 0.001: must be at least 0.005"):
+        load_scenario({"traffic": {"model": "periodic", "period_ms": 0.001}})
 
 
 def test_xr_has_truncated_gaussian_sizes_and_jitter():

@@ -14,7 +14,7 @@ from pcomimo.layout.building import build_geometry, mobile_rows
 from pcomimo.reading import load_scenario
 from tests.support import printed, read_table, run_local
 
-UMA, UMI, RMA = ENVIRONMENTS.values()
+UMA, UMI, RMA = (ENVIRONMENTS[name] for name in ("uma", "umi", "rma"))
 
 
 @pytest.mark.parametrize("environment", REFERENCE_DB)

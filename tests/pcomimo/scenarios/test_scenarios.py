@@ -153,11 +153,11 @@ def test_init_starts_from_any_preset_and_shows_the_keys_that_apply(preset):
     printed("init", "own.toml", "--preset", preset)
     assert load_scenario("own.toml") == load_scenario(preset)
     text = Path("own.toml").read_text()
-    assert ("tdd =" in text, "error_variance =" in text) == (
-        preset == "dense-urban",
-        preset != "dense-urban",
-    )
-    assert ("files_per_s =" in text) == ("urban" in preset)
+    is_hall = preset in ("office", "factory")
+    is_ofdm = is_hall or preset == "dense-urban"
+    assert ("tdd =" in text, "error_variance =" in text) == (is_ofdm, not is_ofdm)
+    assert ("files_per_s =" in text) == (is_hall or "urban" in preset)
+    assert ("hall_m =" in text, "indoor_fraction =" in text) == (is_hall, "urban" in preset)
 
 
 def test_a_preset_that_is_asked_for_by_a_key_is_pointed_out():
