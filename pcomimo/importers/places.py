@@ -17,8 +17,9 @@ from pcomimo.importers.positions import Positions, read_positions
 from pcomimo.importers.roles import Roles
 from pcomimo.importers.site_roles import POSITIONS, settle, table_with_positions
 from pcomimo.importers.stamps import read_once
-from pcomimo.importers.units import METRES
+from pcomimo.importers.units import METRES, plain_name
 from pcomimo.importers.values import decimal_mark, measured, without_units
+from pcomimo.importers.vocabulary import HEAD_NAMES
 from pcomimo.scenarios.halls import ceiling_words, floor_words, on_floor
 from pcomimo.scenarios.layout_section import LayoutKeys
 from pcomimo.scenarios.planner_keys import MOBILE_PREFIX, MOBILE_ROLES, entries_for
@@ -27,6 +28,9 @@ from pcomimo.scenarios.planner_keys import MOBILE_PREFIX, MOBILE_ROLES, entries_
 def found_roles(path: Path, keys: LayoutKeys, wanted: Sequence[str], prefix: str = "") -> Roles:
     table = table_with_positions(find_tables(read_grids(path)), entries_for(keys.columns, prefix))
     roles = Roles(table, keys.columns, wanted, prefix)
+    if keys.hall and "site" in wanted and roles.is_open("site"):
+        named = [own for own in roles.free() if HEAD_NAMES.fullmatch(plain_name(own.heading))]
+        roles.take("site", *named[:1])
     settle(roles, wanted, projected=bool(keys.crs))
     return roles
 

@@ -14,7 +14,8 @@ BPS_PER_UNIT = {
 }
 KNOWN_UNITS = {*NS_PER_UNIT, *BITS_PER_UNIT, *BPS_PER_UNIT}
 """Of a trace. Those of a table of sites follow."""
-METRES = {"": 1, "m": 1, "metres": 1, "meters": 1, "km": 1000, "ft": 0.3048, "feet": 0.3048}
+METRES = {"": 1, "m": 1, "metres": 1, "meters": 1, "km": 1000, "cm": 0.01, "mm": 0.001}
+METRES |= {"ft": 0.3048, "feet": 0.3048}
 DEGREES = {"": 1, "deg": 1, "degrees": 1, "°": 1, "rad": 180 / math.pi}
 
 _RATE = re.compile(

@@ -16,7 +16,7 @@ _NAMES = {
     "position": "position|coordinates|coords|latlong?|latlng|lonlat|location|geometry|(the)?geom|"
     "wkt|(geo)?point|coordonnees|koordinaten",
     "site": "site(name|id|code|no|ref)?|station(name|id)?|(enodeb|enb|gnb)(id)?|standort(name)?|"
-    "(head|ap|ru|trp)(name|id)?|sitio|站名|站点|基站名称?|站点名称",
+    "sitio|站名|站点|基站名称?|站点名称",
     "name": "name|(cell|sector)(name|id)?|label|title|id|nom|nombre|nome|naam|nazwa|名称|"
     "小区(名称?)?|название",
     "azimuth": "azimuth|bearing|azi?|azimute?|acimut|azymut|direction|orientation|heading|"
@@ -36,11 +36,13 @@ _NAMES = {
     "latency": "(backhaul)?latency|backhauldelay",
     "indoors": "indoors?",
 }
+HEAD_NAMES = re.compile("(head|ap|ru|trp)(name|id)?")
+"""Of the role `site`, in a hall alone. On a mast an RU is a piece of equipment."""
 _FILLER = re.compile(
     "site|ant|antenn[ae]|cell|sector|bs|station|tower|mast|enb|gnb|ue|mobile|user|gps|geo|geogr|"
-    "head|ap|mounting|"
     "geograficzna|dec|decimal|dd|dms|wgs|wgs84|84|etrs89|nad83|gda94|utm|coord|coordinate|pos|loc|"
-    "point|agl|total|tx|dl|downlink|max|centre|center|angle|true|in|of|number|num|n|nr|lte|[45]g"
+    "point|agl|total|tx|dl|downlink|max|centre|center|angle|true|in|of|number|num|n|nr|lte|[45]g|"
+    "head|mounting"
 )
 _HINTS = {
     "lat": r"\blat\b|latitud|纬",

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bs_agent.ofdm.settings import CsiSettings
+from channel_server.ofdm.clusters import RAYS
 from pcomimo.layout.geometry import Geometry
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
@@ -12,11 +13,7 @@ from pcomimo.scenarios.link_keys import nr_link
 
 _ENTRY_BYTES = np.dtype(np.complex64).itemsize
 _FADING_INSTANTS = 8
-_RAYS = 20 * 20
-"""For each link: the responses that it holds at once, and its clusters times their rays.
-
-A link that is sounded also holds two soundings.
-"""
+"""The responses that a link holds at once. One that is sounded also holds two soundings."""
 _STATE_COPIES = 5
 """The stations' own, the last checkpoint and the next, and that one packed and then joined."""
 
@@ -30,7 +27,8 @@ def needed_bytes(scenario: Scenario, geometry: Geometry) -> int:
     hearing = min(measured, cells) if listens else 1
     # In complex numbers, for each mobile.
     response = subbands * rx * ports
-    rays = _RAYS * (ports / 2 + 2 * rx)
+    clusters = max(own.clusters for own in scenario.layout.place.conditions)
+    rays = clusters * RAYS * (ports / 2 + 2 * rx)
     channel = faded * (_FADING_INSTANTS * response + rays) + 2 * hearing * response
     past = CsiSettings().past_soundings if scenario.csi.source == "sounding" else 1
     kept = hearing * ((past + 1) * response + 3 * ports**2)

@@ -67,7 +67,7 @@ class LayoutKeys(Section):
     columns: Annotated[dict[str, Any], BeforeValidator(column_table), _HEADED] = key(
         {}, 'Which heading holds what, where that is not clear, as {lat = "Y_WGS", tilt = "EDT"}'
     )
-    unit: Annotated[Literal["m", "km", "ft", "feet"] | None, _MAP] = key(
+    unit: Annotated[Literal["m", "km", "cm", "mm", "ft", "feet"] | None, _MAP] = key(
         None, "Of x and y, where the table does not say; by default m"
     )
     crs: Annotated[str | None, _MAP, _HEADED, _OPEN_AIR] = key(
