@@ -57,7 +57,6 @@ class Environment(ABC):
     site_height_m: float
     least_distance_m: float
     power_dbm: float
-    sectors = 3
     tilt_deg: float = 12
     indoor_fraction: float = 0.8
     car_fraction: float = 0

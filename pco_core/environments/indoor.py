@@ -35,7 +35,6 @@ class Hall(Environment):
     blocked_shadowing_db: float
 
     site_word = "head"
-    sectors = 1
     first_azimuth_deg = 60
     tilt_deg = 20
     indoor_fraction = 1

@@ -127,8 +127,8 @@ def power_unit(summary: Mapping[str, Any]) -> str:
     return "dBm" if summary["layout"] else "x noise"
 
 
-def site_word(summary: Mapping[str, Any]) -> str:
-    return (Hall if (summary.get("layout") or {}).get("hall_m") else Environment).site_word
+def site_word(hall_m: Sequence[float] | None) -> str:
+    return (Hall if hall_m else Environment).site_word
 
 
 def _user_row(network: Mapping[str, Any]) -> dict[str, str]:
@@ -198,7 +198,7 @@ def network_rows(summary: Mapping[str, Any]) -> dict[str, str]:
             "Mobiles with over 99% on time": percent(network["satisfied_fraction"]),
             "Dropped": percent(network["drop_fraction"]),
         }
-    site = site_word(summary)
+    site = site_word((summary["layout"] or {}).get("hall_m"))
     untold = sum(cell["too_short"] for cell in cells)
     powers = [cell["power"] or 0 for cell in cells]
     backhaul = (number(network[f"backhaul_{name}"]) for name in ("mbps", "total_mbps"))

@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from pco_core.environments.environment import Environment
-from pco_core.environments.indoor import Hall
 from pcomimo.display.fonts import names_or_numbers
+from pcomimo.display.formatting import site_word
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -113,7 +112,7 @@ def draw_map(
                 zorder=4,
             )
 
-    name_sites(axes, cells, (Hall if hall_m else Environment).site_word)
+    name_sites(axes, cells, site_word(hall_m))
 
     figures = np.array(values, float)
     known = np.isfinite(figures)

@@ -20,7 +20,7 @@ from pcomimo.importers.stamps import read_once
 from pcomimo.importers.units import METRES, plain_name
 from pcomimo.importers.values import decimal_mark, measured, without_units
 from pcomimo.importers.vocabulary import HEAD_NAMES
-from pcomimo.scenarios.halls import ceiling_words, floor_words, on_floor
+from pcomimo.scenarios.halls import above_ceiling, ceiling_words, floor_words, on_floor
 from pcomimo.scenarios.layout_section import LayoutKeys
 from pcomimo.scenarios.planner_keys import MOBILE_PREFIX, MOBILE_ROLES, entries_for
 
@@ -46,7 +46,7 @@ def _check_on_floor(hall: Hall, found: Positions, axes: list[list[Column]]) -> N
 
 
 def check_below_ceiling(hall: Hall | None, roles: Roles, height_m: Floats) -> None:
-    if hall and (above := height_m > hall.hall_m[2]).any():
+    if hall and (above := above_ceiling(hall, height_m)).any():
         raise roles.columns("height")[0].mistake(int(above.argmax()), ceiling_words(hall))
 
 

@@ -94,7 +94,7 @@ def _figures(results: Results, summary: Mapping[str, Any]) -> Iterator[str]:
         and len(sites := summary["backhaul"].get("sites", ())) > 1
         and summary["backhaul"]["links"]
     ):
-        word = site_word(summary)
+        word = site_word(summary["layout"].get("hall_m"))
         yield tag("h2", f"{word.title()}s")
         yield tag(
             "p",

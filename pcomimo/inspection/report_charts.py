@@ -132,7 +132,7 @@ class Painter:
         figure = draw_map(cells, mobiles, values, label, not saturated, links_mbps, hall_m)
         caption = "Each dot is a mobile. A cross is a mobile to which no packet was delivered."
         if hall_m:
-            caption = f"The hall's floor, with each head at its cell's number. {caption}"
+            caption = f"On the hall's floor, numbers mark the heads' cells. {caption}"
         if links_mbps:
             caption += (
                 " Orange lines are the links that carry most shared data; the widest has "

@@ -16,6 +16,8 @@ from pcomimo.scenarios.mistakes import mistake
 _USUAL_HALL = "inh"
 _LEAST_MAST_M, _LEAST_SPACING_M = 2, 100
 """Out of doors."""
+_ROUNDING_M = 1e-6
+"""A head on the wall or the ceiling stays inside when its unit is converted."""
 
 
 def names_a_hall(layout: Mapping[str, Any]) -> bool:
@@ -29,7 +31,7 @@ def names_a_hall(layout: Mapping[str, Any]) -> bool:
 
 def starting_keys(layout: Mapping[str, Any]) -> dict[str, Any]:
     """A hall's defaults for the keys that others depend on."""
-    keys = {"model": "hall", "environment": _USUAL_HALL, "sectors": Hall.sectors}
+    keys = {"model": "hall", "environment": _USUAL_HALL, "sectors": 1}
     return keys if names_a_hall(layout) else {}
 
 
@@ -42,8 +44,13 @@ def head_counts(keys: LayoutKeys) -> tuple[int, int]:
 
 
 def on_floor(hall: Hall, position_m: Complexes) -> Flags:
+    length_m, width_m, _ = np.array(hall.hall_m) + _ROUNDING_M
     x_m, y_m = position_m.real, position_m.imag
-    return np.asarray((x_m >= 0) & (x_m <= hall.hall_m[0]) & (y_m >= 0) & (y_m <= hall.hall_m[1]))
+    return np.asarray((x_m >= 0) & (x_m <= length_m) & (y_m >= 0) & (y_m <= width_m))
+
+
+def above_ceiling(hall: Hall, height_m: Any) -> Flags:
+    return np.asarray(height_m > hall.hall_m[2] + _ROUNDING_M)
 
 
 def floor_words(hall: Hall) -> str:
@@ -70,7 +77,7 @@ def _indoor_mistakes(keys: LayoutKeys, hall: Hall, given: Mapping[str, Any]) -> 
     for name, value in true.items():
         if given.get(name) not in (None, value):
             yield outdoors_only(f"layout.{name}", given[name])
-    if (keys.site_height_m or 0) > hall.hall_m[2]:
+    if above_ceiling(hall, keys.site_height_m or 0):
         yield mistake("layout.site_height_m", keys.site_height_m, ceiling_words(hall))
     if keys.model == "hall":
         along, across = head_counts(keys)

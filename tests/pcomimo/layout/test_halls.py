@@ -192,9 +192,10 @@ def test_a_table_of_heads_keeps_near_ones_apart_and_its_hot_spot_on_the_floor(ra
 
 
 def test_a_floor_plan_in_millimetres_names_its_heads_but_a_towns_ru_is_no_name():
-    read = Read("RU,x_mm,y_mm,Mounting height (cm)\nA,5000,4000,280\nB,25000,9000,300\n", **ROOM)
+    text = "RU,x_mm,y_mm,Mounting height (cm)\nA,5000,4000,280\nB,25000,9000,200\n"
+    read = Read(text, **ROOM | {"hall_m": [25, 9, 2.8]})
     assert (read.cells("name"), read.cells("x_m")) == (["A", "B"], [5, 25])
-    assert read.cells("height_m") == pytest.approx([2.8, 3])
+    assert read.cells("height_m") == pytest.approx([2.8, 2])
     assert "Not used: 'RU'" in Read("RU,x,y\nA,0,0\nA,500,0\n").words
 
 
