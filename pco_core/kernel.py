@@ -27,6 +27,8 @@ Records: TypeAlias = NDArray[Any]
 """A structured array. Python passes a record as an array of one, which is far cheaper."""
 
 _ANY_ORDER = {"reassoc", "contract", "nsz", "arcp"}
+_SUBROUTINES: tuple[dict[Any, Any], ...] = ({}, {})
+"""Numba's own small routines, such as the complex product: without fast-math, and with it."""
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -47,6 +49,26 @@ def _copy(function: Any, suffix: str, replaced: Mapping[str, Any]) -> Any:
     copy = FunctionType(function.__code__, names, function.__name__, function.__defaults__)
     copy.__qualname__, copy.__doc__ = f"{function.__qualname__}_{suffix}", function.__doc__
     return copy
+
+
+def _keep_roundings_apart(dispatcher: Any) -> None:
+    """Numba compiles such a routine once, with its first caller's fast-math, for all callers."""
+    with numba_internals():
+        from numba.core.compiler_lock import global_compiler_lock
+
+        context, compile_for = dispatcher.targetdescr.target_context, dispatcher.compile
+
+    def compile_apart(signature: Any) -> Any:
+        with global_compiler_lock:
+            with numba_internals():
+                others = context.cached_internal_func
+            context.cached_internal_func = _SUBROUTINES["fastmath" in dispatcher.targetoptions]
+            try:
+                return compile_for(signature)
+            finally:
+                context.cached_internal_func = others
+
+    dispatcher.compile = compile_apart
 
 
 class Kernel:
@@ -72,6 +94,7 @@ class Kernel:
 
             template = dispatcher.get_call_template
             dispatcher.get_call_template = lambda args, kws: template((*map(unliteral, args),), kws)
+        _keep_roundings_apart(dispatcher)
         Kernel.prepare(dispatcher)
         return dispatcher
 

@@ -75,3 +75,21 @@ def test_a_cache_that_cannot_be_made_falls_back_to_the_temporary_folder():
     Path("file").touch()
     places = {"PCOMIMO_CACHE_DIR": os.path.abspath("file/cache"), "TMPDIR": os.getcwd()}
     assert cache_folder(os.environ | places).parents[1] == Path.cwd()
+
+
+FAST_FIRST = """
+import numpy as np
+from pco_core.kernel import kernel, vectorised
+def product(a, b):
+    return a * b
+pairs = np.random.default_rng(0).normal(size=(200, 4)).view(complex).tolist()
+vectorised(product)(*pairs[0])
+strict = kernel(product)
+real = lambda a, b: a.real * b.real - a.imag * b.imag
+print(sum(strict(a, b).real != real(a, b) for a, b in pairs))
+"""
+
+
+def test_a_kernel_rounds_the_same_after_a_vectorised_one_was_compiled():
+    """Or a flat run's digest would depend on whether an OFDM run had come before it."""
+    assert subprocess.check_output([sys.executable, "-c", FAST_FIRST], timeout=60).strip() == b"0"
