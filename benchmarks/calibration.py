@@ -27,6 +27,13 @@ _LABELS = {"coupling_gain_db": "Coupling gain (dB)", "sinr_db": "SINR (dB)", "si
 _PLOT = Path(__file__).parents[1] / "docs/results/calibration.png"
 
 
+def over_drops(keys: dict, drops: int) -> dict[str, np.ndarray]:
+    """Each column of `mobiles.csv`."""
+    scenarios = [load_scenario(keys | {"seed": seed}) for seed in range(drops)]
+    rows = [row for s in scenarios for row in mobile_rows(s, build_geometry(s))]
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
 def measured_db(environment: str, drops: int) -> dict[str, np.ndarray]:
     """Each figure of 8,550 mobiles a drop."""
     layout = {"model": "hexagonal", "environment": environment, "rings": 2, "carrier_ghz": 6}
@@ -35,9 +42,8 @@ def measured_db(environment: str, drops: int) -> dict[str, np.ndarray]:
         "network": {"bandwidth_mhz": 20, "mobiles_per_cell": 150},
         "power.budget_dbm": 49 if environment == "uma" else 44,
     }
-    scenarios = [load_scenario(keys | {"seed": seed}) for seed in range(drops)]
-    rows = [row for s in scenarios for row in mobile_rows(s, build_geometry(s))]
-    return {name: np.array([row[name] for row in rows]) for name in _LABELS}
+    found = over_drops(keys, drops)
+    return {name: found[name] for name in _LABELS}
 
 
 def _rows(grid: np.ndarray) -> Iterator[list[str]]:

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from benchmarks.calibration import over_drops
 from benchmarks.tables import print_table
-from pcomimo.layout.building import build_geometry, mobile_rows
-from pcomimo.reading import load_scenario
 
 OFFICE_PERCENTS, FACTORY_PERCENTS = (5, 50, 95), (10, 50, 90)
 GAINS_DB = {
@@ -47,9 +46,7 @@ def measured(environment: str, ghz: float, drops: int, **more: object) -> dict[s
         "layout": {"environment": environment, "carrier_ghz": ghz, "sectors": sectors},
         "network": {"bandwidth_mhz": 100, "mobiles_per_cell": 100, "frame_ms": 0.5},
     }
-    scenarios = [load_scenario(keys | {"seed": seed}) for seed in range(drops)]
-    rows = [row for s in scenarios for row in mobile_rows(s, build_geometry(s))]
-    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return over_drops(keys, drops)
 
 
 def gaps_db(environment: str, ghz: float, drops: int) -> tuple[np.ndarray, np.ndarray]:

@@ -164,16 +164,36 @@ class Factory(Hall):
         return np.full_like(sight.ground_m, mean), np.zeros_like(sight.ground_m)
 
 
-_SMALL_M, _LARGE_M = (120, 60, 10), (300, 150, 10)
-_SPARSE, _DENSE = Clutter(0.2, 2, 10), Clutter(0.6, 6, 2)
-_CLEAR = Loss(31.84, 21.5, 19)
-_SL, _DL = Loss(33, 25.5, 20), Loss(18.6, 35.7, 20)
-_SH, _DH = Loss(32.4, 23, 20), Loss(33.63, 21.9, 20)
+_SPARSE = Clutter(share=0.2, height_m=2, size_m=10)
+_DENSE = Clutter(share=0.6, height_m=6, size_m=2)
+_FACTORY_CLEAR, _SL_BLOCKED = Loss(31.84, 21.5, 19), Loss(33, 25.5, 20)
+# fmt: off
 HALLS = {
-    "inh": Office((120, 50, 3), 20, 3, Loss(32.4, 17.3, 20), (Loss(17.3, 38.3, 24.9),), 8.03),
-    "inf-sl": Factory(_SMALL_M, 20, 1.5, _CLEAR, (_SL,), 5.7, _SPARSE, has_high_heads=False),
-    "inf-dl": Factory(_LARGE_M, 50, 1.5, _CLEAR, (_SL, _DL), 7.2, _DENSE, has_high_heads=False),
-    "inf-sh": Factory(_LARGE_M, 50, 8, _CLEAR, (_SH,), 5.9, _SPARSE, has_high_heads=True),
-    "inf-dh": Factory(_SMALL_M, 20, 8, _CLEAR, (_DH,), 4.0, _DENSE, has_high_heads=True),
+    "inh": Office(
+        hall_m=(120, 50, 3), site_distance_m=20, site_height_m=3,
+        clear_loss=Loss(32.4, 17.3, 20), blocked_losses=(Loss(17.3, 38.3, 24.9),),
+        blocked_shadowing_db=8.03,
+    ),
+    "inf-sl": Factory(
+        hall_m=(120, 60, 10), site_distance_m=20, site_height_m=1.5,
+        clear_loss=_FACTORY_CLEAR, blocked_losses=(_SL_BLOCKED,),
+        blocked_shadowing_db=5.7, clutter=_SPARSE, has_high_heads=False,
+    ),
+    "inf-dl": Factory(
+        hall_m=(300, 150, 10), site_distance_m=50, site_height_m=1.5,
+        clear_loss=_FACTORY_CLEAR, blocked_losses=(_SL_BLOCKED, Loss(18.6, 35.7, 20)),
+        blocked_shadowing_db=7.2, clutter=_DENSE, has_high_heads=False,
+    ),
+    "inf-sh": Factory(
+        hall_m=(300, 150, 10), site_distance_m=50, site_height_m=8,
+        clear_loss=_FACTORY_CLEAR, blocked_losses=(Loss(32.4, 23, 20),),
+        blocked_shadowing_db=5.9, clutter=_SPARSE, has_high_heads=True,
+    ),
+    "inf-dh": Factory(
+        hall_m=(120, 60, 10), site_distance_m=20, site_height_m=8,
+        clear_loss=_FACTORY_CLEAR, blocked_losses=(Loss(33.63, 21.9, 20),),
+        blocked_shadowing_db=4.0, clutter=_DENSE, has_high_heads=True,
+    ),
 }
 """As 3GPP calibrated them: tables 7.2-2, 7.4.1-1 and 7.8-7."""
+# fmt: on

@@ -1,6 +1,7 @@
 """Mobiles dropped among sites, and attached to their strongest cells."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -55,29 +56,34 @@ def by_received_power(geometry: Geometry, powers_db: Floats) -> Geometry:
     return geometry._replace(cells=cells).of_mobiles(np.lexsort((geometry.rows, cells)))
 
 
-def least_distance_m(keys: LayoutKeys) -> float:
-    return keys.least_distance_m or keys.place.least_distance_m
-
-
 def clear_of_sites(keys: LayoutKeys, sectors: Sectors, position_m: Complexes) -> Complexes:
     """Those that keep the least distance."""
     away_m = abs(position_m[:, None] - np.unique(sectors.position_m)).min(1)
-    return np.asarray(position_m[away_m >= least_distance_m(keys)])
+    return np.asarray(position_m[away_m >= keys.clearance_m])
 
 
-def _scattered(
-    random: np.random.Generator, keys: LayoutKeys, sectors: Sectors, count: int
-) -> Complexes:
-    """Up to so many places: evenly over a hall's floor, or else within reach of the sites."""
-    if hall := keys.hall:
-        x_m, y_m = random.uniform(0, hall.hall_m[:2], (count, 2)).T
+def _scatterer(
+    random: np.random.Generator, keys: LayoutKeys, sectors: Sectors
+) -> Callable[[int], Complexes]:
+    """It draws up to so many places: evenly over a hall's floor, or within reach of the sites."""
+
+    def over_floor(floor_m: tuple[float, float], count: int) -> Complexes:
+        x_m, y_m = random.uniform(0, floor_m, (count, 2)).T
         return clear_of_sites(keys, sectors, x_m + 1j * y_m)
-    sites_m = sectors.sites().position_m
-    home = random.integers(len(sites_m), size=count)
-    away_m = drop_reach_m(keys, sectors) * np.sqrt(random.random(count))
-    position_m = sites_m[home] + away_m * np.exp(2j * np.pi * random.random(count))
-    nearest = abs(position_m[:, None] - (sites_m + images_of(keys)[:, None]).ravel()).argmin(1)
-    return np.asarray(position_m[(nearest == home) & (away_m >= least_distance_m(keys))])
+
+    if hall := keys.hall:
+        return partial(over_floor, hall.hall_m[:2])
+    sites_m, reach_m = sectors.sites().position_m, drop_reach_m(keys, sectors)
+    all_sites_m = (sites_m + images_of(keys)[:, None]).ravel()
+
+    def round_sites(count: int) -> Complexes:
+        home = random.integers(len(sites_m), size=count)
+        away_m = reach_m * np.sqrt(random.random(count))
+        position_m = sites_m[home] + away_m * np.exp(2j * np.pi * random.random(count))
+        nearest = abs(position_m[:, None] - all_sites_m).argmin(1)
+        return np.asarray(position_m[(nearest == home) & (away_m >= keys.clearance_m)])
+
+    return round_sites
 
 
 def _drop(
@@ -89,10 +95,11 @@ def _drop(
 ) -> Geometry:
     """More and more mobiles, until `chosen` can pick by their cells."""
     draws = SightDraws(random, keys, sectors, images_of(keys))
+    scatter = _scatterer(random, keys, sectors)
     count = max(8 * len(sectors.site), 200)
     mobiles, sights, gains_db, cells = [], [], [], []
     for _ in range(_MOST_ROUNDS):
-        mobiles.append(draws.mobiles(_scattered(random, keys, sectors, count)))
+        mobiles.append(draws.mobiles(scatter(count)))
         sight = draws.sight(mobiles[-1])
         sights += [sight] * antennas.keeps_sight
         gains_db.append(antennas.gains_db(sectors, sight) - sight.loss_db[:, sectors.site])
@@ -118,13 +125,13 @@ def images_of(keys: LayoutKeys) -> Complexes:
     """Where a grid that wraps round is repeated, itself first."""
     if keys.model != "hexagonal":
         return np.zeros(1, complex)
-    distance_m = keys.site_distance_m or keys.place.site_distance_m
+    distance_m = keys.grid_distance_m
     return np.asarray(distance_m * np.append(0, (keys.rings + 1 + keys.rings * _SIXTH) * _TURNS))
 
 
 def _grid_m(keys: LayoutKeys) -> Complexes:
     """Its sites: in rings round the first, or in rows about the middle of a hall."""
-    distance_m, rings = keys.site_distance_m or keys.place.site_distance_m, keys.rings
+    distance_m, rings = keys.grid_distance_m, keys.rings
     if hall := keys.hall:
         x_m, y_m = (
             side_m / 2 + distance_m * (np.arange(count) - (count - 1) / 2)
@@ -168,11 +175,11 @@ def drop_reach_m(keys: LayoutKeys, sectors: Sectors) -> float:
     """Sites too far apart for the model are taken as so many towns, each of the usual size."""
     place = keys.place
     if keys.model == "hexagonal":
-        return float((keys.site_distance_m or place.site_distance_m) / 3**0.5)
+        return float(keys.grid_distance_m / 3**0.5)
     distance_m = spacing_m(sectors)
     if distance_m is None or distance_m > place.range_m:
         distance_m = place.site_distance_m
-    return float((keys.site_distance_m or max(distance_m, 3 * least_distance_m(keys))) / 3**0.5)
+    return float((keys.site_distance_m or max(distance_m, 3 * keys.clearance_m)) / 3**0.5)
 
 
 def sites_drop(

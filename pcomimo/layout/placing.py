@@ -5,7 +5,7 @@ import numpy as np
 from pco_core.errors import InputError
 from pco_core.kernel import Complexes
 from pcomimo.importers.places import MobileTable
-from pcomimo.layout.drops import attached, clear_of_sites, images_of, least_distance_m
+from pcomimo.layout.drops import attached, clear_of_sites, images_of
 from pcomimo.layout.geometry import Antennas, Geometry, Mobiles, Sectors
 from pcomimo.layout.sight import SightDraws
 from pcomimo.scenarios.fields import resolved
@@ -47,7 +47,7 @@ def _in_spot(
     if hall and len(tried_m := tried_m[on_floor(hall, tried_m)]) < count:
         raise refusal(f"lies almost wholly outside {floor_words(hall)}")
     if len(tried_m := clear_of_sites(keys, sectors, tried_m)) < count:
-        least = f"layout.least_distance_m, {least_distance_m(keys):g} m"
+        least = f"layout.least_distance_m, {keys.clearance_m:g} m"
         raise refusal(f"lies within {least}, of a {keys.site_word}")
     return np.asarray(tried_m[:count])
 

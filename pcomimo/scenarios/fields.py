@@ -69,6 +69,17 @@ def list_of_tables(value: Any, kind: type[BaseModel], one: str, example: str) ->
     return tables
 
 
+def list_of(count: int, words: str) -> BeforeValidator:
+    """For a key that is so many numbers. `words` follow "must be"."""
+
+    def checked(value: Any) -> Any:
+        if not (isinstance(value, list | tuple) and len(value) == count):
+            raise ValueError(f"must be {words}")
+        return value
+
+    return BeforeValidator(checked)
+
+
 def _is_plain(value: Any) -> bool:
     if isinstance(value, dict):
         return all(isinstance(name, str) and _is_plain(item) for name, item in value.items())

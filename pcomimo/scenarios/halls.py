@@ -37,9 +37,8 @@ def starting_keys(layout: Mapping[str, Any]) -> dict[str, Any]:
 
 def head_counts(keys: LayoutKeys) -> tuple[int, int]:
     """Along the hall and across it: as many as have a whole square of the grid each."""
-    hall = resolved(keys.hall)
-    apart_m = keys.site_distance_m or hall.site_distance_m
-    along, across = (max(int(side_m / apart_m + 1e-9), 1) for side_m in hall.hall_m[:2])
+    floor_m = resolved(keys.hall).hall_m[:2]
+    along, across = (max(int(side_m / keys.grid_distance_m + 1e-9), 1) for side_m in floor_m)
     return along, across
 
 
@@ -83,9 +82,7 @@ def _indoor_mistakes(keys: LayoutKeys, hall: Hall, given: Mapping[str, Any]) -> 
         along, across = head_counts(keys)
         if (cells := along * across * keys.sectors) > limits.MAX_CELLS:
             advice = f"gives this hall {cells:,} cells, and the limit is {limits.MAX_CELLS}"
-            yield mistake(
-                "layout.site_distance_m", keys.site_distance_m or hall.site_distance_m, advice
-            )
+            yield mistake("layout.site_distance_m", keys.grid_distance_m, advice)
 
 
 def _outdoor_mistakes(keys: LayoutKeys) -> Iterator[str]:
@@ -94,7 +91,7 @@ def _outdoor_mistakes(keys: LayoutKeys) -> Iterator[str]:
         yield mistake("layout.model", keys.model, f"needs {hall}, and it is {keys.environment}")
     elif keys.hall_m:
         yield mistake("layout.hall_m", keys.hall_m, f"needs {hall}, and it is {keys.environment}")
-    least_m = min(_LEAST_SPACING_M, 3 * (keys.least_distance_m or keys.place.least_distance_m))
+    least_m = min(_LEAST_SPACING_M, 3 * keys.clearance_m)
     for name, bound_m in (("site_distance_m", least_m), ("site_height_m", _LEAST_MAST_M)):
         if (value := getattr(keys, name)) and value < bound_m:
             advice = f"must be at least {bound_m:g} in {keys.environment}; a hall needs {hall}"

@@ -9,7 +9,17 @@ from pco_core.environments import ENVIRONMENTS
 from pco_core.environments.environment import Environment
 from pco_core.environments.indoor import HALLS, Hall
 from pcomimo.scenarios.conditions import ReadIf, read_with
-from pcomimo.scenarios.fields import PerCell, Real, Section, Seed, Share, Whole, between, key
+from pcomimo.scenarios.fields import (
+    PerCell,
+    Real,
+    Section,
+    Seed,
+    Share,
+    Whole,
+    between,
+    key,
+    list_of,
+)
 from pcomimo.scenarios.planner_keys import (
     AREA,
     HOTSPOTS,
@@ -49,14 +59,8 @@ _INDOORS = ReadIf("where some mobiles are indoors", lambda s: s.layout.indoor_fr
 _OUTDOORS = ReadIf("where some mobiles are outdoors", lambda s: s.layout.indoor_fraction < 1)
 _DRAWN = ReadIf("with a layout or several mobiles in a cell", lambda s: s.draws_links)
 
-
-def _hall_size(value: Any) -> Any:
-    if not (isinstance(value, list | tuple) and len(value) == 3):
-        raise ValueError("must be three numbers: length, width and height, such as [120, 50, 3]")
-    return value
-
-
-HallSize = Annotated[tuple[Annotated[Real, between(2, 5000)], ...], BeforeValidator(_hall_size)]
+_THREE_SIDES = list_of(3, "three numbers: length, width and height, such as [120, 50, 3]")
+HallSize = Annotated[tuple[Annotated[Real, between(2, 5000)], ...], _THREE_SIDES]
 
 
 class LayoutKeys(Section):
@@ -148,6 +152,15 @@ class LayoutKeys(Section):
     @property
     def place(self) -> Environment:
         return self.hall or ENVIRONMENTS[self.environment]
+
+    @property
+    def grid_distance_m(self) -> float:
+        return self.site_distance_m or self.place.site_distance_m
+
+    @property
+    def clearance_m(self) -> float:
+        """The least distance from a site to a dropped mobile."""
+        return self.least_distance_m or self.place.least_distance_m
 
     @property
     def site_word(self) -> str:

@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -260,6 +260,12 @@ def with_shortcuts(overrides: Mapping[str, Any], shortcuts: Mapping[str, Any]) -
     return merged
 
 
+def _without_preset_values(given: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
+    """Of these keys, only those stay that the user set."""
+    chosen = chosen_keys(given, {})
+    return {key: value for key, value in given.items() if key in chosen or key not in keys}
+
+
 def _in_a_hall(given: Mapping[str, Any]) -> bool:
     return names_a_hall(nested_keys(given).get("layout", {}))
 
@@ -277,16 +283,14 @@ def given_keys(source: Source, overrides: Mapping[str, Any] | None = None) -> di
     if any(key.startswith("antennas.") for key in changes):
         given = {key: value for key, value in given.items() if key not in _ANTENNA_KEYS}
     if radio_of(given | changes) != radio_of(given):
-        chosen = chosen_keys(given, {})
-        given = {k: v for k, v in given.items() if k in chosen or k not in _RADIOS_OWN_KEYS}
+        given = _without_preset_values(given, _RADIOS_OWN_KEYS)
     if (
         changes.keys() & {"network.bandwidth_mhz", "network.frame_ms"}
         and "layout.cell_sites" in given
     ):
         given.pop("radio.subband_prbs", None)
     if _in_a_hall(given | changes) and not _in_a_hall(given):
-        chosen = chosen_keys(given, {})
-        given = {k: v for k, v in given.items() if k in chosen or k not in _TOWNS_OWN_KEYS}
+        given = _without_preset_values(given, _TOWNS_OWN_KEYS)
     shaping = _SHAPE_KEYS | (_HALL_SHAPE_KEYS if given.get("layout.model") == "hall" else set())
     reshaped = any(
         changes[key] != given.get(key) for key in changes if ".".join(key.split(".")[:2]) in shaping

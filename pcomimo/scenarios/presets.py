@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-from pco_core.limits import MAX_SENDERS
-
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
     # The paper's setting for its optimum, with few enough channel states to solve.
@@ -76,7 +74,7 @@ PRESETS["office"] = {
     "layout.carrier_ghz": 4,
     "layout.faded_links": 12,
     "cooperation.measured_cells": 12,
-    "cooperation.cluster_cells": MAX_SENDERS,
+    "cooperation.cluster_cells": 8,
     "cooperation.window_db": math.inf,
     "csi.sounding_snr_db": 25,
     "csi.pilots": 72,

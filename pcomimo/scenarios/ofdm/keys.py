@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator
 from pco_core import limits
 from pco_core.ofdm.panels import Grid
 from pcomimo.scenarios.conditions import ReadIf, read_with
-from pcomimo.scenarios.fields import PerCell, Real, Section, Unbounded, Whole, between, key
+from pcomimo.scenarios.fields import PerCell, Real, Section, Unbounded, Whole, between, key, list_of
 
 OFDM = read_with("radio.model", "ofdm")
 _CLUSTERED = read_with("channel.model", "tr38901")
@@ -30,12 +30,7 @@ def checked_grid(value: Any) -> str:
     return text
 
 
-def _spacing(value: Any) -> Any:
-    if not (isinstance(value, list | tuple) and len(value) == 2):
-        raise ValueError("must be two numbers: across and up, such as [0.5, 0.8]")
-    return value
-
-
+_ACROSS_AND_UP = list_of(2, "two numbers: across and up, such as [0.5, 0.8]")
 GridText = Annotated[str, BeforeValidator(checked_grid)]
 
 
@@ -48,7 +43,7 @@ class AntennaKeys(Section):
         "2x8x2", "Its ports, likewise. Each is a block of elements, steered to the tilt"
     )
     bs_spacing: Annotated[
-        tuple[Annotated[Real, between(0.1, 10)], ...], BeforeValidator(_spacing), _CLUSTERED
+        tuple[Annotated[Real, between(0.1, 10)], ...], _ACROSS_AND_UP, _CLUSTERED
     ] = key([0.5, 0.8], "Distance between elements, across and up, in wavelengths")
     ms: Annotated[GridText, _CLUSTERED] = key(
         "1x2x2", "A mobile's antennas: isotropic, and half a wavelength apart"
