@@ -39,7 +39,7 @@ class Backhaul:
         self.links = self.fabric.links
         self.relay = relay = Relay(
             share_bits=np.zeros(self.links.shape, np.int64),
-            price_bits=np.zeros(cells, np.int64),
+            price_bits=np.zeros(self.links.shape, np.int64),
             heard=np.zeros(self.links.shape, bool),
             links_up=np.zeros(cells, bool),
             block_to=np.zeros(self.links.shape, bool),
@@ -55,6 +55,7 @@ class Backhaul:
         ]
         self.transit, self._late = new_transit(network), network.flight_frames > 0
         self._blocks_wait = self._late and getattr(network.protocol, "BLOCKS_WAIT", True)
+        self._blocks_travel = self._late and not self._blocks_wait
         own_store = self._late and getattr(network.protocol, "InFlight", None)
         self.in_flight: Any = (own_store or HeldParcels)(network)
         self._parcels_of = partial(network.protocol.parcels, network=network, codec=network.codec())
@@ -98,13 +99,13 @@ class Backhaul:
     def _deliver_states(self, frame: int) -> list[StateDelivery]:
         relay, state_for = self._views, self.in_flight.state_for
         self.relay.share_bits.fill(0)
-        self.relay.price_bits.fill(0)
         for sender, parcels in enumerate(self._parcels):
             self.in_flight.put_state(frame, sender, parcels)
             for parcel in parcels:
-                relay.price_bits[sender] = max(relay.price_bits[sender], parcel.price_bits)
                 for cell in parcel.receivers:
-                    relay.share_bits[sender, self._indices[sender][cell]] = parcel.header_bits
+                    at = sender, self._indices[sender][cell]
+                    relay.share_bits[at] = parcel.header_bits
+                    relay.price_bits[at] = parcel.price_bits
         self._relay_states(frame)
         if self._late:
             self._delay_states(frame)
@@ -148,10 +149,15 @@ class Backhaul:
         """A sender is granted if all its parcels were, and is told if any was lost."""
         relay, cells = self._views, range(self._network.cells)
         blocks: list[list[Message]] = [[] for _ in cells]
+        for cell, block in self.in_flight.arriving(frame) if self._blocks_travel else ():
+            blocks[cell].append(block)
         granted, lost = [bool(parcels) for parcels in self._parcels], [False] * len(cells)
         for turn in range(max(map(len, self._parcels))):
             for cell, block in self._grant(frame, turn):
-                blocks[cell].append(block)
+                if self._blocks_travel and (latency := self._network.latency(block.cell, cell)):
+                    self.in_flight.put_off(frame + latency, cell, block)
+                else:
+                    blocks[cell].append(block)
             for cell in cells:
                 granted[cell] &= relay.granted[cell] or turn >= len(self._parcels[cell])
                 lost[cell] |= relay.lost[cell]

@@ -15,6 +15,8 @@ class HeldParcels:
     def __init__(self, network: Network) -> None:
         self._ring, self._codec = network.flight_frames + 1, network.codec()
         self._held: dict[tuple[int, int, int], Sequence[Parcel]] = {}
+        self._arriving: dict[int, list[tuple[int, Message]]] = {}
+        """By frame: blocks that each take their own link's time, with their receivers."""
 
     def _for(self, receiver: int, step: int, frame: int, sender: int) -> Message:
         for parcel in self._held[step, frame % self._ring, sender]:
@@ -34,12 +36,23 @@ class HeldParcels:
     def block_for(self, receiver: int, due: DueBlock) -> Message:
         return self._for(receiver, _BLOCK, due.due_frame, due.sender)
 
+    def put_off(self, arrival_frame: int, receiver: int, block: Message) -> None:
+        self._arriving.setdefault(arrival_frame, []).append((receiver, block))
+
+    def arriving(self, frame: int) -> list[tuple[int, Message]]:
+        return self._arriving.pop(frame, [])
+
     def snapshot(self) -> dict[str, Any]:
         return {
             "parcels": [
                 [list(key), [[self._codec.encode(p.message), list(p.receivers)] for p in parcels]]
                 for key, parcels in sorted(self._held.items())
-            ]
+            ],
+            "arriving": [
+                [frame, receiver, self._codec.encode(block)]
+                for frame, blocks in self._arriving.items()
+                for receiver, block in blocks
+            ],
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
@@ -47,3 +60,6 @@ class HeldParcels:
             tuple(key): [Parcel(self._codec.decode(raw), cells, 0) for raw, cells in parcels]
             for key, parcels in snapshot["parcels"]
         }
+        self._arriving = {}
+        for frame, receiver, raw in snapshot.get("arriving", ()):
+            self.put_off(frame, receiver, self._codec.decode(raw))

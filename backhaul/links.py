@@ -66,7 +66,7 @@ class Relay(NamedTuple):
     share_bits: Ints
     """[sender, peer]: the size of the `StateShare` on each link, or 0 for none."""
     price_bits: Ints
-    """The part of that which is multipliers and bids."""
+    """[sender, peer]: the part of that which is multipliers and bids."""
     heard: Flags
     """[sender, peer]: whether it arrives."""
     links_up: Flags
@@ -171,7 +171,7 @@ def relay_states(fabric: Fabric, relay: Relay, frame: int) -> None:
         ].capacity_bits
     for turn in range(len(links)):
         sender = _sender(turn, frame, fabric)
-        relay.links_up[sender], price_bits = True, relay.price_bits[sender]
+        relay.links_up[sender] = True
         for peer_index in range(links.shape[1]):
             link = links[sender, peer_index]
             relay.heard[sender, peer_index] = False
@@ -193,6 +193,7 @@ def relay_states(fabric: Fabric, relay: Relay, frame: int) -> None:
             heard = _carry(link, lost_turns, bits, turn_of(frame, False))
             relay.heard[sender, peer_index] = heard
             link.meter.lost_shares += not heard
+            price_bits = relay.price_bits[sender, peer_index]
             link.meter.multiplier_bits += min(price_bits, bits)
             link.meter.csit_bits += max(bits - price_bits, 0)
     _note_peaks(site_links)

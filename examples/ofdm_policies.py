@@ -5,7 +5,7 @@ pcomimo compare dense-urban --policy independent,examples/ofdm_policies.py:Longe
 
 import numpy as np
 
-from bs_agent.ofdm.plugin import Grant, Independent
+from bs_agent.ofdm.plugin import Grant, Independent, Pooled
 
 
 class LongestQueue(Independent):
@@ -21,6 +21,14 @@ class MatchedBeams(Independent):
     def precode(self, view, layers, powers):
         lengths = np.linalg.norm(layers.rows, axis=2) + 1e-12
         return (layers.rows.conj() * (np.sqrt(powers) / lengths)[..., None]).astype(np.complex64)
+
+
+class JointZeroForcing(Pooled):
+    """Another joint precoder: null every other layer outright, whatever that costs in gain."""
+
+    def joint_precode(self, pool):
+        # A layer that is not sent in a subband has a row of zeros there, and gets a beam of zeros.
+        return np.linalg.pinv(pool.rows, rtol=1e-4)[:, :, pool.own].swapaxes(1, 2)
 
 
 class TakeTurns:

@@ -43,6 +43,8 @@ class Radio(NamedTuple):
     """Of a run, for a first look at a town within minutes."""
     shares_channel: bool = False
     """Whether several actors can share its channel."""
+    timely_frames: float = 0
+    """A link with no more latency than this delivers within the frame."""
 
     def load(self, part: str) -> Any:
         module, _, name = getattr(self, part).partition(":")
@@ -110,6 +112,7 @@ RADIOS = {
         learning="pcomimo.ofdm.learning",
         quick_frames=700,
         shares_channel=True,
+        timely_frames=0.25,
     ),
 }
 DEFAULT_RADIO = "flat"

@@ -5,8 +5,9 @@ from typing import Any
 
 from pco_core.units import linear_to_db
 from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.link_keys import exact_latency_frames, latency_frames
 
-REVISION = 3
+REVISION = 4
 """Summaries and checkpoints carry it. Those without one have revision 0."""
 
 
@@ -18,16 +19,29 @@ def changes_the_layout(scenario: Scenario, revision: int) -> bool:
     return revision < 1 and layout.given and (all_round or unequal)
 
 
+def _changes_the_radio(scenario: Scenario, revision: int) -> bool:
+    return bool(revision < scenario.radio.entry.load("scenario").FRAMES_REVISION)
+
+
+def _changes_the_latency(scenario: Scenario, revision: int) -> bool:
+    """Whether a link that now delivers within its frame took a whole one."""
+    if revision >= 4 or not any(own.overlapping and not own.silent for own in scenario.traits):
+        return False
+    return bool(((exact_latency_frames(scenario) > 1e-9) & (latency_frames(scenario) == 0)).any())
+
+
 def changes_every_frame(scenario: Scenario, revision: int) -> bool:
     """Whether a replay can no longer give the frames that that revision ran."""
-    return bool(revision < scenario.radio.entry.load("scenario").FRAMES_REVISION)
+    return _changes_the_radio(scenario, revision) or _changes_the_latency(scenario, revision)
 
 
 def corrected_since(
     revision: int, scenario: Scenario, mobiles: Sequence[Mapping[str, Any]]
 ) -> Iterator[str]:
     """What may have been wrong in this scenario's figures."""
-    if changes_every_frame(scenario, revision):
+    if _changes_the_latency(scenario, revision):
+        yield "links of up to a quarter of a slot, which took a whole slot and carried no blocks"
+    if _changes_the_radio(scenario, revision):
         if scenario.csi.source == "report":
             yield "the reports, which were too fine and had no noise"
         else:

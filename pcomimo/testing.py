@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from pco_core.protocol import agent_name
+from pco_core.protocol import Message, agent_name
 from pco_core.slices import StationSlice
 from pcomimo.emulator import Emulator
 from pcomimo.inspection.frames import KINDS, Frame
@@ -29,26 +29,38 @@ def _radiated(frame: Frame) -> list[tuple[float, set[int]]]:
     return [radiated(messages, network, cell) for cell in range(network.cells)]
 
 
+def _lead_frames(share: Message) -> int:
+    return int(getattr(share, "lead_frames", 0))
+
+
 def check_order(frames: Iterable[Frame]) -> None:
     """Each cell has each message once, in turn; and nothing is relayed or radiated too soon."""
+    frames = list(frames)
+    shares = (share._wire for frame in frames for share in frame.messages("DataShare"))
+    most_lead_frames = max(map(_lead_frames, shares), default=0)
+    given = set()
     for frame in frames:
         network, now = frame._network, frame.number
         found = [(message.kind, message.cell, message.frame) for message in frame.messages()]
         expected = [(kind, cell, now) for kind in KINDS for cell in range(network.cells)]
         _require(found == expected, now, "its messages are missing, repeated or out of order")
         radiated = _radiated(frame)
-        near, arrived = network.neighbourhoods.neighbours, set()
+        near = network.neighbourhoods.neighbours
         for delivery in frame.messages("StateDelivery") + frame.messages("DataDelivery"):
             for share in delivery.shares if delivery.kind == "StateDelivery" else delivery.blocks:
                 link = f"a {share.kind} from cell {share.cell} to {delivery.cell}"
                 _require(share.cell in near[delivery.cell], now, f"{link} has no link")
                 due = share.frame + network.latency(share.cell, delivery.cell)
                 _require(now >= due, now, f"{link} arrived before frame {due}")
-                arrived.add((share.kind, share.cell, delivery.cell))
+                air_frame = max(share.frame + _lead_frames(share._wire), now)
+                given.add((share.kind, share.cell, delivery.cell, air_frame))
+        # Blocks that were decided ahead may have come before the first of these frames.
+        if frames[0].number and now < frames[0].number + most_lead_frames:
+            continue
         for station, (_, cells) in enumerate(radiated):
             for cell in cells - {station}:
                 breach = f"bs-{station} radiated a block of cell {cell} that it was never given"
-                _require(("DataShare", cell, station) in arrived, now, breach)
+                _require(("DataShare", cell, station, now) in given, now, breach)
 
 
 def check_capacity(frames: Sequence[Frame]) -> None:

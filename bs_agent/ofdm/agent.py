@@ -8,10 +8,12 @@ import numpy as np
 
 from bs_agent.flows.cell_queues import CellQueues
 from bs_agent.ofdm import migration, transmitter
+from bs_agent.ofdm.ahead import Ahead
 from bs_agent.ofdm.contexts import Context, Contexts
+from bs_agent.ofdm.forecasts import Forecaster
 from bs_agent.ofdm.heard import HeardCsi
 from bs_agent.ofdm.hosting import Host, station_of
-from bs_agent.ofdm.interface import Bid, View
+from bs_agent.ofdm.interface import Bid, View, read_only
 from bs_agent.ofdm.rehearsal import rehearse
 from bs_agent.ofdm.settings import Settings
 from bs_agent.ofdm.state import Stateful, restored, row_of, set_row, set_state, state_of, stored
@@ -21,6 +23,7 @@ from pco_core.ofdm.codebook import report_type
 from pco_core.ofdm.messages import (
     ACK,
     ADDRESS,
+    CSI_ADDRESS,
     MOBILE,
     SOUNDING,
     Csit,
@@ -28,6 +31,7 @@ from pco_core.ofdm.messages import (
     Feedback,
     StateShare,
     Transmission,
+    joined,
 )
 from pco_core.ofdm.slices import StationSlice
 from pco_core.protocol import DataDelivery, Message, StateDelivery
@@ -35,7 +39,7 @@ from pco_core.recordings import PacketTrace
 
 
 class Station(Stateful):
-    CELL_STATE = {"contexts": "_contexts", "heard": "_heard", "tally": "_tally"}
+    CELL_STATE = {"contexts": "_contexts", "heard": "_heard", "tally": "_tally", "ahead": "_ahead"}
 
     def __init__(
         self, settings: StationSlice, trace: PacketTrace | None, code: Code | None
@@ -48,9 +52,12 @@ class Station(Stateful):
         known = self._station
         self._heard = HeardCsi(network, known.settings.csi, cell, known.heard_mobiles)
         self._tally = Tally(network, cell, self.queues.account)
+        self._ahead = Ahead()
         # Of the present slot:
         self._seen: View | None = None
+        self._decided: list[transmitter.Sent] = []
         self._sent: list[transmitter.Sent] = []
+        """The same, unless the policy decides ahead."""
 
     def _serve(self, settings: StationSlice) -> None:
         """Make the parts that have a row for each of the slice's mobiles."""
@@ -102,44 +109,71 @@ class Station(Stateful):
     def _view(self, frame: int) -> View:
         if not self._seen:
             self._heard.move_to(frame)
-            self._seen = self._contexts.view(frame, self._heard.view)
+            own = self._contexts.csi.estimator, self._contexts.row_of
+            heard = self._heard.estimator, self._heard.row_of
+            forecast = Forecaster(self._network, frame, (own, heard))
+            self._seen = self._contexts.view(frame, self._heard.view, forecast)
         return self._seen
 
     def _bid(self, frame: int) -> StateShare:
         if not hasattr(self.plug_in, "bid"):
             return StateShare(frame, self._cell)
         bids = self._host.bid(self._view(frame))
+        csi = self._host.share_csi(self._view(frame))
         self._contexts.outcomes = []
-        addresses = np.array([(cell, len(payload)) for cell, payload in bids.items()], ADDRESS)
-        return StateShare(frame, self._cell, addresses.tobytes(), b"".join(bids.values()))
+        return StateShare(frame, self._cell, *joined(bids, ADDRESS), *joined(csi, CSI_ADDRESS))
+
+    def _deciding_view(self, delivery: StateDelivery, lead_frames: int) -> View:
+        """Of the slot for which the policy now decides, with the shares that have just come."""
+        view = self._view(delivery.frame)
+        if shares := delivery.shares:
+            self._seen = view = view._replace(
+                bids=tuple(Bid(own.cell, own.frame, own.bids) for own in shares if own.addresses),
+                shared_csi=tuple(
+                    Bid(own.cell, own.frame, own.csi) for own in shares if own.csi_addresses
+                ),
+            )
+        due_frame = delivery.frame + lead_frames
+        if due_frame == view.frame and due_frame not in self._ahead.grants:
+            return view
+        elements = self._network.carrier.elements(due_frame)
+        is_open = elements > 0 and due_frame not in self._ahead.grants
+        (ready,) = read_only(view.waiting & is_open)
+        return view._replace(frame=due_frame, elements=elements, ready=ready)
 
     def _decide(self, delivery: StateDelivery) -> DataShare:
         frame, contexts = delivery.frame, self._contexts
-        self._sent = []
+        self._decided = []
         self._tally.note_links(delivery.links_up)
-        if (contexts.queue_bits.any() and self._view(frame).ready.any()) or delivery.shares:
-            view = self._view(frame)
-            if bids := [Bid(share.cell, share.frame, share.bids) for share in delivery.shares]:
-                self._seen = view = view._replace(bids=tuple(bids))
-            contexts.outcomes = []
-            grants = self._host.decide(view)
-            self._sent = transmitter.filled(grants, self._station, view, contexts.harq)
-        return transmitter.data_share(frame, self._station, self._sent)
+        lead_frames = self._host.lead_frames(frame)
+        if contexts.queue_bits.any() or delivery.shares:
+            view = self._deciding_view(delivery, lead_frames)
+            if delivery.shares or view.ready.any():
+                contexts.outcomes = []
+                grants = self._host.decide(view, lead_frames)
+                self._decided = transmitter.filled(grants, self._station, view, contexts.harq)
+        self._sent = self._ahead.due_grants(frame, contexts.row_of, contexts.harq)
+        if lead_frames:
+            self._ahead.hold_grants(frame + lead_frames, self._decided, self._station.mobiles)
+        else:
+            self._sent += self._decided
+        return transmitter.data_share(frame, self._station, self._decided, lead_frames)
 
     def _transmit(self, delivery: DataDelivery) -> Transmission:
         frame = delivery.frame
         helped = []
         radiated = None
         sounding = self._contexts.due_to_sound(frame).astype(MOBILE).tobytes()
-        if delivery.blocks and hasattr(self.plug_in, "assist"):
+        shares = self._ahead.due_shares(frame, delivery.blocks)
+        if shares and hasattr(self.plug_in, "assist"):
             subbands = self._network.carrier.subbands
-            blocks = transmitter.shared_blocks(delivery.blocks, subbands, self._heard.row_of)
+            blocks = transmitter.shared_blocks(shares, subbands, self._heard.row_of)
             helped = self._host.assist(self._view(frame), blocks)
         if self._sent or helped:
             with self._host.blamed(f"in frame {frame}, in decide"):
                 radiated = transmitter.radiated(self._station, self._sent, helped)
             self._tally.note_power(radiated)
-        self._tally.note_sharing(self._sent, delivery)
+        self._tally.note_sharing(self._decided, delivery)
         self._tally.note_layers(frame, len(self._sent), radiated)
         arrays = (radiated.table.tobytes(), radiated.beams.tobytes()) if radiated else (b"", b"")
         return Transmission(frame, self._cell, *arrays, sounding)

@@ -11,6 +11,7 @@ import numpy as np
 from bs_agent.flows.cell_queues import CellQueues, Queue
 from bs_agent.flows.link_failure import note_service, patience_frames
 from bs_agent.ofdm.csi import OwnCsi
+from bs_agent.ofdm.forecasts import Forecaster
 from bs_agent.ofdm.harq import Harq, Processes
 from bs_agent.ofdm.interface import Heard, Outcome, Station, View, read_only
 from bs_agent.ofdm.sounding import SoundingPlan
@@ -91,20 +92,19 @@ class Contexts(Part):
             waited[mobile] = self.waits.frames(frame, mobile, sent, int(unsent_bits[mobile]))
         return waited
 
-    def view(self, frame: int, heard: Heard) -> View:
+    def view(self, frame: int, heard: Heard, forecast: Forecaster) -> View:
         harq = self.harq
         elements = self._network.carrier.elements(frame)
         unsent_bits = self.queue_bits - harq.held_bits
-        ready = (harq.resend_bits > 0) | ((unsent_bits > 0) & harq.has_room)
-        ready &= self.csi.frame > NEVER
-        ready &= self._flows["paused_until_frame"] <= frame
-        ready &= elements > 0
+        waiting = (harq.resend_bits > 0) | ((unsent_bits > 0) & harq.has_room)
+        waiting &= self.csi.frame > NEVER
+        waiting &= self._flows["paused_until_frame"] <= frame
+        ready = waiting & (elements > 0)
         self.csi.move_to(frame, ready)
         waited = self._waited_frames(frame, unsent_bits)
-        arrays = read_only(ready, unsent_bits, harq.resend_bits.copy(), waited)
-        return View._make(
-            (frame, elements, *arrays, self.csi.view, tuple(self.outcomes), heard, ())
-        )
+        *arrays, waiting = read_only(ready, unsent_bits, harq.resend_bits.copy(), waited, waiting)
+        known = self.csi.view, tuple(self.outcomes), heard
+        return View._make((frame, elements, *arrays, *known, (), (), waiting, forecast))
 
     def due_to_sound(self, frame: int) -> Ints:
         """By their ids."""

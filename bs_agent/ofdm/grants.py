@@ -39,7 +39,8 @@ def _helpers_fault(grant: Grant, station: Station, late_cells: set[int]) -> str:
         return f"its helpers are {helpers}, and must be some of {list(possible)}"
     if late := late_cells.intersection(helpers):
         return f"its block cannot reach cell {min(late)} within the slot"
-    if not isinstance(grant.note, bytes) or len(grant.note) > LONGEST_NOTE_BYTES:
+    notes = [*map(grant.note.get, helpers)] if isinstance(grant.note, Mapping) else [grant.note]
+    if not all(isinstance(note, bytes) and len(note) <= LONGEST_NOTE_BYTES for note in notes):
         return f"its note must be bytes, and at most {LONGEST_NOTE_BYTES:,} of them"
     return ""
 
@@ -69,7 +70,7 @@ def _with_arrays(grant: Any, index: int) -> Grant:
 
 
 def checked_grants(answer: Any, station: Station, view: View, late_cells: set[int]) -> list[Grant]:
-    """`late_cells` are the neighbours that a block cannot reach within its slot."""
+    """`late_cells` are the neighbours that a block cannot reach by its slot."""
     if not isinstance(answer, Sequence):
         raise BadAnswer(f"decide must return a list of Grant, and gave a {type(answer).__name__}")
     grants = []
@@ -99,19 +100,23 @@ def check_subbands(grants: Sequence[Grant], station: Station, layers: Ints, mobi
             )
 
 
-def checked_bids(answer: Any, station: Station) -> Mapping[int, bytes]:
+def checked_pieces(
+    method: str, answer: Any, station: Station, longest_bytes: int
+) -> Mapping[int, bytes]:
+    """Bids or CSI, by the cell that they are for."""
+    piece = "bid" if method == "bid" else "CSI"
     if not isinstance(answer, Mapping):
         raise BadAnswer(
-            f"bid must return a dict of bytes by cell, and gave a {type(answer).__name__}"
+            f"{method} must return a dict of bytes by cell, and gave a {type(answer).__name__}"
         )
     for cell, payload in answer.items():
         if cell not in station.neighbours:
             raise BadAnswer(
-                f"the bid to cell {cell!r} has no link; there are {list(station.neighbours)}"
+                f"the {piece} to cell {cell!r} has no link; there are {list(station.neighbours)}"
             )
-        if not isinstance(payload, bytes) or len(payload) > LONGEST_NOTE_BYTES:
+        if not isinstance(payload, bytes) or len(payload) > longest_bytes:
             raise BadAnswer(
-                f"the bid to cell {cell} must be bytes, and at most {LONGEST_NOTE_BYTES:,} of them"
+                f"the {piece} to cell {cell} must be bytes, and at most {longest_bytes:,} of them"
             )
     return answer
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bs_agent.ofdm.grants import checked_bids, checked_grants, checked_help
+from bs_agent.ofdm.grants import checked_grants, checked_help, checked_pieces
 from bs_agent.ofdm.interface import Grant, SharedBlock, Station, View
 from bs_agent.ofdm.policies.table import POLICIES
 from bs_agent.ofdm.settings import settings_of
@@ -17,7 +17,9 @@ from bs_agent.ofdm.transmitter import Help
 from bs_agent.plugin.answers import BadAnswer, checked_report
 from bs_agent.plugin.code import Code, taken_by
 from pco_core.errors import RunError, raised_words
+from pco_core.limits import MAX_LATENCY_FRAMES
 from pco_core.neighbourhoods import Sets
+from pco_core.ofdm.protocol import LONGEST_NOTE_BYTES, longest_csi_bytes
 from pco_core.ofdm.slices import StationSlice
 from pco_core.randomness import generator
 
@@ -56,6 +58,8 @@ def station_of(settings: StationSlice) -> Station:
         backhaul_budget_bits=settings.backhaul_budget_bits,
         settings=settings_of(settings.control["parameters"]),
         sounding_powers={mobile: network.pilots.power.item(mobile) for mobile in (*own, *heard)},
+        csi_period_frames=network.csi_period_frames,
+        first_csi_frame=network.first_csi_frame,
     )
 
 
@@ -67,7 +71,8 @@ class Host:
         self._code = code
         self._name = settings.control["policy"]
         latency = settings.network.latency
-        self._late_cells = {cell for cell in station.neighbours if latency(station.cell, cell)}
+        self._latency_frames = {cell: latency(station.cell, cell) for cell in station.neighbours}
+        self._longest_csi_bytes = longest_csi_bytes(settings.network)
         if code:
             with self.blamed("as it starts, in __init__"):
                 kind = code.load()
@@ -91,13 +96,31 @@ class Host:
         if not self._code:
             return dict(self.policy.bid(view))
         with self.blamed(f"in frame {view.frame}, in bid"):
-            return checked_bids(self.policy.bid(view), self._station)
+            return checked_pieces("bid", self.policy.bid(view), self._station, LONGEST_NOTE_BYTES)
 
-    def decide(self, view: View) -> list[Grant]:
+    def share_csi(self, view: View) -> Mapping[int, bytes]:
+        if not hasattr(self.policy, "share_csi"):
+            return {}
+        if not self._code:
+            return dict(self.policy.share_csi(view))
+        with self.blamed(f"in frame {view.frame}, in share_csi"):
+            answer = self.policy.share_csi(view)
+            return checked_pieces("share_csi", answer, self._station, self._longest_csi_bytes)
+
+    def lead_frames(self, frame: int) -> int:
+        lead = getattr(self.policy, "lead_frames", 0)
+        if not (isinstance(lead, int | np.integer) and 0 <= lead <= MAX_LATENCY_FRAMES):
+            with self.blamed(f"in frame {frame}"):
+                wanted = f"a whole number from 0 to {MAX_LATENCY_FRAMES:,}"
+                raise BadAnswer(f"lead_frames is {lead!r}, and must be {wanted}")
+        return int(lead)
+
+    def decide(self, view: View, lead_frames: int) -> list[Grant]:
         if not self._code:
             return list(self.policy.decide(view))
         with self.blamed(f"in frame {view.frame}, in decide"):
-            return checked_grants(self.policy.decide(view), self._station, view, self._late_cells)
+            late = {cell for cell, own in self._latency_frames.items() if own > lead_frames}
+            return checked_grants(self.policy.decide(view), self._station, view, late)
 
     def assist(self, view: View, blocks: Sequence[SharedBlock]) -> list[Help]:
         if not self._code:

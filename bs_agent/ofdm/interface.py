@@ -4,7 +4,7 @@ A cell's own mobiles are counted from 0. A channel is scaled so that its square 
 the station's whole power would give, and so a subband's beams may have a total power of 1.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +61,9 @@ class Station(NamedTuple):
     settings: Settings = Settings()
     sounding_powers: Mapping[int, float] = {}
     """By the id of an own or heard mobile. Power control makes it higher for weaker ones."""
+    csi_period_frames: int = 1
+    first_csi_frame: int = 0
+    """New CSI comes in this slot, and then once in each period."""
 
 
 class Csi(NamedTuple):
@@ -100,6 +103,19 @@ class Heard(NamedTuple):
     """The variance of an entry of `channel` about the truth."""
 
 
+class Forecast(NamedTuple):
+    """The estimator's prediction of some links, for one period of CSI."""
+
+    channel: Complex64s
+    """[mobile, subband, rx, port]."""
+    error: Floats
+    """[mobile]: the variance of an entry about the truth."""
+    power: Floats
+    """Of an entry of the truth. It is 0 for a link that has never been sounded."""
+    turns: Ints
+    """1 if the mobile's last turn to sound brought an estimate, 2 if the one before did too."""
+
+
 class Bid(NamedTuple):
     cell: int
     frame: int
@@ -131,6 +147,10 @@ class Outcome(NamedTuple):
     """As the mobile measured it, over the block's subbands and layers."""
 
 
+def _no_forecast(frame: int, mobiles: Sequence[int]) -> Forecast:
+    raise NotImplementedError("this view was not made by a station")
+
+
 class View(NamedTuple):
     """A slot as the station sees it. The arrays are by own mobile, and cannot be written."""
 
@@ -151,6 +171,12 @@ class View(NamedTuple):
     heard: Heard
     bids: Sequence[Bid] = ()
     """Those that arrive in this slot. They come after the station has made its own."""
+    shared_csi: Sequence[Bid] = ()
+    """Likewise, what the neighbours' `share_csi` has sent."""
+    waiting: Flags = np.zeros(0, bool)
+    """Who would be ready, if this slot had a downlink."""
+    forecast: Callable[[int, Sequence[int]], Forecast] = _no_forecast
+    """Takes the first slot of a period, and the ids of own or heard mobiles."""
 
 
 class Grant(NamedTuple):
@@ -163,5 +189,8 @@ class Grant(NamedTuple):
     """[its subband, layer, port]."""
     helpers: Sequence[int] = ()
     """The cells that are sent the block, so that they can radiate it too."""
-    note: bytes = b""
-    """For those."""
+    note: bytes | Mapping[int, bytes] = b""
+    """For all of those, or by cell."""
+
+    def note_for(self, cell: int) -> bytes:
+        return self.note if isinstance(self.note, bytes) else self.note[cell]

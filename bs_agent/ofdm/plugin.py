@@ -3,6 +3,8 @@
 from bs_agent.ofdm.interface import Bid, Csi, Grant, Heard, Outcome, SharedBlock, Station, View
 from bs_agent.ofdm.policies.independent import Independent
 from bs_agent.ofdm.policies.listening import Listening
+from bs_agent.ofdm.policies.pooled.beams import Pool
+from bs_agent.ofdm.policies.pooled.policy import Pooled
 from bs_agent.ofdm.policies.precoding import Layers
 from bs_agent.ofdm.policies.priced import Priced
 
@@ -15,6 +17,8 @@ __all__ = [
     "Layers",
     "Listening",
     "Outcome",
+    "Pool",
+    "Pooled",
     "Priced",
     "SharedBlock",
     "Station",

@@ -9,6 +9,7 @@ from bs_agent.ofdm.harq import Harq
 from bs_agent.ofdm.heard import HeardCsi
 from bs_agent.ofdm.interface import Csi, Station, View
 from bs_agent.ofdm.policies.listening import Listening
+from bs_agent.ofdm.policies.pooled.quantiser import packed, unpacked
 from pco_core.ofdm.slices import Network
 
 
@@ -29,3 +30,4 @@ def rehearse(network: Network, station: Station) -> None:
     view = View(0, 1, one > 0, first + 100, first, one, csi, (), heard.view)
     sent = transmitter.filled(Listening(station).decide(view), station, view, Harq(1, 1))
     transmitter.radiated(station, sent, [])
+    unpacked(packed(channel, 1), 0, channel.shape)

@@ -115,6 +115,61 @@ class SharingSettings(NamedTuple):
     """It is first cut to this many times that block, so that losses in a row soon tell."""
 
 
+class PoolingSettings(NamedTuple):
+    row_step: Positive = 0.2
+    """Of the rounding of priced rows. It adds a few per cent to a mobile's interference."""
+    combiner_step: Positive = 0.15
+    """Of a unit combiner. It need not be fine, as all heads use the rounded one."""
+    beam_step: Positive = 0.004
+    """Of a unit beam."""
+    least_load: Step = 0.5
+    """Layers for each port, where heads that do not send a block leave most of the interference."""
+    most_load: Step = 0.75
+    """Likewise, where the CSI's error does."""
+    deadline_share: Step = 0.25
+    """Of a deadline. A mobile's layers should carry its usual burst in that time."""
+    least_ridge: Step = 0.1
+    """The share of the interference that the precoder takes as noise, at least."""
+    least_helpers: Amount = 1.5
+    """For a block, on average. With room for fewer, a station works alone."""
+    most_error: Share = 0.1
+    """It also does if its CSI misses more than this share of the links' power."""
+    most_latency_ms: Annotated[float, 0, 20] = 5
+    """Of a link that is used. Blocks that are decided further ahead use up the HARQ processes."""
+    least_phase_variance: Step = 0.005
+    """In rad². It is assumed even where the reports show none."""
+    most_phase_variance: Step = 0.1
+    """A head with more works alone, and helps nobody."""
+    room_pause_ms: Positive = 80
+    """A station that has given up for lack of room tries again within this time."""
+    error_pause_ms: Positive = 1280
+    """Likewise for errors of phase or CSI. Such a try costs all mobiles several periods."""
+    longest_pause_ms: Positive = 5120
+    """Or within this, once it has given up often."""
+    least_explained: Step = 0.5
+    """Of the interference, by the precoder's model. That is right only over all heads together."""
+    phase_step: Step = 0.5
+    """Of the phase's variance, in a period."""
+    first_cancelled: Share = 0.9
+    """Of the other cells' interference, before a mobile has reported any."""
+    least_power_price: Annotated[float, 1, 1000] = 2
+    """Its own layers take one over this of a head's power. The rest is room for helping."""
+    step: Step = 0.3
+    """In a period, of the power price, the phase's variance and the copies' mean worth."""
+    error_step: Step = 0.1
+    """Likewise, of the share that the CSI misses."""
+    fill: Step = 0.85
+    """The aim for a head's power and its links' load, over their limits. Both vary by chance."""
+    price_exponent: Amount = 2
+    """The multiplier on what a head receives moves as this power of the load over its aim."""
+    chance_loss: Share = 0.1
+    """Losses of up to this share cast no doubt on what a link has carried."""
+    room_loss: Share = 0.6
+    """A link's room is cut to this share of what failed, or to what it has carried if more."""
+    least_probe: Share = 0.001
+    """A room grows by at least this share in a period."""
+
+
 class Settings(NamedTuple):
     csi: CsiSettings = CsiSettings()
     scheduling: SchedulingSettings = SchedulingSettings()
@@ -123,6 +178,7 @@ class Settings(NamedTuple):
     nulling: NullingSettings = NullingSettings()
     bids: BidSettings = BidSettings()
     sharing: SharingSettings = SharingSettings()
+    pooling: PoolingSettings = PoolingSettings()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """By name, so that a plug-in's checkpoint outlives a change in the list of settings."""

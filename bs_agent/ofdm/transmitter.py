@@ -13,7 +13,6 @@ from bs_agent.ofdm.policies.link_adaptation import block_bits
 from bs_agent.ofdm.policies.precoding import scaled
 from bs_agent.plugin.answers import BadAnswer
 from pco_core.kernel import Complex64s, Flags, Float32s, Floats, Ints, Records, vectorised
-from pco_core.limits import MAX_SENDERS
 from pco_core.ofdm import messages
 from pco_core.ofdm.messages import DataShare
 
@@ -51,19 +50,22 @@ def _mask(block: Grant | SharedBlock, station: Station) -> int | list[int]:
     return messages.subband_mask(block.subbands, station.carrier.subbands)
 
 
-def _senders(*cells: int) -> tuple[int, ...]:
-    return cells + (-1,) * (MAX_SENDERS - len(cells))
+def _senders(station: Station, *cells: int) -> tuple[int, ...]:
+    return cells + (-1,) * (station.carrier.listed_senders - len(cells))
 
 
-def data_share(frame: int, station: Station, sent: Sequence[Sent]) -> DataShare:
+def data_share(frame: int, station: Station, sent: Sequence[Sent], lead_frames: int) -> DataShare:
     rows, notes = [], []
     for grant, block in sent:
-        for cell in grant.helpers:
+        if len(grant.helpers):
             where = station.mobiles[grant.mobile], _mask(grant, station), grant.beams.shape[1]
-            rows.append((cell, len(grant.note), *where, block.data_bits))
-            notes.append(grant.note)
-    table = np.array(rows, station.carrier.shared_block_type).tobytes() if rows else b""
-    return DataShare(frame, station.cell, table, b"".join(notes))
+            for cell in grant.helpers:
+                notes.append(grant.note_for(cell))
+                rows.append((cell, len(notes[-1]), *where, block.data_bits))
+    if not rows:
+        return DataShare(frame, station.cell)
+    table = np.array(rows, station.carrier.shared_block_type).tobytes()
+    return DataShare(frame, station.cell, table, b"".join(notes), lead_frames)
 
 
 def shared_blocks(
@@ -86,10 +88,10 @@ def _grant_table(station: Station, sent: Sequence[Sent], helped: Sequence[Help])
     for grant, block in sent:
         where = station.mobiles[grant.mobile], _mask(grant, station), grant.beams.shape[1]
         what = block.mcs, block.process, block.attempt, block.size_bits
-        rows.append((*where, *what, _senders(station.cell, *grant.helpers)))
+        rows.append((*where, *what, _senders(station, station.cell, *grant.helpers)))
     for shared, _ in helped:
         where = station.heard_mobiles[shared.heard], _mask(shared, station), shared.layers
-        rows.append((*where, 0, 0, 0, 0, _senders(shared.cell, station.cell)))
+        rows.append((*where, 0, 0, 0, 0, _senders(station, shared.cell, station.cell)))
     return np.array(rows, station.carrier.grant_type)
 
 

@@ -68,8 +68,8 @@ class Channel:
         settings = self._settings
         period = int(self.frame * self._network.frame_ms // _PHASE_HOLD_MS)
         random = generator(settings.random_key, _PHASE_STREAM, period)
-        errors_rad = settings.phase_error_rad * random.standard_normal(settings.sites.max() + 1)
-        return np.asarray(np.exp(1j * errors_rad[settings.sites]), np.complex64)
+        draws = random.standard_normal(settings.sites.max() + 1)[settings.sites]
+        return np.asarray(np.exp(1j * (settings.phase_error_rad * draws)), np.complex64)
 
     def _receive(self, grants: Records, air: Air) -> tuple[bytes, bytes]:
         """The `signals` and `interference` of a `Reception`."""

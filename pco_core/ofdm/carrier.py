@@ -27,6 +27,8 @@ class Carrier:
     """In one resource block of a downlink slot."""
     tdd: str
     """Empty for paired spectrum, where every slot has both directions."""
+    listed_senders: int = messages.LISTED_SENDERS
+    """In a grant."""
 
     @cached_property
     def prbs(self) -> Ints:
@@ -45,7 +47,7 @@ class Carrier:
 
     @property
     def grant_type(self) -> np.dtype[Any]:
-        return messages.grant_type(self.subbands)
+        return messages.grant_type(self.subbands, self.listed_senders)
 
     @property
     def shared_block_type(self) -> np.dtype[Any]:

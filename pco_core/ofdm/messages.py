@@ -4,16 +4,18 @@ A channel is scaled so that its square is the SNR which the station's whole powe
 subband's beams have a total power of 1 when it gets its even share of that power.
 """
 
+from collections.abc import Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pco_core.kernel import Flags, Ints, Records
-from pco_core.limits import MAX_SENDERS
 from pco_core.protocol import DataDelivery, StateDelivery
 
 HARQ_PROCESSES = 16
+LISTED_SENDERS = 8
+"""A grant has room for so many, or for more where a scenario allows more."""
 MOST_SUBBANDS = 138
 """NR's widest carrier, precoded on every two resource blocks."""
 _BITS = [1 << subband for subband in range(MOST_SUBBANDS)]
@@ -23,6 +25,7 @@ ACK = np.dtype([("mobile", MOBILE), ("process", "u1"), ("decoded", "?"), ("sinr_
 SOUNDING = np.dtype((np.record, [("mobile", MOBILE), ("noise", "<f4")]))
 """The noise in each entry of the estimate, with others' pilots, as the station measured it."""
 ADDRESS = np.dtype([("cell", "<i2"), ("size", "<u2")])
+CSI_ADDRESS = np.dtype([("cell", "<i2"), ("size", "<u4")])
 
 
 def _mask_field(subbands: int) -> tuple[Any, ...]:
@@ -30,8 +33,12 @@ def _mask_field(subbands: int) -> tuple[Any, ...]:
     return ("subbands", "<u8") if subbands <= 64 else ("subbands", "<u8", -(-subbands // 64))
 
 
+def listed_senders(cluster_cells: int, measured_cells: int) -> int:
+    return max(min(cluster_cells, measured_cells), LISTED_SENDERS)
+
+
 @cache
-def grant_type(subbands: int) -> np.dtype[Any]:
+def grant_type(subbands: int, senders: int = LISTED_SENDERS) -> np.dtype[Any]:
     fields = [
         ("mobile", MOBILE),
         _mask_field(subbands),
@@ -40,7 +47,7 @@ def grant_type(subbands: int) -> np.dtype[Any]:
         ("process", "u1"),
         ("attempt", "u1"),  # from 0
         ("bits", "<i4"),  # the transport block's size; 0 in a helper's row
-        ("senders", "<i2", MAX_SENDERS),  # filled up with −1
+        ("senders", "<i2", senders),  # filled up with −1
     ]
     return np.dtype((np.record, fields))
 
@@ -77,6 +84,9 @@ class StateShare(NamedTuple):
     addresses: bytes = b""
     bids: bytes = b""
     """One for each address, end to end. Only the policies know what they mean."""
+    csi_addresses: bytes = b""
+    csi: bytes = b""
+    """Likewise. It is metered apart from the bids."""
 
 
 class DataShare(NamedTuple):
@@ -85,6 +95,8 @@ class DataShare(NamedTuple):
     blocks: bytes = b""
     notes: bytes = b""
     """One for each block, likewise."""
+    lead_frames: int = 0
+    """From this slot to that in which the blocks are radiated."""
 
 
 class Transmission(NamedTuple):
@@ -146,11 +158,19 @@ def beam_places(grants: Records, subbands: int) -> tuple[Ints, Ints, Ints]:
     return grant, subband, layer
 
 
-def pieces(table: Records, joined: bytes) -> list[bytes]:
-    """The bids of some addresses, or the notes of some blocks."""
+def joined(by_cell: Mapping[int, bytes], address: np.dtype[Any]) -> tuple[bytes, bytes]:
+    """Their addresses, and the pieces end to end."""
+    if not by_cell:
+        return b"", b""
+    addresses = np.array([(cell, len(piece)) for cell, piece in by_cell.items()], address)
+    return addresses.tobytes(), b"".join(by_cell.values())
+
+
+def pieces(table: Records, whole: bytes) -> list[bytes]:
+    """The bids or the CSI of some addresses, or the notes of some blocks."""
     parts = []
     start = 0
     for size in table["size"].tolist():
-        parts.append(joined[start : start + size])
+        parts.append(whole[start : start + size])
         start += size
     return parts

@@ -1,5 +1,6 @@
 """The OFDM radio's messages, as the engines and the backhaul need to know them."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -7,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from pco_core.kernel import Ints, Records
-from pco_core.limits import MAX_SENDERS
 from pco_core.nr import MAX_LAYERS
 from pco_core.ofdm import messages
 from pco_core.ofdm.codebook import report_type
 from pco_core.ofdm.messages import (
     ACK,
     ADDRESS,
+    CSI_ADDRESS,
     KINDS,
     MOBILE,
     SOUNDING,
@@ -29,32 +30,42 @@ from pco_core.wire import MessageCodec
 __all__ = ["BLOCKS_WAIT", "KINDS", "field_checks", "largest_message_bytes", "parcels"]
 
 BLOCKS_WAIT = False
-"""A block is shared only over links that deliver it within its slot."""
+"""Each link delivers a block as soon as it can, and the helper holds it until its slot."""
 LONGEST_NOTE_BYTES = 2**16 - 1
 """And the longest bid."""
 
 
-def _bid_parcels(share: StateShare, codec: MessageCodec) -> Iterator[Parcel]:
-    addresses = np.frombuffer(share.addresses, ADDRESS)
-    width = ADDRESS.itemsize
-    cells = addresses["cell"].tolist()
-    for row, bid in enumerate(pieces(addresses, share.bids)):
-        address = share.addresses[width * row : width * (row + 1)]
-        own = StateShare(share.frame, share.cell, address, bid)
+def _addressed(raw: bytes, kind: np.dtype[Any], joined: bytes) -> dict[int, tuple[bytes, bytes]]:
+    """By cell: its row of the addresses, and its piece."""
+    addresses = np.frombuffer(raw, kind)
+    rows = (raw[start : start + kind.itemsize] for start in range(0, len(raw), kind.itemsize))
+    own = zip(rows, pieces(addresses, joined), strict=True)
+    return dict(zip(addresses["cell"].tolist(), own, strict=True))
+
+
+def _state_parcels(share: StateShare, codec: MessageCodec) -> Iterator[Parcel]:
+    bids = _addressed(share.addresses, ADDRESS, share.bids)
+    csi = _addressed(share.csi_addresses, CSI_ADDRESS, share.csi) if share.csi_addresses else {}
+    nothing = b"", b""
+    for cell in bids | csi:
+        own = StateShare(share.frame, share.cell, *bids.get(cell, nothing), *csi.get(cell, nothing))
         bits = 8 * len(codec.encode(own))
-        yield Parcel(own, (cells[row],), bits, price_bits=bits)
+        csi_bits = 8 * (len(own.csi_addresses) + len(own.csi))
+        yield Parcel(own, (cell,), bits, price_bits=bits - csi_bits)
 
 
 def _block_parcels(share: DataShare, network: Network, codec: MessageCodec) -> Iterator[Parcel]:
     blocks = np.frombuffer(share.blocks, network.carrier.shared_block_type)
     notes = pieces(blocks, share.notes)
-    helpers = blocks["cell"].tolist()
+    rows_of = defaultdict(list)
+    for row, helper in enumerate(blocks["cell"].tolist()):
+        rows_of[helper].append(row)
     data_bits = blocks["bits"].tolist()
     width = blocks.itemsize
-    for cell in sorted(set(helpers)):
-        rows = [row for row, helper in enumerate(helpers) if helper == cell]
+    for cell, rows in sorted(rows_of.items()):
         table = b"".join(share.blocks[width * k : width * (k + 1)] for k in rows)
-        own = DataShare(share.frame, share.cell, table, b"".join(notes[k] for k in rows))
+        own_notes = b"".join(notes[k] for k in rows)
+        own = DataShare(share.frame, share.cell, table, own_notes, share.lead_frames)
         bits = 8 * len(codec.encode(own))
         yield Parcel(own, (cell,), bits, data_bits=sum(data_bits[k] for k in rows))
 
@@ -62,8 +73,14 @@ def _block_parcels(share: DataShare, network: Network, codec: MessageCodec) -> I
 def parcels(share: StateShare | DataShare, network: Network, codec: MessageCodec) -> list[Parcel]:
     """Each receiver gets only what is addressed to it."""
     if isinstance(share, StateShare):
-        return list(_bid_parcels(share, codec)) if share.addresses else []
+        return list(_state_parcels(share, codec)) if share.addresses or share.csi_addresses else []
     return list(_block_parcels(share, network, codec)) if share.blocks else []
+
+
+def longest_csi_bytes(network: Network) -> int:
+    """For one neighbour: all that a station has measured, unrounded, and a note's room."""
+    link = network.carrier.subbands * network.ms_antennas * max(grid.size for grid in network.ports)
+    return LONGEST_NOTE_BYTES + 8 * link * network.neighbourhoods.most_listeners
 
 
 def largest_message_bytes(network: Network) -> int:
@@ -72,8 +89,9 @@ def largest_message_bytes(network: Network) -> int:
     arrays = (
         8 * network.carrier.subbands * MAX_LAYERS * (ports + 2 * MAX_LAYERS) * sets.most_listeners
     )
-    pieces_sent = sets.most_neighbours + MAX_SENDERS * sets.most_listeners
-    return 2**16 + 2 * arrays + LONGEST_NOTE_BYTES * pieces_sent
+    pieces_sent = sets.most_neighbours + network.carrier.listed_senders * sets.most_listeners
+    shared_csi = sets.most_neighbours * longest_csi_bytes(network)
+    return 2**16 + 2 * arrays + LONGEST_NOTE_BYTES * pieces_sent + shared_csi
 
 
 class _FieldChecks:
@@ -96,11 +114,19 @@ class _FieldChecks:
         sized = len(m.estimates) == self._link_bytes * len(mobiles)
         return sized and self._heard.issuperset(mobiles)
 
-    def share(self, m: StateShare | DataShare) -> bool:
-        _, _, raw, joined = m
-        kind = ADDRESS if isinstance(m, StateShare) else self._network.carrier.shared_block_type
+    def _is_addressed(self, raw: bytes, kind: np.dtype[Any], joined: bytes) -> bool:
+        if not raw:
+            return not joined
         table = np.frombuffer(raw, kind)
         return self._near.issuperset(table["cell"].tolist()) and len(joined) == table["size"].sum()
+
+    def state_share(self, m: StateShare) -> bool:
+        has_bids = self._is_addressed(m.addresses, ADDRESS, m.bids)
+        return has_bids and self._is_addressed(m.csi_addresses, CSI_ADDRESS, m.csi)
+
+    def data_share(self, m: DataShare) -> bool:
+        kind = self._network.carrier.shared_block_type
+        return self._is_addressed(m.blocks, kind, m.notes) and m.lead_frames >= 0
 
     def transmission(self, m: messages.Transmission) -> bool:
         grants = np.frombuffer(m.grants, self._network.carrier.grant_type)
@@ -140,8 +166,8 @@ def field_checks(network: Network, cell: int) -> dict[type, Callable[[Any], bool
     own = _FieldChecks(network, cell)
     checks: dict[type, Callable[[Any], bool]] = {
         messages.Csit: own.csit,
-        StateShare: own.share,
-        DataShare: own.share,
+        StateShare: own.state_share,
+        DataShare: own.data_share,
         messages.Transmission: own.transmission,
         messages.Reception: own.reception,
         messages.Feedback: own.feedback,

@@ -60,6 +60,11 @@ class Network(slices.Network):
         is_perfect = self.csi_source == "perfect"
         return frame if is_perfect else self.last_occasion(frame - self.csi_delay_frames)
 
+    @property
+    def first_csi_frame(self) -> int:
+        """New CSI reaches the stations in this slot of each period."""
+        return (self._first_occasion + self.csi_delay_frames) % self.csi_period_frames
+
     def middle_frame(self, frame: int) -> float:
         """Of the downlink's slots, in the period that begins with this one."""
         period = range(frame, frame + self.csi_period_frames)
@@ -102,6 +107,6 @@ class ChannelSlice:
     sounding_snrs: Floats
     """[mobile, cell]: at which one antenna's pilot arrives, on average."""
     sites: Ints
-    """By cell."""
-    phase_error_rad: float
+    """By cell, as is the next."""
+    phase_error_rad: Floats
     random_key: tuple[int, ...]

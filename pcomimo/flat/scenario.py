@@ -100,6 +100,9 @@ def mistakes(scenario: Scenario) -> Iterator[str]:
     if scenario.phy.link == "nr":
         yield from nr_mistakes(scenario)
     yield from _speed_mistakes(scenario)
+    if (senders := scenario.cooperation.cluster_cells) > limits.MAX_SENDERS:
+        advice = f"must be at most {limits.MAX_SENDERS} on the flat radio"
+        yield mistake("cooperation.cluster_cells", senders, advice)
 
 
 def _channel_entries(network: NetworkKeys, cells: int) -> int:

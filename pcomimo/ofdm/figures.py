@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bs_agent.ofdm.tally import layer_figures
-from pco_core.ofdm.messages import beam_places, grant_type
+from pco_core.ofdm.messages import beam_places, grant_type, listed_senders
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.link_keys import nr_link
@@ -20,7 +20,10 @@ def _fullest_slot(
     if not (sample := stations[cell]["sample"]):
         return None
     subbands = -(-nr_link(scenario).resource_blocks // resolved(scenario.radio.subband_prbs))
-    grants = np.frombuffer(sample[2], grant_type(subbands))
+    senders = listed_senders(
+        scenario.cooperation.cluster_cells, scenario.cooperation.measured_cells
+    )
+    grants = np.frombuffer(sample[2], grant_type(subbands, senders))
     grant, subband, _ = beam_places(grants, subbands)
     return {
         "cell": cell,

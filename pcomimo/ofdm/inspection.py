@@ -32,6 +32,7 @@ def array_in(message: Message, field: str, network: Network) -> NDArray[Any]:
     types: dict[str, Any] = {
         "soundings": messages.SOUNDING,
         "addresses": messages.ADDRESS,
+        "csi_addresses": messages.CSI_ADDRESS,
         "blocks": network.carrier.shared_block_type,
         "grants": network.carrier.grant_type,
         "sounding": MOBILE,
@@ -44,7 +45,7 @@ def array_in(message: Message, field: str, network: Network) -> NDArray[Any]:
 
 
 def is_idle(message: Message, field: str, network: Network) -> bool:
-    return bool(getattr(message, field) == b"")
+    return bool(getattr(message, field) == (0 if field == "lead_frames" else b""))
 
 
 def radiated(frame: FrameMessages, network: Network, cell: int) -> tuple[float, set[int]]:
@@ -107,7 +108,7 @@ class Explainer:
         """Blocks that did not reach a helper. Their own station still sends them."""
         for block in array_in(frame.of("DataShare")[cell], "blocks", self._network):
             helper, mobile = int(block["cell"]), int(block["mobile"])
-            if all(share.cell != cell for share in frame.of("DataDelivery")[helper].blocks):
+            if all(share.cell != cell for share in links.answers[helper].blocks):
                 lost = links.has_lost(cell, helper)
                 why = (
                     f"link {cell} to {helper} {'lost' if lost else 'had no room for'} it, so "

@@ -14,7 +14,14 @@ RANGES = {
     for name, kind in get_type_hints(settings, include_extras=True).items()
 }
 """By setting: its type, its least value and its most."""
-_READ_ONLY_BY = {"nulling": ("listening", "priced"), "bids": ("priced",), "sharing": ("priced",)}
+_READ_ONLY_BY = {
+    "nulling": ("listening", "priced", "pooled"),
+    "bids": ("priced",),
+    "sharing": ("priced",),
+    "sharing.credit_ms": ("priced", "pooled"),
+    "sharing.debt_slots": ("priced", "pooled"),
+    "pooling": ("pooled",),
+}
 
 
 def _check_value(name: str, value: Any) -> None:
@@ -32,7 +39,10 @@ def check_parameters(inputs: Inputs) -> None:
         for name in entries.keys() & RANGES.keys():
             _check_value(name, entries[name])
         unknown = sorted(entries.keys() - RANGES.keys())
-        readers = _READ_ONLY_BY.get(part, control.policies)
+        of_part = _READ_ONLY_BY.get(part, control.policies)
+        readers = max(
+            (_READ_ONLY_BY.get(name, of_part) for name in entries), key=len, default=of_part
+        )
         if not unknown:
             inputs.unread_parameters.pop(given, None)
         if control.plugged_in:

@@ -138,6 +138,11 @@ def mistakes(scenario: Scenario) -> Iterator[str]:
     if resolved(scenario.radio.subband_prbs) * MOST_SUBBANDS < blocks:
         advice = f"must cut the {blocks} resource blocks into at most {MOST_SUBBANDS} subbands"
         yield mistake("radio.subband_prbs", scenario.radio.subband_prbs, advice)
+    if {"priced", "pooled"} <= {*scenario.control.policies}:
+        advice = (
+            "priced and pooled cannot read each other's bids, so a network has only one of them"
+        )
+        yield mistake("control.policy", [*scenario.control.policies], advice)
     if channel.model == "paths":
         ports = scenario.network.bs_antennas
         for grid in {grid for grid in scenario.antennas.bs_ports if Grid.of(grid).size != ports}:

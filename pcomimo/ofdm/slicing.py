@@ -6,6 +6,7 @@ import numpy as np
 
 from pco_core.kernel import Floats, Ints
 from pco_core.ofdm.carrier import Carrier
+from pco_core.ofdm.messages import listed_senders
 from pco_core.ofdm.panels import Grid
 from pco_core.ofdm.slices import ChannelSlice, MobileSlice, Network, PilotPlan, StationSlice
 from pco_core.protocol import agent_name
@@ -40,7 +41,10 @@ def _network(scenario: Scenario, common: Common, pilots: PilotPlan) -> Network:
     slot_ms = scenario.network.frame_ms
     elements = resolved(radio.data_elements)
     subband_prbs = resolved(radio.subband_prbs)
-    carrier = Carrier(link.resource_blocks, subband_prbs, slot_ms, elements, radio.tdd)
+    senders = listed_senders(
+        scenario.cooperation.cluster_cells, scenario.cooperation.measured_cells
+    )
+    carrier = Carrier(link.resource_blocks, subband_prbs, slot_ms, elements, radio.tdd, senders)
     is_perfect = csi.source == "perfect"
     return Network(
         **network_fields(scenario, common, float(elements * link.resource_blocks)),
@@ -110,7 +114,7 @@ def slice_agents(scenario: Scenario, common: Common) -> dict[str, Slice]:
         csi_noise=_csi_noise(network, snrs, common.cells),
         sounding_snrs=sounding_powers[:, None] * common.gains,
         sites=np.array(scenario.layout.cell_sites),
-        phase_error_rad=math.radians(scenario.radio.phase_error_deg),
+        phase_error_rad=np.radians(np.broadcast_to(scenario.radio.phase_error_deg, network.cells)),
         random_key=stream_key(scenario.seed, CHANNEL_STREAM),
     )
     return slices

@@ -54,6 +54,14 @@ def one_or_per_link(value: Any, info: ValidationInfo) -> Any:
     return value
 
 
+def one_or_per_cell(value: Any, info: ValidationInfo) -> Any:
+    """For a key that is usually one number, and stays one."""
+    values = per_cell(value, info) if isinstance(value, list | tuple) else [value]
+    if not all(type(item) in (int, float) and 0 <= item <= 1000 for item in values):
+        raise ValueError("must be a number from 0 to 1,000, or one for each cell")
+    return value
+
+
 def list_of_tables(value: Any, kind: type[BaseModel], one: str, example: str) -> Any:
     fields = {field.alias or name: field for name, field in kind.model_fields.items()}
     tables = [value] if isinstance(value, dict) else value

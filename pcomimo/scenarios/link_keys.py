@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from pco_core import limits, nr
-from pco_core.kernel import Ints
+from pco_core.kernel import Floats, Ints
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.mistakes import mistake
 
 _LIGHT_KMH = 299_792_458 * 3.6
 
 
-def latency_frames(scenario: Scenario) -> Ints:
-    """[sender, receiver], rounded up. Between two sites, both their links count too."""
+def exact_latency_frames(scenario: Scenario) -> Floats:
+    """[sender, receiver]. Between two sites, both their links count too."""
     latency_ms = np.array(scenario.backhaul.latency_ms)
     cells = range(scenario.network.cells)
     sites = np.array(scenario.layout.cell_sites or cells)
@@ -27,8 +27,14 @@ def latency_frames(scenario: Scenario) -> Ints:
         latency_ms = (
             latency_ms * (latency_ms.ndim > 0 or apart) + (own_ms[:, None] + own_ms) * apart
         )
-    frames = np.ceil(latency_ms / scenario.network.frame_ms - 1e-9).astype(np.int64)
+    frames = latency_ms / scenario.network.frame_ms
     return np.asarray(frames * (~np.eye(len(sites), dtype=bool) if latency_ms.ndim else apart))
+
+
+def latency_frames(scenario: Scenario) -> Ints:
+    """[sender, receiver], rounded up, unless the radio has time for it within a frame."""
+    frames = exact_latency_frames(scenario) - 1e-9
+    return np.asarray(np.ceil(frames) * (frames > scenario.radio.entry.timely_frames), np.int64)
 
 
 def nr_link(scenario: Scenario) -> nr.NrLink:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pco_core.errors import InputError
-from pco_core.limits import MAX_SCENARIO_FILE_BYTES
+from pco_core.limits import MAX_SCENARIO_FILE_BYTES, MAX_SENDERS
 from pco_core.radios import Radio, radio_for
 from pcomimo.scenarios.halls import names_a_hall
 from pcomimo.scenarios.keys import KEYS, SECTIONS
@@ -54,6 +54,8 @@ _COUNTED_KEYS = (
 )
 _RADIOS_OWN_KEYS = (*_ANTENNA_KEYS, "network.frame_ms")
 """A preset's values of these do not carry over to another radio."""
+_POOLEDS_STAND_IN = {"control.policy": "priced", "cooperation.cluster_cells": MAX_SENDERS}
+"""For a preset on a radio that lacks that policy."""
 TABLE_PREFIXES = (
     "channel.index.",
     "control.parameters.",
@@ -284,6 +286,8 @@ def given_keys(source: Source, overrides: Mapping[str, Any] | None = None) -> di
         given = {key: value for key, value in given.items() if key not in _ANTENNA_KEYS}
     if radio_of(given | changes) != radio_of(given):
         given = _without_preset_values(given, _RADIOS_OWN_KEYS)
+        if given.get("control.policy") == "pooled" and "from_preset" in given:
+            given = _POOLEDS_STAND_IN | _without_preset_values(given, _POOLEDS_STAND_IN)
     if (
         changes.keys() & {"network.bandwidth_mhz", "network.frame_ms"}
         and "layout.cell_sites" in given

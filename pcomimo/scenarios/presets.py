@@ -74,7 +74,7 @@ PRESETS["office"] = {
     "layout.carrier_ghz": 4,
     "layout.faded_links": 12,
     "cooperation.measured_cells": 12,
-    "cooperation.cluster_cells": 8,
+    "cooperation.cluster_cells": 12,
     "cooperation.window_db": math.inf,
     "csi.sounding_snr_db": 25,
     "csi.pilots": 72,
@@ -82,11 +82,12 @@ PRESETS["office"] = {
     "traffic.files_per_s": 0.5,
     "traffic.buffer_mbit": 32,
     "power.budget_dbm": 21,
-    "control.policy": "priced",
+    "control.policy": "pooled",
 }
 # 18 such heads above the dense clutter of a factory.
 PRESETS["factory"] = PRESETS["office"] | {
     "layout.environment": "inf-dh",
     "layout.faded_links": 18,
     "cooperation.measured_cells": 18,
+    "cooperation.cluster_cells": 18,
 }

@@ -95,7 +95,7 @@ def _traffic_is(model: str) -> ReadIf:
 _POISSON, _FTP3, _XR, _TRACE = map(_traffic_is, ("poisson", "ftp3", "xr", "trace"))
 _PERIODIC = _traffic_is("periodic")
 _PRICED = ReadIf(
-    "by priced, and policies like it",
+    "by priced and pooled, and policies like them",
     lambda s: any(t.overlapping and not t.silent for t in s.traits),
 )
 _SEVERAL = ReadIf(
@@ -110,7 +110,7 @@ _CLUSTERS = ReadIf(
     ),
 )
 _MEASURED = ReadIf(
-    "by priced and listening, or where it is above layout.faded_links",
+    "by priced, pooled and listening, or where it is above layout.faded_links",
     lambda s: (
         s.overlapping or (s.draws_links and s.cooperation.measured_cells > s.layout.faded_links)
     ),
@@ -170,15 +170,18 @@ class CooperationKeys(Section):
         None, "Who cooperates: all, site, none, or lists of cells; site with a layout, and else all"
     )
     measured_cells: Annotated[Whole, between(1, limits.MAX_CLUSTER_CELLS), _MEASURED] = key(
-        4, "How many cells a mobile measures. Their links fade, and under priced they have its CSIT"
+        4,
+        "How many cells a mobile measures. Their links fade, and under priced or pooled they have "
+        "its CSIT",
     )
     sites: Annotated[Any, BeforeValidator(site_choice), _PRICED, LAID_OUT] = key(
-        "all", "Between which sites priced exchanges anything: all, own, or a list of names"
+        "all",
+        "Between which sites priced or pooled exchanges anything: all, own, or a list of names",
     )
     joint_sites: Annotated[Any, BeforeValidator(site_choice), _PRICED, LAID_OUT] = key(
         "all", "Between which of those it also shares data, likewise"
     )
-    cluster_cells: Annotated[Whole, between(1, limits.MAX_SENDERS), _PRICED] = key(
+    cluster_cells: Annotated[Whole, between(1, limits.MAX_POOLED_SENDERS), _PRICED] = key(
         3, "How many of the measured cells may send to a mobile jointly"
     )
     window_db: Annotated[Unbounded, Field(ge=0), _PRICED] = key(

@@ -15,12 +15,11 @@ import math
 from bisect import bisect_left, bisect_right
 from functools import cache
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bs_agent.ofdm.interface import Station, View
-from bs_agent.ofdm.policies.precoding import Layers
 from bs_agent.ofdm.state import Part
 from pco_core.kernel import Flags, Floats, Ints, kernel
 from pco_core.nr import SNR_GAP, Scheme
@@ -28,6 +27,16 @@ from pco_core.ofdm.messages import MOST_REPORTED_SINR
 
 _MOST_INTERFERENCE = 1e12
 block_bits = cache(Scheme.block_bits)
+
+
+class Placement(Protocol):
+    """Which mobile has each of [subband, layer]."""
+
+    @property
+    def used(self) -> Flags: ...
+
+    @property
+    def mobile(self) -> Ints: ...
 
 
 class Rates(NamedTuple):
@@ -70,11 +79,13 @@ class LinkAdaptation(Part):
         "sent": "predictions",
     }
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: Station, cancelled_share: float = 0) -> None:
+        """That share of the other cells' interference is expected not to arrive."""
         self._station = station
         self._efficiencies = [scheme.efficiency for scheme in station.schemes]
         others = [sum(snrs.values()) - snrs[station.cell] for snrs in station.measured_snrs]
-        self._usual = 1 + station.settings.link.first_load * np.array(others, float)
+        load = station.settings.link.first_load * (1 - cancelled_share)
+        self._usual = 1 + load * np.array(others, float)
         self.interference = self._usual.copy()
         """From other cells, with the noise."""
         self.sinr = np.ones(len(others))
@@ -127,20 +138,26 @@ class LinkAdaptation(Part):
         step, target = self._station.settings.link.outer_step, self._station.block_error_target
         self.offset[mobile] *= math.exp(step * (target if decoded else target - 1))
 
+    def note_held_back(self, mobile: int, frame: int, is_sent: bool) -> None:
+        """Its block got a lower MCS than `choose_mcs` gave, or did not go at all."""
+        sinr, interference, _, can_fall = self.predictions[mobile].pop(frame)
+        if is_sent:
+            self.predictions[mobile][frame] = sinr, interference, False, can_fall
+
     def relax(self, passed_over: Flags) -> None:
         """Let a high guess of interference fall back: a mobile without a grant cannot show it."""
         if passed_over.any():
             step = self._station.settings.link.slow_step * passed_over
             self.interference *= np.minimum(self._usual / self.interference, 1) ** step
 
-    def means(self, layers: Layers, first: Floats, second: Floats) -> Floats:
+    def means(self, layers: Placement, first: Floats, second: Floats) -> Floats:
         """By mobile: its layers' resource blocks, and the means of two quantities over those."""
         found = np.zeros((3, len(self.margin)))
         values = np.array([first, second], float)
         _average(layers.used, layers.mobile, self._station.carrier.prbs, values, found)
         return found
 
-    def rates(self, layers: Layers, sinrs: Floats) -> Rates:
+    def rates(self, layers: Placement, sinrs: Floats) -> Rates:
         sinrs = np.where(layers.used, sinrs, 0)
         nats = np.log1p(np.minimum(sinrs, MOST_REPORTED_SINR))
         bits = np.log2(1 + np.minimum(sinrs * self.margin[layers.mobile], self.useful_sinr))

@@ -31,7 +31,7 @@ class Candidates(NamedTuple):
     demand: Floats
     """The bits that it can use, over a resource block's elements."""
     goes_first: Flags
-    """Whether it has a block to send again. Such mobiles get a subband before any others do."""
+    """Whether it gets a subband before any others do, as for a block that must be sent again."""
 
 
 class _Modes(NamedTuple):
@@ -132,7 +132,7 @@ def _two_passes(
             s.options[layer.mobile].demand -= prbs[subband] * layer.nats / math.log(2)
 
 
-def _shortlist(rows: Complex64s, everyone: Candidates, most: int) -> Ints:
+def shortlist(rows: Complex64s, everyone: Candidates, most: int) -> Ints:
     (mobiles,) = (everyone.weight > 0).nonzero()
     if len(mobiles) <= most:
         return mobiles
@@ -157,7 +157,7 @@ def pair(
     The subbands that are looked at first move with the frame.
     """
     subbands, _, modes, ports = rows.shape
-    mobiles = _shortlist(rows, everyone, settings.most_candidates)
+    mobiles = shortlist(rows, everyone, settings.most_candidates)
     if not len(mobiles):
         return np.full((subbands, 1), -1)
     channel = rows.take(mobiles, 1).reshape(subbands, -1, ports)

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from bs_agent.ofdm.interface import View
+from bs_agent.ofdm.policies.pooled.beams import Pool
 from bs_agent.ofdm.policies.precoding import Layers
 from bs_agent.plugin.answers import BadAnswer, array_of
-from pco_core.kernel import Complex64s, Floats, Ints
+from pco_core.kernel import Complex64s, Complexes, Floats, Ints
 
 
 def _is_built_in(method: Any) -> bool:
@@ -100,3 +101,15 @@ def sinrs(policy: Any, view: View, layers: Layers, beams: Complex64s) -> Floats:
     if _is_built_in(policy.sinrs):
         return answer
     return _amounts("sinrs", answer, layers.used.shape, "[subband, layer]", layers.used)
+
+
+def joint_precode(policy: Any, pool: Pool) -> Complexes:
+    answer: Complexes = policy.joint_precode(pool)
+    if _is_built_in(policy.joint_precode):
+        return answer
+    beams = array_of(answer, "iufc")
+    shape = len(pool.rows), len(pool.own), len(pool.cells)
+    if beams is None or beams.shape != shape:
+        raise BadAnswer.of_shape("joint_precode", answer, "[subband, own layer, port]", shape)
+    _check_entries("joint_precode", beams, np.isfinite(beams), "finite weights, for zero rows too")
+    return np.asarray(beams, complex)

@@ -16,12 +16,12 @@ from typing import NamedTuple
 
 from bs_agent.ofdm.grants import resource_blocks
 from bs_agent.ofdm.interface import Grant, Station, View
+from bs_agent.ofdm.policies import budget
 from bs_agent.ofdm.policies.bids import Inbox
 from bs_agent.ofdm.state import Part, record
 
 _MOST_ROOM_BITS = 1e7
 """More than any slot's blocks."""
-_MOST_EXPONENT = 50
 Gains = dict[int, float]
 """By helper: what it should add to log(SINR), with a common phase."""
 
@@ -91,13 +91,9 @@ class Sharing(Part):
         """Of the helpers that are in phase, and that a block can reach within this slot."""
 
     def update_price(self) -> None:
-        """In each slot. The multiplier grows exponentially with the debt."""
-        settings, budget_bits = self._station.settings.sharing, self._station.backhaul_budget_bits
-        if 0 < budget_bits < math.inf:
-            credit_bits = settings.credit_ms / self._station.carrier.slot_ms * budget_bits
-            self.debt_bits = max(self.debt_bits - budget_bits, -credit_bits)
-            exponent = max(self.debt_bits, 0) / (settings.debt_slots * budget_bits)
-            self.price = self.mean_worth * math.expm1(min(exponent, _MOST_EXPONENT))
+        """In each slot."""
+        self.debt_bits, factor = budget.after_a_slot(self.debt_bits, self._station)
+        self.price = self.mean_worth * factor
         self.price_sum += self.price
         self.slots += 1
 

@@ -55,10 +55,11 @@ def offer_share(routes: Routes, shares: Shares, station: Station, cell: int) -> 
     relay, sizes, rows = routes.relay, routes.sizes[cell], shares.rows[station.peer_index]
     price_bits, whole_bits = state_share_bits(sizes, station.frame, cell, rows)
     bare_bits = state_share_bits(sizes, station.frame, cell, 0)[1] if sizes.overlapping else 0
-    routes.rows[cell], relay.price_bits[cell] = rows, price_bits
+    routes.rows[cell] = rows
     for peer_index in range(station.cells):
         rest_bits = whole_bits if shares.csit_to[peer_index] else bare_bits
         relay.share_bits[cell, peer_index] = price_bits + rest_bits
+        relay.price_bits[cell, peer_index] = price_bits
 
 
 @inlined

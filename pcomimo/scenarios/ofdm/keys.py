@@ -9,7 +9,17 @@ from pydantic import AfterValidator, BeforeValidator
 from pco_core import limits
 from pco_core.ofdm.panels import Grid
 from pcomimo.scenarios.conditions import ReadIf, read_with
-from pcomimo.scenarios.fields import PerCell, Real, Section, Unbounded, Whole, between, key, list_of
+from pcomimo.scenarios.fields import (
+    PerCell,
+    Real,
+    Section,
+    Unbounded,
+    Whole,
+    between,
+    key,
+    list_of,
+    one_or_per_cell,
+)
 
 OFDM = read_with("radio.model", "ofdm")
 _CLUSTERED = read_with("channel.model", "tr38901")
@@ -87,8 +97,10 @@ class OfdmRadioKeys(Section):
     receiver_loss_db: Annotated[Real, between(0, 30)] = key(
         2, "For the mobile's own estimates of channel and interference"
     )
-    phase_error_deg: Annotated[Real, between(0, 1000), _JOINT] = key(
-        20, "Deviation of each site's unknown phase; 360 leaves the sites no common phase"
+    phase_error_deg: Annotated[
+        float | tuple[float, ...], BeforeValidator(one_or_per_cell), _JOINT
+    ] = key(
+        20, "Deviation of each site's unknown phase, or a list by cell; 360 leaves no common phase"
     )
     channel_actors: Annotated[Whole, between(1, limits.MAX_CELLS)] | None = key(
         None, "Actors that share the channel; on ray by default one for each CPU, up to 8"
