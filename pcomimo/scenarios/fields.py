@@ -7,7 +7,7 @@ tuple with one entry for each cell. None marks a default that `resolve` derives.
 import math
 from typing import Annotated, Any, ClassVar, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationInfo
 
 from pco_core import limits
 from pcomimo.scenarios.conditions import ReadIf
@@ -54,12 +54,16 @@ def one_or_per_link(value: Any, info: ValidationInfo) -> Any:
     return value
 
 
-def one_or_per_cell(value: Any, info: ValidationInfo) -> Any:
-    """For a key that is usually one number, and stays one."""
-    values = per_cell(value, info) if isinstance(value, list | tuple) else [value]
-    if not all(type(item) in (int, float) and 0 <= item <= 1000 for item in values):
-        raise ValueError("must be a number from 0 to 1,000, or one for each cell")
-    return value
+def one_or_per_cell(kind: Any) -> BeforeValidator:
+    """For a key that is usually one value, and stays one. A union would name two mistakes."""
+    one, several = TypeAdapter(kind), TypeAdapter(tuple[kind, ...])
+
+    def checked(value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, list | tuple):
+            return several.validate_python(per_cell(value, info))
+        return one.validate_python(value)
+
+    return BeforeValidator(checked)
 
 
 def list_of_tables(value: Any, kind: type[BaseModel], one: str, example: str) -> Any:

@@ -42,6 +42,7 @@ def checked_grid(value: Any) -> str:
 
 _ACROSS_AND_UP = list_of(2, "two numbers: across and up, such as [0.5, 0.8]")
 GridText = Annotated[str, BeforeValidator(checked_grid)]
+_Degrees = Annotated[Real, between(0, 1000)]
 
 
 class AntennaKeys(Section):
@@ -98,7 +99,7 @@ class OfdmRadioKeys(Section):
         2, "For the mobile's own estimates of channel and interference"
     )
     phase_error_deg: Annotated[
-        float | tuple[float, ...], BeforeValidator(one_or_per_cell), _JOINT
+        _Degrees | tuple[_Degrees, ...], one_or_per_cell(_Degrees), _JOINT
     ] = key(
         20, "Deviation of each site's unknown phase, or a list by cell; 360 leaves no common phase"
     )
