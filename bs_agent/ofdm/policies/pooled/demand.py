@@ -7,12 +7,22 @@ semi-persistent scheduling.
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from bs_agent.ofdm.interface import Station, View
 from bs_agent.ofdm.state import Part
 from pco_core.kernel import Flags, Floats, Ints
+
+
+class Wants(NamedTuple):
+    """By mobile, as the search for layers takes them."""
+
+    weights: Floats
+    """Times the chance that it will use its layers."""
+    demand: Floats
+    goes_first: Flags
 
 
 class Demand(Part):
@@ -39,15 +49,19 @@ class Demand(Part):
     def claimants(self, view: View) -> Flags:
         return np.asarray(view.waiting | (self.burst_bits >= 1))
 
-    def chances(self, view: View) -> Floats:
-        """That a mobile will use its layers."""
-        return np.where(view.waiting, 1, self.busy_share)
-
     def queue_bits(self, view: View) -> Ints:
         return np.maximum(view.queue_bits, self.burst_bits.astype(np.int64))
 
-    def allowed_elements(self, elements: Sequence[int]) -> Floats:
-        """By mobile, from a resource block's in each of a plan's slots: those for its queue."""
-        share = self._station.settings.pooling.deadline_share
-        slots = np.minimum(share * np.asarray(self._station.deadline_frames), len(elements))
-        return np.asarray(np.maximum(slots * np.mean(elements), max(elements)))
+    def wants(self, view: View, weights: Floats, elements: Sequence[int]) -> Wants:
+        """`elements` are a resource block's, in each of the plan's slots."""
+        station, settings = self._station, self._station.settings
+        deadline_frames = np.asarray(station.deadline_frames)
+        slots = np.minimum(settings.pooling.deadline_share * deadline_frames, len(elements))
+        demand_bits = settings.pairing.demand_factor * view.queue_bits + view.resend_bits
+        demand = demand_bits / np.maximum(slots * np.mean(elements), max(elements))
+        goes_first = self._has_deadline & (demand <= station.carrier.prbs[0])
+        # A late mobile has little weight, and would never catch up behind layers that lie idle.
+        is_late = view.waiting & (view.waited_frames >= deadline_frames) & (weights > 0)
+        least = weights.min(where=is_late, initial=math.inf)
+        idle_weights = self.busy_share * np.where(goes_first, weights, np.minimum(weights, least))
+        return Wants(np.where(view.waiting, weights, idle_weights), demand, goes_first)

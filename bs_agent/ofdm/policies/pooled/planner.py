@@ -10,6 +10,7 @@ from bs_agent.ofdm.policies.link_adaptation import LinkAdaptation
 from bs_agent.ofdm.policies.pairing import Candidates
 from bs_agent.ofdm.policies.pooled import layers, senders
 from bs_agent.ofdm.policies.pooled.capacity import OUTWARD
+from bs_agent.ofdm.policies.pooled.demand import Wants
 from bs_agent.ofdm.policies.pooled.exchange import Exchange
 from bs_agent.ofdm.policies.pooled.head import Head
 from bs_agent.ofdm.policies.pooled.plans import Allocation
@@ -151,17 +152,15 @@ class Planner(Part):
         busy_heads = 1 + sum(own.is_busy for own in statuses)
         return min(max(round(load * ports / busy_heads), 1), station.max_layers)
 
-    def _allocations(self, view: View, weights: Floats, elements: Floats) -> dict[int, Allocation]:
+    def _allocations(self, view: View, wants: Wants) -> dict[int, Allocation]:
         station, link, cells = self._station, self._link, self.helpers()
-        demand_bits = station.settings.pairing.demand_factor * view.queue_bits + view.resend_bits
-        demand = demand_bits / elements
         everyone = Candidates(
-            weight=weights,
+            weight=wants.weights,
             interference=link.interference * self._head.power_price,
             error=view.csi.error / station.ms_antennas,
             margin=link.margin,
-            demand=demand,
-            goes_first=np.isfinite(station.deadline_frames) & (demand <= station.carrier.prbs[0]),
+            demand=wants.demand,
+            goes_first=wants.goes_first,
         )
         helper_snrs = [
             sum(snrs[cell] for cell in senders.ranked(station, k, cells)[: self.helper_count])
@@ -169,7 +168,7 @@ class Planner(Part):
         ]
         most_layers = self._most_layers(cells)
         has = layers.chosen_modes(station, view, link, everyone, np.array(helper_snrs), most_layers)
-        return layers.allocations(has, station.mobiles, weights, link.interference)
+        return layers.allocations(has, station.mobiles, wants.weights, link.interference)
 
     def _copies(
         self, view: View, weights: Floats, allocations: Mapping[int, Allocation]
@@ -195,15 +194,13 @@ class Planner(Part):
         self.was_limited = len(taken) < len(copies)
         return senders.within_budget(taken, capacity.budget_price)
 
-    def plan(
-        self, view: View, weights: Floats, elements: Floats, start_frame: int
-    ) -> dict[int, Allocation]:
-        """By mobile, as are `elements`: a resource block's, in the time that its queue may take."""
+    def plan(self, view: View, wants: Wants, start_frame: int) -> dict[int, Allocation]:
+        """By mobile."""
         station, settings = self._station, self._station.settings.pooling
-        allocations = self._allocations(view, weights, elements)
+        allocations = self._allocations(view, wants)
         if not allocations:
             return {}
-        if copies := list(self._copies(view, weights, allocations)):
+        if copies := list(self._copies(view, wants.weights, allocations)):
             self._capacity.note_worths([copy.worth for copy in copies])
         taken = self._affordable(copies)
         open_shares = []

@@ -113,9 +113,9 @@ class Pooled(Listening):
             ready = claimants & is_sounding
             queue_bits = self.demand.queue_bits(view)
             view = view._replace(ready=ready, elements=max(elements), queue_bits=queue_bits)
-            if (weights := parts.weights(self, view) * self.demand.chances(view)).any():
-                allowed = self.demand.allowed_elements(elements)
-                allocations = planner.plan(view, weights, allowed, start_frame)
+            wants = self.demand.wants(view, parts.weights(self, view), elements)
+            if wants.weights.any():
+                allocations = planner.plan(view, wants, start_frame)
         if planner.declines:
             return Plan(start_frame)
         return Plan(start_frame, False, planner.lead_frames, list(allocations.values()))
