@@ -290,10 +290,11 @@ def test_rays_failures_name_a_memory_cap_or_a_missing_name(monkeypatch, no_ray):
         pcomimo.run(frames=2)
 
 
-def as_of_revision_0(folder):
+def as_of_revision_0(folder, **stated):
     for path in Path(folder, "checkpoints").iterdir():
         content = msgpack.unpackb(path.read_bytes())
         del content["revision"], content["checksum"]
+        content |= stated
         path.write_bytes(msgpack.packb(content | {"checksum": _checksum(content)}))
 
 
@@ -306,6 +307,16 @@ def test_a_corrected_run_goes_on_and_is_marked():
     assert "how priced judges its links" in str(summary["warnings"])
     shutil.copytree(ROOT / "tests/data/run-format-1", "untouched")
     assert not pcomimo.resume("untouched", frames=400, engine="local")["cells"][0]["outdated"]
+
+
+@pytest.mark.parametrize(("latency_ms", "outdated"), [(0, False), (0.1, True), (0.3, False)])
+def test_a_run_whose_short_links_took_a_whole_slot_is_marked(latency_ms, outdated):
+    keys = {"layout.hall_m": [40, 20, 3], "backhaul.latency_ms": latency_ms}
+    run_local("office", overrides=keys, policy="priced", frames=10, out="run")
+    as_of_revision_0("run", revision=3)
+    summary = pcomimo.resume("run", frames=15)
+    assert summary["cells"][0]["outdated"] == outdated
+    assert ("a quarter of a slot" in str(summary["warnings"])) == outdated
 
 
 def test_a_run_whose_layout_was_corrected_starts_again_and_keeps_its_results():

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from pcomimo.planning.findings import BETTER, Findings, change_in
 from pcomimo.planning.gains import ALL_TRAFFIC
 from pcomimo.planning.links import JUDGED, Links, clear_gain
+from pcomimo.planning.needs import Needs
 from pcomimo.planning.steps import STEPS
-from pcomimo.planning.wording import effect, effects, link_effects, no_links, untold
+from pcomimo.planning.wording import effect, effects, link_effects, needed_links, no_links, untold
 from pcomimo.scenarios.mistakes import counted, listed
 from pcomimo.studies.estimates import Row
 
@@ -84,7 +85,8 @@ def _first_link(found: Findings, links: Links) -> str:
         return no_links(found.site_word)
     if not (checked := [row for row in links.rows if row["checked"]]):
         return "No link was checked."
-    first, under = checked[0], "" if found.best_step == "joint" else " with joint"
+    first = checked[0]
+    under = "" if found.best_step == found.sharing_step else f" with {found.sharing_step}"
     does = link_effects(first, found.site_word)
     if clear_gain(first):
         return f"Upgrade the link of {first['site']} first:{under} that {does}."
@@ -92,7 +94,8 @@ def _first_link(found: Findings, links: Links) -> str:
     return f"No link that was checked is clearly worth upgrading; {nearest}."
 
 
-def advice(found: Findings, links: Links) -> list[str]:
+def advice(found: Findings, links: Links, needs: Needs) -> list[str]:
     if cause := untold(found):
         return ["No step can be advised.", cause, _first_link(found, links)]
-    return [_best_step(found), _purchase(found), _first_link(found, links)]
+    lines = [_best_step(found), _purchase(found), _first_link(found, links)]
+    return [*lines, needed_links(needs)] if needs.rows and found.best_step == "pooled" else lines

@@ -1,4 +1,4 @@
-"""A plan's four answers, in sentences, and what they rest on."""
+"""A plan's answers, in sentences, and what they rest on."""
 
 import math
 from collections.abc import Iterator
@@ -9,7 +9,17 @@ from pcomimo.planning import gains
 from pcomimo.planning.findings import Findings, change_in, last_without_links
 from pcomimo.planning.gains import SMALL_CHANGE, Change
 from pcomimo.planning.links import Links
-from pcomimo.planning.wording import effect, effects, link_effects, no_links, spread, untold
+from pcomimo.planning.needs import Needs
+from pcomimo.planning.wording import (
+    effect,
+    effects,
+    link_effects,
+    needed_links,
+    no_links,
+    spread,
+    untold,
+)
+from pcomimo.scenarios.fields import as_list
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.layout_section import MAPS
 from pcomimo.scenarios.mistakes import counted, listed
@@ -21,11 +31,13 @@ QUESTIONS = (
     "Where?",
     "Which links should be upgraded first?",
 )
+NEEDS_QUESTION = "What link does pooling need?"
 _SUBJECTS = {
     "listening": "Listening",
     "within-sites": "Cooperation within each {site}",
     "bids": "Cooperation with bids between {site}s",
     "joint": "Joint transmission between {site}s",
+    "pooled": "Pooled precoding",
 }
 _STEP_COLUMNS = {"gain": "step_gain", "p95_change": "p95_step_change"}
 
@@ -120,8 +132,9 @@ def site_answers(found: Findings) -> Iterator[str]:
     if not any(change.sign > 0 for change in whole.values()):
         yield f"{against} the gain of {found.shown_step} is clear at no {word} by itself."
     yield from _clear_sites(whole, f"{against} {found.shown_step}", word)
-    across = _by_site(found, "joint", "gain_from_other_sites")
-    yield from _clear_sites(across, f"Against {alone}, the help of other {word}s in joint", word)
+    across = _by_site(found, found.sharing_step, "gain_from_other_sites")
+    helped = f"Against {alone}, the help of other {word}s in {found.sharing_step}"
+    yield from _clear_sites(across, helped, word)
     unclear = {site: own for site, own in across.items() if own.ci95 is not None and not own.sign}
     if sites := [site for site, change in unclear.items() if change.is_small]:
         yield f"No clear gain from other {word}s: {listed(sites)}. It is under {SMALL_CHANGE:.0%}."
@@ -149,11 +162,30 @@ def link_answers(links: Links) -> Iterator[str]:
         yield f"Over the whole network, upgrading all {len(links.rows)} limited links {together}."
 
 
-def answers(found: Findings, links: Links) -> dict[str, list[str]]:
-    if cause := untold(found):
-        return {question: [cause] for question in QUESTIONS}
+def need_answers(needs: Needs) -> Iterator[str]:
+    site = needs.found.site_word
+    whole = f"With no limit on any {site}'s link, pooled {effect('gain', needs.whole_gain)}"
+    if not needs.rows:
+        yield f"{whole}, so no thinner link was tried."
+        return
+    yield f"{whole}."
+    yield needed_links(needs)
+    tried = (
+        f"{row['capacity_mbps']:,g} Mbit/s, {spread(change_in(row, 'gain'))}" for row in needs.rows
+    )
+    yield (
+        f"That is read from the gains with these links: {'; '.join(tried)}. A link carries that "
+        "much each way, in its fullest slot."
+    )
+
+
+def answers(found: Findings, links: Links, needs: Needs) -> dict[str, list[str]]:
     parts = step_answers(found), load_answers(found), site_answers(found), link_answers(links)
-    return {question: list(lines) for question, lines in zip(QUESTIONS, parts, strict=True)}
+    lines = dict(zip(QUESTIONS, parts, strict=True))
+    if "pooled" in found.steps:
+        lines[NEEDS_QUESTION] = need_answers(needs)
+    cause = untold(found)
+    return {question: [cause] if cause else list(own) for question, own in lines.items()}
 
 
 def cautions(found: Findings, quick: bool) -> Iterator[str]:
@@ -201,6 +233,11 @@ def _csi_words(scenario: Scenario) -> str:
     }[csi.source]
 
 
+def _phase_words(scenario: Scenario) -> str:
+    degrees = as_list(scenario.radio.phase_error_deg)
+    return f"{'up to ' * (len(set(degrees)) > 1)}{max(degrees):g}°"
+
+
 def assumptions(found: Findings, keeps_budget: bool) -> Iterator[str]:
     scenario, network, layout = found.scenario, found.scenario.network, found.scenario.layout
     band = (
@@ -213,8 +250,14 @@ def assumptions(found: Findings, keeps_budget: bool) -> Iterator[str]:
         yield (
             f"{duplex}, {_csi_words(scenario)}, "
             f"mobiles on foot at {scenario.channel.speed_kmh:g} km/h, and "
-            f"{scenario.radio.phase_error_deg:g}° of phase error between {layout.site_word}s."
+            f"{_phase_words(scenario)} of phase error between {layout.site_word}s."
         )
+        if "pooled" in found.steps:
+            senders = min(scenario.cooperation.cluster_cells, scenario.cooperation.measured_cells)
+            yield (
+                f"A block has up to {counted(min(senders, network.cells), 'sender')}, as "
+                "cooperation.cluster_cells and measured_cells allow. That limits pooled's gain."
+            )
     else:
         yield (
             "Its stations serve one mobile at a time and have a common phase. A station with "

@@ -20,6 +20,11 @@ def last_without_links(steps: Iterable[str]) -> str:
     return names[names.index("bids") - 1]
 
 
+def sharing_step(scenario: Scenario, steps: Iterable[str]) -> str:
+    """That by which links are judged. In a hall it is the one for which they would be laid."""
+    return "pooled" if scenario.layout.hall and "pooled" in steps else "joint"
+
+
 @dataclass
 class Findings:
     scenario: Scenario
@@ -36,6 +41,10 @@ class Findings:
     @property
     def site_word(self) -> str:
         return self.scenario.layout.site_word
+
+    @property
+    def sharing_step(self) -> str:
+        return sharing_step(self.scenario, self.steps)
 
     def on_time_target(self, service: str) -> float:
         own = gains.figures_of(self.base[0], service).get("on_time_target")
@@ -155,9 +164,8 @@ class Findings:
         for site, cells in self.cells_by_site.items():
             for name, own, before in self.with_rivals():
                 links = [next(k for k in s["backhaul"]["sites"] if k["name"] == site) for s in own]
-                across = (
-                    gains.site_change(own, alone, cells) if name in ("bids", "joint") else Change()
-                )
+                has_links = name in ("bids", "joint", "pooled")
+                across = gains.site_change(own, alone, cells) if has_links else Change()
                 speeds = [gains.perceived_mbps(s, gains.in_cells(cells)) for s in own]
                 rows.append(
                     {"site": site, "step": name}

@@ -36,9 +36,14 @@ class Links:
     """By the one site whose link is upgraded, and under None with no upgrade."""
 
     @property
+    def _as_they_are(self) -> Seeds:
+        return self.found.steps[self.found.sharing_step]
+
+    @property
     def gain_of_all(self) -> Change:
-        joint = self.found.steps["joint"]
-        return gains.throughput_change(self.all_upgraded, joint, in_service(ALL_TRAFFIC))
+        return gains.throughput_change(
+            self.all_upgraded, self._as_they_are, in_service(ALL_TRAFFIC)
+        )
 
     def served(self, site: str) -> list[str]:
         """Itself, and those with which it works once its link is good."""
@@ -57,7 +62,7 @@ class Links:
     def _screened(self, site: str) -> Row:
         cells, link = self._cells([site]), self.found.scenario.backhaul.sites[site]
         prices = [run["cells"][k]["backhaul_price"] or 0 for run in self.priced for k in cells]
-        gain = gains.site_change(self.all_upgraded, self.found.steps["joint"], cells)
+        gain = gains.site_change(self.all_upgraded, self._as_they_are, cells)
         return {
             "site": site,
             **{name: value if math.isfinite(value) else None for name, value in link},

@@ -90,7 +90,7 @@ def _link_table(links: Sequence[Row], site: str) -> Iterator[str]:
     yield table(header, rows)
 
 
-def _tables(plan: Mapping[str, Any], site: str) -> Iterator[str]:
+def _tables(plan: Mapping[str, Any], site: str, sharing_step: str) -> Iterator[str]:
     yield from _step_tables(plan)
     yield tag("h2", "What the steps are")
     used = {row["step"]: row for row in plan["steps"]}
@@ -109,8 +109,8 @@ def _tables(plan: Mapping[str, Any], site: str) -> Iterator[str]:
         ),
     )
     rows = {(row["site"], row["step"]): row for row in plan["sites"]}
-    joint = sorted(
-        (row for row in plan["sites"] if row["step"] == "joint"),
+    shared = sorted(
+        (row for row in plan["sites"] if row["step"] == sharing_step),
         key=lambda row: -(row["gain"] or 0),
     )
     yield tag("h2", f"{site.title()}s")
@@ -132,7 +132,7 @@ def _tables(plan: Mapping[str, Any], site: str) -> Iterator[str]:
                 _change(row, "gain_from_other_sites"),
                 number(row["sent_mbps"]),
             ]
-            for row in joint
+            for row in shared
         ),
     )
     if links := plan["upgrades"]:
@@ -151,15 +151,15 @@ def _page(title: str, plan: Mapping[str, Any], found: Findings, cells: Cells) ->
     for question, lines in plan["answers"].items():
         yield tag("h2", question) + items(lines)
     yield from (picture(*chart) for chart in pictures.delay_against_load(found))
-    yield from _tables(plan, found.site_word)
+    yield from _tables(plan, found.site_word, found.sharing_step)
     yield tag("h2", "What this rests on") + items([*plan["assumptions"], *plan["warnings"]])
     yield "</html>\n"
 
 
-def _features(plan: Mapping[str, Any], cells: Cells) -> Iterator[dict[str, Any]]:
+def _features(plan: Mapping[str, Any], cells: Cells, sharing_step: str) -> Iterator[dict[str, Any]]:
     places = {cell["site_name"]: [cell["lon"], cell["lat"]] for cell in reversed(cells)}
     ranks = {row["site"]: rank for rank, row in enumerate(plan["upgrades"], 1)}
-    for row in (row for row in plan["sites"] if row["step"] == "joint"):
+    for row in (row for row in plan["sites"] if row["step"] == sharing_step):
         steps = (own for own in plan["sites"] if own["site"] == row["site"])
         properties = (
             row
@@ -177,7 +177,7 @@ def write_plan(
     folder: Path, title: str, plan: Mapping[str, Any], found: Findings, cells: Cells
 ) -> None:
     write_json(folder / "plan.json", plan)
-    for name in ("steps", "loads", "sites", "upgrades"):
+    for name in ("steps", "loads", "sites", "upgrades", "capacities"):
         (folder / f"{name}.csv").unlink(missing_ok=True)
         if plan[name]:
             write_csv(folder / f"{name}.csv", plan[name])
@@ -185,7 +185,10 @@ def write_plan(
     if "lat" in cells[0]:
         write_json(
             folder / "sites.geojson",
-            {"type": "FeatureCollection", "features": list(_features(plan, cells))},
+            {
+                "type": "FeatureCollection",
+                "features": list(_features(plan, cells, found.sharing_step)),
+            },
         )
     write_whole(
         folder / "plan.html", "\n".join(_page(title, plan, found, cells)).encode(errors="replace")

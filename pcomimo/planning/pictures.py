@@ -166,7 +166,7 @@ def delay_against_load(found: Findings) -> Iterator[Chart]:
     figure, panels = wide_panels(len(services))
     looks = {
         step.name: charts.style(index)
-        for index, step in zip((4, 2, 5, 0, 1), STEPS, strict=True)
+        for index, step in zip((4, 2, 5, 0, 1, 6), STEPS, strict=True)
         if step.name in found.loads
     }
     titles = names_or_numbers(figure, services, [f"service {k + 1}" for k in range(len(services))])

@@ -1,5 +1,6 @@
 """`pcomimo.plan`: run the steps, and answer where cooperation pays."""
 
+import math
 import os
 from collections.abc import Hashable, Mapping
 from contextlib import ExitStack
@@ -11,9 +12,10 @@ from pco_core.errors import InputError, RunError
 from pcomimo.engines.deployment import checked_deployment
 from pcomimo.layout.building import cell_rows
 from pcomimo.planning import advice, answers, gains, wording
-from pcomimo.planning.findings import Findings, last_without_links
+from pcomimo.planning.findings import Findings, last_without_links, sharing_step
 from pcomimo.planning.gains import ALL_TRAFFIC, Seeds
 from pcomimo.planning.links import Links
+from pcomimo.planning.needs import Needs
 from pcomimo.planning.page import write_plan
 from pcomimo.planning.steps import SCHEDULERS, Runs
 from pcomimo.scenarios.fields import resolved
@@ -70,7 +72,7 @@ def _merit(seeds: Seeds) -> float:
     return geometric_mean(rates_mbps)
 
 
-def _findings(runs: Runs, stages: _Stages, quick: bool) -> tuple[Findings, Links]:
+def _findings(runs: Runs, stages: _Stages, quick: bool) -> tuple[Findings, Links, Needs]:
     # Whatever the plan's seeds, so that more of them cannot change the choice and waste its runs.
     alone, drops = runs.steps[0].keys, 1 if quick else _USUAL_SEEDS
     tried = {name: runs.of(alone | {"control.scheduler": name}, drops) for name in SCHEDULERS}
@@ -79,7 +81,8 @@ def _findings(runs: Runs, stages: _Stages, quick: bool) -> tuple[Findings, Links
     steps = {step.name: step.keys | {"control.scheduler": scheduler} for step in runs.steps}
 
     loads = (_QUICK_LOADS if quick else _LOADS) * runs.can_scale_load
-    few = ("independent", last_without_links(steps), "joint")
+    sharing = sharing_step(runs.scenario, steps)
+    few = ("independent", last_without_links(steps), sharing)
     loaded = [name for name in steps if not quick or name in few]
     wanted: dict[tuple[str, float], list[Run]] = {
         (name, 1): runs.of(keys) for name, keys in steps.items()
@@ -90,10 +93,12 @@ def _findings(runs: Runs, stages: _Stages, quick: bool) -> tuple[Findings, Links
         for load in loads
     }
     if limited := runs.limited_sites:
-        wanted["all upgraded", 1] = runs.of(steps["joint"] | runs.with_upgraded(limited))
+        wanted["all upgraded", 1] = runs.of(steps[sharing] | runs.with_upgraded(limited))
         wanted["priced links", 1] = runs.of(
-            steps["joint"] | runs.with_links_as_budgets(), 1 if quick else None
+            steps[sharing] | runs.with_links_as_budgets(), 1 if quick else None
         )
+    if "pooled" in steps:
+        wanted["unlimited", 1] = runs.of(steps["pooled"] | runs.with_capacity(math.inf))
     done = stages.run("Stage 2 of 3, by far the longest: the steps, and more load", wanted)
     found = Findings(
         runs.scenario,
@@ -106,12 +111,18 @@ def _findings(runs: Runs, stages: _Stages, quick: bool) -> tuple[Findings, Links
     )
     first = [] if wording.untold(found) else links.likeliest[: 2 if quick else 3]
     checks: dict[str | None, list[Run]] = {
-        site: runs.of(steps["joint"] | runs.with_upgraded([site]), fresh=True) for site in first
+        site: runs.of(steps[sharing] | runs.with_upgraded([site]), fresh=True) for site in first
     }
     if checks:
-        checks[None] = runs.of(steps["joint"], fresh=True)
+        checks[None] = runs.of(steps[sharing], fresh=True)
     links.fresh = stages.run("Stage 3 of 3: the first links, upgraded, on fresh drops", checks)
-    return found, links
+    needs = Needs(found, done.get(("unlimited", 1), ()))
+    thinner = {
+        mbps: runs.of(steps["pooled"] | runs.with_capacity(mbps))
+        for mbps in needs.capacities_mbps(quick)
+    }
+    needs.by_capacity = stages.run("One more stage: pooled with thinner links", thinner)
+    return found, links, needs
 
 
 def plan(
@@ -155,13 +166,15 @@ def plan(
             mark_folder(folder / _OWN_FILE)
         for line in (*runs.inputs.notes * progress, *warnings):
             say(line)
-        found, links = _findings(runs, _Stages(Store(folder), address, progress, stack), quick)
+        found, links, needs = _findings(
+            runs, _Stages(Store(folder), address, progress, stack), quick
+        )
         result = {
             "format": STUDY_FORMAT,
-            "advice": advice.advice(found, links),
+            "advice": advice.advice(found, links, needs),
             "best_step": found.best_step,
             "more_seeds": max(advice.open_questions(found, links).values(), default=0),
-            "answers": answers.answers(found, links),
+            "answers": answers.answers(found, links, needs),
             "cautions": [*answers.cautions(found, quick), *advice.how_to_settle(found, links)],
             "assumptions": list(answers.assumptions(found, runs.keeps_budget)),
             "warnings": warnings,
@@ -169,6 +182,8 @@ def plan(
             "loads": found.load_rows,
             "sites": found.site_rows,
             "upgrades": links.rows,
+            "capacities": needs.rows,
+            "needed_links": {name: need._asdict() for name, need in needs.needed.items()},
         }
         if folder:
             name = f": {Path(scenario).stem}" if isinstance(scenario, str | os.PathLike) else ""

@@ -10,6 +10,7 @@ from pcomimo.planning.gains import MOST_SEEDS
 from pcomimo.reading import load_scenario
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.loading import chosen_keys, with_entries_joined
+from pcomimo.scenarios.planner_keys import SiteLink
 from pcomimo.scenarios.services import by_service
 from pcomimo.studies.store import Run
 
@@ -32,7 +33,8 @@ class Step(NamedTuple):
     keys: Keys
 
     def action(self, site: str) -> str:
-        return self.does.format(site=site).lower()
+        words = self.does.format(site=site)
+        return words[0].lower() + words[1:]
 
 
 STEPS = (
@@ -60,6 +62,12 @@ STEPS = (
         "Also share data between {site}s",
         "Backhaul and a common phase",
         {"control.policy": "priced"},
+    ),
+    Step(
+        "pooled",
+        "Pool their CSI, and cancel each other's interference",
+        "Much backhaul and a common phase",
+        {"control.policy": "pooled"},
     ),
 )
 
@@ -91,8 +99,8 @@ class Runs:
         listens = scenario.traits_of("priced").listens and scenario.csi.source != "report"
         # A head of one cell has nobody to work with, and all that it can do is listen.
         lone_heads = scenario.layout.hall and len(scenario.layout.sites) == scenario.network.cells
-        left_out = "listening" if not listens else "within-sites" if lone_heads else ""
-        self.steps = [step for step in STEPS if step.name != left_out]
+        left_out = ("within-sites",) * bool(lone_heads) if listens else ("listening", "pooled")
+        self.steps = [step for step in STEPS if step.name not in left_out]
 
     def _scenario(self, keys: Keys) -> Scenario:
         return load_scenario(
@@ -141,6 +149,18 @@ class Runs:
         perfect = {"capacity_mbps": math.inf, "latency_ms": 0}
         links = {name: own.model_dump() for name, own in self.scenario.backhaul.sites.items()}
         return {"backhaul.sites": links | dict.fromkeys(sites, perfect)}
+
+    def with_capacity(self, capacity_mbps: float) -> Keys:
+        """Of every site's link. Each keeps its latency."""
+        links = self.scenario.backhaul.sites
+        if capacity_mbps == math.inf and all(k.capacity_mbps == math.inf for k in links.values()):
+            return {}
+        return {
+            "backhaul.sites": {
+                name: links.get(name, SiteLink()).model_dump() | {"capacity_mbps": capacity_mbps}
+                for name in self.scenario.layout.sites
+            }
+        }
 
     def with_links_as_budgets(self) -> Keys:
         """Each station gets its part of its site's link, which its multiplier then prices."""

@@ -4,6 +4,7 @@ from pcomimo.planning import gains
 from pcomimo.planning.findings import BETTER, Findings, change_in
 from pcomimo.planning.gains import ALL_TRAFFIC, Change, in_service
 from pcomimo.planning.links import JUDGED
+from pcomimo.planning.needs import Needs
 from pcomimo.studies.estimates import Row
 
 _WORDS = {
@@ -44,6 +45,16 @@ def effects(row: Row) -> str:
 def no_links(site: str) -> str:
     cause = f"No {site}'s link has a limit or a latency in backhaul.sites"
     return f"{cause}, so there is none to upgrade."
+
+
+def needed_links(needs: Needs) -> str:
+    half, most = (
+        f"{own.bound} {float(f'{own.capacity_mbps:.2g}'):,g}" for own in needs.needed.values()
+    )
+    return (
+        f"For half of the gain of pooled, each {needs.found.site_word} needs a link of {half} "
+        f"Mbit/s; for nine tenths, {most} Mbit/s."
+    )
 
 
 def link_effects(row: Row, site: str) -> str:

@@ -1,6 +1,7 @@
 """`pooled` in whole runs: its beams, its messages, its limits, and what it copes with."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -8,9 +9,10 @@ import pytest
 import pcomimo
 from bs_agent.ofdm.plugin import Grant, Independent, Pooled
 from pco_core.ofdm.messages import beam_places
+from pcomimo.reading import load_scenario
 from pcomimo.testing import check_invariants
 from tests.ofdm.support import EXACT, FULL, emulated, run, still_paths
-from tests.support import ROOT, assert_as_undisturbed
+from tests.support import ROOT, assert_as_undisturbed, read_table
 
 POOLED = {
     "control.policy": "pooled",
@@ -287,6 +289,14 @@ def test_a_packet_with_a_deadline_does_not_wait_for_a_plan():
     assert pooled["mean"] < alone["mean"] + 0.3
 
 
+def test_layers_that_are_kept_for_idle_mobiles_starve_no_late_one():
+    keys = {"control.scheduler": "shortest-first", "warmup_frames": 100}
+    example = ROOT / "examples/factory.toml"
+    summary = pcomimo.run(example, overrides=keys, policy="pooled", frames=500, engine="local")
+    tablets = (own for own in summary["mobiles"] if own["service"] == "tablets")
+    assert min(own["goodput_mbps"] for own in tablets) > 8  # Of the 10 that arrive.
+
+
 def test_a_run_goes_on_from_one_engine_to_the_other_with_blocks_under_way(private_ray):
     keys = {"backhaul": {"latency_ms": 2, "loss_probability": 0.02}, "log_every_frames": 31}
     room(keys | {"warmup_frames": 0}, 62, out="run")
@@ -339,6 +349,27 @@ def test_unusual_networks_pool_and_keep_the_invariants(keys):
         network.run(90)
         frames = check_invariants(network, 20)
     assert any(frame.blocks("common") for frame in frames)
+
+
+@pytest.mark.parametrize("preset", ["office", "factory"])
+def test_it_is_the_policy_of_the_halls_but_for_the_flat_radio(preset):
+    assert set(load_scenario(preset).control.policies) == {"pooled"}
+    assert set(load_scenario(preset, {"radio.model": "flat"}).control.policies) == {"priced"}
+
+
+def test_a_plan_says_what_link_each_head_needs(private_ray):
+    keys = ROOM | {"layout.hall_m": [40, 20, 3], "warmup_frames": 60}
+    plan = pcomimo.plan("office", overrides=keys, frames=160, seeds=3, quick=True, out="plan")
+    assert plan["best_step"] == "pooled"
+    half, most = (plan["needed_links"][name]["capacity_mbps"] for name in ("half", "nine_tenths"))
+    rows = read_table("plan/capacities.csv")
+    kept = {float(row["capacity_mbps"]): float(row["share_of_gain"]) for row in rows}
+    assert half <= most
+    assert kept[min(kept)] < 0.9
+    assert all(share >= 0.5 for mbps, share in kept.items() if mbps > half)
+    assert "each head needs a link of" in plan["advice"][-1]
+    known = set(re.findall(r"`(\w+)`", (ROOT / "docs/guides/plan.md").read_text()))
+    assert {name.removesuffix("_ci95") for name in rows[0]} <= known
 
 
 def test_with_reports_it_is_independent():

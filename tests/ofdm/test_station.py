@@ -143,9 +143,10 @@ def test_a_wrong_setting_is_named(name, value, words):
 
 
 def test_a_setting_that_the_policy_does_not_read_gets_a_word():
-    keys = {"control.parameters": {"sharing": {"credit_ms": 5}, "margin": 1}}
+    keys = {"control.parameters": {"sharing": {"idle_price": 5}, "pooling.fill": 1, "margin": 1}}
     warnings = " ".join(run(SITE | keys, 5)["warnings"])
     assert "control.parameters.sharing has no effect: it is read only by priced." in warnings
+    assert "it is read only by pooled." in warnings
     assert "control.parameters.margin has no effect: it is read only by plug-ins" in warnings
 
 

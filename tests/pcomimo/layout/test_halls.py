@@ -255,10 +255,10 @@ def test_the_example_is_the_same_on_both_engines_and_counts_its_robots_packets(p
 
 def test_a_plan_of_the_example_has_no_step_within_a_head(private_ray):
     Path("t.csv").write_text("head,x,y,capacity\nA,30,10,100\nB,50,20,\n")
-    keys = {"layout.path": "t.csv"}
-    plan = pcomimo.plan(EXAMPLE, overrides=keys, frames=100, seeds=2, quick=True, out="plan")
+    keys = {"layout.path": "t.csv", "warmup_frames": 60}  # Past the first plans of `pooled`.
+    plan = pcomimo.plan(EXAMPLE, overrides=keys, frames=140, seeds=2, quick=True, out="plan")
     rows = [row for row in plan["steps"] if row["service"] == "robots"]
-    assert [row["step"] for row in rows] == ["independent", "listening", "bids", "joint"]
+    assert [row["step"] for row in rows] == ["independent", "listening", "bids", "joint", "pooled"]
     assert rows[0]["judged_packets"] == pytest.approx(2 * 5 * 10, abs=4)
     answers = " ".join(plan["answers"]["What does each step buy?"])
     assert f"% of {rows[0]['judged_packets']} with independent" in answers
