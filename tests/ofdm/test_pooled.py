@@ -8,6 +8,7 @@ import pytest
 
 import pcomimo
 from bs_agent.ofdm.plugin import Grant, Independent, Pooled
+from bs_agent.ofdm.policies.pooled.plans import Plan
 from pco_core.ofdm.messages import beam_places
 from pcomimo.reading import load_scenario
 from pcomimo.testing import check_invariants
@@ -235,6 +236,18 @@ def test_fast_mobiles_are_served_alone():
     pooled = room(fast)
     assert pooled["network"]["backhaul_mbps"] == 0
     assert fair_mbps(pooled) > 0.93 * fair_mbps(room(fast | ALONE))
+
+
+def test_the_last_head_to_pool_stops_too():
+    class Helping(Pooled):
+        """It helps, and yet works alone, as a head does whose own helpers have left."""
+
+        def _plan(self, view, start_frame):
+            return Plan(start_frame) if self.station.cell else super()._plan(view, start_frame)
+
+    keys = {"control.policy": Helping, "warmup_frames": 0}
+    assert room(keys, 40)["network"]["backhaul_mbps"] > 0
+    assert room(keys | {"warmup_frames": 80}, 120)["network"]["backhaul_mbps"] == 0
 
 
 def test_senders_follow_the_heads_links_and_few_blocks_are_refused(alone_and_pooled):

@@ -22,6 +22,8 @@ from pco_core.kernel import Floats
 _BEAM_BITS_A_PORT = 12
 """In a subband and layer, about."""
 _PAUSE_GROWTH = 4
+_LONE_WINDOWS = 8
+"""Of reports. It takes about half as many for heads to hear that the others have started."""
 _FIRST_AFFORDED = 2.0
 """And the most. So one plan without room, as after a cut, is no cause to give up."""
 
@@ -34,6 +36,7 @@ class Planner(Part):
         "declines": "declines",
         "retry_frame": "retry_frame",
         "pause_ms": "pause_ms",
+        "company_frame": "company_frame",
         "afforded": "afforded",
         "helper_count": "helper_count",
         "open_share": "open_share",
@@ -56,6 +59,8 @@ class Planner(Part):
         self.declines = False
         self.retry_frame = 0
         self.pause_ms = 0.0
+        self.company_frame = 0
+        """The last in which it worked alone, or among heads that pool."""
         self.afforded = _FIRST_AFFORDED
         """Lately: the helpers for which there was room, over the fewest that pay."""
         # Of the last plan with layers:
@@ -106,7 +111,13 @@ class Planner(Part):
         may_share = self._station.backhaul_budget_bits > 0 and any(self._station.helper_cells)
         # It follows those that left, but is not followed in turn: else none could come back first.
         follows = self.is_deserted(lambda own: own.declines or own.is_deserted)
-        return may_share and bool(self.helpers()) and not (self.declines or follows)
+        is_worth = may_share and bool(self.helpers()) and not (self.declines or follows)
+        # Helpers that work alone cancel nothing in return, so the last heads to pool stop too.
+        if not is_worth or not self.is_deserted(lambda own: own.is_alone):
+            self.company_frame = start_frame
+        elif start_frame - self.company_frame > _LONE_WINDOWS * self._peers.window_frames:
+            self._give_up(start_frame, settings.error_pause_ms)
+        return is_worth and not self.declines
 
     def _error_share(self, view: View, lead_frames: int) -> float | None:
         """Over its own links that have just been sounded, each at its sounding's power."""
