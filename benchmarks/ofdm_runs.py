@@ -1,4 +1,4 @@
-"""Runs of point D for the benchmarks, on drops that were not used for tuning."""
+"""OFDM runs for the benchmarks, on drops that were not used for tuning."""
 
 import json
 from collections.abc import Iterable
@@ -31,32 +31,45 @@ def array_keys(ports: int) -> dict:
 
 
 def _figures(text: str) -> dict:
-    summary = pcomimo.run("dense-urban", overrides=json.loads(text), engine="local")
+    preset, keys = json.loads(text)
+    summary = pcomimo.run(preset, overrides=keys, engine="local")
     network, links = summary["network"], summary["backhaul"]["links"]
+    station_frames = len(summary["cells"]) * summary["frames"]
     bid_bits = sum(
         link["multiplier_bits"] for link in links if link["from"] // 3 != link["to"] // 3
     )
     goodput_mbps = [own["goodput_mbps"] for own in summary["mobiles"] if own["arrived_bits"]]
-    return network["spectral_efficiency"] | {
-        "geometric_mbps": float(np.exp(np.log(np.maximum(goodput_mbps, FLOOR_MBPS)).mean())),
-        "mean_ms": network["packet_delay_ms"]["mean"],
-        "p95_ms": network["packet_delay_ms"]["p95"],
-        "p99_ms": network["packet_delay_ms"]["p99"],
-        "error_percent": 100 * network["harq"]["first_attempt_error_rate"],
-        "unsettled": network["misses_block_error_target"],
-        "satisfied": network["satisfied_fraction"],
-        "shared_mbps": network["backhaul_mbps"],
-        "most_shared_mbps": max(cell["backhaul_mbps"] for cell in summary["cells"]),
-        "bids_mbps": bid_bits / len(summary["cells"]) / summary["frames"] / 1e3,
-        "starved": sum(mobile["starved"] for mobile in summary["mobiles"]),
-        "worst_mbps": min(goodput_mbps),
+    sent_mbps = {
+        f"{kind}_mbps": sum(link[f"{kind}_bits"] for link in links) / station_frames / 1e3
+        for kind in ("data", "csit", "multiplier", "beam", "refused")
     }
+    return (
+        network["spectral_efficiency"]
+        | sent_mbps
+        | {
+            "geometric_mbps": float(np.exp(np.log(np.maximum(goodput_mbps, FLOOR_MBPS)).mean())),
+            "mean_ms": network["packet_delay_ms"]["mean"],
+            "p95_ms": network["packet_delay_ms"]["p95"],
+            "p99_ms": network["packet_delay_ms"]["p99"],
+            "error_percent": 100 * network["harq"]["first_attempt_error_rate"],
+            "unsettled": network["misses_block_error_target"],
+            "satisfied": network["satisfied_fraction"],
+            "shared_mbps": network["backhaul_mbps"],
+            "most_shared_mbps": max(cell["backhaul_mbps"] for cell in summary["cells"]),
+            "bids_mbps": bid_bits / station_frames / 1e3,
+            "starved": sum(mobile["starved"] for mobile in summary["mobiles"]),
+            "worst_mbps": min(goodput_mbps),
+        }
+    )
 
 
-def runs(cases: Iterable[dict], drops: int) -> list[list[dict]]:
+def runs(cases: Iterable[dict], drops: int, preset: str = "dense-urban") -> list[list[dict]]:
     """[case][drop]. A run that has been made before is not made again."""
     texts = [
-        [json.dumps(keys | {"seed": FIRST_SEED + k}, sort_keys=True) for k in range(drops)]
+        [
+            json.dumps([preset, keys | {"seed": FIRST_SEED + k}], sort_keys=True)
+            for k in range(drops)
+        ]
         for keys in cases
     ]
     missing = list(dict.fromkeys(text for own in texts for text in own if text not in _done))
