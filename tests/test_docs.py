@@ -54,8 +54,9 @@ def test_the_output_reference_has_every_field():
     run_local({"frames": 10}, out="adaptive", policy="adaptive")
     run_local({"frames": 10}, out="priced", policy="priced")
     ofdm = run_local("dense-urban", overrides=SITE | FULL, frames=10, out="ofdm")
+    run_local("office", overrides=FULL | {"layout.hall_m": [40, 20, 3]}, frames=10, out="pooled")
     logs += [ofdm, *(read_log("ofdm", actor) for actor in ("bs-0", "ms-0", "channel"))]
-    logs += [read_log(policy, "bs-0") for policy in ("olla", "adaptive", "priced")]
+    logs += [read_log(policy, "bs-0") for policy in ("olla", "adaptive", "priced", "pooled")]
     assert (
         keys_in([summary, optimum, logs]) - set(re.findall(r"`(\w+)`", page("outputs.md"))) == set()
     )
@@ -154,6 +155,7 @@ LIMIT_ROWS = {
     "MAX_CELLS": "Cells, K",
     "MAX_CLUSTER_CELLS": "Cells in a cluster",
     "MAX_SENDERS": "Stations that send one block",
+    "MAX_POOLED_SENDERS": "Stations that send one block",
     "MAX_MOBILES": "Mobiles in all",
     "MAX_MOBILES_PER_CELL": "Mobiles in a cell",
     "MAX_MS_ANTENNAS": "Antennas at a mobile",
