@@ -14,7 +14,7 @@ from pcomimo.folders.migrations import migrated
 from pcomimo.inputs import Fingerprints
 from pcomimo.system.files import check_format, read_whole, write_whole, writing
 
-CHECKPOINT_FORMAT = 5
+CHECKPOINT_FORMAT = 6
 CHECKPOINT_FOLDER = "checkpoints"
 
 

@@ -93,7 +93,14 @@ def stored_station(version):
 
 
 def test_todays_format_is_that_of_the_stored_folder():
+    found, wanted = stored_station(6)
+    assert outline(found) == outline(wanted)
+    assert stored(found) == stored(wanted)
+
+
+def test_format_5_lacks_only_what_is_decided_ahead():
     found, wanted = stored_station(5)
+    assert found.pop("ahead") == {"grants": {}, "shares": {}}
     assert outline(found) == outline(wanted)
     assert stored(found) == stored(wanted)
 

@@ -46,7 +46,7 @@ def test_a_finished_run_is_extended_and_its_last_two_checkpoints_are_kept(twice_
     assert read_json("run/summary.json")["engine"] == "local"
     assert_as_undisturbed("run")
     stored = msgpack.unpackb(checkpoint(900).read_bytes())
-    assert (stored["format"], stored["frame"], len(stored["agents"])) == (5, 900, 6)
+    assert (stored["format"], stored["frame"], len(stored["agents"])) == (6, 900, 6)
 
 
 def test_a_finished_run_is_left_as_it_is():
@@ -93,7 +93,7 @@ DAMAGE = {
     "cut": lambda raw: raw[: len(raw) // 2],
     "zeros": lambda raw: bytes(len(raw)),
     "a number changed": lambda raw: flip_a_bit(raw, raw.index(b"queue_bits") + 12),
-    "format zero": lambda raw: raw.replace(b"format\5", b"format\0", 1),
+    "format zero": lambda raw: raw.replace(b"format\6", b"format\0", 1),
     "other msgpack": lambda raw: msgpack.packb([1, 2]),
 }
 
@@ -132,7 +132,7 @@ def change_the_seed():
 @pytest.mark.parametrize(
     ("change", "options", "words"),
     [
-        (write_format_9, {}, "900.msgpack: has format 9, and this pcomimo reads format 5"),
+        (write_format_9, {}, "900.msgpack: has format 9, and this pcomimo reads format 6"),
         (change_the_seed, {}, "seed has changed since the run began"),
         (list, {"frames": 500}, "frames = 500: must be at least 900"),
         (list, {"engine": "local", "ports": "1-2"}, "ports = .* needs the ray engine"),
