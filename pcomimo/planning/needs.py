@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -66,14 +65,14 @@ class Needs:
         powers = range(top, -1, -2)[:3] if quick else range(top, -1, -1)[:5]
         return [_LEAST_RUNG_MBPS * 2.0**power for power in powers] if peak_mbps else []
 
-    @cached_property
+    @property
     def rows(self) -> list[Row]:
-        """Once `by_capacity` is there."""
+        whole_gain = self.whole_gain.mean or 1
         changes = {mbps: self._gain(seeds) for mbps, seeds in sorted(self.by_capacity.items())}
         return [
             {"capacity_mbps": mbps}
             | change.columns("gain")
-            | {"share_of_gain": (change.mean or 0) / (self.whole_gain.mean or 1)}
+            | {"share_of_gain": (change.mean or 0) / whole_gain}
             for mbps, change in changes.items()
         ]
 

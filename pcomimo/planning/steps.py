@@ -99,8 +99,12 @@ class Runs:
         listens = scenario.traits_of("priced").listens and scenario.csi.source != "report"
         # A head of one cell has nobody to work with, and all that it can do is listen.
         lone_heads = scenario.layout.hall and len(scenario.layout.sites) == scenario.network.cells
-        left_out = ("within-sites",) * bool(lone_heads) if listens else ("listening", "pooled")
-        self.steps = [step for step in STEPS if step.name not in left_out]
+        applies = {
+            "listening": listens,
+            "within-sites": not (listens and lone_heads),
+            "pooled": listens,
+        }
+        self.steps = [step for step in STEPS if applies.get(step.name, True)]
 
     def _scenario(self, keys: Keys) -> Scenario:
         return load_scenario(
