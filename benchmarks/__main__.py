@@ -18,7 +18,7 @@ BENCHMARKS = (
     *("clustered_channel", "point_d", "ofdm_speed", "ofdm_memory"),
     *("cooperation", "cooperation_load", "cooperation_limits"),
     *("cooperation_pilots", "soundness", "soundness_cases"),
-    *("pooled", "pooled_limits", "pooled_load", "pooled_speed"),
+    *("pooled", "pooled_limits", "pooled_load", "pooled_masts", "pooled_speed"),
 )
 
 

@@ -1,12 +1,9 @@
-"""How much more load and video `pooled` carries at point H, and what it does at point D."""
-
-import math
+"""How much more load and video `pooled` carries at point H."""
 
 import numpy as np
 
-from benchmarks import ofdm_runs
 from benchmarks.ofdm_runs import estimate, mean, ratio, runs
-from benchmarks.point_h import DROPS, FILES, INDEPENDENT, LISTENING, POOLED, PRICED_FOR_FILES
+from benchmarks.point_h import DROPS, FILES, LISTENING, POOLED, PRICED_FOR_FILES
 from benchmarks.tables import print_table
 from pcomimo.studies.estimates import interval
 
@@ -20,19 +17,6 @@ _VIDEO = {
     "traffic.delay_budget_ms": 20,
     "frames": 600,
     "warmup_frames": 150,
-}
-_NEVER_ALONE = POOLED | {
-    "cooperation.cluster_cells": 8,
-    "cooperation.window_db": math.inf,
-    "backhaul.budget_mbps": math.inf,
-    "backhaul.capacity_mbps": math.inf,
-    "radio.phase_error_deg": 5,
-    "control.parameters.pooling": {"most_error": 1, "most_phase_variance": 1},
-}
-AT_POINT_D = {
-    "`listening`": LISTENING,
-    "`pooled`": POOLED,
-    "Made to pool: eight senders, ideal links, 5°": _NEVER_ALONE,
 }
 
 
@@ -67,25 +51,6 @@ def _video() -> None:
     )
 
 
-def _point_d() -> None:
-    cases = (ofdm_runs.FULL | keys for keys in (INDEPENDENT, *AT_POINT_D.values()))
-    alone, *others = runs(cases, 2)
-    print_table(
-        "Point D with full buffers",
-        ["", "Geometric mean over independent's", "Worst mobile, Mbit/s", "Copies, Mbit/s"],
-        (
-            [
-                name,
-                ratio(own, alone, "geometric_mbps"),
-                f"{mean(own, 'worst_mbps'):.1f}",
-                f"{mean(own, 'data_mbps'):.0f}",
-            ]
-            for name, own in zip(AT_POINT_D, others, strict=True)
-        ),
-    )
-
-
 def main() -> None:
     _load()
     _video()
-    _point_d()
