@@ -199,8 +199,9 @@ def whiten(factor: Complexes, vectors: Complexes, row: int, size: int) -> None:
 def add_outer(matrix: Complexes, weight: float, vector: Complexes, size: int) -> None:
     """Add weight·x·xᴴ to the lower triangle."""
     for row in range(size):
-        for column in range(row + 1):
-            matrix[row, column] += weight * vector[row] * vector[column].conjugate()
+        scaled = weight * vector[row]
+        for column in range(row + 1 if scaled else 0):
+            matrix[row, column] += scaled * vector[column].conjugate()
 
 
 @inlined

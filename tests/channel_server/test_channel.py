@@ -6,6 +6,8 @@ from scipy.special import j0
 from scipy.stats import chisquare, kstest
 
 from channel_server.flat.fading import Fading
+from channel_server.flat.link_fading import draw_link, new_links, turn_waves
+from channel_server.flat.wave_sums import plain_wave_sums
 from pco_core.recordings import Channels
 from tests.support import job_for, rayleigh
 
@@ -93,3 +95,19 @@ def test_a_recording_is_replayed_in_order_and_wraps():
     job = job_for({"channel.gain_db": 20}, recording=recording)
     played = Fading(job.slices["channel"], job.attachments.recording).batch(1)
     np.testing.assert_allclose(played, 10 * recording[:, np.arange(1024, 2048) % 700])
+
+
+def test_the_vector_sums_of_waves_are_the_plain_ones_to_the_last_bit():
+    keys = {"network.bs_antennas": 11, "network.mobiles_per_cell": 2, "channel.error": "aged"}
+    links = new_links(job_for(keys).slices["channel"])
+    turn_waves(links, 77)
+    h = np.zeros((2, 11), complex)
+    draw_link(links, 77, 3, 1, False, h)
+    first_set, sets = int(links.keys[3, 1]) >> 32, len(links.wave_cycles)
+    groups = enumerate(links.wave_starts[3, 1])
+    sums = [
+        plain_wave_sums(own, links.wave_turns[0], (first_set + 4 * k) % sets) for k, own in groups
+    ]
+    assert h.ravel().tolist() == (links.amplitudes[3, 1] * np.ravel(sums)[:22]).tolist()
+    angles = 2 * np.pi * 77 * links.wave_cycles[np.arange(sets + 3) % sets].T
+    assert links.wave_turns[0] == pytest.approx(np.stack([np.cos(angles), np.sin(angles)], 1))
