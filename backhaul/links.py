@@ -92,7 +92,7 @@ def _follow_trace(link: Link, opportunities_ms: Ints, frame: int, frame_ms: floa
 
 
 @kernel
-def _bits_by(curve: Floats, time_ns: float) -> int:
+def bits_by(curve: Floats, time_ns: float) -> int:
     passes, rest_ns = divmod(time_ns, curve[-1, 0])
     point = min(count_up_to(curve[:, 0], rest_ns), len(curve) - 1)
     bits_per_ns = (curve[point, 1] - curve[point - 1, 1]) / (curve[point, 0] - curve[point - 1, 0])
@@ -103,7 +103,7 @@ def _bits_by(curve: Floats, time_ns: float) -> int:
 @kernel
 def _follow_curve(link: Link, curves: Floats, frame: int, frame_ms: float) -> None:
     curve, frame_ns = curves[link.trace_start : link.trace_end], frame_ms * 1e6
-    bits = _bits_by(curve, (frame + 1) * frame_ns) - _bits_by(curve, frame * frame_ns)
+    bits = bits_by(curve, (frame + 1) * frame_ns) - bits_by(curve, frame * frame_ns)
     link.capacity_bits = max(bits, 0)
     link.meter.traced_capacity_bits += link.capacity_bits
 

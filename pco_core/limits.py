@@ -16,6 +16,9 @@ MAX_CLUSTERED_LINKS = 10**6
 MAX_CODEBOOK_ENTRIES = 2**26
 MAX_FRAMES = 10**10
 MAX_PACKETS_PER_FRAME = 1000
+MAX_PACKET_BYTES = 10**9
+"""Of one that is sent from outside."""
+MAX_LIVE_MOBILES = 200
 MAX_OUTAGES = 1000
 """And scripted losses."""
 MAX_BID_NUMBERS = 16
@@ -44,6 +47,9 @@ MAX_SWEEP_RUNS = 10**5
 
 CHECKPOINT_S = 10.0
 """About the most work that a fault costs, unless a run sets another."""
+
+LATE_MS = 2
+"""A live run's frame counts as late beyond this."""
 
 DEAD_SNR_DB = -30
 """A link with a lower mean SNR carries next to nothing."""

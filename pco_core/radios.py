@@ -29,6 +29,8 @@ class Radio(NamedTuple):
     """Functions that read its files, and that make its agents' slices."""
     inspection: str
     """How traces read its messages, and why each block failed."""
+    grants: str
+    """Reads each frame's blocks from its agents, for a table."""
     charts: str
     learning: str
     """The plug-in through which an environment acts."""
@@ -43,6 +45,8 @@ class Radio(NamedTuple):
     """Of a run, for a first look at a town within minutes."""
     shares_channel: bool = False
     """Whether several actors can share its channel."""
+    real_time: bool = False
+    """Whether its frames can be fast enough to carry real programs."""
     timely_frames: float = 0
     """A link with no more latency than this delivers within the frame."""
 
@@ -89,10 +93,12 @@ RADIOS = {
         inputs="pcomimo.flat.inputs:read_inputs",
         slices="pcomimo.flat.slicing:slice_agents",
         inspection="pcomimo.flat.inspection",
+        grants="pcomimo.flat.grants:Grants",
         charts="pcomimo.flat.charts:draw_charts",
         learning="pcomimo.flat.learning",
         loop="pcomimo.flat.loop.compiled_loop:CompiledLoop",
         commands="pcomimo.cli.flat.commands:COMMANDS",
+        real_time=True,
     ),
     "ofdm": Radio(
         name="ofdm",
@@ -106,6 +112,7 @@ RADIOS = {
         inputs="pcomimo.ofdm.inputs:read_inputs",
         slices="pcomimo.ofdm.slicing:slice_agents",
         inspection="pcomimo.ofdm.inspection",
+        grants="pcomimo.ofdm.grants:Grants",
         channels=("tr38901", "paths"),
         figures="pcomimo.ofdm.figures:network_figures",
         charts="pcomimo.ofdm.charts:draw_charts",

@@ -4,12 +4,14 @@ import os
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import count
 from numbers import Integral
 from types import TracebackType
 from typing import Any, Self
 
 from pco_core.errors import InputError, RunError
-from pco_core.limits import CHECKPOINT_S
+from pco_core.limits import CHECKPOINT_S, MAX_PACKET_BYTES
+from pco_core.offers import Fate, Offer
 from pcomimo.display.progress import Progress
 from pcomimo.engines.deployment import checked_deployment
 from pcomimo.engines.job import Checkpoint, Leg, Notifier, Stretch
@@ -21,7 +23,7 @@ from pcomimo.runs.execution import Options, follow, solved_job
 from pcomimo.runs.returned import Summary
 from pcomimo.runs.runner import PolicyChoice, checked_inputs, checked_options, folder_for
 from pcomimo.scenarios.loading import Source
-from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.mistakes import is_whole, mistake
 from pcomimo.scenarios.nearest import suggestion
 from pcomimo.summaries.summary import summarise
 
@@ -62,6 +64,9 @@ class Emulator:
         self._options = options = checked_options(inputs.scenario, options, trace, out)
         self._frames_done, self._ended = 0, ""
         self._now: Checkpoint | None = None
+        self._offers: list[Offer] = []
+        """Those that wait for the next frame."""
+        self._packet_ids = count()
         with ExitStack() as self._stack:
             self._folder = self._stack.enter_context(folder_for(out, inputs, options))
             self._display = self._stack.enter_context(Progress(inputs.scenario.frames, progress))
@@ -83,15 +88,32 @@ class Emulator:
         if self._ended:
             raise RunError(f"this emulator {self._ended}; start a new one")
 
-    def _run_leg(self, leg: Leg) -> list[bytes]:
+    def _check_length(self, stop_frame: int) -> None:
         self._check_open()
-        if leg.stop_frame > self._job.frames:
+        if stop_frame > self._job.frames:
             advice = f"is the scenario's length, and {self._frames_done:,} are done; give more"
             raise InputError(mistake("frames", self._job.frames, advice))
+
+    def _kept_offers(self) -> list[Offer]:
+        """A folder has them before their frame runs, so that it can always be replayed."""
+        offers, self._offers = self._offers, []
+        if offers and self._folder:
+            if not self._folder.keeps_offers:
+                self._folder.keep_offers(self._inputs.scenario)
+            self._folder.add_offers(offers)
+        return offers
+
+    def _run_leg(self, leg: Leg) -> tuple[list[bytes], list[Fate]]:
+        """Return its messages and its packets' fates, if it is traced."""
+        self._check_length(leg.stop_frame)
         self._now, messages = None, []
+        fates: list[Fate] = []
         try:
+            if leg.stop_frame > self._frames_done:
+                leg = leg._replace(offers=self._kept_offers())
             for stretch in follow(self._engine.stretches(leg), self._folder, self._display):
                 messages += [delivery.raw for delivery in stretch.deliveries if leg.traced]
+                fates += stretch.fates if leg.traced else ()
         except BaseException as error:
             self._ended = f"stopped within a frame, for {type(error).__name__}"
             if self._folder:
@@ -99,7 +121,25 @@ class Emulator:
             self._stack.close()
             raise
         self._frames_done = leg.stop_frame
-        return messages
+        return messages, fates
+
+    def send(self, mobile: int, size_bytes: int) -> int:
+        """Have a packet for a mobile arrive at its station now, and return the packet's id.
+
+        It shares that mobile's queue with the scenario's traffic, and is dropped if it does not
+        fit. Otherwise it is among the `deliveries` of the frame that completes it.
+        """
+        self._check_length(self._frames_done + 1)
+        self._inputs.check_open(mobile)
+        if not (is_whole(size_bytes) and 1 <= size_bytes <= MAX_PACKET_BYTES):
+            advice = f"must be a whole number from 1 to {MAX_PACKET_BYTES:,}"
+            raise InputError(mistake("size_bytes", size_bytes, advice))
+        if path := self._inputs.scenario.live.path:
+            advice = 'offers an earlier run\'s packets again; set it to "" to send new ones'
+            raise InputError(mistake("live.path", path, advice))
+        packet_id = next(self._packet_ids)
+        self._offers.append(Offer(self._frames_done, packet_id, int(mobile), int(size_bytes)))
+        return packet_id
 
     def run(self, frames: int | None = None) -> None:
         """Run so many more frames at full speed, or all that the scenario has left."""
@@ -108,11 +148,11 @@ class Emulator:
         self._run_leg(Leg(self._job.frames if frames is None else self._frames_done + int(frames)))
 
     def step(self) -> Frame:
-        """Run one frame, and return its messages and blocks."""
+        """Run one frame, and return its messages, blocks and deliveries."""
         span = range(self._frames_done, self._frames_done + 1)
-        raw_messages = self._run_leg(Leg(span.stop, traced=True))
+        raw_messages, fates = self._run_leg(Leg(span.stop, traced=True))
         (messages,) = by_frame(raw_messages, span, self._job.network.radio).values()
-        return Frame(span.start, messages, self._outcomes)
+        return Frame(span.start, messages, self._outcomes, fates)
 
     def _checkpoint(self) -> Checkpoint:
         if not self._now:
@@ -144,6 +184,7 @@ class Emulator:
                 now = self._checkpoint()
                 self._ended = "is closed"
                 if self._folder:
+                    self._kept_offers()
                     self._folder.add(Stretch(now.frame, checkpoint=now))
                     self._folder.finish(self.summary())
 

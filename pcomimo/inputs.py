@@ -5,7 +5,7 @@ import inspect
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from itertools import permutations
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from pco_core.radios import policy_names
 from pcomimo.corrections import REVISION
 from pcomimo.engines.attachments import NOTHING, Attachments
 from pcomimo.importers import capacity_trace, packet_trace
+from pcomimo.importers.offer_file import read_offers
 from pcomimo.layout.building import build_geometry
 from pcomimo.layout.checks import layout_warnings
 from pcomimo.layout.geometry import Geometry
@@ -25,10 +26,10 @@ from pcomimo.plugins.code import PolicyCode
 from pcomimo.plugins.loading import load_policy
 from pcomimo.scenarios.idle_keys import idle_key_warnings
 from pcomimo.scenarios.keys import Scenario
-from pcomimo.scenarios.mistakes import mistake
+from pcomimo.scenarios.mistakes import is_whole, mistake
 from pcomimo.scenarios.power_warnings import power_warnings
-from pcomimo.scenarios.services import by_service
-from pcomimo.slicing.neighbours import unlinked_outage_warnings
+from pcomimo.scenarios.services import by_service, services_of
+from pcomimo.slicing.neighbours import mean_gains, unlinked_outage_warnings
 
 
 class Fingerprints(NamedTuple):
@@ -39,6 +40,7 @@ class Fingerprints(NamedTuple):
     traffic_sha256: str = ""
     capacity_sha256: str = ""
     layout_sha256: str = ""
+    offers_sha256: str = ""
 
     @classmethod
     def stored_in(cls, record: Mapping[str, Any]) -> "Fingerprints":
@@ -68,6 +70,29 @@ class Inputs:
     """Of memory, where the radio can take much."""
     revision: int = REVISION
     """Of the release that ran its first frames."""
+
+    @cached_property
+    def mobile_cells(self) -> list[int]:
+        return list(mean_gains(self.scenario, self.attachments.geometry)[1].tolist())
+
+    @cached_property
+    def open_mobiles(self) -> set[int]:
+        """Those that can be offered packets. A full buffer has no room for any."""
+        cells = self.mobile_cells
+        models = [own.traffic.model for own in by_service(self.scenario)]
+        kinds = services_of(self.scenario, len(cells))
+        return {k for k, cell in enumerate(cells) if models[kinds[k]][cell] != "full-buffer"}
+
+    def check_open(self, mobile: object) -> None:
+        count = len(self.mobile_cells)
+        if not is_whole(mobile) or mobile not in range(count):
+            raise InputError(mistake("mobile", mobile, f"must be a number from 0 to {count - 1}"))
+        if mobile not in self.open_mobiles:
+            advice = (
+                "has a full buffer, which leaves no room for packets. Give its cell or its "
+                "service another traffic.model"
+            )
+            raise InputError(mistake("mobile", mobile, advice))
 
     def attach(self, fingerprint: Mapping[str, str], **attachment: Any) -> None:
         self.attachments = self.attachments._replace(**attachment)
@@ -103,6 +128,9 @@ class InputReader:
         scenario.radio.entry.load("inputs")(inputs, self._radio_files)
         self._add_traffic(inputs)
         self.add_capacities(inputs)
+        if path := scenario.live.path:
+            offers, sha256 = read_offers(Path(path), scenario.network.frame_ms, inputs.open_mobiles)
+            inputs.attach({"offers_sha256": sha256}, offers=offers)
         return inputs
 
     def check(self, scenario: Scenario, policies: Mapping[int, PolicyCode] | None = None) -> Inputs:

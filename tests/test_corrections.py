@@ -13,7 +13,7 @@ import pytest
 
 import pcomimo
 from bs_agent.flows.figures import packet_figures
-from bs_agent.flows.packets import PacketLedger
+from bs_agent.flows.packets import Batch, PacketLedger
 from bs_agent.flows.traffic import Packets
 from channel_server.flat.link_fading import draw_link, new_links, turn_waves
 from pcomimo.display.formatting import verdict
@@ -233,9 +233,8 @@ def test_a_peak_above_the_budget_is_named_before_the_run_and_powers_are_in_dbm(c
 def test_user_throughput_counts_unfinished_files_and_each_user_once():
     def ledger(sizes, delivered):
         packets = Packets(np.zeros(len(sizes), int), np.array(sizes), np.ones(len(sizes)))
-        return PacketLedger(0, 9).after(
-            0, packets, np.array([sum(sizes), 0, 0, 0]), np.array(delivered)
-        )
+        moved = np.array([sum(sizes), 0, 0, 0]), np.array(delivered)
+        return Batch(PacketLedger(0, 9), 0, packets, *moved).ledger_after()
 
     users = [ledger([4000, 8000], [0, 4000, 0, 2000]), ledger([12_000], [0, 0, 12_000, 0])]
     figures = packet_figures(users, 1, 4)

@@ -23,6 +23,7 @@ from bs_agent.flows.sources import Sources
 from pco_core.flat.messages import Csit, DataShare, Feedback, StateShare, Transmission
 from pco_core.flat.slices import StationSlice
 from pco_core.kernel import bind, from_plain, packed, to_plain, unpack
+from pco_core.offers import Offer
 from pco_core.protocol import DataDelivery, Message, StateDelivery
 from pco_core.recordings import PacketTrace
 from pco_core.tally import difference
@@ -44,8 +45,8 @@ class BaseStation:
         self._holds_blocks = settings.network.holds_blocks
         member(self.policy, "set_up")(self.state[0], self.policy_state[0], settings)
         self._reported = cell_totals(self.state[0], self.coverage.flows)
-        self._sources = Sources(settings, trace)
-        self._sources.open_batch(self.log, 0)
+        self.sources = Sources(settings, trace)
+        self.sources.open_batch(self.log, 0)
         self.catch_up()
         self._offered_streams = 0
         self._handlers: dict[type, Callable[[Any], Sequence[Message]]] = {
@@ -164,7 +165,18 @@ class BaseStation:
         """Follow frames that ran on `state` directly. They must not pass the end of a batch."""
         # By name, not by attribute, for which NumPy first walks the whole nested type.
         self.power_price = float(self.state["power_price"][0])
-        self._sources.catch_up(self.log, int(self.state["frame"][0]))
+        self.sources.catch_up(self.log, int(self.state["frame"][0]))
+
+    def take(self, offer: Offer) -> None:
+        """Just before its frame."""
+        index, flows = self._mobiles.index(offer.mobile), self.coverage.flows
+        if offer.size_bytes:
+            self.sources.add(self.log, index, offer)
+            return
+        in_blocks_bits = int(flows["held_bits"][index] + flows["returned_bits"][index])
+        self.state["backlog_bits"] -= self.sources.drop(
+            self.log, flows, index, offer, in_blocks_bits
+        )
 
     def report(self) -> dict[str, Any]:
         totals = cell_totals(self.state[0], self.coverage.flows)
@@ -174,7 +186,7 @@ class BaseStation:
 
     def results(self) -> dict[str, Any]:
         station, held = self.state[0], self.outstanding
-        ledgers = self._sources.ledgers(self.log, int(station.frame))
+        ledgers = self.sources.ledgers(self.log, int(station.frame))
         results = cell_results(self._settings, station, self.coverage.flows, ledgers)
         price = member(self.policy, "report")(self.policy_state[0]).get("backhaul_price")
         return results | {
@@ -195,7 +207,7 @@ class BaseStation:
             "power_prices": self.shares.power_prices[:near].tolist(),
             "bids": self.shares.bids[:near].tolist(),
             "announced": self.shares.mobiles[:near, :FIRST_ROW].tolist(),
-            **self._sources.snapshot(self.log, int(self.state["frame"][0])),
+            **self.sources.snapshot(self.log, int(self.state["frame"][0])),
             "reported": self._reported,
             "outstanding": [*map(to_plain, self._held_records())],
             "planned_weights": packed([self.outstanding.weights]),
@@ -209,7 +221,7 @@ class BaseStation:
         self.shares.power_prices[:near] = snapshot["power_prices"]
         self.shares.bids[:near] = snapshot["bids"]
         self.shares.mobiles[:near, :FIRST_ROW] = snapshot["announced"]
-        self._sources.restore(self.log, snapshot["station"]["frame"], snapshot)
+        self.sources.restore(self.log, snapshot["station"]["frame"], snapshot)
         for records, plain in zip(
             self._held_records(), snapshot.get("outstanding", ()), strict=True
         ):

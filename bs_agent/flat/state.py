@@ -97,8 +97,14 @@ class TrafficLog(NamedTuple):
     served: Ints
     delivered_bits: Ints
 
-    def delivered_to(self, mobile: int) -> Ints:
-        return np.asarray(self.delivered_bits * (self.served == mobile))
+    def delivered_to(self, mobile: int, frames: slice) -> Ints:
+        return np.asarray(self.delivered_bits[frames] * (self.served[frames] == mobile))
+
+    def delivered_in(self, row: int, mobile: int) -> int:
+        return self.delivered_bits.item(row) if self.served.item(row) == mobile else 0
+
+    def copy(self) -> "TrafficLog":
+        return TrafficLog(*map(np.copy, self))
 
     def parts(self, mobiles: int) -> list[Ints]:
         return [self.arrival_bits[:, :mobiles], self.served, self.delivered_bits]

@@ -11,7 +11,7 @@ from bs_agent.flows.accounts import cell_record, cell_results, cell_totals, set_
 from bs_agent.flows.digest import absorb
 from bs_agent.flows.packets import PacketLedger
 from bs_agent.flows.queue import BATCH_FRAMES, FLOW, STALL, TOTALS, note_stall, serve_and_admit
-from bs_agent.flows.sources import Sources
+from bs_agent.flows.sources import Offered, Sources
 from pco_core.kernel import Ints, Records, bind, from_plain, kernel, record_type, to_plain
 from pco_core.recordings import PacketTrace
 from pco_core.slices import StationSlice, TrafficSlice
@@ -34,8 +34,14 @@ class _Log(NamedTuple):
     arrival_bits: Ints
     in_order_bits: Ints
 
-    def delivered_to(self, mobile: int) -> Ints:
-        return self.in_order_bits[:, mobile]
+    def delivered_to(self, mobile: int, frames: slice) -> Ints:
+        return self.in_order_bits[frames, mobile]
+
+    def delivered_in(self, row: int, mobile: int) -> int:
+        return self.in_order_bits.item(row, mobile)
+
+    def copy(self) -> "_Log":
+        return _Log(*map(np.copy, self))
 
     def parts(self, mobiles: int) -> list[Ints]:
         return list(self)
@@ -71,6 +77,7 @@ class Queue(NamedTuple):
     flow: Records
     ledger: PacketLedger
     log: list[Ints]
+    offered: Offered | None
 
 
 class CellQueues:
@@ -87,16 +94,17 @@ class CellQueues:
         self._settings = settings
         self.flows = np.zeros(len(settings.traffic), FLOW)
         set_up_flows(self.flows, settings)
-        self._log = _Log(*np.zeros((2, BATCH_FRAMES, len(self.flows)), np.int64))
-        self._sources = Sources(settings, self._trace)
-        self._sources.open_batch(self._log, self.frame)
+        self.log = _Log(*np.zeros((2, BATCH_FRAMES, len(self.flows)), np.int64))
+        self.sources = Sources(settings, self._trace)
+        self.sources.open_batch(self.log, self.frame)
         vars(self).pop("_end_frame", None)
 
     def queue_of(self, row: int) -> Queue:
         traffic = self._settings.traffic[row]
         traffic = replace(traffic, trace=traffic.trace or self._trace)
-        log = [part[:, row].copy() for part in self._log]
-        return Queue(traffic, self.flows[[row]], self._sources.at_batch_start[row], log)
+        log = [part[:, row].copy() for part in self.log]
+        ledger, offered = self.sources.at_batch_start[row], self.sources.offered.get(row)
+        return Queue(traffic, self.flows[[row]], ledger, log, offered)
 
     def hold(self, settings: StationSlice, queues: Sequence[Queue]) -> None:
         """Keep these queues, in place of the present ones. `settings` has their traffic."""
@@ -104,13 +112,15 @@ class CellQueues:
         self._set_up(settings)
         for row, queue in enumerate(queues):
             self.flows[[row]] = queue.flow
-            self._sources.at_batch_start[row] = queue.ledger
-            self._log.arrival_bits[:, row], self._log.in_order_bits[:, row] = queue.log
+            self.sources.at_batch_start[row] = queue.ledger
+            self.log.arrival_bits[:, row], self.log.in_order_bits[:, row] = queue.log
+            if queue.offered:
+                self.sources.offered[row] = queue.offered
         self._reported = difference(cell_totals(self.account, self.flows), unreported)
 
     @cached_property
     def _end_frame(self) -> Callable[[Ints], None]:
-        arrays = self._accounts, self.flows, self._log
+        arrays = self._accounts, self.flows, self.log
         return bind(_end_frame, *arrays, rest=(np.zeros(0, np.int64),))
 
     def load_kernels(self) -> None:
@@ -118,10 +128,10 @@ class CellQueues:
 
     def end_frame(self, delivered_bits: Ints, in_order_bits: Ints) -> None:
         """Both by mobile. Add the frame's power and blocks to `account` first."""
-        self._log.in_order_bits[self.frame % BATCH_FRAMES] = in_order_bits
+        self.log.in_order_bits[self.frame % BATCH_FRAMES] = in_order_bits
         self._end_frame(delivered_bits)
         self.frame += 1
-        self._sources.catch_up(self._log, self.frame)
+        self.sources.catch_up(self.log, self.frame)
 
     def report(self) -> dict[str, Any]:
         totals = cell_totals(self.account, self.flows)
@@ -129,15 +139,15 @@ class CellQueues:
         return cell_record(self._settings, self.flows, recent)
 
     def results(self) -> dict[str, Any]:
-        ledgers = self._sources.ledgers(self._log, self.frame)
+        ledgers = self.sources.ledgers(self.log, self.frame)
         return cell_results(self._settings, self.account, self.flows, ledgers)
 
     def snapshot(self) -> dict[str, Any]:
         own = {"account": to_plain(self.account), "flows": to_plain(self.flows)}
-        return own | self._sources.snapshot(self._log, self.frame) | {"reported": self._reported}
+        return own | self.sources.snapshot(self.log, self.frame) | {"reported": self._reported}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         from_plain(self.account, snapshot["account"])
         from_plain(self.flows, snapshot["flows"])
         self.frame, self._reported = snapshot["account"]["frame"], snapshot["reported"]
-        self._sources.restore(self._log, self.frame, snapshot)
+        self.sources.restore(self.log, self.frame, snapshot)

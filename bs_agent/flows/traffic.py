@@ -28,11 +28,6 @@ class Packets(NamedTuple):
     wait_frames: Floats
     """From its arrival to the end of that frame: over 0, and at most 1."""
 
-    def bits_per_frame(self) -> Ints:
-        totals = np.zeros(BATCH_FRAMES, np.int64)
-        np.add.at(totals, self.row, self.size_bits)
-        return totals
-
 
 def _poisson(settings: TrafficSlice, batch: int) -> Packets:
     """A full buffer has bits but no packets."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bs_agent.flows.cell_queues import CellQueues
+from bs_agent.flows.sources import Sources, TrafficLog
 from bs_agent.ofdm import migration, transmitter
 from bs_agent.ofdm.ahead import Ahead
 from bs_agent.ofdm.contexts import Context, Contexts
@@ -34,6 +35,7 @@ from pco_core.ofdm.messages import (
     joined,
 )
 from pco_core.ofdm.slices import StationSlice
+from pco_core.offers import Offer
 from pco_core.protocol import DataDelivery, Message, StateDelivery
 from pco_core.recordings import PacketTrace
 
@@ -56,7 +58,7 @@ class Station(Stateful):
         # Of the present slot:
         self._seen: View | None = None
         self._decided: list[transmitter.Sent] = []
-        self._sent: list[transmitter.Sent] = []
+        self.sent: list[transmitter.Sent] = []
         """The same, unless the policy decides ahead."""
 
     def _serve(self, settings: StationSlice) -> None:
@@ -69,6 +71,14 @@ class Station(Stateful):
     @property
     def plug_in(self) -> Any:
         return self._host.policy
+
+    @property
+    def sources(self) -> Sources:
+        return self.queues.sources
+
+    @property
+    def log(self) -> TrafficLog:
+        return self.queues.log
 
     def load_kernels(self) -> None:
         self.queues.load_kernels()
@@ -89,6 +99,15 @@ class Station(Stateful):
                 return [self._transmit(message)]
         self._take_feedback(message)
         return ()
+
+    def take(self, offer: Offer) -> None:
+        """Just before its slot."""
+        row, harq = self._contexts.row_of[offer.mobile], self._contexts.harq
+        if offer.size_bytes:
+            self.sources.add(self.log, row, offer)
+            return
+        in_blocks_bits = int(harq.held_bits[row]) + harq.processes[row].returned_bits
+        self.sources.drop(self.log, self.queues.flows, row, offer, in_blocks_bits)
 
     def _take_soundings(self, csit: Csit) -> None:
         if not csit.soundings:
@@ -152,11 +171,11 @@ class Station(Stateful):
                 contexts.outcomes = []
                 grants = self._host.decide(view, lead_frames)
                 self._decided = transmitter.filled(grants, self._station, view, contexts.harq)
-        self._sent = self._ahead.due_grants(frame, contexts.row_of, contexts.harq)
+        self.sent = self._ahead.due_grants(frame, contexts.row_of, contexts.harq)
         if lead_frames:
             self._ahead.hold_grants(frame + lead_frames, self._decided, self._station.mobiles)
         else:
-            self._sent += self._decided
+            self.sent += self._decided
         return transmitter.data_share(frame, self._station, self._decided, lead_frames)
 
     def _transmit(self, delivery: DataDelivery) -> Transmission:
@@ -169,24 +188,24 @@ class Station(Stateful):
             subbands = self._network.carrier.subbands
             blocks = transmitter.shared_blocks(shares, subbands, self._heard.row_of)
             helped = self._host.assist(self._view(frame), blocks)
-        if self._sent or helped:
+        if self.sent or helped:
             with self._host.blamed(f"in frame {frame}, in decide"):
-                radiated = transmitter.radiated(self._station, self._sent, helped)
+                radiated = transmitter.radiated(self._station, self.sent, helped)
             self._tally.note_power(radiated)
         self._tally.note_sharing(self._decided, delivery)
-        self._tally.note_layers(frame, len(self._sent), radiated)
+        self._tally.note_layers(frame, len(self.sent), radiated)
         arrays = (radiated.table.tobytes(), radiated.beams.tobytes()) if radiated else (b"", b"")
         return Transmission(frame, self._cell, *arrays, sounding)
 
     def _take_feedback(self, feedback: Feedback) -> None:
         frame, contexts = feedback.frame, self._contexts
         delivered_bits, in_order_bits = np.zeros((2, len(contexts.ids)), np.int64)
-        for (grant, block), decoded in zip(self._sent, feedback.decoded, strict=True):
+        for (grant, block), decoded in zip(self.sent, feedback.decoded, strict=True):
             if decoded:
                 delivered_bits[grant.mobile] = block.data_bits
                 in_order_bits[grant.mobile] = contexts.harq.deliver(grant.mobile, block)
-        if self._sent:
-            self._tally.note_blocks(frame, self._sent, feedback.decoded)
+        if self.sent:
+            self._tally.note_blocks(frame, self.sent, feedback.decoded)
         if feedback.acks:
             given_up = contexts.take_acks(frame, np.frombuffer(feedback.acks, ACK))
             self._tally.note_given_up(frame, given_up)

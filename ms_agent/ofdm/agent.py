@@ -38,6 +38,8 @@ class Mobiles:
         self._uplink: dict[int, list[bytes]] = {}
         """By the slot that carries them: acknowledgements, and reports."""
         self._recent = {"blocks": 0, "decoded": 0, "sinr_db": 0.0}
+        self.sinrs_db: Floats = np.zeros(0)
+        """Of the last slot that had grants, by grant."""
 
     def load_kernels(self) -> None:
         self.decoded(Reception(0, 0, b"", b"", b"", b"", b""))
@@ -63,12 +65,12 @@ class Mobiles:
     def _acknowledge(self, reception: Reception) -> bytes:
         """Return a flag for each grant."""
         grants = np.frombuffer(reception.grants, self._network.carrier.grant_type)
-        decoded, sinrs_db = self.decoded(reception)
+        decoded, self.sinrs_db = self.decoded(reception)
         acks = np.empty(len(grants), ACK)
         acks["mobile"] = grants["mobile"]
         acks["process"] = grants["process"]
         acks["decoded"] = decoded
-        acks["sinr_db"] = np.rint(sinrs_db / _REPORT_STEP_DB) * _REPORT_STEP_DB
+        acks["sinr_db"] = np.rint(self.sinrs_db / _REPORT_STEP_DB) * _REPORT_STEP_DB
         self._send(reception.frame + self._network.ack_delay_frames, acks=acks.tobytes())
         self._recent["blocks"] += len(grants)
         self._recent["decoded"] += sum(decoded.tolist())

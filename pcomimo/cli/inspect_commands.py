@@ -73,9 +73,21 @@ def report(
 
 def export(
     folder: RunFolder,
-    file: Annotated[Path, Argument(metavar="FILE", help="A new .csv or .mat file.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="A new .csv, .mat or trace file.")],
+    table: Annotated[
+        str | None,
+        Option(metavar="packets|grants|mahimahi", help="A row for each, from a replay."),
+    ] = None,
+    mobile: Annotated[int | None, Option(metavar="N", help="The table of one mobile.")] = None,
 ) -> None:
-    """Write a run's time series and figures as CSV or for MATLAB."""
+    """Write a run's figures, its packets or grants, or a mobile's link."""
     from pcomimo.inspection.export import export
+    from pcomimo.inspection.table_files import export_table
 
-    print(f"Wrote {' and '.join(map(str, export(folder, file)))}")
+    if table is None and mobile is not None:
+        raise InputError("--mobile needs --table packets, grants or mahimahi")
+    if table is None:
+        print(f"Wrote {' and '.join(map(str, export(folder, file)))}")
+    else:
+        export_table(folder, file, table, mobile)
+        print(f"Wrote {file}")

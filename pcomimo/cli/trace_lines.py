@@ -14,6 +14,7 @@ _FATES = {
     "refused": "was REFUSED by the backhaul",
     "lost": "was LOST on the backhaul",
 }
+_DELIVERY = "Mobile {mobile} now has packet {id}, of {size_bytes:,} bytes, after {delay_ms:.4g} ms."
 
 
 def _key_values(message: Mapping[str, Any]) -> str:
@@ -39,6 +40,7 @@ def text_lines(frames: Iterable[Frame]) -> Iterator[str]:
             ).rstrip()
         yield ""
         yield from map(_sentence, frame["blocks"])
+        yield from (_DELIVERY.format(**packet) for packet in frame["deliveries"])
         yield ""
 
 

@@ -61,7 +61,7 @@ def items(lines: Iterable[str]) -> str:
     return f"<ul>{''.join(tag('li', line) for line in lines)}</ul>"
 
 
-def _rows_table(rows: Sequence[Mapping[str, str]]) -> str:
+def rows_table(rows: Sequence[Mapping[str, str]]) -> str:
     return table(list(rows[0]), (list(row.values()) for row in rows))
 
 
@@ -79,9 +79,9 @@ def service(summary: Mapping[str, Any]) -> Iterator[str]:
     yield table(["", ""], network_rows(summary).items())
     yield tag("h2", "Cells, the worst first")
     yield tag("p", "Goodput, the delay of delivered packets, and mean power.", "quiet")
-    yield _rows_table([cell_row(summary, index) for index in worst_first(cells)])
+    yield rows_table([cell_row(summary, index) for index in worst_first(cells)])
     yield tag("h2", "The worst mobiles")
-    yield _rows_table([mobile_row(summary, k) for k in worst_first(summary["mobiles"])[:MOST_ROWS]])
+    yield rows_table([mobile_row(summary, k) for k in worst_first(summary["mobiles"])[:MOST_ROWS]])
 
 
 def summary_html(summary: Mapping[str, Any]) -> str:

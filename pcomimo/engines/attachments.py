@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from pco_core.kernel import Records
+from pco_core.offers import NO_OFFERS
 from pco_core.recordings import CapacityTrace, Channels, PacketTrace
 from pcomimo.layout.geometry import Geometry
 from pcomimo.plugins.code import PolicyCode
@@ -18,6 +20,8 @@ class Attachments(NamedTuple):
     """No agent is given this. Its gains end in their slices."""
     service_traces: Mapping[tuple[int, int], PacketTrace] = {}
     """By service and cell. They end in the slices too."""
+    offers: Records = NO_OFFERS
+    """The engine hands each to its station."""
 
     def share_of(self, name: str) -> "Attachments":
         """What one agent may know."""

@@ -1,12 +1,13 @@
 """What an engine is given, and what it gives back."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 from pco_core.errors import RunError
 from pco_core.limits import CHECKPOINT_S
+from pco_core.offers import Fate, Offer
 from pco_core.protocol import Agent, channel_name, role_of
 from pco_core.slices import Network, Slice
 from pcomimo.engines.attachments import NOTHING, Attachments
@@ -148,6 +149,8 @@ class Stretch:
     frames_done: int = 0
     reports: list[Report] = field(default_factory=list)
     deliveries: list[Delivery] = field(default_factory=list)
+    fates: list[Fate] = field(default_factory=list)
+    """Of offered packets. Each mobile's are in order."""
     checkpoint: Checkpoint | None = None
     """Every report up to its frame is in this stretch or an earlier one."""
     placements: list[Placement] = field(default_factory=list)
@@ -169,6 +172,8 @@ class Leg(NamedTuple):
     stop_frame: int
     traced: bool = False
     """Whether its messages are kept, besides the job's own `traced_frames`."""
+    offers: Sequence[Offer] = ()
+    """For its frames, in their order."""
 
 
 class Engine(Protocol):

@@ -1,21 +1,27 @@
 """Keeping a run folder up to date with its run."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
 from pco_core.errors import InputError, RunError
+from pco_core.offers import Offer, offer_record
 from pcomimo.engines.job import Fault, Placement, Stretch
 from pcomimo.folders.checkpoints import CHECKPOINT_FOLDER, Checkpoints, Origin
+from pcomimo.folders.live_series import SERIES_FILE
 from pcomimo.folders.log_writer import LogWriter
 from pcomimo.folders.logs import LOG_FORMAT
 from pcomimo.folders.policy_copy import write_policies
 from pcomimo.folders.trace_file import append_messages
+from pcomimo.importers.offer_file import OFFER_FILE, offer_header
 from pcomimo.plugins.code import PolicyCode
+from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.loading import SCENARIO_FILE
-from pcomimo.system.files import make_folder, write_json, write_whole, writing
+from pcomimo.scenarios.writing import resolved_toml
+from pcomimo.system.files import make_folder, sync, write_json, write_whole, writing
 from pcomimo.system.locks import LOCK_FILE, locked
 from pcomimo.version import __version__
 
@@ -28,6 +34,21 @@ def is_run_folder(path: Path) -> bool:
         (path / name).is_dir() for name in RUN_SUBFOLDERS
     )
     return begun and (path / SCENARIO_FILE).is_file()
+
+
+def is_played_folder(path: Path) -> bool:
+    """Of a live run on a trace. It has no network, and so no logs."""
+    return (path / SERIES_FILE).is_file() and not is_run_folder(path)
+
+
+def with_offers(scenario: Scenario, path: str | None) -> Scenario:
+    return scenario.model_copy(update={"live": scenario.live.model_copy(update={"path": path})})
+
+
+def folder_toml(scenario: Scenario, folder: Path) -> str:
+    """It names the folder's own offers without the folder, which can then be moved."""
+    is_own = scenario.live.path == os.path.abspath(folder / OFFER_FILE)
+    return resolved_toml(with_offers(scenario, OFFER_FILE) if is_own else scenario)
 
 
 class RunFolder:
@@ -48,6 +69,7 @@ class RunFolder:
         self._placements: dict[str, Placement] = {}
         self._early_faults: list[Fault] = []
         self._frames_done = 0
+        self.keeps_offers = False
 
     @property
     def begun(self) -> bool:
@@ -62,12 +84,32 @@ class RunFolder:
             append_messages(self.path, (delivery.raw for delivery in stretch.deliveries))
         if stretch.checkpoint:
             self._logs.sync()
+            if self.keeps_offers:
+                with writing(self.path / OFFER_FILE):
+                    sync(self.path / OFFER_FILE)
             self._checkpoints.write(stretch.checkpoint, self._origin)
         if stretch.fault and not self.begun:
             # They wait for the logs' first records, which carry the format.
             self._early_faults.append(stretch.fault)
         elif stretch.fault:
             self._log_fault(stretch.fault)
+
+    def rewrite_scenario(self, scenario: Scenario) -> None:
+        self._origin = self._origin._replace(scenario=folder_toml(scenario, self.path))
+        write_whole(self.path / SCENARIO_FILE, self._origin.scenario, durable=True)
+
+    def keep_offers(self, scenario: Scenario) -> Scenario:
+        """Begin the file of offered packets. Return the scenario that would offer them again."""
+        path = self.path / OFFER_FILE
+        write_whole(path, offer_header(scenario.network.frame_ms), durable=True)
+        self.keeps_offers = True
+        scenario = with_offers(scenario, os.path.abspath(path))
+        self.rewrite_scenario(scenario)
+        return scenario
+
+    def add_offers(self, offers: Iterable[Offer]) -> None:
+        with writing(self.path / OFFER_FILE), open(self.path / OFFER_FILE, "ab") as file:
+            file.write(b"".join(starmap(offer_record, offers)))
 
     def _place(self, placements: Sequence[Placement]) -> None:
         earlier, frame = self._placements, self._frames_done

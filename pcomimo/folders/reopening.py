@@ -7,7 +7,8 @@ from pathlib import Path
 from pco_core.errors import InputError
 from pcomimo.corrections import changes_the_layout
 from pcomimo.folders.checkpoints import Origin
-from pcomimo.folders.folder import is_run_folder
+from pcomimo.folders.folder import is_played_folder, is_run_folder
+from pcomimo.folders.live_series import SERIES_FILE
 from pcomimo.folders.policy_copy import read_policies
 from pcomimo.inputs import Inputs, check_inputs
 from pcomimo.scenarios.keys import KEYS, Scenario
@@ -17,10 +18,21 @@ from pcomimo.scenarios.resolve import stored_scenario
 
 _FREE_KEYS = ("frames", "radio.channel_actors", *PATH_KEYS, *READING_KEYS)
 """A run may be given another length or other actors, and its files may be moved or explained."""
+_FINGERPRINTS = {
+    "channel.path": "channel",
+    "traffic.path": "traffic",
+    "backhaul.capacity_path": "capacity",
+    "layout.path": "layout",
+    "layout.mobiles_path": "layout",
+}
 
 
 def run_folder(folder: str | os.PathLike[str]) -> Path:
     path = Path(folder).absolute()
+    if is_played_folder(path):
+        raise InputError(
+            f"{folder}: played a trace, so it has a report and {SERIES_FILE}, but no network"
+        )
     if not is_run_folder(path):
         cause = "holds no run" if path.is_dir() else "no such folder"
         raise InputError(f"{folder}: {cause}; name a folder that `pcomimo run` wrote")
@@ -45,12 +57,14 @@ def same_inputs(path: Path, scenario: Scenario, before: Origin | None) -> Inputs
     if before:
         check_same_keys(path, scenario, before)
     inputs = check_inputs(scenario, read_policies(path, scenario))
-    for key, what in zip(
-        PATH_KEYS, ("channel", "traffic", "capacity", "layout", "layout"), strict=True
-    ):
+    for key, what in _FINGERPRINTS.items():
         sha256 = attrgetter(f"fingerprints.{what}_sha256")
         if before and sha256(before) != sha256(inputs):
             advice = f"is not the {what} that the run began with"
             raise InputError(mistake(key, attrgetter(key)(scenario), advice))
+    # A run's own offers grow as it goes, and so have no fingerprint.
+    if before and before.fingerprints.offers_sha256 not in ("", inputs.fingerprints.offers_sha256):
+        advice = "is not the packets that the run began with"
+        raise InputError(mistake("live.path", scenario.live.path, advice))
     inputs.revision = before.revision if before else inputs.revision
     return inputs

@@ -92,9 +92,9 @@ def read_capacity_trace(path: Path) -> CapacityFile:
     return CapacityFile(CapacityTrace(times_ms, []), times_ms[0] / 1e3, times_ms[-1] / 1e3, bits)
 
 
-def capacity_note(path: str, file: CapacityFile) -> str:
+def capacity_note(path: str, file: CapacityFile, use: str = "Backhaul") -> str:
     mean = f"{file.bits / file.period_s / 1e6:.4g} Mbit/s over {file.period_s:,.6g} s"
-    return f"Backhaul: {Path(path).name} gives {mean}.{file.reading}"
+    return f"{use}: {Path(path).name} gives {mean}.{file.reading}"
 
 
 def capacity_warnings(path: str, file: CapacityFile, run_s: float) -> Iterator[str]:

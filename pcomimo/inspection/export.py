@@ -16,7 +16,7 @@ from pcomimo.reading import load_scenario
 from pcomimo.scenarios.loading import SCENARIO_FILE
 from pcomimo.scenarios.writing import resolved_toml
 from pcomimo.summaries.verdicts import FEW_CELLS
-from pcomimo.system.files import csv_cell, csv_text, write_whole
+from pcomimo.system.files import check_new, csv_cell, csv_text, write_whole
 
 
 def _columns(arrays: Arrays) -> Iterator[tuple[str, list[Any]]]:
@@ -85,8 +85,8 @@ def export(folder: Path, file: Path) -> list[Path]:
         if results.summary and results.mobiles and is_large(results.summary):
             numbers = {"mobile": np.arange(len(results.summary["mobiles"]))}
             contents[file.with_stem(f"{file.stem}-mobiles")] = _csv(numbers | results.mobiles)
-    for path in (path for path in contents if path.exists()):
-        raise InputError(f"{path}: exists, and is never overwritten; name a new file")
+    for path in contents:
+        check_new(path)
     for path, content in contents.items():
         write_whole(path, content)
     return list(contents)

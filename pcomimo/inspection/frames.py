@@ -1,6 +1,6 @@
 """A frame as objects, for tests of message flows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
@@ -8,6 +8,7 @@ from typing import Any
 
 from pco_core import protocol as wire
 from pco_core.errors import InputError
+from pco_core.offers import Fate
 from pco_core.protocol import CLASS_NAMES, ROLES
 from pco_core.slices import Network
 from pcomimo.inspection.outcomes import BlockOutcomes
@@ -86,6 +87,26 @@ class Block:
     """Of a block that was radiated: its rate and capacities, and any MCS."""
 
 
+@dataclass(frozen=True)
+class Delivery:
+    """A packet that was sent to a mobile, and that it now has whole and in order."""
+
+    id: int
+    mobile: int
+    size_bytes: int
+    delay_ms: float
+    """From its arrival at the station to the end of the frame."""
+
+
+def deliveries_of(fates: Iterable[Fate], frame_ms: float) -> list[Delivery]:
+    """Of one frame, in the order in which they were sent."""
+    return [
+        Delivery(fate.id, fate.mobile, fate.size_bytes, fate.delay_frames * frame_ms)
+        for fate in sorted(fates, key=lambda fate: fate.id)
+        if fate.delay_frames is not None
+    ]
+
+
 def _check_choice(name: str, given: object, choices: Sequence[Any], words: str = "") -> None:
     if given is not None and given not in choices:
         advice = words or f"one of {', '.join(choices)}{suggestion(str(given), choices)}"
@@ -93,12 +114,17 @@ def _check_choice(name: str, given: object, choices: Sequence[Any], words: str =
 
 
 class Frame:
-    """The messages of one frame, and the fate of each block."""
+    """The messages of one frame, the fate of each block, and the sent packets that it completed."""
 
     def __init__(
-        self, number: int, messages: Sequence[wire.Message], outcomes: BlockOutcomes
+        self,
+        number: int,
+        messages: Sequence[wire.Message],
+        outcomes: BlockOutcomes,
+        fates: Iterable[Fate] = (),
     ) -> None:
         self.number = number
+        self.deliveries = deliveries_of(fates, outcomes.network.frame_ms)
         self._wire, self._outcomes, self._network = tuple(messages), outcomes, outcomes.network
 
     def _check_cell(self, cell: int | None) -> None:

@@ -58,8 +58,27 @@ class Results:
         from pcomimo.inspection.tracing import stored_frames
 
         span = f"{first}:{first if last is None else last}"
-        by_frame, outcomes = stored_frames(self.folder, span, Notifier())
-        return [Frame(number, messages, outcomes) for number, messages in by_frame.items()]
+        by_frame, fates, outcomes = stored_frames(self.folder, span, Notifier())
+        return [Frame(k, messages, outcomes, fates[k]) for k, messages in by_frame.items()]
+
+    def _table(self, name: str, mobile: int | None) -> Arrays:
+        from pcomimo.engines.job import Notifier
+        from pcomimo.inspection.tables import Tables, joined
+
+        scenario = load_scenario(self.folder / SCENARIO_FILE)
+        tables = Tables(self.folder, scenario, self.summary, mobile, Notifier())
+        return joined(getattr(tables, name)())
+
+    def packets(self, mobile: int | None = None) -> Arrays:
+        """A row for each packet, as columns that `pandas.DataFrame` takes.
+
+        The whole run is replayed for them, which executes any plug-in's code from the folder.
+        """
+        return self._table("packets", mobile)
+
+    def grants(self, mobile: int | None = None) -> Arrays:
+        """A row for each block that was radiated, in the same way."""
+        return self._table("grants", mobile)
 
     def _repr_html_(self) -> str | None:
         if not self.summary:
@@ -142,7 +161,8 @@ def _series(whole: Mapping[int, Mapping[str, Record]], cells: int, frame_ms: flo
     return series | _link_series([actors["backhaul"] for actors in whole.values()], cells)
 
 
-def _summary(path: Path) -> dict[str, Any] | None:
+def stored_summary(folder: Path) -> dict[str, Any] | None:
+    path = folder / SUMMARY_FILE
     try:
         summary: dict[str, Any] = json.loads(path.read_bytes())
     except FileNotFoundError:
@@ -162,7 +182,7 @@ def load(folder: str | os.PathLike[str]) -> Results:
         InputError: It is not a run folder, or one of its files is damaged.
     """
     path = run_folder(folder)
-    scenario, summary = load_scenario(path / SCENARIO_FILE), _summary(path / SUMMARY_FILE)
+    scenario, summary = load_scenario(path / SCENARIO_FILE), stored_summary(path)
     try:
         network = scenario.network
         states = _whole_states(path, network.cells, summary.get("frames", 0) if summary else 0)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pco_core.errors import InputError
+from pco_core.kernel import Floats, Ints
 from pco_core.limits import MAX_MOBILES_PER_CELL
 from pco_core.randomness import LAYOUT_STREAM, generator, stream_key
 from pcomimo.importers.gain_table import read_gains
@@ -95,12 +96,20 @@ def build_geometry(scenario: Scenario) -> Geometry:
     )
 
 
-def mobile_rows(scenario: Scenario, geometry: Geometry) -> list[dict[str, Any]]:
-    """The ratios take every cell at the most power that it can keep up, without fading."""
-    gains_db = geometry.gains_db + np.array(scenario.channel.gain_db)[geometry.cells]
+def mean_reception(scenario: Scenario, gains_db: Floats, cells: Ints) -> tuple[Floats, Floats]:
+    """Each mobile's signal and interference over the noise, without fading.
+
+    Every cell sends at the most power that it can keep up.
+    """
     snrs = 10 ** ((gains_db + scenario.power.mean_limit_db) / 10)
-    own = np.arange(snrs.shape[1]) == geometry.cells[:, None]
-    signal, interference = snrs[own], np.where(own, 0, snrs).sum(1)
+    own = np.arange(snrs.shape[1]) == cells[:, None]
+    return snrs[own], np.where(own, 0, snrs).sum(1)
+
+
+def mobile_rows(scenario: Scenario, geometry: Geometry) -> list[dict[str, Any]]:
+    gains_db = geometry.gains_db + np.array(scenario.channel.gain_db)[geometry.cells]
+    own = np.arange(gains_db.shape[1]) == geometry.cells[:, None]
+    signal, interference = mean_reception(scenario, gains_db, geometry.cells)
     columns: dict[str, Any] = {"cell": geometry.cells, "row": geometry.rows}
     if names := scenario.layout.cell_names:
         columns["cell_name"] = np.array(names, object)[geometry.cells]

@@ -12,7 +12,7 @@ from pco_core.limits import CHECKPOINT_S
 from pcomimo.engines.deployment import checked_deployment
 from pcomimo.engines.job import BEGINNING
 from pcomimo.folders.checkpoints import Checkpoints
-from pcomimo.folders.folder import RUN_SUBFOLDERS, SUMMARY_FILE, RunFolder
+from pcomimo.folders.folder import RUN_SUBFOLDERS, SUMMARY_FILE, RunFolder, folder_toml
 from pcomimo.folders.logs import read_logs
 from pcomimo.folders.reopening import check_same_keys, has_old_layout, run_folder, same_inputs
 from pcomimo.folders.trace_file import TRACE_FILE
@@ -98,7 +98,7 @@ def resume(
             check_same_keys(path, scenario, before)
         inputs = same_inputs(path, scenario, None if old_layout else before)
         options = options._replace(realtime=bool(before and before.realtime))
-        origin = origin_of(inputs, options)
+        origin = origin_of(inputs, options)._replace(scenario=folder_toml(scenario, path))
         if scenario.frames < start.frame:
             advice = f"must be at least {start.frame:,}, the frames that the run has done"
             raise InputError(mistake("frames", scenario.frames, advice))

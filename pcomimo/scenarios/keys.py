@@ -16,6 +16,7 @@ from pcomimo.scenarios.fields import Frames, Section, Seed, Whole, key, per_cell
 from pcomimo.scenarios.flat.keys import FLAT_CONDITIONS, FlatChannelKeys, FlatPhyKeys, FlatPowerKeys
 from pcomimo.scenarios.flat.policy_keys import FlatControlKeys
 from pcomimo.scenarios.layout_section import LayoutKeys
+from pcomimo.scenarios.live_keys import LiveKeys
 from pcomimo.scenarios.ofdm.keys import AntennaKeys, CsiKeys, OfdmChannelKeys, OfdmRadioKeys
 from pcomimo.scenarios.sections import (
     BackhaulKeys,
@@ -72,6 +73,7 @@ class Scenario(Section):
     power: PowerKeys = key({}, "")
     backhaul: BackhaulKeys = key({}, "")
     control: ControlKeys = key({}, "")
+    live: LiveKeys = key({}, "")
 
     def traits_of(self, policy: str) -> Policy:
         """Any name that the radio's table lacks is a plug-in's."""

@@ -28,6 +28,7 @@ PATH_KEYS = (
     "backhaul.capacity_path",
     "layout.path",
     "layout.mobiles_path",
+    "live.path",
 )
 READING_KEYS = ("layout.columns", "layout.crs")
 """They say how a table is read, and a fingerprint tells whether that has changed anything."""

@@ -33,7 +33,7 @@ def _collapse(value: Any) -> Any:
 
 
 def stored_keys(scenario: Scenario) -> dict[str, Any]:
-    """Without those that follow from others, or that another radio reads and nobody set."""
+    """Without those that follow from others, or that nobody set and such a run never reads."""
     derived = {"power": set(DERIVED_POWERS)} if scenario.layout.given else None
     keys = scenario.model_dump(exclude_none=True, exclude=derived)
     for key, field in KEYS.items():
@@ -42,6 +42,8 @@ def stored_keys(scenario: Scenario) -> dict[str, Any]:
             usual = tuple(field.default) if isinstance(field.default, list) else field.default
             if _collapse(keys[section].get(name, field)) in (usual, _collapse(usual)):
                 del keys[section][name]
+    if not scenario.live.path:
+        keys["live"] = scenario.live.model_dump(exclude_defaults=True)
     return keys
 
 
@@ -78,7 +80,7 @@ def choices(annotation: Any) -> list[str]:
 def _is_set_for_the_user(key: str, scenario: Scenario) -> bool:
     recorded = ("cell_sites", "cell_names", "site_names", "counted_cells", "overruled_columns")
     powers = [f"power.{name}{'' if scenario.layout.given else 'm'}" for name in DERIVED_POWERS]
-    return key in (*map("layout.{}".format, recorded), *powers)
+    return key in (*map("layout.{}".format, recorded), *powers, "live.path")
 
 
 def _follows(key: str, scenario: Scenario) -> bool:
@@ -137,6 +139,7 @@ def commented_toml(preset: str = "paper", every_key: bool = False) -> str:
         "channel.normalise": "direct",
         "control.power_price": 0.1,
         "control.queue_levels": 49,
+        "live.path": "run/offers.bin",
     }
     lines, present_section = [_PREAMBLE], ""
     for key, field in KEYS.items():

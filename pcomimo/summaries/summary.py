@@ -7,7 +7,7 @@ from typing import Any
 
 from bs_agent.flows.figures import harq_figures, packet_figures
 from bs_agent.flows.packets import PacketLedger
-from pco_core.protocol import agent_name
+from pco_core.protocol import agent_name, role_of
 from pco_core.units import bits_to_mbps, db_to_linear, ratio
 from pcomimo.corrections import REVISION, corrected_since
 from pcomimo.engines.job import Checkpoint
@@ -128,6 +128,13 @@ def _length_warnings(scenario: Scenario, frames: int) -> Iterator[str]:
         )
 
 
+def digest_of(results: Mapping[str, Mapping[str, Any]]) -> str:
+    """From the agents' results."""
+    cells = range(sum(role_of(name) == "bs" for name in results))
+    digests = (results[agent_name("bs", cell)]["digest"] for cell in cells)
+    return hashlib.sha256("".join(digests).encode()).hexdigest()
+
+
 def summarise(
     inputs: Inputs, end: Checkpoint, engine: str, realtime: bool, optimum: dict[str, Any] | None
 ) -> dict[str, Any]:
@@ -163,7 +170,7 @@ def summarise(
         "warmup_frames": scenario.warmup_frames,
         "frames_per_s": frames / timing.loop_s,
         "realtime": lateness if realtime else None,
-        "digest": hashlib.sha256("".join(cell["digest"] for cell in everyone).encode()).hexdigest(),
+        "digest": digest_of(results),
         "warnings": [*_length_warnings(scenario, frames), *inputs.warnings],
         "network": _network(scenario, stations, mobiles, ledgers, backhaul["links"], frames),
         "services": service_figures(scenario, mobiles, ledgers, frames),

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from pco_core.errors import InputError, RunError
 from pcomimo.scenarios.mistakes import show
@@ -31,6 +31,11 @@ def read_whole(path: Path) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+
+
+def check_new(path: Path) -> None:
+    if os.path.lexists(path):
+        raise InputError(f"{path}: exists, and is never overwritten; name a new file")
 
 
 def make_folder(path: Path, own_file: str | None = None) -> None:
@@ -57,7 +62,7 @@ def writing(path: Path) -> Iterator[None]:
         raise RunError(f"cannot write {path}: {error.strerror}") from error
 
 
-def _sync(path: Path) -> None:
+def sync(path: Path) -> None:
     handle = os.open(path, os.O_RDONLY)
     try:
         os.fsync(handle)
@@ -65,22 +70,29 @@ def _sync(path: Path) -> None:
         os.close(handle)
 
 
-def write_whole(path: Path, content: str | bytes, durable: bool = False) -> None:
+@contextmanager
+def whole_file(path: Path, durable: bool = False) -> Iterator[BinaryIO]:
     """People read these files while the work goes on. A durable one also survives a power cut."""
     partial = path.with_name(f".{path.name}.partial")
     with writing(path):
         path.parent.mkdir(exist_ok=True)
         try:
-            partial.write_bytes(content.encode() if isinstance(content, str) else content)
+            with open(partial, "wb") as file:
+                yield file
             if durable:
-                _sync(partial)
+                sync(partial)
             os.replace(partial, path)
         finally:
             partial.unlink(missing_ok=True)
     if durable:
         # Not every file system can sync a folder.
         with suppress(OSError):
-            _sync(path.parent)
+            sync(path.parent)
+
+
+def write_whole(path: Path, content: str | bytes, durable: bool = False) -> None:
+    with whole_file(path, durable) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
 
 
 def write_json(path: Path, content: Any) -> None:

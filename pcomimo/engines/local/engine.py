@@ -12,6 +12,7 @@ from pco_core.errors import RunError, failure_words
 from pco_core.protocol import Message, StateDelivery, Step, agent_name, role_of
 from pcomimo.engines import kernel_cache
 from pcomimo.engines.clock import FrameClock
+from pcomimo.engines.feed import Feed
 from pcomimo.engines.job import Checkpoint, Delivery, Job, Leg, Placement, Report, Stretch
 
 _STRETCH_S = 0.2
@@ -40,7 +41,7 @@ class LocalEngine:
 
     def __init__(self, job: Job, announce: Callable[[str], None] = lambda _: None) -> None:
         kernel_cache.install()
-        self._job, self._announce = job, announce
+        self.job, self._announce = job, announce
         self.agents = {name: job.build(name) for name in job.slices}
         self._channel: Any = self.agents["channel"]
         self._channels: list[Any] = [
@@ -50,7 +51,8 @@ class LocalEngine:
         for step in job.network.steps():
             self._routes[step.kind, step.cell].append(step)
         radio, agents = job.network.radio, list(self.agents.values())
-        self._loop: Any = radio.loop and radio.load("loop")(job.network, agents, job.orders)
+        self.feed = Feed(job.network, self.agents, job.attachments.offers)
+        self.loop: Any = radio.loop and radio.load("loop")(job.network, agents, job.orders)
         self._looped = bool(radio.loop) and not kernel_cache.JIT_IS_OFF
         self._codec, self._traced = job.network.codec(), job.traced_frames
         self._loaded: set[str] = set()
@@ -59,15 +61,19 @@ class LocalEngine:
 
     def _load_loop(self) -> None:
         if "loop" not in self._loaded and self._looped:
-            with kernel_cache.loading(_loop_kernel_set(self._job), self._announce):
-                self._loop.load_kernels()
+            with kernel_cache.loading(_loop_kernel_set(self.job), self._announce):
+                self.loop.load_kernels()
             self._loaded.add("loop")
 
     def _load_agents(self) -> None:
         for name, agent in () if "agents" in self._loaded else self.agents.items():
-            with kernel_cache.loading(self._job.kernel_set(name), self._announce):
+            with kernel_cache.loading(self.job.kernel_set(name), self._announce):
                 agent.load_kernels()
         self._loaded.add("agents")
+
+    def load_kernels(self) -> None:
+        """Those of frames that are not traced."""
+        (self._load_loop if self._looped else self._load_agents)()
 
     def _one_thread(self) -> Any:
         """As an actor has. More would only slow small matrices down, and might round otherwise."""
@@ -77,8 +83,9 @@ class LocalEngine:
         self._stopping = True
 
     def stretches(self, leg: Leg | None = None) -> Iterator[Stretch]:
-        job, channel = self._job, self._channel
-        stop_frame, traced = leg or Leg(job.frames)
+        job, channel = self.job, self._channel
+        stop_frame, traced, offers = leg or Leg(job.frames)
+        self.feed.add(offers)
         self._traced = range(channel.frame, stop_frame) if traced else job.traced_frames
         # Before the clock starts, which times frames alone.
         if any(frame not in self._traced for frame in range(channel.frame, stop_frame)):
@@ -108,7 +115,7 @@ class LocalEngine:
         return Checkpoint(self._channel.frame, timing, snapshots, self.results())
 
     def _run_stretch(self, clock: FrameClock, stop_frame: int) -> Stretch:
-        job, channel = self._job, self._channel
+        job, channel = self.job, self._channel
         stretch, end_s = Stretch(), time.perf_counter() + _STRETCH_S
         while channel.frame < stop_frame and time.perf_counter() < end_s:
             due = job.next_record_frame(channel.frame)
@@ -117,7 +124,7 @@ class LocalEngine:
                 clock.pace(channel.frame)
             if channel.frame == due:
                 stretch.reports += [Report.of(*named, due) for named in self.agents.items()]
-        stretch.frames_done = channel.frame
+        stretch.frames_done, stretch.fates = channel.frame, self.feed.fates(channel.frame)
         return stretch
 
     def run_to(self, frame: int) -> None:
@@ -128,16 +135,18 @@ class LocalEngine:
     def _step(self, stop_frame: int, stretch: Stretch) -> None:
         """Run at least one frame, and none past `stop_frame`."""
         frame, traced = self._channel.frame, self._traced
+        stop_frame = min(stop_frame, self.feed.hand_over(frame))
         if frame in traced or not self._looped:
             self._deliver(self._openings(), stretch.deliveries if frame in traced else None)
         else:
             self._load_loop()
-            self._loop.run_batch(
+            self.loop.run_batch(
                 min(stop_frame, traced.start) if frame < traced.start else stop_frame
             )
 
     def begin_frame(self) -> deque[Message]:
         """Run until the stations are about to decide. Return what each is about to be told."""
+        self.feed.hand_over(self._channel.frame)
         waiting = self._openings()
         with self._one_thread():
             self._deliver(waiting, None, until=StateDelivery)
@@ -149,8 +158,8 @@ class LocalEngine:
 
     def _openings(self) -> deque[Message]:
         self._load_agents()
-        if self._loop:
-            self._loop.coordinate()
+        if self.loop:
+            self.loop.coordinate()
         return deque(message for channel in self._channels for message in channel.open_frame())
 
     def _deliver(

@@ -6,13 +6,15 @@ therefore the one at fault, not a peer that is waiting for it.
 
 import threading
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from queue import SimpleQueue
 from typing import Any, NamedTuple, TypeVar
 
 from pco_core.errors import failure_words
+from pco_core.offers import Fate, Offer
 from pcomimo.engines import kernel_cache
 from pcomimo.engines.clock import FrameClock
+from pcomimo.engines.feed import Feed
 from pcomimo.engines.job import Delivery, Job, Report, Timing
 from pcomimo.engines.links.connector import Address, Connector
 from pcomimo.engines.links.link import LinkClosed
@@ -28,6 +30,8 @@ class Grant(NamedTuple):
     stop_frame: int
     save: bool
     traced: bool = False
+    offers: Sequence[Offer] = ()
+    """For its frames. A station is sent its own alone."""
 
 
 class Saved(NamedTuple):
@@ -39,6 +43,8 @@ class Saved(NamedTuple):
     results: dict[str, Any]
     deliveries: list[Delivery]
     """Since the last part. Handed over with it, they are never repeated by a recovery."""
+    fates: list[Fate]
+    """Likewise."""
 
 
 class Failure(NamedTuple):
@@ -120,12 +126,15 @@ class Attempt:
         # The channel opens each frame, so its clock paces them all.
         paced = job.realtime and self._name == "channel"
         deliveries: deque[Delivery] = deque()
+        feed = Feed(job.network, {self._name: agent})
         grant = self._grants.get()
         clock = FrameClock(job.network.frame_ms, job.start)
         while grant:
+            feed.add(grant.offers)
             while loop.frame < grant.stop_frame:
                 due = job.next_record_frame(loop.frame)
                 stop_frame = loop.frame + 1 if paced else min(due, grant.stop_frame)
+                stop_frame = min(stop_frame, feed.hand_over(loop.frame))
                 loop.run_to(stop_frame, deliveries.append, grant.traced)
                 if paced:
                     clock.pace(loop.frame)
@@ -133,6 +142,7 @@ class Attempt:
                     self._reports.append(Report.of(self._name, agent, due))
             if grant.save:
                 state = clock.read(), agent.snapshot(), agent.results()
-                self._saved.append(Saved(loop.frame, *state, _drain(deliveries)))
+                news = _drain(deliveries), feed.fates(loop.frame)
+                self._saved.append(Saved(loop.frame, *state, *news))
             self._finish_one()
             grant = self._grants.get()

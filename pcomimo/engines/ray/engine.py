@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 
 from pco_core.errors import RunError
+from pco_core.offers import offers_between
 from pcomimo.engines.job import Checkpoint, Fault, Job, Leg, Report, Stretch
 from pcomimo.engines.ray.attempt import Grant, Saved, Status
 from pcomimo.engines.ray.supervisor import Supervisor
@@ -86,11 +87,13 @@ class RayEngine:
         while True:
             start_s, grant = time.monotonic(), None
             if not ending:
-                stopping = self._stopping
+                stopping, first_frame = self._stopping, granted
                 if not stopping:
                     granted = min(max(granted, done + lead), leg.stop_frame)
                 ending = stopping or granted == leg.stop_frame
-                grant = Grant(granted, ending or start_s >= save_s, leg.traced)
+                offers = offers_between(job.attachments.offers, first_frame, granted)
+                offers += [offer for offer in leg.offers if first_frame <= offer.frame < granted]
+                grant = Grant(granted, ending or start_s >= save_s, leg.traced, offers)
                 if grant.save:
                     save_s = start_s + job.checkpoint_s
             statuses = self._supervisor.advance(grant)
@@ -125,6 +128,7 @@ class RayEngine:
                 {name: whole[name].results for name in statuses},
             )
             stretch.deliveries += [item for part in whole.values() for item in part.deliveries]
+            stretch.fates += [fate for part in whole.values() for fate in part.fates]
         return stretch
 
     def _unreported(self, reports: Iterable[Report]) -> Iterator[Report]:

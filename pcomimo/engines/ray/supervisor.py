@@ -1,6 +1,7 @@
 """A run's actors: placed, linked up, asked all at once, and replaced when lost."""
 
 import secrets
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -97,7 +98,14 @@ class Supervisor:
         raise Fault(f"{', '.join(late)} did not finish starting", *late)
 
     def advance(self, grant: Grant | None) -> dict[str, Status]:
-        return self._ask(lambda _, actor: actor.advance.remote(grant), _ANSWER_S)
+        cells, offers = self._job.network.neighbourhoods.serving_cells, defaultdict(list)
+        for offer in grant.offers if grant else ():
+            offers[agent_name("bs", cells[offer.mobile])].append(offer)
+
+        def advance(name: str, actor: Any) -> Any:
+            return actor.advance.remote(grant and grant._replace(offers=offers[name]))
+
+        return self._ask(advance, _ANSWER_S)
 
     def check(self, statuses: Mapping[str, Status], ask_again: bool = True) -> None:
         """Raise the first cause of any failure in the statuses."""

@@ -187,18 +187,18 @@ class CompiledLoop:
         self._central: tuple[Any, Any] = None, None
         if self._policy.centralised:
             self._central = orders, self._policy_states.view(self._agents[0].policy_state.dtype)
-        self._stations = stations = gather(Stations, self._agents)
+        self.stations = stations = gather(Stations, self._agents)
         self._receivers = [agent for agent in agents if isinstance(agent, Mobile)]
-        self._mobiles = gather(Mobiles, self._receivers)
+        self.mobiles = gather(Mobiles, self._receivers)
         # The channel reads the stations' weights in place, and writes into the mobiles' arrays.
-        receiver = self._mobiles.receiver
+        receiver = self.mobiles.receiver
         channel.on_air = channel.on_air._replace(
             weights=stations.transmitter.weights,
             arrivals=receiver.arrivals,
             outside=receiver.outside,
         )
-        self._mobiles = self._mobiles._replace(
-            decoder=self._mobiles.decoder._replace(grants=stations.outstanding.grants)
+        self.mobiles = self.mobiles._replace(
+            decoder=self.mobiles.decoder._replace(grants=stations.outstanding.grants)
         )
         never = np.full(stations.coverage.listeners.shape, -1)
         self._fading = Fading(channel.links, channel.air, channel.on_air, never)
@@ -219,9 +219,11 @@ class CompiledLoop:
             peer_indices=peer_indices,
         )
         self._acting = np.full(1, _NOBODY)
+        self._are_behind = False
+        """Whether the stations' objects have yet to follow the frames that ran here."""
 
     def _steps(self) -> Ints:
-        stations, routes = self._stations, self._routes
+        stations, routes = self.stations, self._routes
         steps = np.zeros((len(self._agents), _LATE_BLOCKS + 1), np.int64)
         one_of_each = {station.policy: station for station in self._agents}
         addresses = {k: [*map(address_of, own.varying_steps())] for k, own in one_of_each.items()}
@@ -238,7 +240,7 @@ class CompiledLoop:
 
     @cached_property
     def _run_frames(self) -> Callable[[int, Complexes, Complexes], None]:
-        groups = self._stations, self._policy_states, self._mobiles, self._fading, self._routes
+        groups = self.stations, self._policy_states, self.mobiles, self._fading, self._routes
         batch, loop = (0, *self._channel.upcoming()), loop_for(self._policy)
         return bind(loop, *groups, self._steps(), self._central, self._acting, rest=batch)
 
@@ -247,10 +249,11 @@ class CompiledLoop:
 
     def coordinate(self) -> None:
         """For a frame that will run message by message."""
+        self._catch_up()
         if self._policy.centralised:
             orders, states = self._central
             frame, (_, csit) = self._channel.frame, self._channel.upcoming()
-            member(self._policy, "coordinate")(orders, frame, csit[0], self._stations.state, states)
+            member(self._policy, "coordinate")(orders, frame, csit[0], self.stations.state, states)
 
     def run_batch(self, stop_frame: int) -> None:
         """Run to `stop_frame`, or until the channels or the arrivals drawn so far run out."""
@@ -262,9 +265,15 @@ class CompiledLoop:
         except Exception as error:
             if (cell := int(self._acting[0])) == _NOBODY:
                 raise
-            name, frame = agent_name("bs", cell), self._stations.state["frame"][cell, 0]
+            name, frame = agent_name("bs", cell), self.stations.state["frame"][cell, 0]
             cause = self._agents[cell].cause_of(error)
             raise RunError(f"{name} {failure_words(cause, frame)}", name) from cause
         channel.frame += len(h)
-        for station in self._agents:
+        self._are_behind = True
+        if channel.frame % BATCH_FRAMES == 0:
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        for station in self._agents if self._are_behind else ():
             station.catch_up()
+        self._are_behind = False
