@@ -20,8 +20,8 @@ INPUT_AND_OUTPUT = {"ray", "socket", "os", "sys", "io", "pathlib", "time", "logg
 LAYERS = (
     *("version", "platforms", "scenarios", "corrections", "system", "importers", "reading"),
     *("layout", "slicing", "plugins", "engines", "inputs", "summaries", "display", "folders"),
-    *("runs", "inspection", "emulator", "testing", "envs", "studies", "planning", "flat", "ofdm"),
-    *("cli", "pytest_plugin", "__main__", "__init__"),
+    *("runs", "inspection", "emulator", "testing", "envs", "studies", "planning", "live"),
+    *("flat", "ofdm", "cli", "pytest_plugin", "__main__", "__init__"),
 )
 """The parts of `pcomimo`. Each imports only those before it."""
 TABLES_AND_RELEASED_NAMES = {

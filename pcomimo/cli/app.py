@@ -13,16 +13,18 @@ from typer import Argument, Option
 import pcomimo
 from pco_core.errors import InputError, RunError
 from pco_core.limits import CHECKPOINT_S
-from pco_core.radios import RADIOS, policy_names
-from pcomimo.cli import inspect_commands
+from pco_core.radios import RADIOS
+from pcomimo.cli import inspect_commands, live_command
 from pcomimo.cli.options import (
     SCENARIO,
     Address,
     CheckpointSeconds,
     Frames,
     NewFolder,
+    Policy,
     Ports,
     RunFolder,
+    Seed,
     Settings,
     key_changes,
     names,
@@ -56,7 +58,6 @@ def _options(
     pass
 
 
-_POLICY_NAMES = ", ".join(policy_names())
 _FIRST_RUN_FRAMES = "60000"
 """Of a run with nothing set. The paper's cells are nearly full, and a verdict takes this long."""
 
@@ -79,10 +80,8 @@ def run(
     scenario: Annotated[str | None, Argument(metavar=SCENARIO, help="By default paper.")] = None,
     cells: Annotated[int | None, Option(metavar="K", help="Number of cells.")] = None,
     frames: Frames = None,
-    seed: Annotated[int | None, Option(metavar="S", help="Seed of fading and traffic.")] = None,
-    policy: Annotated[
-        str | None, Option(metavar="NAME", help=f"{_POLICY_NAMES}, or your own as FILE.py:Class.")
-    ] = None,
+    seed: Seed = None,
+    policy: Policy = None,
     settings: Settings = None,
     engine: Annotated[
         str, Option(metavar="ray|local", help="An actor for each agent, or one fast process.")
@@ -273,6 +272,7 @@ def layout(
     print_layout(*layout_into(folder, scenario, key_changes(settings)), folder)
 
 
+app.command(cls=live_command.WithProgram)(live_command.live)
 for _command in (
     *(own for radio in RADIOS.values() if radio.commands for own in radio.load("commands")),
     inspect_commands.logs,

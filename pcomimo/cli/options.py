@@ -8,8 +8,15 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from pco_core.radios import policy_names
+
 SCENARIO = "[PRESET | FILE.toml]"
 Frames = Annotated[str | None, Option(metavar="N", help="Length, such as 10000 or 1e6.")]
+Seed = Annotated[int | None, Option(metavar="S", help="Seed of fading and traffic.")]
+Policy = Annotated[
+    str | None,
+    Option(metavar="NAME", help=f"{', '.join(policy_names())}, or your own as FILE.py:Class."),
+]
 Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change a key; `pcomimo init -` lists them."),

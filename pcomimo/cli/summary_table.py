@@ -18,6 +18,7 @@ from pcomimo.display.formatting import (
     network_rows,
     worst_first,
 )
+from pcomimo.display.live import lateness_words
 from pcomimo.summaries.verdicts import FEW_CELLS
 from pcomimo.system.streams import STDOUT
 
@@ -83,7 +84,9 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
         f"{summary['frames']:,} frames on {summary['engine']} at {summary['frames_per_s']:,.0f} "
         f"a second. Figures leave out the first {summary['warmup_frames']:,}."
     ]
-    if realtime := summary["realtime"]:
+    if "live" in summary:
+        lines.append(lateness_words(summary))
+    elif realtime := summary["realtime"]:
         late = realtime["late_frames"]
         worst = f", the worst by {realtime['worst_late_ms']:.3g} ms" if late else ""
         lines.append(f"Real time: {late:,} of {summary['frames']:,} frames were late{worst}.")

@@ -11,10 +11,12 @@ from pco_core.errors import InputError
 from pco_core.units import bits_to_mbps
 from pcomimo.display.formatting import cell_label, flag_words, number, policy_words, site_word
 from pcomimo.display.html import HEAD, MOST_ROWS, items, picture, service, table, tag
-from pcomimo.folders.folder import SUMMARY_FILE
+from pcomimo.folders.folder import SUMMARY_FILE, is_played_folder
 from pcomimo.folders.logs import Filter, read_logs
+from pcomimo.inspection.distributions import draw_distributions
+from pcomimo.inspection.live_report import live_parts
 from pcomimo.inspection.report_charts import draw_charts
-from pcomimo.inspection.results import Results, load
+from pcomimo.inspection.results import Results, load, stored_summary
 from pcomimo.reading import load_scenario
 from pcomimo.scenarios.loading import SCENARIO_FILE
 from pcomimo.scenarios.writing import resolved_toml
@@ -137,18 +139,34 @@ def _figures(results: Results, summary: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
+def _opening(folder: Path, facts: str) -> Iterator[str]:
+    name = folder.resolve().name
+    yield from (_MARK, HEAD, tag("title", f"pcomimo: {name}"), tag("h1", name))
+    yield tag("p", facts, "quiet")
+
+
+def _played_page(folder: Path, summary: Mapping[str, Any]) -> Iterator[str]:
+    """Of a live run on a trace, which has no network."""
+    yield from _opening(folder, summary["link"])
+    yield items(summary["warnings"])
+    yield from live_parts(folder, summary)
+    yield "</html>\n"
+
+
 def _page(folder: Path, results: Results) -> Iterator[str]:
-    keys, summary, name = results.scenario, results.summary, folder.resolve().name
+    keys, summary = results.scenario, results.summary
     facts = f"{keys['network']['cells']} cells, policy {policy_words(keys['control']['policy'])}"
     if summary:
         facts += f", {summary['frames']:,} frames on {summary['engine']}"
         facts += f", pcomimo {summary['version']}, digest {summary['digest'][:12]}"
-    yield from (_MARK, HEAD, tag("title", f"pcomimo: {name}"), tag("h1", name))
-    yield tag("p", facts, "quiet")
+    yield from _opening(folder, facts)
     yield from _verdicts(results)
     yield items(_remarks(folder, results))
+    if summary and "live" in summary:
+        yield from live_parts(folder, summary)
     if summary:
         yield from _figures(results, summary)
+        yield from (picture(*chart) for chart in draw_distributions(summary))
     yield from (picture(*chart) for chart in draw_charts(results))
     yield tag("h2", "Scenario")
     yield tag("pre", resolved_toml(load_scenario(folder / SCENARIO_FILE)))
@@ -165,15 +183,17 @@ def _is_ours(path: Path) -> bool:
 
 def report(folder: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
     """Write a run's report, by default as `report.html` in its folder. Return the page's path."""
-    results, folder = load(folder), Path(folder)
+    folder = Path(folder)
+    played = is_played_folder(folder) and stored_summary(folder)
+    results = None if played else load(folder)
     path = Path(out) if out else folder / "report.html"
     if path.exists() and not _is_ours(path):
         raise InputError(f"{path}: is not a report, and is never overwritten; name a new file")
     try:
-        if results.summary:
+        if results and results.summary:
             scenario = load_scenario(folder / SCENARIO_FILE)
             results = replace(results, summary=rejudged(results.summary, scenario))
-        page = "\n".join(_page(folder, results))
+        page = "\n".join(_page(folder, results) if results else _played_page(folder, played or {}))
     except (LookupError, TypeError) as error:
         raise InputError(
             f"{folder}: {SUMMARY_FILE} or a log has a missing or wrong field ({error})"

@@ -150,14 +150,11 @@ class Painter:
         if summary["layout"] and summary["layout"]["cells"]:
             yield self._map(summary, saturated)
         figure, panels = wide_panels(1 if saturated else 2)
-        if saturated:
-            draw_distribution(panels[0], [m["goodput_mbps"] for m in mobiles], "Goodput (Mbit/s)")
-        else:
+        draw_distribution(panels[0], [m["goodput_mbps"] for m in mobiles], "Goodput (Mbit/s)")
+        if not saturated:
             delays_ms = [mobile["packet_delay_ms"]["mean"] for mobile in mobiles]
-            draw_distribution(panels[0], delays_ms, "Mean packet delay (ms)")
-            charts.log_scale(panels[0], "x")
-            speeds = [mobile.get("user_mbps", mobile["packet_mbps"]["mean"]) for mobile in mobiles]
-            draw_distribution(panels[1], speeds, "User-perceived throughput (Mbit/s)")
+            draw_distribution(panels[1], delays_ms, "Mean packet delay (ms)")
+            charts.log_scale(panels[1], "x")
         yield Chart(
             "Mobiles",
             "The distribution over the mobiles of each one's mean after the warm-up.",

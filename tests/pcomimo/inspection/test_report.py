@@ -42,7 +42,7 @@ def report():
 
 def assert_sound(page):
     assert "script" not in page.tags
-    assert len(page.sources) == 7
+    assert len(page.sources) == 8
     assert all(source.startswith("data:image/svg+xml;") for source in page.sources)
     # The title, the heading, a warning and the scenario.
     assert page.text.count(MARKUP) == 4

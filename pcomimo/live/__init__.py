@@ -1,0 +1,1 @@
+"""`pcomimo live`: real programs, whose packets cross the emulated network on the wall clock."""
