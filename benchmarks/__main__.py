@@ -19,6 +19,7 @@ BENCHMARKS = (
     *("cooperation", "cooperation_load", "cooperation_limits"),
     *("cooperation_pilots", "soundness", "soundness_cases"),
     *("pooled", "pooled_limits", "pooled_load", "pooled_masts", "pooled_speed"),
+    *("live_clock", "live_link", "packet_tables"),
 )
 
 

@@ -4,18 +4,12 @@ The queue's bits are numbered in order. A packet is complete once its last bit h
 """
 
 from collections import deque
-from typing import Any, NamedTuple
+from typing import Any
 
 from pco_core.offers import OLDEST, Fate, Offer
 
-
-class _Waiting(NamedTuple):
-    end_bit: int
-    offer: Offer
-
-    @property
-    def first_bit(self) -> int:
-        return self.end_bit - 8 * self.offer.size_bytes
+_Waiting = tuple[int, Offer]
+"""A packet after the number of its last bit."""
 
 
 class OfferedPackets:
@@ -23,49 +17,52 @@ class OfferedPackets:
         self.frame = frame
         """The next to pass."""
         self.fates: list[Fate] = []
+        """Those that nobody has taken yet."""
         self._admitted_bits = backlog_bits
         self._delivered_bits = 0
-        self._arriving: list[Offer] = []
+        self._arriving: deque[Offer] = deque()
         self._waiting: deque[_Waiting] = deque()
 
     def add(self, offer: Offer) -> None:
         self._arriving.append(offer)
 
-    def _note(self, offer: Offer, delay_frames: float | None) -> None:
-        self.fates.append(Fate(self.frame, offer.id, offer.mobile, offer.size_bytes, delay_frames))
-
     def pass_frame(self, admitted_bits: int, delivered_bits: int) -> None:
         """Both count the mobile's other traffic too. A frame's offers go ahead of that."""
-        end_bit = self._admitted_bits
+        frame, waiting, end_bit = self.frame, self._waiting, self._admitted_bits
+        self.frame += 1
         self._admitted_bits += admitted_bits
-        for offer in self._arriving:
+        self._delivered_bits += delivered_bits
+        while self._arriving:
+            offer = self._arriving.popleft()
             end_bit += 8 * offer.size_bytes
             if end_bit <= self._admitted_bits:
-                self._waiting.append(_Waiting(end_bit, offer))
+                waiting.append((end_bit, offer))
             else:
-                self._note(offer, None)
-        self._arriving.clear()
-        self._delivered_bits += delivered_bits
-        while self._waiting and self._waiting[0].end_bit <= self._delivered_bits:
-            offer = self._waiting.popleft().offer
-            self._note(offer, self.frame - offer.frame + offer.wait_frames)
-        self.frame += 1
+                self.fates.append(Fate(frame, offer.id, offer.mobile, offer.size_bytes, None))
+        while delivered_bits and waiting and waiting[0][0] <= self._delivered_bits:
+            _, (arrival_frame, packet_id, mobile, size_bytes, wait_frames) = waiting.popleft()
+            delay_frames = frame - arrival_frame + wait_frames
+            self.fates.append(Fate(frame, packet_id, mobile, size_bytes, delay_frames))
 
     def drop(self, packet_id: int, unsent_bits: int) -> Offer | None:
         """Take a packet out and return it, unless a bit of it is gone or on its way."""
         first_unsent_bit = self._admitted_bits - unsent_bits
         behind: list[_Waiting] = []
-        while self._waiting and self._waiting[-1].first_bit >= first_unsent_bit:
-            behind.append(self._waiting.pop())
-            if behind[-1].offer.id == packet_id:
+        for end_bit, offer in reversed(self._waiting):
+            if end_bit - 8 * offer.size_bytes < first_unsent_bit:
                 break
-        found = behind and packet_id in (OLDEST, behind[-1].offer.id)
-        dropped = behind.pop().offer if found else None
-        freed_bits = 8 * dropped.size_bytes if dropped else 0
-        self._waiting += [_Waiting(end - freed_bits, offer) for end, offer in reversed(behind)]
+            behind.append((end_bit, offer))
+            if offer.id == packet_id:
+                break
+        if not behind or packet_id not in (OLDEST, behind[-1][1].id):
+            return None
+        for _ in behind:
+            self._waiting.pop()
+        _, dropped = behind.pop()
+        freed_bits = 8 * dropped.size_bytes
+        self._waiting += [(end_bit - freed_bits, offer) for end_bit, offer in reversed(behind)]
         self._admitted_bits -= freed_bits
-        if dropped:
-            self._note(dropped, None)
+        self.fates.append(Fate(self.frame, dropped.id, dropped.mobile, dropped.size_bytes, None))
         return dropped
 
     def take_fates(self) -> list[Fate]:
@@ -80,5 +77,5 @@ class OfferedPackets:
     @classmethod
     def restored(cls, frame: int, plain: dict[str, Any]) -> "OfferedPackets":
         packets = cls(frame, plain["backlog_bits"])
-        packets._waiting += [_Waiting(end, Offer(*offer)) for end, *offer in plain["waiting"]]
+        packets._waiting += [(end, Offer(*offer)) for end, *offer in plain["waiting"]]
         return packets

@@ -144,9 +144,9 @@ class Sources:
         return [make().ledger_after() for make in self._batch_makers(log, frame)]
 
     def _follow(self, log: TrafficLog, frame: int) -> None:
-        first_frame = self._batch * BATCH_FRAMES
         for index, (packets, _) in self.offered.items():
-            for row in range(packets.frame - first_frame, frame - first_frame):
+            while packets.frame < frame:
+                row = packets.frame % BATCH_FRAMES
                 packets.pass_frame(log.arrival_bits.item(row, index), log.delivered_in(row, index))
 
     def _offered_to(self, log: TrafficLog, index: int, frame: int) -> Offered:
@@ -182,7 +182,11 @@ class Sources:
     def fates(self, log: TrafficLog, frame: int) -> list[Fate]:
         """Of offered packets, since the last call."""
         self._follow(log, frame)
-        return [fate for own in self.offered.values() for fate in own.packets.take_fates()]
+        fates = []
+        for packets, _ in self.offered.values():
+            if packets.fates:
+                fates += packets.take_fates()
+        return fates
 
     def _used(self, log: TrafficLog, frame: int) -> list[Any]:
         return [part[: frame % BATCH_FRAMES] for part in log.parts(len(self._traffic))]

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from channel_server.flat.clarke import doppler_cycles
 from channel_server.flat.wave_sums import LANES, WAVES, wave_sums
+from pco_core.flat.linalg import scaled
 from pco_core.flat.slices import ChannelSlice
 from pco_core.kernel import (
     Complexes,
@@ -113,7 +114,8 @@ def turn_waves(links: Links, frame: int) -> None:
         time = frame - law.csit_age_frames if when == _THEN else frame
         for wave_set in range(sets):
             for wave in range(WAVES):
-                angle = 2 * math.pi * (links.wave_cycles[wave_set, wave] * time % 1)
+                cycles = links.wave_cycles[wave_set, wave] * time
+                angle = 2 * math.pi * (cycles - math.floor(cycles))
                 for place in range(wave_set, turns.shape[3], sets):
                     turns[when, wave, 0, place] = math.cos(angle)
                     turns[when, wave, 1, place] = math.sin(angle)
@@ -132,7 +134,7 @@ def _add_waves(links: Links, mobile: int, link: int, when: int, entries: Complex
 @inlined
 def _complex_normal(phases: Complexes, key: np.uint64, index: int) -> complex:
     word = random_word(key, index)
-    return math.sqrt(-math.log(1.0 - as_uniform(word))) * phases[word % np.uint64(_PHASES)]  # type: ignore[no-any-return]
+    return scaled(math.sqrt(-math.log(1.0 - as_uniform(word))), phases[word % np.uint64(_PHASES)])
 
 
 @kernel
@@ -151,5 +153,7 @@ def draw_link(
         if estimate and not law.aged:
             # Of the power, 1 − v is in Ĥ and v in H − Ĥ, and the two are uncorrelated.
             noise = _complex_normal(links.phases, key, index + 1)
-            value = (1 - variance) * value + math.sqrt(variance * (1 - variance)) * noise
-        entries[entry] = amplitude * value
+            value = scaled(1 - variance, value) + scaled(
+                math.sqrt(variance * (1 - variance)), noise
+            )
+        entries[entry] = scaled(amplitude, value)

@@ -20,6 +20,12 @@ def abs2(value: complex) -> float:
 
 
 @inlined
+def scaled(factor: float, value: complex) -> complex:
+    """Numba would make the factor complex, and take three times the work."""
+    return complex(factor * value.real, factor * value.imag)
+
+
+@inlined
 def energy(rows: Complexes, row: int, width: int) -> float:
     total = 0.0
     for column in range(width):
@@ -181,7 +187,7 @@ def cholesky(matrix: Complexes, size: int) -> float:
         matrix[column, column] = root
         for row in range(column + 1, size):
             rest = matrix[row, column] - _inner(matrix, column, row, column)
-            matrix[row, column] = rest * (1.0 / root)
+            matrix[row, column] = scaled(1.0 / root, rest)
     return log_determinant
 
 
@@ -192,16 +198,16 @@ def whiten(factor: Complexes, vectors: Complexes, row: int, size: int) -> None:
         rest = vectors[row, index]
         for column in range(index):
             rest -= factor[index, column] * vectors[row, column]
-        vectors[row, index] = rest * (1.0 / factor[index, index].real)
+        vectors[row, index] = scaled(1.0 / factor[index, index].real, rest)
 
 
 @inlined
 def add_outer(matrix: Complexes, weight: float, vector: Complexes, size: int) -> None:
     """Add weight·x·xᴴ to the lower triangle."""
     for row in range(size):
-        scaled = weight * vector[row]
-        for column in range(row + 1 if scaled else 0):
-            matrix[row, column] += scaled * vector[column].conjugate()
+        left = scaled(weight, vector[row])
+        for column in range(row + 1 if left else 0):
+            matrix[row, column] += left * vector[column].conjugate()
 
 
 @inlined

@@ -39,6 +39,7 @@ class Feed:
         }
         """By cell."""
         self._cells = network.neighbourhoods.serving_cells
+        self._offered_to = {k: own for k, own in self.stations.items() if own.sources.offered}
         self._recorded = recorded
         self._unread_frame = 0 if len(recorded) else MAX_FRAMES
         self._due: deque[Offer] = deque()
@@ -55,14 +56,14 @@ class Feed:
         due = self._due
         while due and due[0].frame == frame:
             offer = due.popleft()
-            self.stations[self._cells[offer.mobile]].take(offer)
+            cell = self._cells[offer.mobile]
+            station = self._offered_to[cell] = self.stations[cell]
+            station.take(offer)
         return due[0].frame if due else self._unread_frame
 
     def fates(self, frames_done: int) -> list[Fate]:
         """Since the last call."""
-        return [
-            fate
-            for station in self.stations.values()
-            if station.sources.offered
-            for fate in station.sources.fates(station.log, frames_done)
-        ]
+        fates = []
+        for station in self._offered_to.values():
+            fates += station.sources.fates(station.log, frames_done)
+        return fates

@@ -1,5 +1,6 @@
 """A live run's scenario and mobiles, checked, with a word on what will not do as it seems."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -18,6 +19,8 @@ from pcomimo.scenarios.services import by_service, services_of
 from pcomimo.scenarios.traffic_keys import packet_law
 from pcomimo.slicing.neighbours import mean_gains
 
+_LOG_MS = 2000
+"""Between log records, since each holds the frames up for some milliseconds."""
 _RECORD_AND_PLAY = """\
 pcomimo run {} --set traffic.model=full-buffer --engine local --out recorded
 pcomimo export recorded link.trace --table mahimahi --mobile 0
@@ -35,6 +38,9 @@ def live_inputs(
         )
     inputs = checked_inputs(source, None, None, seed, policy, {**overrides, "live.path": ""})
     inputs.warnings = [line for line in inputs.warnings if not line.startswith("live.")]
+    if "log_every_frames" not in given:
+        every = math.ceil(_LOG_MS / inputs.scenario.network.frame_ms)
+        inputs.scenario = inputs.scenario.model_copy(update={"log_every_frames": every})
     if given.get("live.path"):
         inputs.warnings.append("live.path has no effect: a live run has packets of its own.")
     if "frames" in flat_keys(overrides):

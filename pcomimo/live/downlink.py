@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 from pco_core.offers import OLDEST, Fate, Offer
 from pcomimo.live.codel import CoDel
-from pcomimo.live.meters import Meter
+from pcomimo.live.meters import Meter, row_frames
 from pcomimo.scenarios.live_keys import LiveKeys
 
 Arrival = tuple[int, int, int, float, bool]
@@ -48,6 +48,7 @@ class _Queue:
 class Downlink:
     def __init__(self, link: Link, mobiles: Iterable[int], keys: LiveKeys) -> None:
         self.link, self._most_bytes = link, keys.queue_kbyte * 1e3
+        self.frames_done, self._row_frames = 0, row_frames(link.frame_ms)
         self._has_codel = keys.queue == "codel"
         self.meters = {mobile: Meter(mobile, link.frame_ms) for mobile in mobiles}
         self._queues = {mobile: _Queue(meter) for mobile, meter in self.meters.items()}
@@ -115,8 +116,11 @@ class Downlink:
         # From the back, where each is found at once.
         for fate in self.link.run_frame(drops[::-1] + offers):
             self._leave(fate, outcome)
-        for mobile, queue in self._queues.items():
-            if queue.size_bytes > self._most_bytes:
+        for mobile in {offer.mobile for offer in offers}:
+            if self._queues[mobile].size_bytes > self._most_bytes:
                 self._drop_tail(mobile, offers)
-            queue.meter.end_frame()
+        self.frames_done += 1
+        if self.frames_done % self._row_frames == 0:
+            for meter in self.meters.values():
+                meter.begin_row()
         return outcome

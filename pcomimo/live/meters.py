@@ -12,6 +12,10 @@ _STEPS_PER_MS = 100
 _ROW_MS = 100
 
 
+def row_frames(frame_ms: float) -> int:
+    return max(round(_ROW_MS / frame_ms), 1)
+
+
 class Times:
     """Their distribution, to a hundredth of a millisecond. Adding one must cost next to nothing."""
 
@@ -48,9 +52,7 @@ class Meter:
 
     def __init__(self, mobile: int, frame_ms: float) -> None:
         self._mobile, self._frame_ms = mobile, frame_ms
-        self._row_frames = max(round(_ROW_MS / frame_ms), 1)
         self._delays = Times()
-        self._frames = 0
         self.now = Counts()
         self._spans = [self.now]
 
@@ -66,19 +68,17 @@ class Meter:
         now.longest_delay_ms = max(now.longest_delay_ms, delay_ms)
         self._delays.add(delay_ms)
 
-    def end_frame(self) -> None:
-        self._frames += 1
-        if self._frames % self._row_frames == 0:
-            self.now = Counts()
-            self._spans.append(self.now)
+    def begin_row(self) -> None:
+        self.now = Counts()
+        self._spans.append(self.now)
 
     def _mbps(self, size_bytes: int, frames: int) -> float | None:
         return bits_to_mbps(8 * size_bytes, frames, self._frame_ms) if frames else None
 
-    def rows(self) -> list[dict[str, Any]]:
-        rows = []
-        for first, span in zip(range(0, self._frames, self._row_frames), self._spans, strict=False):
-            frames = min(self._row_frames, self._frames - first)
+    def rows(self, frames_done: int) -> list[dict[str, Any]]:
+        rows, step = [], row_frames(self._frame_ms)
+        for first, span in zip(range(0, frames_done, step), self._spans, strict=False):
+            frames = min(step, frames_done - first)
             rows.append(
                 {
                     "time_s": (first + frames) * self._frame_ms / 1e3,
@@ -93,14 +93,14 @@ class Meter:
             )
         return rows
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self, frames_done: int) -> dict[str, Any]:
         def total(name: str) -> Any:
             return sum(getattr(span, name) for span in self._spans)
 
         return {
             "mobile": self._mobile,
-            "offered_mbps": self._mbps(total("arrived_bytes"), self._frames),
-            "goodput_mbps": self._mbps(total("delivered_bytes"), self._frames),
+            "offered_mbps": self._mbps(total("arrived_bytes"), frames_done),
+            "goodput_mbps": self._mbps(total("delivered_bytes"), frames_done),
             "packets": {
                 name: total(name) for name in ("arrived", "delivered", "dropped", "marked")
             },

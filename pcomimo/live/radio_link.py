@@ -69,13 +69,14 @@ class RadioLink:
         self._warm_up.clear()
 
     def run_frame(self, offers: Sequence[Offer]) -> list[Fate]:
-        self._unstored_offers += offers
-        fates = []
-        for stretch in self._engine.stretches(Leg(self.frame + 1, offers=offers)):
-            self._unstored_reports += stretch.reports
-            fates += stretch.fates
+        engine = self._engine
         self.frame += 1
-        return fates
+        self._unstored_offers += offers
+        engine.feed.add(offers)
+        engine.run_to(self.frame)
+        if self.frame % engine.job.log_every_frames == 0:
+            self._unstored_reports += engine.reports()
+        return engine.feed.fates(self.frame)
 
     def _store_offers(self) -> None:
         self._folder.add_offers(self._unstored_offers)
@@ -96,7 +97,7 @@ class RadioLink:
         """Make the folder that of a run of the frames done. Return that run's summary."""
         engine, reports = self._engine, list(self._unstored_reports)
         if self.frame % engine.job.log_every_frames:
-            reports += [Report.of(*named, self.frame) for named in engine.agents.items()]
+            reports += engine.reports()
         self._store_offers()
         self._inputs.scenario = self._inputs.scenario.model_copy(update={"frames": self.frame})
         self._folder.rewrite_scenario(self._inputs.scenario)

@@ -40,7 +40,7 @@ def _live_figures(downlink: Downlink, ending: Ending, exit_code: int | None) -> 
     warnings += [
         f"Mobile {k}'s uplink dropped {count:,} packets." for k, count in uplink_drops if count
     ]
-    mobiles = [meter.figures() for meter in downlink.meters.values()]
+    mobiles = [meter.figures(downlink.frames_done) for meter in downlink.meters.values()]
     return {"exit_code": exit_code, "mobiles": mobiles, "warnings": warnings}
 
 
@@ -130,7 +130,11 @@ class Session:
             summary |= {"realtime": ending.lateness, "live": live}
             early = [f"The run ended early: {ending.failure}."] if ending.failure else []
             summary["warnings"][:0] = early + live["warnings"]
-            rows = [row for meter in downlink.meters.values() for row in meter.rows()]
+            rows = [
+                row
+                for meter in downlink.meters.values()
+                for row in meter.rows(downlink.frames_done)
+            ]
             write_csv(self.out / SERIES_FILE, sorted(rows, key=lambda row: row["time_s"]))
             store(summary)
         self.show(summary)

@@ -123,9 +123,12 @@ class LocalEngine:
             if job.realtime:
                 clock.pace(channel.frame)
             if channel.frame == due:
-                stretch.reports += [Report.of(*named, due) for named in self.agents.items()]
+                stretch.reports += self.reports()
         stretch.frames_done, stretch.fates = channel.frame, self.feed.fates(channel.frame)
         return stretch
+
+    def reports(self) -> list[Report]:
+        return [Report.of(*named, self._channel.frame) for named in self.agents.items()]
 
     def run_to(self, frame: int) -> None:
         """In place of `stretches`, for a caller that looks at the agents on the way."""
