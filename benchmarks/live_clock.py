@@ -6,14 +6,14 @@ import pcomimo
 from benchmarks.live_runs import live, need_programs
 from benchmarks.tables import print_table
 
-MOBILES, SECONDS, ROUNDS = 10, 60, 6
+TOTAL_MBPS, SECONDS, ROUNDS = 105, 60, 6
 
 
 def strong_mobiles() -> list[int]:
     """Each the best of its cell, since a weak one could not carry its share."""
     mobiles = pcomimo.run("urban-nr", frames=2, engine="local")["mobiles"]
     best = {mobiles[k]["cell"]: k for k in sorted(range(210), key=lambda k: mobiles[k]["sinr_db"])}
-    return sorted(best.values(), key=lambda k: -mobiles[k]["sinr_db"])[:MOBILES]
+    return sorted(best.values(), key=lambda k: -mobiles[k]["sinr_db"])
 
 
 def bare_frame_ms() -> float:
@@ -26,10 +26,10 @@ def bare_frame_ms() -> float:
 
 
 def row(mobiles: list[int]) -> list[str]:
+    rate_mbps = TOTAL_MBPS / len(mobiles)
     server = "".join(f"iperf3 -s -p {5000 + mobile} & " for mobile in mobiles) + "wait"
-    client = (
-        f"iperf3 -c $PCOMIMO_SERVER -p $((5000 + PCOMIMO_MOBILE)) -R -b 10.5M -l 14480 -t {SECONDS}"
-    )
+    client = "iperf3 -c $PCOMIMO_SERVER -p $((5000 + PCOMIMO_MOBILE))"
+    client += f" -R -b {rate_mbps:g}M -l 14480 -t {SECONDS}"
     chosen = [word for mobile in mobiles for word in ("--mobile", mobile)]
     _, summary = live(["urban-nr", *chosen, "--server", server], client)
     clock = summary["realtime"]
@@ -43,11 +43,16 @@ def row(mobiles: list[int]) -> list[str]:
     ]
 
 
-def main() -> None:
-    need_programs()
-    mobiles = strong_mobiles()
+def tabulate(count: int) -> None:
+    mobiles = strong_mobiles()[:count]
     print_table(
-        f"{MOBILES} downloads on 21 cells",
+        f"{count} downloads on 21 cells",
         ["Bare frame, ms", "Seconds", "Mbit/s", "Within 2 ms", "p99, ms", "Worst, ms"],
         (row(mobiles) for _ in range(ROUNDS)),
     )
+
+
+def main() -> None:
+    need_programs()
+    for count in (4, 10):
+        tabulate(count)

@@ -67,8 +67,8 @@ def test_the_sweep_reference_has_every_column():
     assert columns - set(re.findall(r"`(\w+)`", page("sweeps.md"))) == set()
 
 
-RUN_ELSEWHERE = {"plan.md", "README.md"}
-"""The tutorial's test makes plans, and other tests reproduce the paper and start clusters."""
+RUN_ELSEWHERE = {"plan.md", "README.md", "live.md", "recording.md"}
+"""Other tests make plans, reproduce the paper, start clusters and run real programs."""
 WITH_EXAMPLES = [
     path
     for path in PAGES
@@ -165,6 +165,8 @@ LIMIT_ROWS = {
     "MAX_CODEBOOK_ENTRIES": "Those entries times",
     "MAX_FRAMES": "Frames in a run",
     "MAX_PACKETS_PER_FRAME": "Mean packets that arrive",
+    "MAX_PACKET_BYTES": "A sent packet",
+    "MAX_LIVE_MOBILES": "Live mobiles",
     "MAX_OUTAGES": "Outages",
     "MAX_BID_NUMBERS": "A plug-in's bid",
     "MAX_LATENCY_FRAMES": "Latency",

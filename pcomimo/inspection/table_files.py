@@ -88,6 +88,8 @@ def export_table(folder: Path, file: Path, table: str, mobile: int | None) -> No
     check_new(file)
     path = run_folder(folder)
     scenario, summary = load_scenario(path / SCENARIO_FILE), stored_summary(path)
+    if table == "packets" and "full-buffer" in scenario.traffic.models:
+        say("A full buffer has no packets, and so no rows.")
     with Progress(summary["frames"] if summary else 0, shown=True) as display:
         notifier = Notifier(display.announce, display.say)
         tables = Tables(path, scenario, summary, mobile, notifier, display.advance_to)

@@ -45,14 +45,14 @@ class RadioLink:
         """Compile, and run the warm-up at full speed. That also shows whether it is fast enough."""
         warmup_frames, stretches = self._engine.job.network.warmup_frames, self._warm_up
         self._engine.load_kernels()
-        start_s = time.process_time()
+        start_s = time.thread_time()  # Which other programs do not lengthen.
         for stop_frame in (*range(0, warmup_frames, _REHEARSED_FRAMES), warmup_frames):
             stretches += self._engine.stretches(Leg(stop_frame))
-            used_s = time.process_time() - start_s
+            used_s = time.thread_time() - start_s
             if used_s > max(stop_frame * self.frame_ms / 1e3, _TELLING_S):
                 raise RunError(
                     f"cannot keep up with the clock: a frame of {self.frame_ms:g} ms takes "
-                    f"{1e3 * used_s / stop_frame:.3g} ms here. {ADVICE}"
+                    f"{1e3 * used_s / max(stop_frame, 1):.3g} ms here. {ADVICE}"
                 )
         self.frame = warmup_frames
         self.is_heavy = used_s >= _HEAVY_SHARE * warmup_frames * self.frame_ms / 1e3

@@ -3,6 +3,8 @@
 import hashlib
 import json
 import random
+import re
+import shlex
 import shutil
 import signal
 import sys
@@ -14,6 +16,7 @@ import pcomimo
 from pcomimo import InputError, RunError
 from tests.pcomimo.live.support import finish, live, namespaces, python, start, trace  # noqa: F401
 from tests.support import (
+    ROOT,
     is_alive,
     printed,
     read_json,
@@ -25,6 +28,9 @@ from tests.support import (
 )
 
 pytestmark = pytest.mark.usefixtures("namespaces")
+needs_programs = pytest.mark.skipif(
+    not all(map(shutil.which, ("iperf3", "ping", "curl"))), reason="needs iperf3, ping and curl"
+)
 ORDINARY_USER = "unshare", "--user", "--map-user=1000", "--map-group=1000"
 QUIET = "--set", "traffic.packets_per_s=0", "--set", "warmup_frames=100"
 
@@ -89,7 +95,7 @@ def test_two_mobiles_get_their_own_bytes_in_order_and_the_folder_is_a_run():
     assert "<h2>Live rate and delay" in pcomimo.report("run").read_text()
 
 
-@pytest.mark.skipif(not all(map(shutil.which, ("iperf3", "ping", "curl"))), reason="needs them")
+@needs_programs
 def test_iperf3_ping_and_curl_work_for_an_ordinary_user_on_a_trace():
     Path("file").write_bytes(random.Random(1).randbytes(200_000))
     server = f"iperf3 -s & {sys.executable} -m http.server 80"
@@ -107,6 +113,22 @@ def test_iperf3_ping_and_curl_work_for_an_ordinary_user_on_a_trace():
     assert "link.trace gives 48 Mbit/s" in pcomimo.report("run").read_text()
     with pytest.raises(InputError, match="played a trace"):
         pcomimo.load("run")
+
+
+@needs_programs
+@pytest.mark.parametrize(("guide", "folder"), [("live", "tcp"), ("recording", "played")])
+def test_a_guide_leads_to_a_plot(guide, folder):
+    text = (ROOT / f"docs/guides/{guide}.md").read_text("utf-8")
+    text = re.sub(r"-t \d+", "-n 300K", text).replace("--frames 2000", "--frames 30")
+    # Three cells, so that a busy machine keeps up too.
+    text = text.replace("urban-nr", "urban-nr --set layout.rings=0 --set warmup_frames=100")
+    for language, code in re.findall(r"(?s)```(sh|python)\n(.*?)```", text):
+        if language == "python":
+            exec(code, {})
+        for _, *arguments in map(shlex.split, code.splitlines()) if language == "sh" else ():
+            printed(*arguments)
+    assert read_json(folder, "summary.json")["live"]["mobiles"][0]["packets"]["delivered"] > 200
+    assert "<h2>Live rate and delay" in Path(folder, "report.html").read_text()
 
 
 BURST = """
