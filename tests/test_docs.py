@@ -85,7 +85,7 @@ def test_the_examples_run(path, private_ray):
 def test_every_command_exists_with_its_options(path):
     text, commands = path.read_text("utf-8"), typer.main.get_command(app).commands
     for line in re.findall(r"(?m)(?:^|`)pcomimo (\w[^`#\n]*)", text):
-        name, *words = line.split()
+        name, *words = line.partition(" -- ")[0].split()  # The rest is a live run's program.
         if name in commands or line.strip()[-1] not in ".:":  # Or else it is a sentence.
             options = {option for own in commands[name].params for option in own.opts}
             assert {word for word in words if word.startswith("--")} <= options, line

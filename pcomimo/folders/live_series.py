@@ -22,6 +22,9 @@ def read_series(folder: Path) -> dict[str, Floats]:
         rows = list(csv.DictReader(io.StringIO(raw.decode("utf-8-sig"), newline="")))
         if any(None in row or None in row.values() for row in rows):
             raise ValueError("a row has the wrong length")
-        return {name: np.array([float(row[name] or "nan") for row in rows]) for name in _CHARTED}
+        series = {name: np.array([float(row[name] or "nan") for row in rows]) for name in _CHARTED}
+        if not (rows and np.isfinite([series["time_s"], series["mobile"]]).all()):
+            raise ValueError("it has no rows, or one lacks its time or its mobile")
+        return series
     except (KeyError, ValueError, csv.Error) as error:
         raise InputError(f"{path}: is not as the live run wrote it ({error!r})") from None

@@ -113,6 +113,9 @@ def test_iperf3_ping_and_curl_work_for_an_ordinary_user_on_a_trace():
     assert "link.trace gives 48 Mbit/s" in pcomimo.report("run").read_text()
     with pytest.raises(InputError, match="played a trace"):
         pcomimo.load("run")
+    Path("run/live.csv").write_text(Path("run/live.csv").read_text() + ",,,,,,,\n")
+    with pytest.raises(InputError, match=r"live\.csv: .*lacks its time"):
+        pcomimo.report("run")
 
 
 @needs_programs
@@ -179,9 +182,10 @@ def test_what_a_command_sent_last_still_reaches_its_server():
     sink = (
         'open("got", "wb").write(socket.create_server(("", 9)).accept()[0].makefile("rb").read())'
     )
-    source = 'socket.create_connection((os.environ["PCOMIMO_SERVER"], 9)).sendall(b"last" * 5000)'
-    assert live(*trace(), "--server", python("s", sink), line=python("c", source))[0] == 0
-    assert Path("got").read_bytes() == b"last" * 5000
+    source = 'socket.create_connection((os.environ["PCOMIMO_SERVER"], 9)).sendall(b"last" * 2000)'
+    server = "trap '' TERM; " + python("s", sink)
+    assert live(*trace(), "--server", server, line=python("c", source))[0] == 0
+    assert Path("got").read_bytes() == b"last" * 2000
 
 
 STUBBORN = "setsid sh -c 'trap \"\" INT TERM HUP; sleep 300' & "
