@@ -8,8 +8,9 @@ import numpy as np
 import pcomimo
 
 PICTURE_MS, TARGET_MS, FEEDBACK_MS = 10, 15, 10
-SLOT_MS = 0.5
+SLOT_MS = 1
 OFFICE = {
+    "network.frame_ms": SLOT_MS,
     "network.mobiles_per_cell": 2,
     "traffic.files_per_s": 0,  # The senders are the only traffic.
     "warmup_frames": 0,
@@ -24,7 +25,7 @@ class Sender:
         self.last_id = self.cut_at_id = -1
 
     def send(self, network):
-        self.last_id = network.send(self.mobile, round(self.rate_mbps * PICTURE_MS * 125))
+        self.last_id = network.send(self.mobile, round(self.rate_mbps * 1e3 * PICTURE_MS / 8))
 
     def hear(self, packet):
         if packet.delay_ms <= TARGET_MS:
