@@ -8,6 +8,7 @@ import numpy as np
 import pcomimo
 
 PICTURE_MS, TARGET_MS, FEEDBACK_MS = 10, 15, 10
+FIRST_MBPS, STEP_MBPS = 2, 0.5
 SLOT_MS = 1
 OFFICE = {
     "network.frame_ms": SLOT_MS,
@@ -21,7 +22,7 @@ class Sender:
     """It raises its rate while pictures come soon, and cuts it once for each that queues up."""
 
     def __init__(self, mobile):
-        self.mobile, self.rate_mbps = mobile, 10.0
+        self.mobile, self.rate_mbps = mobile, FIRST_MBPS
         self.last_id = self.cut_at_id = -1
 
     def send(self, network):
@@ -29,7 +30,7 @@ class Sender:
 
     def hear(self, packet):
         if packet.delay_ms <= TARGET_MS:
-            self.rate_mbps += 1.5
+            self.rate_mbps += STEP_MBPS
         elif packet.id > self.cut_at_id:  # Earlier pictures do not show the last cut yet.
             self.rate_mbps, self.cut_at_id = max(0.7 * self.rate_mbps, 0.5), self.last_id
 

@@ -157,6 +157,7 @@ def test_the_example_sender_backs_off_to_what_its_link_carries(monkeypatch):
     small = {"layout.hall_m": [40, 30, 3], "network.mobiles_per_cell": 1}
     weak = adaptive_sender.OFFICE | small | {"power.budget_dbm": -25}
     monkeypatch.setattr(adaptive_sender, "OFFICE", weak)
+    monkeypatch.setattr(adaptive_sender, "FIRST_MBPS", 10)
     rates_mbps, delays_ms = adaptive_sender.stream("independent", 800)
     assert 0 < rates_mbps.min() < 10  # Where it began.
     assert np.median(delays_ms) < 2 * adaptive_sender.TARGET_MS
