@@ -83,10 +83,13 @@ class Inputs:
         kinds = services_of(self.scenario, len(cells))
         return {k for k, cell in enumerate(cells) if models[kinds[k]][cell] != "full-buffer"}
 
-    def check_open(self, mobile: object) -> None:
+    def check_mobile(self, mobile: object) -> None:
         count = len(self.mobile_cells)
         if not is_whole(mobile) or mobile not in range(count):
             raise InputError(mistake("mobile", mobile, f"must be a number from 0 to {count - 1}"))
+
+    def check_open(self, mobile: object) -> None:
+        self.check_mobile(mobile)
         if mobile not in self.open_mobiles:
             advice = (
                 "has a full buffer, which leaves no room for packets. Give its cell or its "

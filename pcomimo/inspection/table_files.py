@@ -62,7 +62,8 @@ def _mahimahi(tables: Tables, mobile: int) -> Iterator[str]:
         ends_ms = np.ceil((frames[warm] + 1 - warmup_frames) * frame_ms - 1e-6).astype(np.int64)
         totals = np.cumsum([bits, *batch.delivered_bits[warm]])
         lines = np.diff(totals // OPPORTUNITY_BITS)
-        yield from map(str.__mul__, map("{}\n".format, ends_ms.tolist()), lines.tolist())
+        for time_ms, count in zip(ends_ms.tolist(), lines.tolist(), strict=True):
+            yield f"{time_ms}\n" * count
         bits, end_ms = int(totals[-1]), ends_ms.max(initial=end_ms)
         last_ms = ends_ms[lines > 0].max(initial=last_ms)
     if bits < OPPORTUNITY_BITS:

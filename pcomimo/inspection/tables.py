@@ -16,7 +16,6 @@ from pcomimo.engines.job import Leg, Notifier
 from pcomimo.engines.local.engine import LocalEngine
 from pcomimo.inspection.replay import Replay
 from pcomimo.scenarios.keys import Scenario
-from pcomimo.scenarios.mistakes import is_whole, mistake
 from pcomimo.summaries.summary import digest_of
 
 Table = dict[str, NDArray[Any]]
@@ -54,9 +53,8 @@ class Tables:
         self._advance_to = advance_to
         self.network = network = self._replay.job.network
         cells = network.neighbourhoods.cell_of
-        if mobile is not None and not (is_whole(mobile) and 0 <= mobile < len(cells)):
-            advice = f"must be a number from 0 to {len(cells) - 1}"
-            raise InputError(mistake("mobile", mobile, advice))
+        if mobile is not None:
+            self._replay.inputs.check_mobile(mobile)
         counted = np.flatnonzero(cells < (scenario.layout.counted_cells or network.cells))
         self._mobiles = set(counted.tolist() if mobile is None else [mobile])
         # A job that never ends takes no checkpoint.

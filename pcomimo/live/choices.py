@@ -81,9 +81,10 @@ def mobile_notes(inputs: Inputs, mobile: int) -> Iterator[str]:
     scenario, cell = inputs.scenario, inputs.mobile_cells[mobile]
     traffic = by_service(scenario)[services_of(scenario, mobile + 1)[mobile]].traffic
     rate, size_mbit = packet_law(traffic, cell)
-    own = "its trace" if traffic.model[cell] == "trace" else f"{rate * size_mbit:.3g} Mbit/s"
-    shared = f" Its queue also gets {own} of the scenario's traffic."
-    yield f"Mobile {mobile} is in cell {cell}.{shared * (own != '0 Mbit/s')}"
+    is_traced = traffic.model[cell] == "trace"
+    own = "its trace" if is_traced else f"{rate * size_mbit:.3g} Mbit/s"
+    shared = f" Its queue also gets {own} of the scenario's traffic." if is_traced or rate else ""
+    yield f"Mobile {mobile} is in cell {cell}.{shared}"
     if scenario.live.queue_kbyte * 8e-3 > traffic.buffer_mbit[cell]:
         yield (
             f"live.queue_kbyte has no effect above mobile {mobile}'s traffic.buffer_mbit, which is "
