@@ -127,10 +127,9 @@ class Backhaul:
         relay, offered = self._views, [parcels[turn : turn + 1] for parcels in self._parcels]
         self.relay.block_to.fill(False)
         for sender, parcel in enumerate(offered):
-            _, receivers, relay.header_bits[sender], _, relay.block_bits[sender] = (
-                parcel[0] if parcel else _NO_PARCEL
-            )
-            for cell in receivers:
+            own = parcel[0] if parcel else _NO_PARCEL
+            relay.header_bits[sender], relay.block_bits[sender] = own.header_bits, own.data_bits
+            for cell in own.receivers:
                 relay.block_to[sender, self._indices[sender][cell]] = True
         self._grant_blocks(frame)
         if self._blocks_wait:
@@ -146,12 +145,13 @@ class Backhaul:
                         yield cell, self.in_flight.block_for(cell, due)
 
     def _deliver_blocks(self, frame: int) -> list[DataDelivery]:
-        """A sender is granted if all its parcels were, and is told if any was lost."""
+        """A sender is granted if all its blocks were, and is told if any was lost."""
         relay, cells = self._views, range(self._network.cells)
         blocks: list[list[Message]] = [[] for _ in cells]
         for cell, block in self.in_flight.arriving(frame) if self._blocks_travel else ():
             blocks[cell].append(block)
-        granted, lost = [bool(parcels) for parcels in self._parcels], [False] * len(cells)
+        counts = [sum(parcel.is_block for parcel in parcels) for parcels in self._parcels]
+        granted, lost = [*map(bool, counts)], [False] * len(cells)
         for turn in range(max(map(len, self._parcels))):
             for cell, block in self._grant(frame, turn):
                 if self._blocks_travel and (latency := self._network.latency(block.cell, cell)):
@@ -159,8 +159,9 @@ class Backhaul:
                 else:
                     blocks[cell].append(block)
             for cell in cells:
-                granted[cell] &= relay.granted[cell] or turn >= len(self._parcels[cell])
-                lost[cell] |= relay.lost[cell]
+                if turn < counts[cell]:
+                    granted[cell] &= relay.granted[cell]
+                    lost[cell] |= relay.lost[cell]
         return [
             DataDelivery(
                 frame, cell, granted[cell], lost[cell], tuple(sorted(blocks[cell], key=_SENDER))

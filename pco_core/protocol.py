@@ -62,6 +62,10 @@ class Parcel(NamedTuple):
     """The part of that which is multipliers and bids."""
     data_bits: int = 0
     """Users' data, which is only counted."""
+    is_block: bool = True
+    """Whether `granted` and `lost` answer for it. Data that is only forwarded has its own acks."""
+    unmetered_bits: int = 0
+    """Of its encoded size: the emulator's accounts, which no real link would carry."""
 
 
 class DueBlock(NamedTuple):

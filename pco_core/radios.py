@@ -45,6 +45,8 @@ class Radio(NamedTuple):
     """Of a run, for a first look at a town within minutes."""
     shares_channel: bool = False
     """Whether several actors can share its channel."""
+    hands_over: bool = False
+    """Whether its mobiles can move. Its `layout` then has `in_motion`."""
     real_time: bool = False
     """Whether its frames can be fast enough to carry real programs."""
     timely_frames: float = 0
@@ -103,9 +105,9 @@ RADIOS = {
     "ofdm": Radio(
         name="ofdm",
         protocol="pco_core.ofdm.protocol",
-        station="bs_agent.ofdm.agent:Station",
-        mobile="ms_agent.ofdm.agent:Mobiles",
-        channel="channel_server.ofdm.agent:Channel",
+        station="bs_agent.ofdm.building:new_station",
+        mobile="ms_agent.ofdm.moving:new_mobiles",
+        channel="channel_server.ofdm.moving.agent:new_channel",
         policies="bs_agent.ofdm.policies.table",
         scenario="pcomimo.ofdm.scenario",
         layout="pcomimo.ofdm.layout",
@@ -119,6 +121,7 @@ RADIOS = {
         learning="pcomimo.ofdm.learning",
         quick_frames=700,
         shares_channel=True,
+        hands_over=True,
         timely_frames=0.25,
     ),
 }

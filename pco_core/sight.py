@@ -8,6 +8,15 @@ from numpy.typing import NDArray
 from pco_core.kernel import Complexes, Flags, Floats
 
 
+class Walls(NamedTuple):
+    """Of a mobile's building or car. Each is [mobile, 1]."""
+
+    indoors: Flags
+    """Whether its links enter a building from outside."""
+    depth_m: Floats
+    loss_db: Floats
+
+
 class Sight(NamedTuple):
     """Arrays of one shape, which in a layout is [mobile, site]."""
 

@@ -86,7 +86,9 @@ class TrafficSlice:
     deadline_frames: float
     """The delay budget, where the mobile is judged by it."""
     trace: PacketTrace | None = None
-    """A service's own."""
+    """A service's own, or that of a mobile that may leave its cell."""
+    span_frames: tuple[float, float] = (0, math.inf)
+    """From the first fix of its track to the last. No packet comes outside it."""
 
     @property
     def full_buffer(self) -> bool:

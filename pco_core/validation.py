@@ -19,11 +19,14 @@ def _relays(network: Network, cell: int, is_sound: Check, of_blocks: bool) -> Ch
     """A delivery has sound shares, from neighbours in rising order, each when it is due."""
     peers = set(network.neighbourhoods.neighbours[cell]) - {cell}
     latencies = {peer: network.latency(peer, cell) for peer in peers}
+    # What is forwarded for a handover comes apart from a neighbour's blocks.
+    may_repeat = of_blocks and network.neighbourhoods.mobiles_move
 
     def check(delivery: Any) -> bool:
         last_cell = -1
         for share in delivery[-1]:
-            if not (is_sound(share) and last_cell < share.cell and share.cell in peers):
+            in_order = last_cell < share.cell or (may_repeat and last_cell == share.cell)
+            if not (is_sound(share) and in_order and share.cell in peers):
                 return False
             # A block waits for the slowest of its links.
             most = network.flight_frames if of_blocks else latencies[share.cell]

@@ -9,7 +9,10 @@ import msgpack
 from pco_core.protocol import DataDelivery, Kinds, Message, ProtocolError, StateDelivery
 
 _TRIMMED = ("StateShare", "DataShare", "Feedback")
-"""Their empty last fields are not sent, so that a link is not metered for what it never uses."""
+"""Their empty last fields are not sent, so that a link is not metered for what it never uses.
+
+Nor are those of a kind with `handovers` or a `roster`, which only moving mobiles need.
+"""
 
 
 class MessageCodec:
@@ -22,7 +25,7 @@ class MessageCodec:
         self._least_fields = {
             kind: len(kind._fields) - len(kind._field_defaults)
             for kind in kinds
-            if kind.__name__ in _TRIMMED
+            if kind.__name__ in _TRIMMED or {"handovers", "roster"} & {*kind._fields}
         }
         # A delivery's last field holds shares of the step before, which need no step number.
         relayed = {kind: kinds[kinds.index(kind) - 1] for kind in (StateDelivery, DataDelivery)}

@@ -15,6 +15,7 @@ import numpy as np
 from bs_agent.plugin.code import taken_by
 from pco_core.errors import InputError
 from pco_core.radios import policy_names
+from pco_core.tracks import Route
 from pcomimo.corrections import REVISION
 from pcomimo.engines.attachments import NOTHING, Attachments
 from pcomimo.importers import capacity_trace, packet_trace
@@ -41,6 +42,7 @@ class Fingerprints(NamedTuple):
     capacity_sha256: str = ""
     layout_sha256: str = ""
     offers_sha256: str = ""
+    tracks_sha256: str = ""
 
     @classmethod
     def stored_in(cls, record: Mapping[str, Any]) -> "Fingerprints":
@@ -164,6 +166,11 @@ class InputReader:
                     f'radio.model, or if as_policy made it, pass that radio="{radio}"'
                 )
                 raise InputError(mistake("control.policy", name, advice))
+            if inputs.scenario.mobility.moves and not hasattr(policy, "carry_on"):
+                inputs.notes.append(
+                    f"{name} is made anew whenever its mobiles change. It keeps its built-in "
+                    "parts, and would need a method carry_on to keep anything else."
+                )
             taken = taken_by(policy, control.parameters)
             unread -= taken.keys()
             try:
@@ -190,6 +197,10 @@ class InputReader:
             scenario.antennas,
         )
         key += scenario.radio.model, keys.model == "paths" and scenario.channel.path
+        if scenario.mobility.moves:
+            channel, run_ms = scenario.channel, scenario.frames * scenario.network.frame_ms
+            key += scenario.mobility, channel.speed_kmh, channel.car_speed_kmh
+            key += (scenario.mobility.path and (run_ms, repr(scenario.traffic.models)),)
         if key not in self._geometries:
             self._geometries[key] = build_geometry(scenario)
         geometry = self._geometries[key]
@@ -198,6 +209,10 @@ class InputReader:
             _sha256([np.round(100 * geometry.gains_db)]) if keys.path or keys.mobiles_path else ""
         )
         inputs.attach({"layout_sha256": sha256}, geometry=geometry)
+        if scenario.mobility.path and geometry.motion:
+            routes = (own for own in geometry.motion.tracks if isinstance(own, Route))
+            parts = (own for k in routes for own in (k.times_s, k.places_m.real, k.places_m.imag))
+            inputs.attach({"tracks_sha256": _sha256(np.round(1000 * own) for own in parts)})
         antennas = scenario.radio.entry.load("layout").Antennas(scenario)
         if geometry.sectors and not antennas.can_tilt(geometry.sectors):
             inputs.overruled_keys["layout.tilt_deg"] = "no port has a column of elements to steer"
@@ -219,7 +234,7 @@ class InputReader:
         fingerprint = {
             "traffic_sha256": _sha256(part for trace in traces.values() for part in trace)
         }
-        if inputs.scenario.traffic.services:
+        if inputs.scenario.traffic.services or inputs.scenario.mobility.moves:
             inputs.attach(fingerprint, service_traces=traces)
         else:
             inputs.attach(fingerprint, traffic={cell: own for (_, cell), own in traces.items()})

@@ -70,7 +70,7 @@ def check_capacity(frames: Sequence[Frame]) -> None:
         for delivery in frame.messages("StateDelivery") + frame.messages("DataDelivery"):
             for share in delivery.shares if delivery.kind == "StateDelivery" else delivery.blocks:
                 parcel, *_ = parcels_of(share._wire, frame._network)
-                bits = 8 * share.size_bytes + parcel.data_bits
+                bits = 8 * share.size_bytes - parcel.unmetered_bits + parcel.data_bits
                 carried_bits[share.frame, share.cell, delivery.cell] += bits
     for frame in frames:
         for link, most_bits in frame._outcomes.capacities_bits(frame._wire).items():

@@ -13,7 +13,7 @@ from pco_core.slices import StationSlice
 from pco_core.tally import difference
 from pco_core.units import ratio
 
-_BIT_COUNTS = ("arrived_bits", "delivered_bits", "dropped_bits")
+BIT_COUNTS = ("arrived_bits", "delivered_bits", "dropped_bits")
 
 
 def set_up_flows(flows: Records, settings: StationSlice) -> None:
@@ -49,7 +49,7 @@ def _mobile_results(
 ) -> dict[str, Any]:
     frame_ms = settings.network.frame_ms
     totals, frames = to_plain(flow.totals), int(station.frame - station[start].frames)
-    counts = {name: totals[name] for name in _BIT_COUNTS}
+    counts = {name: totals[name] for name in BIT_COUNTS}
     counts["arrived_bits"] += int(flow.buffer_bits * flow.full_buffer)
     figures = packet_figures([ledger], frame_ms, int(station.frame))
     del figures["packet_delay_percentiles"], figures["estimated_packet_delays"]
@@ -66,18 +66,27 @@ def _mobile_results(
     }
 
 
+def counted_from(settings: StationSlice, station: Record) -> str:
+    """The totals at which the figures begin. Within the warm-up, they cover nothing."""
+    return "warmup_totals" if station.frame >= settings.network.warmup_frames else "totals"
+
+
+def counted_span(settings: StationSlice, station: Record, flows: Records) -> dict[str, Any]:
+    start = counted_from(settings, station)
+    return difference(cell_totals(station, flows), cell_totals(station, flows, start))
+
+
 def cell_results(
     settings: StationSlice, station: Record, flows: Records, ledgers: Sequence[PacketLedger]
 ) -> dict[str, Any]:
     """The cell's figures, its `mobiles`', and their `ledgers` for those of the network."""
     frame_ms = settings.network.frame_ms
-    start = "warmup_totals" if station.frame >= settings.network.warmup_frames else "totals"
-    span = difference(cell_totals(station, flows), cell_totals(station, flows, start))
+    start, span = counted_from(settings, station), counted_span(settings, station, flows)
     pairs = zip(flows, ledgers, strict=False)
     mobiles = [_mobile_results(settings, station, flow, ledger, start) for flow, ledger in pairs]
     sending_frames = span["price_limited_frames"] + span["flat_out_frames"]
     return {
-        **{name: sum(own[name] for own in mobiles) for name in (*_BIT_COUNTS, "queued_bits")},
+        **{name: sum(own[name] for own in mobiles) for name in (*BIT_COUNTS, "queued_bits")},
         **cell_figures(span, len(mobiles), frame_ms),
         **packet_figures(ledgers, frame_ms, int(station.frame)),
         "idle_fraction": ratio(span["idle_frames"], span["frames"]),

@@ -13,6 +13,7 @@ from bs_agent.flows.packets import PacketLedger
 from bs_agent.flows.queue import BATCH_FRAMES, FLOW, STALL, TOTALS, note_stall, serve_and_admit
 from bs_agent.flows.sources import Offered, Sources
 from pco_core.kernel import Ints, Records, bind, from_plain, kernel, record_type, to_plain
+from pco_core.offers import Offer
 from pco_core.recordings import PacketTrace
 from pco_core.slices import StationSlice, TrafficSlice
 from pco_core.tally import difference
@@ -88,7 +89,7 @@ class CellQueues:
         self.account["warmup_frames"] = settings.network.warmup_frames
         self.frame = 0
         self._set_up(settings)
-        self._reported = cell_totals(self.account, self.flows)
+        self._reported = self.totals()
 
     def _set_up(self, settings: StationSlice) -> None:
         self._settings = settings
@@ -108,15 +109,20 @@ class CellQueues:
 
     def hold(self, settings: StationSlice, queues: Sequence[Queue]) -> None:
         """Keep these queues, in place of the present ones. `settings` has their traffic."""
-        unreported = difference(cell_totals(self.account, self.flows), self._reported)
+        unreported = difference(self.totals(), self._reported)
+        fates = self.sources.fates(self.log, self.frame)
         self._set_up(settings)
+        self.sources.untaken_fates = fates
         for row, queue in enumerate(queues):
             self.flows[[row]] = queue.flow
             self.sources.at_batch_start[row] = queue.ledger
             self.log.arrival_bits[:, row], self.log.in_order_bits[:, row] = queue.log
             if queue.offered:
                 self.sources.offered[row] = queue.offered
-        self._reported = difference(cell_totals(self.account, self.flows), unreported)
+        self._reported = difference(self.totals(), unreported)
+
+    def totals(self) -> dict[str, Any]:
+        return cell_totals(self.account, self.flows)
 
     @cached_property
     def _end_frame(self) -> Callable[[Ints], None]:
@@ -126,6 +132,13 @@ class CellQueues:
     def load_kernels(self) -> None:
         _ = self._end_frame
 
+    def take(self, row: int, offer: Offer, in_blocks_bits: int) -> None:
+        """Just before its frame. Bits that have been in blocks cannot be dropped."""
+        if offer.size_bytes:
+            self.sources.add(self.log, row, offer)
+        else:
+            self.sources.drop(self.log, self.flows, row, offer, in_blocks_bits)
+
     def end_frame(self, delivered_bits: Ints, in_order_bits: Ints) -> None:
         """Both by mobile. Add the frame's power and blocks to `account` first."""
         self.log.in_order_bits[self.frame % BATCH_FRAMES] = in_order_bits
@@ -134,7 +147,7 @@ class CellQueues:
         self.sources.catch_up(self.log, self.frame)
 
     def report(self) -> dict[str, Any]:
-        totals = cell_totals(self.account, self.flows)
+        totals = self.totals()
         recent, self._reported = difference(totals, self._reported), totals
         return cell_record(self._settings, self.flows, recent)
 

@@ -31,7 +31,7 @@ def traffic_figures(span: dict[str, Any], frames: int, frame_ms: float) -> dict[
     }
 
 
-def cell_figures(span: dict[str, Any], mobiles: int, frame_ms: float) -> dict[str, Any]:
+def cell_figures(span: dict[str, Any], mobiles: float, frame_ms: float) -> dict[str, Any]:
     frames = span["frames"]
     return traffic_figures(span, frames, frame_ms) | {
         "over_threshold_fraction": ratio(span["frames_over_threshold"], frames * mobiles),

@@ -23,7 +23,8 @@ def count(values: Ints) -> Ints:
 def merged(*histograms: Ints) -> Ints:
     bins, counts = np.concatenate([EMPTY, *histograms], axis=1)
     distinct, places = np.unique(bins, return_inverse=True)
-    return np.array([distinct, np.bincount(places, counts, len(distinct))], np.int64)
+    sums = np.array([distinct, np.bincount(places, counts, len(distinct))], np.int64)
+    return sums[:, sums[1] != 0]
 
 
 def least_values(bins: Ints) -> Floats:

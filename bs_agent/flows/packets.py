@@ -78,6 +78,14 @@ class PacketLedger:
         served_bits = np.maximum(self.size_bits - self.end_bit, 0)
         return float(self.total_speed + (served_bits / self.ages_frames(frames_done)).sum()) / files
 
+    def with_counts(self, other: "PacketLedger", sign: int) -> "PacketLedger":
+        """With another's counts added, or taken off. Its waiting packets are left out."""
+        numbers = "arrived", "dropped", "on_time", "total_delay_frames", "total_speed"
+        sums = {name: getattr(self, name) + sign * getattr(other, name) for name in numbers}
+        for name in ("delay_counts", "speed_counts"):
+            sums[name] = histogram.merged(getattr(self, name), getattr(other, name) * [[1], [sign]])
+        return replace(self, **sums)
+
     def to_plain(self) -> dict[str, Any]:
         plain = {name: np.array(value).tolist() for name, value in vars(self).items()}
         if (self.id == NO_ID).all():

@@ -53,6 +53,8 @@ class Sources:
         ]
         self._batch = 0
         self.offered: dict[int, Offered] = {}
+        self.untaken_fates: list[Fate] = []
+        """Those from before the cell's mobiles last changed."""
         self._ended_log: TrafficLog | None = None
         self._ended: list[Callable[[], Batch]] = []
         self._unsettled: list[int] = []
@@ -137,11 +139,14 @@ class Sources:
         Where that was its last frame, it is still there only after `defer`.
         """
         has_ended = frame > 0 and frame % BATCH_FRAMES == 0
-        makers = self._ended if has_ended else self._batch_makers(log, frame)
-        return (make() for make in makers)
+        return (make() for make in self._ended) if has_ended else self.open_batches(log, frame)
+
+    def open_batches(self, log: TrafficLog, frame: int) -> Iterable[Batch]:
+        """By mobile: the batch of this frame, up to it."""
+        return (make() for make in self._batch_makers(log, frame))
 
     def ledgers(self, log: TrafficLog, frame: int) -> list[PacketLedger]:
-        return [make().ledger_after() for make in self._batch_makers(log, frame)]
+        return [batch.ledger_after() for batch in self.open_batches(log, frame)]
 
     def _follow(self, log: TrafficLog, frame: int) -> None:
         for index, (packets, _) in self.offered.items():
@@ -182,7 +187,7 @@ class Sources:
     def fates(self, log: TrafficLog, frame: int) -> list[Fate]:
         """Of offered packets, since the last call."""
         self._follow(log, frame)
-        fates = []
+        fates, self.untaken_fates = self.untaken_fates, []
         for packets, _ in self.offered.values():
             if packets.fates:
                 fates += packets.take_fates()

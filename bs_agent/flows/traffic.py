@@ -101,6 +101,7 @@ def _replayed(settings: TrafficSlice, trace: PacketTrace, batch: int) -> Packets
 
 
 def draw_packets(settings: TrafficSlice, batch: int, trace: PacketTrace | None = None) -> Packets:
-    if trace:
-        return _replayed(settings, trace, batch)
-    return {"xr": _xr, "periodic": _periodic}.get(settings.model, _poisson)(settings, batch)
+    draw = {"xr": _xr, "periodic": _periodic}.get(settings.model, _poisson)
+    packets = _replayed(settings, trace, batch) if trace else draw(settings, batch)
+    first, end = packets.row.searchsorted(np.subtract(settings.span_frames, batch * BATCH_FRAMES))
+    return Packets._make(column[first:end] for column in packets)

@@ -1,12 +1,12 @@
 """A station as a party to the protocol. It hands each message to its parts; its policy decides."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bs_agent.flows.cell_queues import CellQueues
+from bs_agent.flows.cell_queues import CellQueues, Queue
 from bs_agent.flows.sources import Sources, TrafficLog
 from bs_agent.ofdm import migration, transmitter
 from bs_agent.ofdm.ahead import Ahead
@@ -15,9 +15,20 @@ from bs_agent.ofdm.forecasts import Forecaster
 from bs_agent.ofdm.heard import HeardCsi
 from bs_agent.ofdm.hosting import Host, station_of
 from bs_agent.ofdm.interface import Bid, View, read_only
+from bs_agent.ofdm.interface import Station as Known
 from bs_agent.ofdm.rehearsal import rehearse
 from bs_agent.ofdm.settings import Settings
-from bs_agent.ofdm.state import Stateful, restored, row_of, set_row, set_state, state_of, stored
+from bs_agent.ofdm.state import (
+    Stateful,
+    carry,
+    moves_between,
+    restored,
+    row_of,
+    set_row,
+    set_state,
+    state_of,
+    stored,
+)
 from bs_agent.ofdm.tally import Tally
 from bs_agent.plugin.code import Code
 from pco_core.ofdm.codebook import report_type
@@ -46,27 +57,30 @@ class Station(Stateful):
     def __init__(
         self, settings: StationSlice, trace: PacketTrace | None, code: Code | None
     ) -> None:
-        self._network = network = settings.network
-        self._cell = cell = settings.cell
-        self._code = code
-        self.queues = CellQueues(settings, trace)
-        self._serve(settings)
-        known = self._station
-        self._heard = HeardCsi(network, known.settings.csi, cell, known.heard_mobiles)
-        self._tally = Tally(network, cell, self.queues.account)
+        self._cell = settings.cell
+        self._trace, self._code = trace, code
+        self._begin(settings, station_of(settings))
         self._ahead = Ahead()
         # Of the present slot:
         self._seen: View | None = None
         self._decided: list[transmitter.Sent] = []
         self.sent: list[transmitter.Sent] = []
         """The same, unless the policy decides ahead."""
+        self.sent_ids = self._station.mobiles
+        """By the row that its grants name."""
 
-    def _serve(self, settings: StationSlice) -> None:
-        """Make the parts that have a row for each of the slice's mobiles."""
-        self._settings = settings
-        self._station = station_of(settings)
-        self._contexts = Contexts(settings.network, self._station, self.queues)
-        self._host = Host(settings, self._station, self._code)
+    def _begin(self, settings: StationSlice, known: Known) -> None:
+        """Make the parts that depend on its mobiles, with no state."""
+        self._settings, self._station = settings, known
+        self._network = network = settings.network
+        self.queues = self._new_queues(settings)
+        self._contexts = Contexts(network, known, self.queues)
+        self._host = Host(settings, known, self._code)
+        self._heard = HeardCsi(network, known.settings.csi, self._cell, known.heard_mobiles)
+        self._tally = Tally(network, self._cell, self.queues.account)
+
+    def _new_queues(self, settings: StationSlice) -> CellQueues:
+        return CellQueues(settings, self._trace)
 
     @property
     def plug_in(self) -> Any:
@@ -103,11 +117,8 @@ class Station(Stateful):
     def take(self, offer: Offer) -> None:
         """Just before its slot."""
         row, harq = self._contexts.row_of[offer.mobile], self._contexts.harq
-        if offer.size_bytes:
-            self.sources.add(self.log, row, offer)
-            return
         in_blocks_bits = int(harq.held_bits[row]) + harq.processes[row].returned_bits
-        self.sources.drop(self.log, self.queues.flows, row, offer, in_blocks_bits)
+        self.queues.take(row, offer, in_blocks_bits)
 
     def _take_soundings(self, csit: Csit) -> None:
         if not csit.soundings:
@@ -172,6 +183,7 @@ class Station(Stateful):
                 grants = self._host.decide(view, lead_frames)
                 self._decided = transmitter.filled(grants, self._station, view, contexts.harq)
         self.sent = self._ahead.due_grants(frame, contexts.row_of, contexts.harq)
+        self.sent_ids = self._station.mobiles
         if lead_frames:
             self._ahead.hold_grants(frame + lead_frames, self._decided, self._station.mobiles)
         else:
@@ -230,39 +242,61 @@ class Station(Stateful):
             outcomes=[own for own in self._contexts.outcomes if own.mobile == row],
         )
 
-    def _hold(self, contexts: Sequence[Context]) -> None:
-        """Serve these mobiles alone. A plug-in is made anew, and keeps only its built-in parts."""
-        kept = [state_of(part, with_mobiles=False) for part in (self._contexts, self._averages)]
+    def _known(self, settings: StationSlice) -> Known:
+        return station_of(settings)
+
+    def _reseat(self, settings: StationSlice) -> None:
+        """Make anew the parts whose mobiles or pilots have changed, with the state of the old."""
+        before, network = self._station, settings.network
+        is_replanned = not np.array_equal(self._network.pilots[1:3], network.pilots[1:3])
+        self._settings, self._network = settings, network
+        self._station = known = self._known(settings)
+        if is_replanned or before.mobiles != known.mobiles:
+            earlier, self._contexts = self._contexts, Contexts(network, known, self.queues)
+            carry(earlier, self._contexts, moves_between(before.mobiles, known.mobiles), {})
+        if is_replanned or before.heard_mobiles != known.heard_mobiles:
+            heard = HeardCsi(network, known.settings.csi, self._cell, known.heard_mobiles)
+            moves = moves_between(before.heard_mobiles, known.heard_mobiles)
+            carry(self._heard, heard, moves, moves)
+            self._heard = heard
+        self._host.reseat(known, self.queues.frame)
+
+    def _hold(self, held: Mapping[int, tuple[Queue, dict[int, float]]]) -> None:
+        """Serve these mobiles alone. Each has its queue and its measured SNRs."""
+        ids = sorted(held)
+        queues = [held[mobile][0] for mobile in ids]
         settings = replace(
             self._settings,
-            mobiles=tuple(own.mobile for own in contexts),
-            traffic=tuple(own.queue.traffic for own in contexts),
-            measured_snrs=tuple(own.measured_snrs for own in contexts),
+            mobiles=tuple(ids),
+            traffic=tuple(own.traffic for own in queues),
+            measured_snrs=tuple(held[mobile][1] for mobile in ids),
         )
-        self.queues.hold(settings, [own.queue for own in contexts])
-        self._serve(settings)
-        set_state(self._contexts, kept[0] | {"outcomes": []})
-        set_state(self._averages, kept[1])
-        for row, context in enumerate(contexts):
-            set_row(self._contexts, row, context.radio)
-            set_row(self._averages, row, context.averages)
-            self._contexts.outcomes += [own._replace(mobile=row) for own in context.outcomes]
-        self._contexts.outcomes.sort(key=lambda outcome: outcome.frame)
+        self.queues.hold(settings, queues)
+        self._reseat(settings)
+
+    def _held(self) -> dict[int, tuple[Queue, dict[int, float]]]:
+        pairs = enumerate(zip(self._settings.mobiles, self._settings.measured_snrs, strict=True))
+        return {mobile: (self.queues.queue_of(row), snrs) for row, (mobile, snrs) in pairs}
 
     def give_up(self, mobile: int) -> Context:
         """Between two slots: stop serving the mobile with that id, and return its context."""
-        contexts = [*map(self._context, range(len(self._settings.mobiles)))]
-        leaving = contexts.pop(self._settings.mobiles.index(mobile))
-        self._hold(contexts)
+        leaving = self._context(self._contexts.row_of[mobile])
+        self._ahead.drop_grants(mobile)
+        self._hold({other: own for other, own in self._held().items() if other != mobile})
         return leaving
 
     def take_on(self, context: Context) -> None:
         """Between two slots: serve a mobile that a station has given up."""
         if context.mobile in self._settings.mobiles or self._cell not in context.measured_snrs:
             raise ValueError(f"mobile {context.mobile} is in cell {self._cell}, or cannot hear it")
-        contexts = [*map(self._context, range(len(self._settings.mobiles)))]
-        contexts.append(context if context.cell == self._cell else context.in_another_cell())
-        self._hold(sorted(contexts, key=lambda own: own.mobile))
+        context = context if context.cell == self._cell else context.in_another_cell()
+        self._hold(self._held() | {context.mobile: (context.queue, context.measured_snrs)})
+        contexts = self._contexts
+        row = contexts.row_of[context.mobile]
+        set_row(contexts, row, context.radio)
+        set_row(self._averages, row, context.averages)
+        contexts.outcomes += [own._replace(mobile=row) for own in context.outcomes]
+        contexts.outcomes.sort(key=lambda outcome: (outcome.frame, outcome.mobile))
 
     def report(self) -> dict[str, Any]:
         wideband = {"wideband_mobiles": int(np.count_nonzero(self._contexts.csi.wideband))}

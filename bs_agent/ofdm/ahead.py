@@ -26,6 +26,10 @@ class Ahead(Part):
             rest = grant.subbands.copy(), grant.mcs, grant.beams.copy(), tuple(grant.helpers)
             self.grants.setdefault(due_frame, []).append((ids[grant.mobile], block.process, *rest))
 
+    def drop_grants(self, mobile: int) -> None:
+        for frame, grants in self.grants.items():
+            self.grants[frame] = [own for own in grants if own[0] != mobile]
+
     def due_grants(self, frame: int, row_of: Mapping[int, int], harq: Harq) -> list[Sent]:
         return [
             (Grant(row_of[mobile], *rest), harq.processes[row_of[mobile]].blocks[process])

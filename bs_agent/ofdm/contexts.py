@@ -15,7 +15,7 @@ from bs_agent.ofdm.forecasts import Forecaster
 from bs_agent.ofdm.harq import Harq, Processes
 from bs_agent.ofdm.interface import Heard, Outcome, Station, View, read_only
 from bs_agent.ofdm.sounding import SoundingPlan
-from bs_agent.ofdm.state import NEVER, Part, State
+from bs_agent.ofdm.state import NEVER, Moves, Part, State
 from pco_core.kernel import Floats, Ints, Records, uncompiled
 from pco_core.ofdm.slices import Network
 
@@ -84,24 +84,30 @@ class Contexts(Part):
         self.waits = Waits(count)
         self.outcomes: list[Outcome] = []
         """Those that the policy has not yet been shown."""
+        self.withheld_bits = np.zeros(count, np.int64)
+        """Of the queue, in this slot: those still to be forwarded, and any behind them."""
 
-    def _waited_frames(self, frame: int, unsent_bits: Ints) -> Floats:
+    def renumber(self, own: Moves, heard: Moves) -> None:
+        self.outcomes = [k._replace(mobile=own[k.mobile]) for k in self.outcomes if k.mobile in own]
+
+    def _waited_frames(self, frame: int) -> Floats:
         waited = np.zeros(len(self.ids))
         for mobile in np.flatnonzero(self.queue_bits).tolist() if self._has_deadline else ():
             sent = self.harq.processes[mobile]
-            waited[mobile] = self.waits.frames(frame, mobile, sent, int(unsent_bits[mobile]))
+            unsent_bits = self.queue_bits.item(mobile) - self.harq.held_bits.item(mobile)
+            waited[mobile] = self.waits.frames(frame, mobile, sent, unsent_bits)
         return waited
 
     def view(self, frame: int, heard: Heard, forecast: Forecaster) -> View:
         harq = self.harq
         elements = self._network.carrier.elements(frame)
-        unsent_bits = self.queue_bits - harq.held_bits
+        unsent_bits = self.queue_bits - harq.held_bits - self.withheld_bits
         waiting = (harq.resend_bits > 0) | ((unsent_bits > 0) & harq.has_room)
         waiting &= self.csi.frame > NEVER
         waiting &= self._flows["paused_until_frame"] <= frame
         ready = waiting & (elements > 0)
         self.csi.move_to(frame, ready)
-        waited = self._waited_frames(frame, unsent_bits)
+        waited = self._waited_frames(frame)
         *arrays, waiting = read_only(ready, unsent_bits, harq.resend_bits.copy(), waited, waiting)
         known = self.csi.view, tuple(self.outcomes), heard
         return View._make((frame, elements, *arrays, *known, (), (), waiting, forecast))

@@ -105,6 +105,16 @@ class Harq(Part):
         self._update_arrays(mobile)
         return block
 
+    def reset(self, mobile: int) -> None:
+        """As at a handover. PDCP's status report tells which blocks need not go again."""
+        own = self.processes[mobile]
+        for block in own.blocks.values():
+            if not block.decoded:
+                own.give_up(block)
+        own.blocks, own.to_resend = {}, []
+        self.held_bits[mobile] = 0
+        self._update_arrays(mobile)
+
     def deliver(self, mobile: int, block: Block) -> int:
         """Book a block that was decoded. Return the bits that now have no gap before them."""
         block.decoded = True

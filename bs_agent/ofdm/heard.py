@@ -28,6 +28,7 @@ class HeardCsi(Part):
         "sounding": "sounding",
         "error": "error",
     }
+    BY_HEARD = Heard._fields
 
     def __init__(
         self, network: Network, settings: CsiSettings, cell: int, mobiles: Sequence[int]

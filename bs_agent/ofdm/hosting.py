@@ -1,7 +1,7 @@
 """A station's policy, built in or plugged in: made, asked, checked and checkpointed."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from numbers import Real
@@ -13,6 +13,7 @@ from bs_agent.ofdm.grants import checked_grants, checked_help, checked_pieces
 from bs_agent.ofdm.interface import Grant, SharedBlock, Station, View
 from bs_agent.ofdm.policies.table import POLICIES
 from bs_agent.ofdm.settings import settings_of
+from bs_agent.ofdm.state import Stateful, carry, moves_between
 from bs_agent.ofdm.transmitter import Help
 from bs_agent.plugin.answers import BadAnswer, checked_report
 from bs_agent.plugin.code import Code, taken_by
@@ -24,13 +25,26 @@ from pco_core.ofdm.slices import StationSlice
 from pco_core.randomness import generator
 
 
+def _as_range(ids: tuple[int, ...]) -> Sequence[int]:
+    span = range(ids[0], ids[-1] + 1) if ids else range(0)
+    return span if len(span) == len(ids) else ids
+
+
+def heard_pairs(station: Station) -> list[tuple[int, int]]:
+    """Each heard mobile with its cell."""
+    return [*zip(station.heard_mobiles, station.heard_cells, strict=True)]
+
+
+def _ties(station: Station) -> tuple[Any, ...]:
+    return [*station.mobiles], heard_pairs(station), station.listening_cells, station.helper_cells
+
+
 def station_of(settings: StationSlice) -> Station:
     network, cell, own = settings.network, settings.cell, settings.mobiles
     sets = network.neighbourhoods
-    neighbours = tuple(k for k in sets.neighbours[cell] if k != cell)
+    neighbours = tuple(k for k in (sets.partners or sets.neighbours)[cell] if k != cell)
     listeners = sets.listeners[cell] if network.listening[cell] else ()
     heard = tuple(mobile for mobile in listeners if sets.cell_of[mobile] != cell)
-    span = range(own[0], own[-1] + 1) if own else range(0)
 
     def cells_with(mobiles: Sets) -> Sets:
         listening = [k for k in neighbours if network.listening[k]]
@@ -38,7 +52,7 @@ def station_of(settings: StationSlice) -> Station:
 
     return Station(
         cell=cell,
-        mobiles=span if len(span) == len(own) else own,
+        mobiles=_as_range(own),
         ports=network.ports[cell].size,
         ms_antennas=network.ms_antennas,
         carrier=network.carrier,
@@ -73,14 +87,47 @@ class Host:
         latency = settings.network.latency
         self._latency_frames = {cell: latency(station.cell, cell) for cell in station.neighbours}
         self._longest_csi_bytes = longest_csi_bytes(settings.network)
-        if code:
-            with self.blamed("as it starts, in __init__"):
-                kind = code.load()
-                self.policy = kind(station, **taken_by(kind, settings.control["parameters"]))
-            self.frozen()  # Better to fail now than at the first checkpoint.
-        else:
-            module, _, name = POLICIES[settings.policy].module.partition(":")
-            self.policy = getattr(import_module(f"{__package__}.policies.{module}"), name)(station)
+        self._policy_key = settings.policy_key
+        self._mobiles_move = settings.network.neighbourhoods.mobiles_move
+        with self.blamed("as it starts, in __init__"):
+            self._make = self._maker(settings)
+            self.policy = self._make(station)
+        self.frozen()  # Better to fail now than at the first checkpoint.
+
+    def _maker(self, settings: StationSlice) -> Callable[[Station], Any]:
+        if self._code:
+            kind = self._code.load()
+            return lambda station: kind(station, **taken_by(kind, settings.control["parameters"]))
+        module, _, name = POLICIES[settings.policy].module.partition(":")
+        return getattr(import_module(f"{__package__}.policies.{module}"), name)  # type: ignore[no-any-return]
+
+    def reseat(self, station: Station, frame: int) -> None:
+        """Make the policy anew, with the state that it declares.
+
+        While its mobiles and their cells are the same, a plug-in keeps all the rest too.
+        """
+        before, earlier = self._station, self.policy
+        self._station = station
+        with self.blamed(f"in frame {frame}, as it is made anew for other mobiles"):
+            policy = self._make(station._replace(random=generator(self._policy_key, frame)))
+            if isinstance(policy, Stateful):
+                own = moves_between(before.mobiles, station.mobiles)
+                carry(earlier, policy, own, moves_between(*map(heard_pairs, (before, station))))
+            if self._code and _ties(before) == _ties(station):
+                for name, value in getattr(policy, "__dict__", {}).items():
+                    if isinstance(value, Station | Stateful):
+                        setattr(earlier, name, value)
+                return
+            self.policy = policy
+            if hasattr(policy, "carry_on"):
+                policy.carry_on(earlier)
+
+    @property
+    def _allowed(self) -> Station:
+        """Where mobiles move, a block may have been planned for helpers that they had before."""
+        station = self._station
+        anyone = (station.neighbours,) * len(station.mobiles)
+        return station._replace(helper_cells=anyone) if self._mobiles_move else station
 
     @contextmanager
     def blamed(self, when: str) -> Iterator[None]:
@@ -120,7 +167,7 @@ class Host:
             return list(self.policy.decide(view))
         with self.blamed(f"in frame {view.frame}, in decide"):
             late = {cell for cell, own in self._latency_frames.items() if own > lead_frames}
-            return checked_grants(self.policy.decide(view), self._station, view, late)
+            return checked_grants(self.policy.decide(view), self._allowed, view, late)
 
     def assist(self, view: View, blocks: Sequence[SharedBlock]) -> list[Help]:
         if not self._code:

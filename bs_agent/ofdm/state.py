@@ -4,7 +4,7 @@ A part declares its state in `CELL_STATE` and `MOBILE_STATE`, as {name in a chec
 An attribute can be renamed freely; those names, and the order of a record's fields, are the format.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from copy import deepcopy
 from typing import Any, ClassVar, TypeVar
 
@@ -13,6 +13,8 @@ import numpy as np
 NEVER = -(2**40)
 """The frame of what has not happened."""
 State = dict[str, Any]
+Moves = dict[int, int]
+"""Of those that stay as a station's mobiles change: by its old row, each one's new row."""
 _Class = TypeVar("_Class", bound=type)
 _RECORDS: dict[str, Any] = {"list": lambda *items: list(items), "tuple": lambda *items: items}
 _NAMES: dict[type, str] = {list: "list", tuple: "tuple"}
@@ -23,6 +25,11 @@ class Stateful:
     """It may name other parts."""
     MOBILE_STATE: ClassVar[dict[str, str]] = {}
     """Arrays and lists, with a row for each of the station's mobiles."""
+    BY_HEARD: ClassVar[tuple[str, ...]] = ()
+    """Those of `CELL_STATE` that have a row for each heard mobile."""
+
+    def renumber(self, own: Moves, heard: Moves) -> None:
+        """Once it has been given an earlier part's state: mend what names a row."""
 
 
 class Part(Stateful):
@@ -77,6 +84,32 @@ def set_row(part: Stateful, mobile: int, row: State) -> None:
             value[mobile] = deepcopy(row[name])
         elif name in row:
             set_row(value, mobile, row[name])
+
+
+def moves_between(before: Sequence[Hashable], after: Sequence[Hashable]) -> Moves:
+    row_of = {name: row for row, name in enumerate(after)}
+    return {row: row_of[name] for row, name in enumerate(before) if name in row_of}
+
+
+def _move(old: Any, new: Any, rows: Moves) -> None:
+    if isinstance(new, np.ndarray):
+        new[list(rows.values())] = old[list(rows)]
+    else:
+        for before, after in rows.items():
+            new[after] = old[before]
+
+
+def carry(old: Stateful, new: Stateful, own: Moves, heard: Moves) -> None:
+    """Give a new part the state of one that had other mobiles."""
+    for name, attribute in (new.CELL_STATE | new.MOBILE_STATE).items():
+        before, after = getattr(old, attribute), getattr(new, attribute)
+        if isinstance(after, Stateful):
+            carry(before, after, own, heard)
+        elif name in new.MOBILE_STATE or name in new.BY_HEARD:
+            _move(before, after, heard if name in new.BY_HEARD else own)
+        else:
+            set_state(new, {name: before})
+    new.renumber(own, heard)
 
 
 def record(name: str) -> Callable[[_Class], _Class]:

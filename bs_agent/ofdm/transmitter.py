@@ -79,7 +79,8 @@ def shared_blocks(
         mobiles, ranks = table["mobile"].tolist(), table["layers"].tolist()
         for mobile, layers, own, note in zip(mobiles, ranks, flags, notes, strict=True):
             (granted,) = own.nonzero()
-            found.append(SharedBlock(share.cell, heard_rows[mobile], granted, layers, note))
+            if mobile in heard_rows:  # One that moves may have gone out of hearing since.
+                found.append(SharedBlock(share.cell, heard_rows[mobile], granted, layers, note))
     return found
 
 

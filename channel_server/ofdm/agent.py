@@ -37,13 +37,18 @@ class Channel:
         self._settings = settings
         self._network = network = settings.network
         self._cells = [k for k in range(network.cells) if network.channel_of(k) == name]
-        self._fading = cache(partial(MobileFading, settings))
+        self._fadings: dict[int, MobileFading] = {}
         self._measurements = Measurements(settings, self._cells, self._fading)
         self._sent: list[Transmission] = []
         self.frame = 0
         self._soundings: list[list[int]] = []
         """Those that the stations are still processing: the slot, and then the mobiles."""
         self._recent = {"frames": 0, "cells_on_air": 0, "soundings": 0}
+
+    def _fading(self, mobile: int) -> MobileFading:
+        if mobile not in self._fadings:
+            self._fadings[mobile] = MobileFading(self._settings, mobile)
+        return self._fadings[mobile]
 
     def load_kernels(self) -> None:
         grant = np.ones(1, self._network.carrier.grant_type)

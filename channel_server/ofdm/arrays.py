@@ -46,11 +46,26 @@ def _steering(grid: Grid, across_cycles: Floats, up_cycles: Floats) -> Complexes
     return np.asarray(rows[..., None] * columns[..., None, :]).reshape(*up_cycles.shape, -1)
 
 
+def _port_steps(panel: Panel) -> tuple[float, float]:
+    """In wavelengths: from one column of ports to the next, and from one row."""
+    across = panel.spacing[0] * panel.elements.columns / panel.ports.columns
+    return across, panel.spacing[1] * panel.elements.rows / panel.ports.rows
+
+
+def port_places(panel: Panel) -> Floats:
+    """[east, north or up, place]: from the first, in wavelengths."""
+    row, column = np.divmod(np.arange(panel.ports.places), panel.ports.columns)
+    across, up = _port_steps(panel)
+    east, north = _cosines(90, _off_boresight_deg(panel, np.array([0, 90])))[0]
+    return np.array([east * across * column, north * across * column, up * row])
+
+
 def station_response(panel: Panel, zenith_deg: Floats, azimuth_deg: Floats) -> Complexes:
     """[..., place]: that of the ports of either polarisation."""
     across, up = _cosines(zenith_deg, _off_boresight_deg(panel, azimuth_deg))
-    across *= panel.spacing[0] * panel.elements.columns / panel.ports.columns
-    up *= panel.spacing[1] * panel.elements.rows / panel.ports.rows
+    across_step, up_step = _port_steps(panel)
+    across *= across_step
+    up *= up_step
     amplitude = port_amplitude(panel, zenith_deg, azimuth_deg)
     return np.asarray(amplitude[..., None] * _steering(panel.ports, across, up))
 

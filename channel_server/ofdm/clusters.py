@@ -51,8 +51,17 @@ def _folded(zenith_deg: Floats) -> Floats:
 class Clusters:
     """Of links that are all in one condition. Each part is drawn when it is first needed."""
 
-    def __init__(self, place: Environment, ghz: float, sight: Sight, condition: int) -> None:
+    def __init__(
+        self,
+        place: Environment,
+        ghz: float,
+        sight: Sight,
+        condition: int,
+        spreads: Floats | None = None,
+    ) -> None:
+        """`spreads` is [link, K to ZSA]: normal draws from a map, in place of the links' own."""
         self.sight = sight
+        self._spreads = spreads
         self._indoors = condition == O2I
         self._table = place.conditions[condition]
         self._term = place.frequency_term(ghz)
@@ -76,7 +85,8 @@ class Clusters:
     @cached_property
     def _large_scale(self) -> Floats:
         """[parameter, link, 1], in standard deviations."""
-        draws = np.column_stack([self.sight.shadowing, self._normal("spreads", 6)])
+        spreads = self._normal("spreads", 6) if self._spreads is None else self._spreads
+        draws = np.column_stack([self.sight.shadowing, spreads])
         return np.asarray((draws[:, None] * _mixing(self._table.correlations)).sum(2).T[..., None])
 
     def _spread(self, parameter: int, law: Spread) -> Floats:
@@ -206,9 +216,16 @@ class Clusters:
         return sizes * np.exp(2j * np.pi * self._uniform("phase", self.count, RAYS, 2, 2))
 
 
-def by_condition(place: Environment, ghz: float, sight: Sight) -> Iterator[tuple[Flags, Clusters]]:
+def conditions_of(indoors: Flags, clear: Flags) -> Ints:
+    return np.where(indoors, O2I, np.where(clear, LOS, NLOS))
+
+
+def by_condition(
+    place: Environment, ghz: float, sight: Sight, spreads: Floats | None = None
+) -> Iterator[tuple[Flags, Clusters]]:
     """A row of links, in groups: which they are, and their clusters."""
-    conditions = np.where(sight.indoors, O2I, np.where(sight.clear, LOS, NLOS))
+    conditions = conditions_of(sight.indoors, sight.clear)
     for condition in np.unique(conditions).tolist():
         chosen = conditions == condition
-        yield chosen, Clusters(place, ghz, sight.at(chosen), condition)
+        own = None if spreads is None else spreads[chosen]
+        yield chosen, Clusters(place, ghz, sight.at(chosen), condition, own)

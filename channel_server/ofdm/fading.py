@@ -31,6 +31,7 @@ class MobileFading:
         self._period_frames = settings.network.csi_period_frames
         self._blocks: dict[int, Float32s] = {}
         self._pilots: dict[int, Complex64s] = {}
+        self._pilot_links = b""
 
     def _block(self, number: int) -> Float32s:
         if number not in self._blocks:
@@ -49,8 +50,9 @@ class MobileFading:
         return before, after, rest / self._step_frames
 
     def measured(self, frame: int, links: Ints) -> Complex64s:
-        """[link, subband, rx, port], exactly. `links` is the same at each call."""
-        if frame not in self._pilots:
+        """[link, subband, rx, port], exactly."""
+        if frame not in self._pilots or links.tobytes() != self._pilot_links:
+            self._pilot_links = links.tobytes()
             # Reading the rays takes longer than turning them, so the next sounding is made too.
             frames = [frame, frame + self._period_frames]
             both = self._paths.response(np.array(frames) * self._slot_s, self._pilot_phasors, links)

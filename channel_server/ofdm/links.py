@@ -1,5 +1,6 @@
 """Every link of a network, as paths: drawn from TR 38.901, or traced through a scene."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,10 +9,10 @@ import numpy as np
 
 from channel_server.ofdm import arrays
 from channel_server.ofdm.clusters import RAYS, Clusters, by_condition
-from channel_server.ofdm.paths import Paths
+from channel_server.ofdm.paths import Link, Paths
 from channel_server.ofdm.tables import SUB_CLUSTERS
 from pco_core.environments.environment import Environment
-from pco_core.kernel import Complex64s, Complexes, Float32s, Floats, Ints
+from pco_core.kernel import Complex64s, Complexes, Flags, Float32s, Floats, Ints
 from pco_core.ofdm.panels import Grid, Panel
 from pco_core.sight import Sight
 
@@ -41,16 +42,6 @@ class _Taps(NamedTuple):
     delay_s: Floats
 
 
-class _Link(NamedTuple):
-    """A row of `Paths`."""
-
-    near: Complexes
-    far: Complexes
-    doppler_hz: Floats
-    delay_s: Floats
-    starts: Ints
-
-
 def _taps(clusters: Clusters, link: int, wavelength_m: float) -> _Taps:
     powers, split = clusters.powers[link], clusters.is_split[link]
     parts = [(n, part) for n in np.flatnonzero(powers) for part in range(3 if split[n] else 1)]
@@ -73,24 +64,22 @@ def _taps(clusters: Clusters, link: int, wavelength_m: float) -> _Taps:
 
 
 @dataclass(frozen=True)
-class ClusteredLinks:
-    """Arrays are by mobile, and then by cell or site."""
+class Arrays:
+    """The two ends of every link, and the environment between them."""
 
     environment: Environment
     carrier_ghz: float
-    sight: Sight
     sites: Ints
     """By cell, as are the panels."""
     panels: tuple[Panel, ...]
     mobile_array: Grid
-    heading_deg: Floats
-    doppler_hz: Floats
-    """The largest shift."""
-    scale: Floats
-    """A factor on each link's amplitude."""
+
+    @property
+    def wavelength_m(self) -> float:
+        return _LIGHT_M_PER_S / (1e9 * self.carrier_ghz)
 
     @cached_property
-    def _widest(self) -> tuple[int, int]:
+    def widest(self) -> tuple[int, int]:
         """Polarisations and places. A smaller panel's response is filled up with zeros."""
         grids = [panel.ports for panel in self.panels]
         return max(grid.polarisations for grid in grids), max(grid.places for grid in grids)
@@ -98,56 +87,85 @@ class ClusteredLinks:
     @property
     def width(self) -> int:
         """Of the last axis of a response."""
-        return self._widest[0] * self._widest[1]
+        return self.widest[0] * self.widest[1]
 
     def ports_of(self, cell: int) -> Ints:
         """Where a cell's own ports are, on the last axis of a response."""
         own = self.panels[cell].ports
         return (
-            self._widest[1] * np.arange(own.polarisations)[:, None] + np.arange(own.places)
+            self.widest[1] * np.arange(own.polarisations)[:, None] + np.arange(own.places)
         ).ravel()
 
-    def scaled(self, factor: Any) -> "ClusteredLinks":
-        return replace(self, scale=self.scale * factor)
+    def clusters(
+        self, sight: Sight, spreads: Floats | None, at: Any
+    ) -> Iterator[tuple[Flags, Clusters]]:
+        """Of a row of the links of [mobile, site]."""
+        own = None if spreads is None else spreads[at]
+        return by_condition(self.environment, self.carrier_ghz, sight.at(at), own)
 
-    def _link(self, mobile: int, cell: int, taps: _Taps) -> _Link:
-        panel, grid, heading_deg = self.panels[cell], self.mobile_array, self.heading_deg[mobile]
+    def gains_db(self, sight: Sight, spreads: Floats | None = None) -> Floats:
+        """[mobile, cell]: of port 0, before the losses."""
+        gains = np.zeros((len(sight.clear), len(self.panels)))
+        for site in range(sight.clear.shape[1]):
+            for chosen, clusters in self.clusters(sight, spreads, np.s_[:, site]):
+                for cell in np.flatnonzero(self.sites == site):
+                    gains[chosen, cell] = port_gains(clusters, self.panels[cell], self.mobile_array)
+        return np.asarray(10 * np.log10(gains))
+
+    def link(
+        self, cell: int, taps: _Taps, heading_deg: float, doppler_hz: float, amplitude: float
+    ) -> Link:
+        panel, grid = self.panels[cell], self.mobile_array
         receiving = arrays.MOBILE_FIELDS[grid.polarisations]
         sending = arrays.STATION_FIELDS[panel.ports.polarisations]
         coupled = np.einsum("ua,trab,sb->ustr", receiving, taps.matrix, sending)
         arriving = arrays.mobile_response(grid, heading_deg, taps.zoa, taps.aoa).transpose(2, 0, 1)
         near = (coupled[:, None] * arriving[:, None]).reshape(grid.size, *coupled.shape[1:])
-        loss_db = self.sight.loss_db[mobile, self.sites[cell]]
-        amplitude = self.scale[mobile, cell] * 10 ** (-loss_db / 20)
         far = amplitude * arrays.station_response(panel, taps.zod, taps.aod)
         toward = np.sin(np.radians(taps.zoa)) * np.cos(np.radians(taps.aoa - heading_deg))
         used = taps.matrix.any((2, 3))  # A sub-cluster has only some of its cluster's rays.
-        shifts_hz = self.doppler_hz[mobile] * toward[used]
         starts = np.append(0, used.sum(1).cumsum())
-        return _Link(near[:, :, used], far[used], shifts_hz, taps.delay_s, starts)
+        return Link(near[:, :, used], far[used], doppler_hz * toward[used], taps.delay_s, starts)
+
+
+@dataclass(frozen=True)
+class ClusteredLinks:
+    """Of mobiles that keep their places. Arrays are by mobile, and then by cell or site."""
+
+    arrays: Arrays
+    sight: Sight
+    heading_deg: Floats
+    doppler_hz: Floats
+    """The largest shift."""
+    scale: Floats
+    """A factor on each link's amplitude."""
+    spreads: Floats | None = None
+    """As `Clusters` takes them."""
+
+    @property
+    def width(self) -> int:
+        return self.arrays.width
+
+    def ports_of(self, cell: int) -> Ints:
+        return self.arrays.ports_of(cell)
+
+    def scaled(self, factor: Any) -> "ClusteredLinks":
+        return replace(self, scale=self.scale * factor)
+
+    def drawn(self, mobile: int, cells: Ints) -> list[Link]:
+        links = {}
+        ends, sites = self.arrays, self.arrays.sites[cells]
+        motion = self.heading_deg[mobile], self.doppler_hz[mobile]
+        for chosen, clusters in ends.clusters(self.sight, self.spreads, (mobile, sites)):
+            for link, index in enumerate(np.flatnonzero(chosen).tolist()):
+                loss_db = self.sight.loss_db[mobile, sites[index]]
+                amplitude = self.scale[mobile, cells[index]] * 10 ** (-loss_db / 20)
+                taps = _taps(clusters, link, ends.wavelength_m)
+                links[index] = ends.link(cells[index], taps, *motion, amplitude)
+        return [links[index] for index in range(len(cells))]
 
     def paths(self, mobile: int, cells: Ints) -> Paths:
-        wavelength_m = _LIGHT_M_PER_S / (1e9 * self.carrier_ghz)
-        links = {}
-        sight = self.sight.at((mobile, self.sites[cells]))
-        for chosen, clusters in by_condition(self.environment, self.carrier_ghz, sight):
-            for link, index in enumerate(np.flatnonzero(chosen).tolist()):
-                links[index] = self._link(mobile, cells[index], _taps(clusters, link, wavelength_m))
-        taps = np.array([len(links[index].delay_s) for index in range(len(cells))])
-        rays = max(len(own.far) for own in links.values())
-        rx = self.mobile_array.size
-        polarisations, places = self._widest
-        near = np.zeros((len(cells), rx, polarisations, rays), np.complex64)
-        far = np.zeros((len(cells), rays, places), np.complex64)
-        doppler_hz = np.zeros((len(cells), rays), np.float32)
-        delay_s = np.zeros((len(cells), taps.max()))
-        starts = np.zeros((len(cells), taps.max() + 1), np.int64)
-        wholes: list[Any] = [near, far, doppler_hz, delay_s, starts]
-        for index, own in links.items():
-            for whole, part in zip(wholes, own, strict=True):
-                whole[(index, *map(slice, part.shape))] = part
-        antennas = near.reshape(len(cells), rx * polarisations, rays)
-        return Paths(antennas, far, doppler_hz, delay_s[:, None], taps, starts, rx)
+        return Paths.of(self.drawn(mobile, cells), *self.arrays.widest)
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,21 @@ sequences differ from cell to cell, so a station can look for each mobile by its
 """
 
 from collections.abc import Callable
-from typing import cast
+from functools import lru_cache
+from typing import Any, cast
 
 import numpy as np
 
 from channel_server.ofdm.fading import MobileFading
 from pco_core.kernel import Complex64s, Floats, Ints, Records, byte_view, vectorised
 from pco_core.ofdm.messages import SOUNDING
-from pco_core.ofdm.slices import ChannelSlice
+from pco_core.ofdm.slices import ChannelSlice, Network
 from pco_core.randomness import generator, uniform_draws
+from pco_core.units import db_to_linear
 
 _NOISE_STREAM = 0
 _NOISE_POOL = 2**18
+_SOUNDING_GAIN_DB = 9
 _EMPTY_ENTRIES_EACH = 7
 """A processing gain of 9 dB keeps one delay in eight. The others show the noise."""
 _LEAST_EMPTY_ENTRIES = 256
@@ -31,6 +34,38 @@ def _add_noise(pool: Complex64s, starts: Ints, powers: Floats, rows: Complex64s)
         amplitude = np.float32(powers[index] ** 0.5)
         for k in range(len(parts)):
             parts[k] += amplitude * noise[k]
+
+
+@lru_cache(1)
+def _noise_pool(random_key: tuple[int, ...]) -> tuple[Any, Complex64s]:
+    """Noise is cut from one long draw, at a place that follows from the key, link and slot."""
+    random = generator(random_key, _NOISE_STREAM)
+    key = random.integers(2**64, dtype=np.uint64, size=1)
+    parts = random.standard_normal(2 * _NOISE_POOL, np.float32) / 2**0.5
+    return key, parts.view(np.complex64)
+
+
+def mean_fields(network: Network, gains: Floats, near: Ints) -> dict[str, Any]:
+    """Those of a `ChannelSlice` that follow from the mean gains, which are [mobile, cell]."""
+    snrs = gains * np.array(network.powers)
+    far_snrs = snrs.copy()
+    np.put_along_axis(far_snrs, near, 0, 1)
+    return {
+        "near": near,
+        "far_snrs": far_snrs,
+        "csi_noise": _csi_noise(network, snrs, near[:, 0]),
+        "sounding_snrs": network.pilots.power[:, None] * gains,
+    }
+
+
+def _csi_noise(network: Network, snrs: Floats, cells: Ints) -> Floats:
+    if network.csi_source == "sounding":
+        return 1 / (network.pilots.power * db_to_linear(_SOUNDING_GAIN_DB))
+    if network.csi_source == "perfect":
+        return np.zeros(len(cells))
+    # A port's CSI-RS has one element's energy in each resource block, and every cell sends its own.
+    others = np.where(np.arange(network.cells) == cells[:, None], 0, snrs).sum(1)
+    return np.asarray((1 + others) / network.carrier.prbs[0])
 
 
 class Measurements:
@@ -53,11 +88,7 @@ class Measurements:
         self._links = [*map(np.flatnonzero, np.take_along_axis(hears, settings.near, 1))]
         """By mobile: those of its near links that end in these cells."""
         self._ports = {cell: settings.links.ports_of(cell) for cell in cells}
-        # Noise is cut from one long draw, at a place that follows from the link and the slot.
-        random = generator(settings.random_key, _NOISE_STREAM)
-        self._noise_key = random.integers(2**64, dtype=np.uint64, size=1)
-        parts = random.standard_normal(2 * _NOISE_POOL, np.float32) / 2**0.5
-        self._noise = parts.view(np.complex64)
+        self._noise_key, self._noise = _noise_pool(settings.random_key)
 
     def load_kernels(self) -> None:
         self._spoil(0, 0, _OWN_LINK, np.ones(1), np.zeros((1, 1), np.complex64))

@@ -1,6 +1,7 @@
 """A link as its paths: H(t, f) = Σ a·e^(j2πνt)·e^(−j2πfτ), with a matrix a for each."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,16 @@ class _Room(NamedTuple):
     """[time × `near`'s row, ray]."""
     tap_rows: Complex64s
     """[tap, time × rx × port]."""
+
+
+class Link(NamedTuple):
+    """A row of `Paths`, without its padding. `near` is [rx, the station's polarisation, ray]."""
+
+    near: Any
+    far: Any
+    doppler_hz: Any
+    delay_s: Floats
+    starts: Ints
 
 
 class Paths(NamedTuple):
@@ -38,6 +49,32 @@ class Paths(NamedTuple):
     starts: Ints
     """[link, tap]: where each tap's rays start, and then their number."""
     rx: int
+
+    @classmethod
+    def of(cls, links: Sequence[Link], polarisations: int, places: int) -> "Paths":
+        """With room for a panel of that size."""
+        count, rx = len(links), len(links[0].near)
+        taps = np.array([len(own.delay_s) for own in links])
+        rays = max(len(own.far) for own in links)
+        near = np.zeros((count, rx, polarisations, rays), np.complex64)
+        far = np.zeros((count, rays, places), np.complex64)
+        doppler_hz = np.zeros((count, rays), np.float32)
+        delay_s = np.zeros((count, taps.max()))
+        starts = np.zeros((count, taps.max() + 1), np.int64)
+        wholes: list[Any] = [near, far, doppler_hz, delay_s, starts]
+        for index, own in enumerate(links):
+            for whole, part in zip(wholes, own, strict=True):
+                whole[(index, *map(slice, part.shape))] = part
+        antennas = near.reshape(count, rx * polarisations, rays)
+        return cls(antennas, far, doppler_hz, delay_s[:, None], taps, starts, rx)
+
+    def link(self, index: int) -> Link:
+        """Of paths that `of` has made."""
+        starts = self.starts[index, : self.taps[index] + 1]
+        rays = starts[-1]
+        near = self.near[index, :, :rays].reshape(self.rx, -1, rays)
+        delay_s = self.delay_s[index, 0, : self.taps[index]]
+        return Link(near, self.far[index, :rays], self.doppler_hz[index, :rays], delay_s, starts)
 
     def delay_phasors(self, hz: Floats) -> Complex64s:
         """[link, 1 or antenna, hz, tap], for `response`. They are the same at all times."""

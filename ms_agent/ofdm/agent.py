@@ -28,10 +28,11 @@ class Mobiles:
     def __init__(self, settings: MobileSlice) -> None:
         self._receiver_loss = settings.receiver_loss
         self._network = settings.network
-        own = settings.network.neighbourhoods.mobiles(settings.cell)
+        sets = settings.network.neighbourhoods
+        own = range(len(sets.cell_of)) if sets.mobiles_move else sets.mobiles(settings.cell)
         key = generator(settings.random_key).integers(2**64, dtype=np.uint64)
         tables = decoding_tables(settings.network.nr.schemes)
-        rows = np.full(len(settings.network.neighbourhoods.cell_of), -1)
+        rows = np.full(len(sets.cell_of), -1)
         rows[list(own)] = range(len(own))
         soft_buffers = np.zeros((len(own), HARQ_PROCESSES), SOFT_BUFFER)
         self._decoder = Decoder(soft_buffers, *tables, key, rows)

@@ -15,6 +15,8 @@ from pco_core.sight import Sight
 
 LOS, NLOS, O2I = range(3)
 """A link's condition: line of sight, none, or outdoor to indoor."""
+NO_K = math.inf
+"""As the correlation distance of K, where there is no direct ray."""
 
 
 class Spread(NamedTuple):
@@ -49,6 +51,17 @@ class Condition(NamedTuple):
     zsd_deviation_slope: float = 0
 
 
+class LinkDraws(NamedTuple):
+    """What a link's loss depends on, besides its geometry and its line of sight."""
+
+    indoors: Flags
+    walls_db: Floats
+    environment_m: Floats
+    """The height of the environment."""
+    shadowing: Floats
+    """In standard deviations."""
+
+
 class Environment(ABC):
     site_word = "site"
     """What people call the place of a station here."""
@@ -76,6 +89,12 @@ class Environment(ABC):
     indoor_shadowing_db: float = 7
     conditions: tuple[Condition, ...]
     """Table 7.5-6, for LOS, NLOS and, out of doors, O2I."""
+    correlation_m: tuple[tuple[float, ...], ...]
+    """Likewise, the correlation distances of SF, K, DS, ASD, ASA, ZSD and ZSA."""
+    sight_correlation_m: float = 50
+    """Table 7.6.3.1-2: that of the line of sight, and those of the clusters."""
+    cluster_correlation_m: float
+    indoor_cluster_correlation_m: float = 15
 
     @abstractmethod
     def clear_path_chance(self, d: Floats, site_h: Floats, h: Floats) -> Floats:
@@ -109,6 +128,14 @@ class Environment(ABC):
         """Its deviation on each link."""
         outdoors_db = np.where(clear, clear_db, self.blocked_shadowing_db)
         return np.where(indoors, self.indoor_shadowing_db, outdoors_db)
+
+    def loss_db(
+        self, f: float, d: Floats, site_h: Floats, h: Floats, clear: Flags, draws: LinkDraws
+    ) -> Floats:
+        """Path loss, walls and shadowing."""
+        loss_db = self.path_loss_db(f, d, site_h, h, draws.environment_m, clear) + draws.walls_db
+        clear_db = self.clear_shadowing_db(f, d, site_h, h)
+        return loss_db - draws.shadowing * self.shadowing_db(clear_db, clear, draws.indoors)
 
     def frequency_term(self, f: float) -> float:
         """On which the spreads depend. Below 6 GHz they keep their values."""

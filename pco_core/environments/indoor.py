@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pco_core.environments.environment import LOS, Condition, Environment, Spread
+from pco_core.environments.environment import LOS, NO_K, Condition, Environment, Spread
 from pco_core.kernel import Flags, Floats
 from pco_core.sight import Sight
 
@@ -40,6 +40,7 @@ class Hall(Environment):
     indoor_fraction = 1
     least_site_height_m = 0
     has_floors = False
+    cluster_correlation_m = 10
 
     def sized(self, hall_m: tuple[float, ...]) -> Self:
         length_m, width_m, ceiling_m = hall_m
@@ -61,6 +62,8 @@ class Office(Hall):
     mobile_height_m = 1
     range_m = 150
     in_sight_shadowing_db = 3
+    correlation_m = (10, 4, 8, 7, 5, 4, 4), (6, NO_K, 5, 3, 3, 4, 4)
+    sight_correlation_m = 10
     # fmt: off
     conditions = (
         Condition(
@@ -120,6 +123,11 @@ class Factory(Hall):
     power_dbm = 30
     range_m = 600
     in_sight_shadowing_db = 4.3
+    correlation_m = ((10,) * 7,) * 2
+
+    @property
+    def sight_correlation_m(self) -> float:  # type: ignore[override]
+        return self.clutter.size_m / 2
 
     @property
     def conditions(self) -> tuple[Condition, ...]:  # type: ignore[override]

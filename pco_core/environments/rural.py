@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pco_core.environments.environment import LOS, Condition, Environment, Spread
+from pco_core.environments.environment import LOS, NO_K, Condition, Environment, Spread
 from pco_core.kernel import Flags, Floats
 from pco_core.sight import Sight
 
@@ -26,6 +26,9 @@ class RuralMacro(Environment):
     has_floors = False
     indoor_depth_m = 10
     blocked_shadowing_db = indoor_shadowing_db = 8
+    correlation_m = ((37, 40, 50, 25, 35, 15, 15), *[(120, NO_K, 36, 30, 40, 50, 50)] * 2)
+    sight_correlation_m = 60
+    cluster_correlation_m = 50
     # fmt: off
     conditions = (
         Condition(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pco_core.environments.environment import O2I, Condition, Environment, Spread
+from pco_core.environments.environment import NO_K, O2I, Condition, Environment, Spread
 from pco_core.kernel import Flags, Floats
 from pco_core.sight import Sight
 
@@ -27,6 +27,12 @@ class UrbanMacro(Environment):
     least_distance_m = 35
     power_dbm = 46
     blocked_shadowing_db = 6
+    correlation_m = (
+        (37, 12, 30, 18, 15, 15, 15),
+        (50, NO_K, 40, 50, 50, 50, 50),
+        (7, NO_K, 10, 11, 17, 25, 25),
+    )
+    cluster_correlation_m = 40
     # fmt: off
     conditions = (
         Condition(
@@ -96,6 +102,12 @@ class UrbanMicro(Environment):
     power_dbm = 41
     least_site_height_m = 0
     blocked_shadowing_db = 7.82
+    correlation_m = (
+        (10, 15, 7, 8, 8, 12, 12),
+        (13, NO_K, 10, 10, 9, 10, 10),
+        UrbanMacro.correlation_m[O2I],
+    )
+    cluster_correlation_m = 12
     # fmt: off
     conditions = (
         Condition(

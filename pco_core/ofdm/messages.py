@@ -76,6 +76,10 @@ class Csit(NamedTuple):
     """Those that have just been processed. Another cell's mobile may not have sent at all."""
     estimates: bytes
     """complex64, as [sounding, subband, rx, port]."""
+    roster: bytes = b""
+    """Where mobiles move: those that the station serves or hears."""
+    has_roster: bool = False
+    """It comes only when it may have changed, and may be empty."""
 
 
 class StateShare(NamedTuple):
@@ -87,6 +91,8 @@ class StateShare(NamedTuple):
     csi_addresses: bytes = b""
     csi: bytes = b""
     """Likewise. It is metered apart from the bids."""
+    handovers: bytes = b""
+    """Signals, here and below: `pco_core.ofdm.handover` has them."""
 
 
 class DataShare(NamedTuple):
@@ -97,6 +103,10 @@ class DataShare(NamedTuple):
     """One for each block, likewise."""
     lead_frames: int = 0
     """From this slot to that in which the blocks are radiated."""
+    forwards: bytes = b""
+    """Pieces of the contexts and queues of mobiles that have left."""
+    contexts: bytes = b""
+    """One for each first piece, end to end."""
 
 
 class Transmission(NamedTuple):
@@ -108,6 +118,7 @@ class Transmission(NamedTuple):
     """complex64, as [beam, port]: grant by grant, then by subband, then by layer."""
     sounding: bytes
     """Its mobiles that sound in this slot, or that measure for a report."""
+    handovers: bytes = b""
 
 
 class Reception(NamedTuple):
@@ -122,6 +133,9 @@ class Reception(NamedTuple):
     measuring: bytes
     pilots: bytes
     """complex64, as [measuring mobile, subband, rx, port]."""
+    levels: bytes = b""
+    """Where mobiles move, once in a period of measurement: how each hears every cell."""
+    handovers: bytes = b""
 
 
 class Feedback(NamedTuple):
@@ -133,6 +147,7 @@ class Feedback(NamedTuple):
     acks: bytes = b""
     """Of earlier slots, as they reach the station."""
     reports: bytes = b""
+    handovers: bytes = b""
 
 
 KINDS = Csit, StateShare, StateDelivery, DataShare, DataDelivery, Transmission, Reception, Feedback

@@ -11,6 +11,15 @@ from pco_core.kernel import Ints, Records
 from pco_core.nr import MAX_LAYERS
 from pco_core.ofdm import messages
 from pco_core.ofdm.codebook import report_type
+from pco_core.ofdm.handover import (
+    PIECE,
+    SIGNAL,
+    Step,
+    levels_type,
+    roster_type,
+    signal_bytes,
+    signals_in,
+)
 from pco_core.ofdm.messages import (
     ACK,
     ADDRESS,
@@ -33,6 +42,8 @@ BLOCKS_WAIT = False
 """Each link delivers a block as soon as it can, and the helper holds it until its slot."""
 LONGEST_NOTE_BYTES = 2**16 - 1
 """And the longest bid."""
+_MOST_CONTEXT_BYTES = 2**29
+"""A context lists each packet in its queue."""
 
 
 def _addressed(raw: bytes, kind: np.dtype[Any], joined: bytes) -> dict[int, tuple[bytes, bytes]]:
@@ -47,8 +58,12 @@ def _state_parcels(share: StateShare, codec: MessageCodec) -> Iterator[Parcel]:
     bids = _addressed(share.addresses, ADDRESS, share.bids)
     csi = _addressed(share.csi_addresses, CSI_ADDRESS, share.csi) if share.csi_addresses else {}
     nothing = b"", b""
-    for cell in bids | csi:
-        own = StateShare(share.frame, share.cell, *bids.get(cell, nothing), *csi.get(cell, nothing))
+    signals = defaultdict(list)
+    for signal in signals_in(share.handovers):
+        signals[signal.cell].append(signal)
+    for cell in dict.fromkeys([*bids, *csi, *signals]):
+        parts = *bids.get(cell, nothing), *csi.get(cell, nothing), signal_bytes(signals[cell])
+        own = StateShare(share.frame, share.cell, *parts)
         bits = 8 * len(codec.encode(own))
         csi_bits = 8 * (len(own.csi_addresses) + len(own.csi))
         yield Parcel(own, (cell,), bits, price_bits=bits - csi_bits)
@@ -70,11 +85,24 @@ def _block_parcels(share: DataShare, network: Network, codec: MessageCodec) -> I
         yield Parcel(own, (cell,), bits, data_bits=sum(data_bits[k] for k in rows))
 
 
+def _forward_parcels(share: DataShare, codec: MessageCodec) -> Iterator[Parcel]:
+    """One for each piece. A context counts with the size that its transfer gives it."""
+    table = np.frombuffer(share.forwards, PIECE)
+    for row, context in zip(table, pieces(table, share.contexts), strict=True):
+        bare = DataShare(share.frame, share.cell, forwards=row.tobytes())
+        own = bare._replace(contexts=context)
+        bits, all_bits = (8 * len(codec.encode(one)) for one in (bare, own))
+        parcel = Parcel(own, (int(row["cell"]),), bits, data_bits=int(row["bits"]))
+        yield parcel._replace(is_block=False, unmetered_bits=all_bits - bits)
+
+
 def parcels(share: StateShare | DataShare, network: Network, codec: MessageCodec) -> list[Parcel]:
     """Each receiver gets only what is addressed to it."""
     if isinstance(share, StateShare):
-        return list(_state_parcels(share, codec)) if share.addresses or share.csi_addresses else []
-    return list(_block_parcels(share, network, codec)) if share.blocks else []
+        is_empty = not (share.addresses or share.csi_addresses or share.handovers)
+        return [] if is_empty else list(_state_parcels(share, codec))
+    blocks = list(_block_parcels(share, network, codec)) if share.blocks else []
+    return blocks + list(_forward_parcels(share, codec)) if share.forwards else blocks
 
 
 def longest_csi_bytes(network: Network) -> int:
@@ -91,7 +119,8 @@ def largest_message_bytes(network: Network) -> int:
     )
     pieces_sent = sets.most_neighbours + network.carrier.listed_senders * sets.most_listeners
     shared_csi = sets.most_neighbours * longest_csi_bytes(network)
-    return 2**16 + 2 * arrays + LONGEST_NOTE_BYTES * pieces_sent + shared_csi
+    usual = 2**16 + 2 * arrays + LONGEST_NOTE_BYTES * pieces_sent + shared_csi
+    return usual + _MOST_CONTEXT_BYTES * sets.mobiles_move
 
 
 class _FieldChecks:
@@ -100,9 +129,12 @@ class _FieldChecks:
     def __init__(self, network: Network, cell: int) -> None:
         sets = network.neighbourhoods
         self._network = network
+        self._cell = cell
         self._ports = network.ports[cell]
         self._own = set(sets.mobiles(cell))
         self._heard = set(sets.listeners[cell])
+        if sets.mobiles_move:
+            self._own = self._heard = set(range(len(sets.cell_of)))
         self._near = set(sets.neighbours[cell]) - {cell}
         self._link_bytes = 8 * network.carrier.subbands * network.ms_antennas * self._ports.size
 
@@ -112,7 +144,21 @@ class _FieldChecks:
     def csit(self, m: messages.Csit) -> bool:
         mobiles = np.frombuffer(m.soundings, SOUNDING)["mobile"].tolist()
         sized = len(m.estimates) == self._link_bytes * len(mobiles)
-        return sized and self._heard.issuperset(mobiles)
+        known = self._has_known_mobiles(m.roster, roster_type(self._network.faded_links))
+        return sized and known and self._heard.issuperset(mobiles)
+
+    def _has_known_mobiles(self, raw: bytes, kind: np.dtype[Any]) -> bool:
+        """Of a table that only moving mobiles have."""
+        return not raw or (
+            self._network.neighbourhoods.mobiles_move
+            and self._own.issuperset(np.frombuffer(raw, kind)["mobile"].tolist())
+        )
+
+    def _are_signals(self, raw: bytes) -> bool:
+        cells = self._network.neighbourhoods.neighbours[self._cell]
+        return self._has_known_mobiles(raw, SIGNAL) and all(
+            0 < own.step <= len(Step) and own.cell in cells for own in signals_in(raw)
+        )
 
     def _is_addressed(self, raw: bytes, kind: np.dtype[Any], joined: bytes) -> bool:
         if not raw:
@@ -122,11 +168,17 @@ class _FieldChecks:
 
     def state_share(self, m: StateShare) -> bool:
         has_bids = self._is_addressed(m.addresses, ADDRESS, m.bids)
-        return has_bids and self._is_addressed(m.csi_addresses, CSI_ADDRESS, m.csi)
+        has_csi = self._is_addressed(m.csi_addresses, CSI_ADDRESS, m.csi)
+        return has_bids and has_csi and self._are_signals(m.handovers)
 
     def data_share(self, m: DataShare) -> bool:
         kind = self._network.carrier.shared_block_type
-        return self._is_addressed(m.blocks, kind, m.notes) and m.lead_frames >= 0
+        return (
+            self._is_addressed(m.blocks, kind, m.notes)
+            and m.lead_frames >= 0
+            and self._is_addressed(m.forwards, PIECE, m.contexts)
+            and self._has_known_mobiles(m.forwards, PIECE)
+        )
 
     def transmission(self, m: messages.Transmission) -> bool:
         grants = np.frombuffer(m.grants, self._network.carrier.grant_type)
@@ -136,6 +188,7 @@ class _FieldChecks:
             and self._own.issuperset(np.frombuffer(m.sounding, MOBILE).tolist())
             and len(m.beams) == 8 * self._ports.size * beams
             and bool((grants["layers"] <= self._network.ms_antennas).all())
+            and self._are_signals(m.handovers)
         )
 
     def reception(self, m: messages.Reception) -> bool:
@@ -147,12 +200,15 @@ class _FieldChecks:
             and len(m.pilots) == self._link_bytes * len(np.frombuffer(m.measuring, MOBILE))
             and bool((known & (grants["process"] < messages.HARQ_PROCESSES)).all())
             and self._own.issuperset(grants["mobile"].tolist())
+            and self._has_known_mobiles(m.levels, levels_type(self._network.cells))
+            and self._are_signals(m.handovers)
         )
 
     def feedback(self, m: messages.Feedback) -> bool:
         reports = np.frombuffer(m.reports, report_type(self._ports, self._network.carrier.subbands))
         tables = np.frombuffer(m.acks, ACK), reports
-        return all(self._own.issuperset(table["mobile"].tolist()) for table in tables)
+        known = all(self._own.issuperset(table["mobile"].tolist()) for table in tables)
+        return known and self._are_signals(m.handovers)
 
 
 def _passes(check: Callable[[Any], bool], message: Any) -> bool:

@@ -5,10 +5,14 @@ from functools import cached_property
 from statistics import fmean
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from pco_core import slices
 from pco_core.kernel import Flags, Floats, Ints
+from pco_core.neighbourhoods import Reach
 from pco_core.nr import NrLink
 from pco_core.ofdm.carrier import Carrier
+from pco_core.ofdm.handover import Rules
 from pco_core.ofdm.panels import Grid
 
 
@@ -41,6 +45,10 @@ class Network(slices.Network):
     """Whole patterns of TDD, unless the CSI is perfect."""
     csi_delay_frames: int
     pilots: PilotPlan
+    faded_links: int
+    """Of each mobile."""
+    handover: Rules | None = None
+    """Where mobiles move."""
 
     @property
     def reports(self) -> bool:
@@ -83,6 +91,11 @@ class StationSlice(slices.StationSlice):
     """The ids of its own."""
     measured_snrs: tuple[dict[int, float], ...]
     """By own mobile and then by cell: the mean SNRs that a mobile reports for handovers."""
+    # Where mobiles move:
+    all_traffic: tuple[slices.TrafficSlice, ...] = ()
+    """By id. It stands for the core, which sends a mobile's packets to the cell that has it."""
+    link_bits: tuple[int, ...] = ()
+    """By neighbour: the nominal capacity in a slot, at which the station forwards queues."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +104,19 @@ class MobileSlice:
     cell: int
     receiver_loss: float
     random_key: tuple[int, ...]
+
+
+class Soundings(NamedTuple):
+    """The rules from which the pilot plan is made."""
+
+    pilots: float
+    target_snr: float
+    most_power: float
+    """Of one antenna, over the noise."""
+
+    def powers(self, own_gains: Floats) -> Floats:
+        """A mobile aims at the target SNR, as far as it can."""
+        return np.asarray(np.minimum(self.target_snr / own_gains, self.most_power))
 
 
 @dataclass(frozen=True)
@@ -110,3 +136,6 @@ class ChannelSlice:
     """By cell, as is the next."""
     phase_error_rad: Floats
     random_key: tuple[int, ...]
+    soundings: Soundings
+    reach: Reach
+    """Both for making the plan and the neighbourhoods anew, as mobiles move."""

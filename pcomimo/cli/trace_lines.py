@@ -40,6 +40,7 @@ def text_lines(frames: Iterable[Frame]) -> Iterator[str]:
             ).rstrip()
         yield ""
         yield from map(_sentence, frame["blocks"])
+        yield from frame.get("handovers", ())
         yield from (_DELIVERY.format(**packet) for packet in frame["deliveries"])
         yield ""
 
@@ -63,3 +64,4 @@ def mermaid_lines(frames: Iterable[Frame]) -> Iterator[str]:
         for block in frame["blocks"]:
             # A semicolon would end the statement.
             yield across + _sentence(block).replace(";", ",").replace(". The", ".<br/>The")
+        yield from (across + words for words in frame.get("handovers", ()))

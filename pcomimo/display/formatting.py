@@ -7,6 +7,7 @@ from pco_core.environments.environment import Environment
 from pco_core.environments.indoor import Hall
 from pco_core.units import linear_to_db
 from pcomimo.scenarios.sections import PASSED_CLASS
+from pcomimo.summaries.handovers import COUNTS
 from pcomimo.summaries.on_time import share_of
 from pcomimo.summaries.verdicts import FEW_CELLS, FLAGS, badness
 from pcomimo.summaries.warnings import named_cells
@@ -175,6 +176,13 @@ def _load_words(network: Mapping[str, Any]) -> str:
     return next(flags, "carries its load")
 
 
+def _handover_rows(summary: Mapping[str, Any]) -> dict[str, str]:
+    if "handovers" not in summary:
+        return {}
+    counts = (f"{summary['network'][name]:,}" for name in COUNTS)
+    return {"Handovers / ping-pongs / link failures": " / ".join(counts)}
+
+
 def network_rows(summary: Mapping[str, Any]) -> dict[str, str]:
     network, cells, mobiles = summary["network"], summary["cells"], summary["mobiles"]
     delay, speed, rows = network["packet_delay_ms"], network["packet_mbps"], {}
@@ -208,6 +216,7 @@ def network_rows(summary: Mapping[str, Any]) -> dict[str, str]:
         | _service_rows(summary)
         | _spectrum_rows(network)
         | _harq_rows(network)
+        | _handover_rows(summary)
         | {
             "Backhaul, Mbit/s: shared / all sent": " / ".join(backhaul),
             **(

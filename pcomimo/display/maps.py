@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from pcomimo.display.fonts import names_or_numbers
 from pcomimo.display.formatting import site_word
+from pcomimo.summaries.handovers import FAILURES
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -132,6 +133,15 @@ def draw_map(
     if hall_m:
         draw_floor(axes, hall_m)
     return figure
+
+
+def draw_handovers(axes: Any, handovers: Rows) -> None:
+    size = float(np.clip(120 / max(len(handovers), 1) ** 0.5, 3, 9))
+    for failed, colour in ((False, "#0072B2"), (True, "#CC0000")):
+        own = [row for row in handovers if (row["outcome"] in FAILURES) == failed]
+        places_m = _positions_m(own)
+        look = {"markersize": size, "markerfacecolor": "none", "color": colour, "zorder": 2}
+        axes.plot(places_m.real, places_m.imag, "o", **look)
 
 
 def draw_distribution(axes: Any, values: Sequence[float | None], label: str, **look: Any) -> None:

@@ -38,8 +38,12 @@ class Feed:
             if role_of(name) == "bs"
         }
         """By cell."""
-        self._cells = network.neighbourhoods.serving_cells
-        self._offered_to = {k: own for k, own in self.stations.items() if own.sources.offered}
+        self._sets = network.neighbourhoods
+        self._offered_to = {
+            cell: own
+            for cell, own in self.stations.items()
+            if own.sources.offered or self._sets.mobiles_move
+        }
         self._recorded = recorded
         self._unread_frame = 0 if len(recorded) else MAX_FRAMES
         self._due: deque[Offer] = deque()
@@ -56,9 +60,10 @@ class Feed:
         due = self._due
         while due and due[0].frame == frame:
             offer = due.popleft()
-            cell = self._cells[offer.mobile]
-            station = self._offered_to[cell] = self.stations[cell]
-            station.take(offer)
+            for cell in self._sets.cells_for(offer.mobile):
+                if station := self.stations.get(cell):
+                    self._offered_to[cell] = station
+                    station.take(offer)
         return due[0].frame if due else self._unread_frame
 
     def fates(self, frames_done: int) -> list[Fate]:

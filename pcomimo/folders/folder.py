@@ -21,11 +21,13 @@ from pcomimo.plugins.code import PolicyCode
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.loading import SCENARIO_FILE
 from pcomimo.scenarios.writing import resolved_toml
-from pcomimo.system.files import make_folder, sync, write_json, write_whole, writing
+from pcomimo.summaries.handovers import COLUMNS
+from pcomimo.system.files import csv_text, make_folder, sync, write_json, write_whole, writing
 from pcomimo.system.locks import LOCK_FILE, locked
 from pcomimo.version import __version__
 
 SUMMARY_FILE, _ACTORS_FILE = "summary.json", "actors.json"
+HANDOVER_FILE = "handovers.csv"
 RUN_SUBFOLDERS = ("logs", CHECKPOINT_FOLDER)
 
 
@@ -143,6 +145,9 @@ class RunFolder:
         level, event = ("info", "finished") if whole else ("warning", "interrupted")
         for name in self._placements:
             self._logs.add_event(name, summary["frames"], level, event)
+        if "handovers" in summary:
+            rows = ([row[name] for name in COLUMNS] for row in summary["handovers"])
+            write_whole(self.path / HANDOVER_FILE, csv_text([COLUMNS, *rows]))
         write_json(self.path / SUMMARY_FILE, summary)
 
     def abandon(self, error: BaseException) -> None:

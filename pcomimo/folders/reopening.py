@@ -62,6 +62,12 @@ def same_inputs(path: Path, scenario: Scenario, before: Origin | None) -> Inputs
         if before and sha256(before) != sha256(inputs):
             advice = f"is not the {what} that the run began with"
             raise InputError(mistake(key, attrgetter(key)(scenario), advice))
+    if before and before.fingerprints.tracks_sha256 != inputs.fingerprints.tracks_sha256:
+        advice = (
+            "does not give the tracks that the run began with: it has changed, or more frames "
+            "would bring in tracks that were left out. Start a new run"
+        )
+        raise InputError(mistake("mobility.path", scenario.mobility.path, advice))
     # A run's own offers grow as it goes, and so have no fingerprint.
     if before and before.fingerprints.offers_sha256 not in ("", inputs.fingerprints.offers_sha256):
         advice = "is not the packets that the run began with"

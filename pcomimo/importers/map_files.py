@@ -36,7 +36,7 @@ def _check_size(path: Path, cells: int = 0, size_bytes: int = 0) -> None:
 
 
 @contextmanager
-def _damage(path: Path, kind: str) -> Iterator[None]:
+def damage(path: Path, kind: str) -> Iterator[None]:
     """The libraries raise errors of any class."""
     try:
         with warnings.catch_warnings():
@@ -146,25 +146,30 @@ def _archive(path: Path) -> list[Grid]:
     return _workbook(path)
 
 
-def read_grids(path: Path) -> Iterable[Grid]:
-    """A workbook's sheets, or a text in each code page that it may have."""
+def first_bytes(path: Path) -> tuple[bytes, bytes]:
+    """As they are, and without what an encoding adds or any leading space."""
     try:
         with open(path, "rb") as file:
             start = file.read(1024)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    suffix, plain = path.suffix.lower(), start.translate(None, b"\0\xef\xbb\xbf\xff\xfe").lstrip()
+    return start, start.translate(None, b"\0\xef\xbb\xbf\xff\xfe").lstrip()
+
+
+def read_grids(path: Path) -> Iterable[Grid]:
+    """A workbook's sheets, or a text in each code page that it may have."""
+    suffix, (start, plain) = path.suffix.lower(), first_bytes(path)
     if not start or start.startswith(b"\xd0\xcf\x11\xe0"):
         cause = "an old or a locked workbook; save it as .xlsx or CSV" if start else "empty"
         raise InputError(f"{path}: is {cause}")
     if start.startswith(b"PK\3\4") or suffix in (".xlsx", ".kmz"):
-        with _damage(path, "workbook or KMZ file"):
+        with damage(path, "workbook or KMZ file"):
             return _archive(path)
     if plain.startswith(b"{") or suffix == ".geojson":
-        with _damage(path, "GeoJSON file"):
+        with damage(path, "GeoJSON file"):
             return [_geojson(path)]
     if re.match(rb"(?s)(?=<).*<(\w+:)?kml", plain) or suffix == ".kml":
-        with _damage(path, "KML file"):
+        with damage(path, "KML file"):
             _check_size(path, size_bytes=path.stat().st_size)
             return [_map_grid(path, [*_placemarks(path.read_bytes())], "placemark")]
     if re.match(rb"(?i)<(\?xml|!doctype|html|table)", plain):

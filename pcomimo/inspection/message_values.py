@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 from pco_core.protocol import ROLES, Message, Parcel, route
 from pco_core.slices import Network
 
+_BULKY = "roster", "levels", "contexts"
+"""Like complex arrays, they are too long for a line."""
+
 
 def _listed(array: NDArray[Any]) -> Any:
     """Complex numbers get a last axis of [real, imaginary]."""
@@ -44,7 +47,7 @@ def describe(message: Message, network: Network) -> dict[str, Any]:
         else:
             array = radio.array_in(message, field, network)
             values[field] = _listed(array)
-            bulky += [field] * (array.dtype.kind == "c")
+            bulky += [field] * (array.dtype.kind == "c" or field in _BULKY)
     if network.flight_frames and name.endswith("Share"):
         due = arrival_frames(message, network)
         values |= {"to_cells": list(due), "due_in_frames": list(due.values())} if due else {}

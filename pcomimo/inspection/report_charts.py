@@ -17,7 +17,7 @@ from pco_core.units import bits_to_mbps, db_to_linear
 from pcomimo.display import charts
 from pcomimo.display.fonts import find_fonts
 from pcomimo.display.formatting import is_large, worst_first
-from pcomimo.display.maps import draw_distribution, draw_map
+from pcomimo.display.maps import draw_distribution, draw_handovers, draw_map
 from pcomimo.inspection.results import Results
 from pcomimo.summaries.verdicts import FEW_CELLS
 
@@ -131,6 +131,10 @@ class Painter:
         cells, hall_m = summary["layout"]["cells"], summary["layout"].get("hall_m")
         figure = draw_map(cells, mobiles, values, label, not saturated, links_mbps, hall_m)
         caption = "Each dot is a mobile. A cross is a mobile to which no packet was delivered."
+        if "handovers" in summary:
+            draw_handovers(figure.axes[0], summary["handovers"])
+            caption = caption.replace("is a mobile.", "is where a mobile began.", 1)
+            caption += " Blue rings are handovers, and red ones link failures."
         if hall_m:
             caption = f"On the hall's floor, numbers mark the heads' cells. {caption}"
         if links_mbps:

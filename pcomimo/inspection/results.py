@@ -150,9 +150,22 @@ def _whole_states(path: Path, cells: int, finished_frames: int) -> dict[int, dic
     return whole
 
 
+def _longest_delays_ms(records: Sequence[Mapping[str, Record]], cells: int) -> NDArray[Any]:
+    """[record, mobile], where mobiles move. It takes the stations' lists out of their records."""
+    delays_ms = np.full((len(records), len(records[0]["channel"]["mobile_cells"])), np.nan)
+    for row, actors in zip(delays_ms, records, strict=True):
+        for station in (actors[agent_name("bs", cell)] for cell in range(cells)):
+            del station["handovers"]
+            for own in station.pop("mobiles"):
+                row[own["mobile"]] = own["longest_delay_ms"]
+    return delays_ms
+
+
 def _series(whole: Mapping[int, Mapping[str, Record]], cells: int, frame_ms: float) -> Arrays:
     frames = np.array(list(whole), np.int64)
     series: Arrays = {"frame": frames, "time_s": frames * frame_ms / 1e3}
+    if records := [own for own in whole.values() if "mobile_cells" in own["channel"]]:
+        series["bs.longest_delay_ms"] = _longest_delays_ms(records, cells)
     for role in ("bs", "ms"):
         rows = [actors[agent_name(role, k)] for actors in whole.values() for k in range(cells)]
         for name, array in _stacked(rows, f"{role}.").items():

@@ -45,18 +45,19 @@ def _csv(parts: Iterable[Table]) -> Iterator[str]:
 def _ran_empty(tables: Tables, mobile: int) -> bool:
     """After the warm-up."""
     sets = tables.network.neighbourhoods
-    cell = sets.serving_cells[mobile]
-    flows = tables.engine.agents[agent_name("bs", cell)].snapshot()["flows"]
-    busy_frames = flows[sets.mobiles(cell).index(mobile)]["busy_frames"]
-    return bool(busy_frames < tables.frames - tables.network.warmup_frames)
+    for cell in sets.cells_for(mobile):
+        station = tables.engine.agents[agent_name("bs", cell)].snapshot()
+        if mobile in (own := station.get("mobiles", sets.mobiles(cell))):
+            busy_frames = station["flows"][own.index(mobile)]["busy_frames"]
+            return bool(busy_frames < tables.frames - tables.network.warmup_frames)
+    return False
 
 
 def _mahimahi(tables: Tables, mobile: int) -> Iterator[str]:
     """A line for each 1,500 bytes that were served after the warm-up, with its millisecond."""
     frame_ms, warmup_frames = tables.network.frame_ms, tables.network.warmup_frames
     bits = last_ms = end_ms = 0
-    for _, batches in tables.batches():
-        ((_, batch),) = batches
+    for batch in (own.batch for batches in tables.batches() for own in batches):
         frames = batch.first_frame + np.arange(len(batch.delivered_bits))
         warm = frames >= warmup_frames
         ends_ms = np.ceil((frames[warm] + 1 - warmup_frames) * frame_ms - 1e-6).astype(np.int64)

@@ -1,9 +1,10 @@
 """A row for each of a run's packets or grants. They come from a replay, a part at a time."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,12 @@ from pcomimo.summaries.summary import digest_of
 Table = dict[str, NDArray[Any]]
 
 _GRANT_FRAMES = 256
+
+
+class MobileBatch(NamedTuple):
+    mobile: int
+    batch: Batch
+    is_last: bool
 
 
 def joined(parts: Iterable[Table]) -> Table:
@@ -51,6 +58,10 @@ class Tables:
         self._replay = Replay(path, scenario, notifier, range(summary["frames"]))
         self.frames, self._digest = summary["frames"], summary["digest"]
         self._advance_to = advance_to
+        self._handovers = defaultdict(list)
+        """By mobile: when it left for each cell."""
+        for row in summary.get("handovers", ()):
+            self._handovers[row["mobile"]].append((row["time_ms"], row["to_cell"]))
         self.network = network = self._replay.job.network
         cells = network.neighbourhoods.cell_of
         if mobile is not None:
@@ -68,35 +79,65 @@ class Tables:
         if frame == self.frames and digest_of(self.engine.results()) != self._digest:
             raise self._replay.refusal("the summary's digest")
 
-    def batches(self) -> Iterator[tuple[int, Iterator[tuple[int, Batch]]]]:
-        """The frames done after each batch, with that batch of each mobile."""
+    def _ends(self) -> Iterator[int]:
+        """Run to each batch's end, and give the frames done."""
+        for frame in (*range(BATCH_FRAMES, self.frames, BATCH_FRAMES), self.frames):
+            self._run_to(frame)
+            yield frame
+
+    def _fixed_batches(self) -> Iterator[Iterator[MobileBatch]]:
         stations, sets = self.engine.feed.stations, self.network.neighbourhoods
         wanted = sorted({sets.serving_cells[mobile] for mobile in self._mobiles})
         for cell in wanted:
             stations[cell].sources.defer(stations[cell].log)
 
-        def by_mobile(frame: int) -> Iterator[tuple[int, Batch]]:
+        def by_mobile(frame: int) -> Iterator[MobileBatch]:
             for cell in wanted:
                 batches = stations[cell].sources.batches(stations[cell].log, frame)
-                pairs = zip(sets.mobiles(cell), batches, strict=True)
-                yield from (pair for pair in pairs if pair[0] in self._mobiles)
+                for mobile, batch in zip(sets.mobiles(cell), batches, strict=True):
+                    yield MobileBatch(mobile, batch, frame == self.frames)
 
-        for frame in (*range(BATCH_FRAMES, self.frames, BATCH_FRAMES), self.frames):
-            self._run_to(frame)
-            yield frame, by_mobile(frame)
+        return map(by_mobile, self._ends())
+
+    def _moving_batches(self) -> Iterator[Iterator[MobileBatch]]:
+        """That of a mobile between two cells ends only once a station takes it on."""
+        stations: list[Any] = [*self.engine.feed.stations.values()]
+        ended: list[tuple[int, Batch]] = []
+        for station in stations:
+            station.queues.ended_batches = ended
+        for frame in self._ends():
+            if frame == self.frames:
+                copies = (own for station in stations for own in station.last_batches())
+                newest = {k: own for k, _, own in sorted(copies, key=lambda copy: copy[1])}
+                ended += [(mobile, batch) for mobile, own in newest.items() for batch in own]
+            yield (MobileBatch(k, own, len(own.admitted_bits) < BATCH_FRAMES) for k, own in ended)
+            ended.clear()
+
+    def batches(self) -> Iterator[Iterator[MobileBatch]]:
+        """After each batch of frames, those of the mobiles."""
+        is_moving = self.network.neighbourhoods.mobiles_move
+        for part in self._moving_batches() if is_moving else self._fixed_batches():
+            yield (own for own in part if own.mobile in self._mobiles)
+
+    def _cells_at(self, mobile: int, times_ms: Any) -> Ints:
+        first_cell = self.network.neighbourhoods.serving_cells[mobile]
+        left_ms, cells = zip((-np.inf, first_cell), *self._handovers[mobile], strict=True)
+        return np.asarray(np.take(cells, np.searchsorted(left_ms, times_ms) - 1))
 
     def _packet_rows(
         self, mobile: int, fate: str, packets: PacketRows, counted: Any, delays_frames: Any = np.nan
     ) -> Table:
         frame_ms, count = self.network.frame_ms, len(packets.id)
         arrival_frames = packets.arrival_frame + 1 - packets.wait_frames
+        delivery_ms = np.rint(arrival_frames + delays_frames) * frame_ms
+        last_ms = np.fmax(delivery_ms, arrival_frames * frame_ms)
         return {
             "id": packets.id,
             "mobile": np.full(count, mobile),
-            "cell": np.full(count, self.network.neighbourhoods.serving_cells[mobile]),
+            "cell": self._cells_at(mobile, last_ms),
             "size_bits": packets.size_bits,
             "arrival_ms": arrival_frames * frame_ms,
-            "delivery_ms": np.rint(arrival_frames + delays_frames) * frame_ms,
+            "delivery_ms": delivery_ms,
             "delay_ms": np.full(count, delays_frames * frame_ms),
             "fate": np.full(count, fate, "U9"),
             "counted": np.full(count, counted),
@@ -113,10 +154,10 @@ class Tables:
 
     def packets(self) -> Iterator[Table]:
         """Each part has the packets that ended in one batch, in order of arrival."""
-        for frame, batches in self.batches():
-            is_last = frame == self.frames
-            part = joined(rows for own in batches for rows in self._packets_in(*own, is_last))
-            yield _rows_of(part, np.argsort(part["arrival_ms"], kind="stable"))
+        for batches in self.batches():
+            if parts := [rows for own in batches for rows in self._packets_in(*own)]:
+                part = joined(parts)
+                yield _rows_of(part, np.argsort(part["arrival_ms"], kind="stable"))
 
     def grants(self) -> Iterator[Table]:
         reader, network = self.network.radio.load("grants")(self.engine), self.network

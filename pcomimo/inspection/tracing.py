@@ -12,7 +12,7 @@ from pcomimo.folders.reopening import run_folder
 from pcomimo.inputs import InputReader, Inputs
 from pcomimo.inspection.frames import deliveries_of
 from pcomimo.inspection.message_values import describe
-from pcomimo.inspection.outcomes import BlockOutcomes
+from pcomimo.inspection.outcomes import BlockOutcomes, FrameMessages
 from pcomimo.inspection.replay import Frames, FramesFates, messages_of
 from pcomimo.reading import load_scenario
 from pcomimo.runs.frame_span import traced_span
@@ -36,10 +36,16 @@ def stored_frames(
 
 def traced_frames(folder: Path, frames: str, notifier: Notifier) -> Iterator[dict[str, Any]]:
     by_frame, fates, outcomes = stored_frames(folder, frames, notifier)
+    network = outcomes.network
     for frame, messages in by_frame.items():
+        handovers = {}
+        if network.neighbourhoods.mobiles_move:
+            steps = network.radio.load("inspection").handover_steps(FrameMessages(messages))
+            handovers["handovers"] = list(steps)
         yield {
             "frame": frame,
-            "messages": [describe(message, outcomes.network) for message in messages],
+            "messages": [describe(message, network) for message in messages],
             "blocks": outcomes.of(messages),
-            "deliveries": [*map(asdict, deliveries_of(fates[frame], outcomes.network.frame_ms))],
+            "deliveries": [*map(asdict, deliveries_of(fates[frame], network.frame_ms))],
+            **handovers,
         }

@@ -20,12 +20,15 @@ from pcomimo.layout.drops import (
     spacing_m,
 )
 from pcomimo.layout.geometry import Antennas, Geometry
+from pcomimo.layout.movers import movers_of
 from pcomimo.layout.placing import at_places, with_hotspots
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.layout_section import GRIDS
 from pcomimo.scenarios.mistakes import counted, mistake
 from pcomimo.scenarios.services import services_of
+
+_MOTION_STREAM = 1
 
 
 def _check_cells(scenario: Scenario, cells: int) -> None:
@@ -34,9 +37,14 @@ def _check_cells(scenario: Scenario, cells: int) -> None:
         raise InputError(mistake("layout.path", scenario.layout.path, advice))
 
 
+def _layout_key(scenario: Scenario) -> tuple[int, ...]:
+    seed = scenario.layout.seed
+    return stream_key(scenario.seed if seed is None else seed, LAYOUT_STREAM)
+
+
 def _on_a_map(scenario: Scenario, antennas: Antennas) -> Geometry:
     keys, per_cell = scenario.layout, scenario.network.mobiles_per_cell
-    random = generator(stream_key(scenario.seed if keys.seed is None else keys.seed, LAYOUT_STREAM))
+    random = generator(_layout_key(scenario))
     if keys.model in GRIDS:
         geometry = grid_drop(random, keys, antennas, per_cell)
     else:
@@ -58,6 +66,20 @@ def _on_a_map(scenario: Scenario, antennas: Antennas) -> Geometry:
             warnings=[*geometry.warnings, *own.warnings],
         )
     return with_hotspots(random, keys, antennas, geometry) if keys.hotspots else geometry
+
+
+def _in_motion(scenario: Scenario, still: Geometry) -> Geometry:
+    """The mobiles begin where they would stand, but the map's fields give them other gains."""
+    random = generator(_layout_key(scenario), _MOTION_STREAM)
+    movers = movers_of(scenario, random, still)
+    moving = scenario.radio.entry.load("layout").in_motion(scenario, random, still.sectors, movers)
+    names = [*still.figures.get("name", [""] * len(still.cells)), *movers.names]
+    return moving._replace(  # type: ignore[no-any-return]
+        figures={"name": np.array(names, object)} if any(names) else {},
+        projection=still.projection,
+        notes=[*still.notes, *movers.notes],
+        warnings=[*still.warnings, *movers.warnings],
+    )
 
 
 def _description(scenario: Scenario, geometry: Geometry) -> str:
@@ -85,6 +107,8 @@ def build_geometry(scenario: Scenario) -> Geometry:
         geometry = attached(radio.file_gains_db(scenario))
     else:
         geometry = _on_a_map(scenario, radio.Antennas(scenario))
+    if scenario.mobility.moves:
+        geometry = _in_motion(scenario, geometry)
     _check_cells(scenario, geometry.gains_db.shape[1])
     geometry = by_received_power(geometry, np.array(scenario.power.mean_limit_db))
     if (most := np.bincount(geometry.cells).max()) > MAX_MOBILES_PER_CELL:

@@ -1,12 +1,13 @@
 """A network's places and mean gains. Positions are complex numbers: metres east + j·north."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from pco_core.kernel import Complexes, Flags, Floats, Ints
 from pco_core.sight import Sight
+from pco_core.tracks import Track
 
 if TYPE_CHECKING:  # Actors import this module, and no importer.
     from pcomimo.importers.positions import Projection
@@ -38,6 +39,18 @@ class Mobiles(NamedTuple):
     """Anticlockwise from east."""
 
 
+class Motion(Protocol):
+    """A radio's model of the links along each mobile's track."""
+
+    @property
+    def tracks(self) -> Sequence[Track]: ...
+
+    def of_mobiles(self, order: Ints) -> "Motion": ...
+
+    def places_m(self, time_s: float, mobiles: Iterable[int]) -> Complexes:
+        """On the map."""
+
+
 class Geometry(NamedTuple):
     """Mobiles are in the order of their cells."""
 
@@ -57,6 +70,8 @@ class Geometry(NamedTuple):
     """Where the sites were given in degrees."""
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    motion: Motion | None = None
+    """With it, the rest is how a run begins."""
 
     def of_mobiles(self, order: Ints) -> "Geometry":
         return self._replace(
@@ -65,6 +80,7 @@ class Geometry(NamedTuple):
             rows=self.rows[order],
             mobiles=self.mobiles and Mobiles._make(part[order] for part in self.mobiles),
             sight=self.sight and self.sight.at(order),
+            motion=self.motion and self.motion.of_mobiles(order),
         )
 
 

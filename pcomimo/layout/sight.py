@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from pco_core.environments.environment import LinkDraws
 from pco_core.kernel import Complexes, Flags, Floats
-from pco_core.sight import Sight
+from pco_core.sight import Sight, Walls
+from pco_core.tracks import nearest_offset_m
 from pcomimo.layout.geometry import Mobiles, Sectors
 from pcomimo.scenarios.layout_section import LayoutKeys
 
@@ -38,25 +40,28 @@ class SightDraws:
         in_car = ~indoors & (self._aside.random(count) < (keys.car_fraction or 0))
         return Mobiles(position_m, height_m, indoors, in_car, self._aside.uniform(0, 360, count))
 
+    def walls(self, mobiles: Mobiles) -> Walls:
+        random, keys, shape = self._random, self._keys, (len(mobiles.indoors), 1)
+        indoors = mobiles.indoors[:, None] & (not keys.hall)
+        depths_m = random.uniform(0, self._place.indoor_depth_m, (len(indoors), 2))
+        depth_m = indoors * depths_m.min(1)[:, None]
+        high_loss = random.random(shape) < keys.high_loss_fraction
+        loss_db = indoors * (_wall_loss_db(random, keys.carrier_ghz, high_loss) + 0.5 * depth_m)
+        loss_db += mobiles.in_car[:, None] * self._aside.normal(*_CAR_LOSS_DB, shape)
+        return Walls(indoors, depth_m, loss_db)
+
     def sight(self, mobiles: Mobiles) -> Sight:
         """A link takes its site's nearest image."""
         random, place, f = self._random, self._place, self._keys.carrier_ghz
         sites = self._sectors.sites()
-        from_images = mobiles.position_m[:, None, None] - sites.position_m[:, None] - self._images_m
-        offset_m = np.take_along_axis(from_images, abs(from_images).argmin(2)[..., None], 2)[..., 0]
+        offset_m = nearest_offset_m(mobiles.position_m[:, None] - sites.position_m, self._images_m)
         d, h = np.abs(offset_m).astype(np.float64), mobiles.height_m[:, None]
-        indoors = mobiles.indoors[:, None] & (not self._keys.hall)
-
-        depth_m = indoors * random.uniform(0, place.indoor_depth_m, (len(h), 2)).min(1)[:, None]
-        high_loss = random.random(h.shape) < self._keys.high_loss_fraction
-        walls_db = indoors * (_wall_loss_db(random, f, high_loss) + 0.5 * depth_m)
-        walls_db += mobiles.in_car[:, None] * self._aside.normal(*_CAR_LOSS_DB, h.shape)
+        indoors, depth_m, walls_db = self.walls(mobiles)
         clear = random.random(d.shape) < place.clear_path_chance(d - depth_m, sites.height_m, h)
         e = place.heights_m(random, d, h)
-        loss_db = place.path_loss_db(f, d, sites.height_m, h, e, clear) + walls_db
         shadowing = -random.standard_normal(d.shape)
-        clear_db = place.clear_shadowing_db(f, d, sites.height_m, h)
-        loss_db -= shadowing * place.shadowing_db(clear_db, clear, indoors)
+        draws = LinkDraws(indoors, walls_db, e, shadowing)
+        loss_db = place.loss_db(f, d, sites.height_m, h, clear, draws)
         link_keys = self._aside.integers(2**64, size=d.shape, dtype=np.uint64)
         parts = offset_m, h, sites.height_m, clear, indoors, loss_db, shadowing, link_keys
         return Sight._make(np.broadcast_arrays(*parts))

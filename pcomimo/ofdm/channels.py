@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from channel_server.ofdm.moving.links import MovingLinks
 from pco_core.errors import InputError
 from pco_core.kernel import Complex64s, Floats
 from pcomimo.engines import kernel_cache
@@ -59,7 +60,12 @@ class Links:
                 )
         times_s = _numbers("frames", frames) * self._network.frame_ms / 1e3
         hz = _numbers("hz", hz)
-        paths = self._links.paths(mobile, np.array([cell]))
+        links = self._links
+        if isinstance(links, MovingLinks):
+            if (times_s < 0).any():
+                raise InputError("frames must be at least 0, where mobiles move")
+            links, mobile = links.of_mobile(mobile), 0
+        paths: Any = links.paths(mobile, np.array([cell]))
         ports = self._links.ports_of(cell)
         response = np.empty((len(times_s), len(hz), paths.rx, len(ports)), np.complex64)
         delay_phasors = paths.delay_phasors(hz)

@@ -42,8 +42,10 @@ def _unsettled(scenario: Scenario, stations: Sequence[Mapping[str, Any]]) -> boo
     )
 
 
-def network_figures(scenario: Scenario, stations: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    rates_mbps = np.array([m["goodput_mbps"] for own in stations for m in own["mobiles"]], float)
+def network_figures(
+    scenario: Scenario, stations: Sequence[Mapping[str, Any]], mobiles: Sequence[Mapping[str, Any]]
+) -> dict[str, Any]:
+    rates_mbps = np.array([mobile["goodput_mbps"] for mobile in mobiles], float)
     efficiencies = rates_mbps / scenario.network.bandwidth_mhz
     figures = dict[str, Any]()
     if np.isfinite(efficiencies).all():

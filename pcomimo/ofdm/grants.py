@@ -24,11 +24,10 @@ class Grants:
 
     def _rows(self, cell: int) -> Iterator[tuple[Any, ...]]:
         station, receivers = (self._agents[agent_name(role, cell)] for role in ("bs", "ms"))
-        mobiles = self._network.neighbourhoods.mobiles(cell)
         for (grant, block), sinr_db in zip(station.sent, receivers.sinrs_db, strict=False):
             yield (
                 cell,
-                mobiles[grant.mobile],
+                station.sent_ids[grant.mobile],
                 CLASS_NAMES[COMMON if grant.helpers else PRIVATE],
                 block.size_bits,
                 block.decoded,

@@ -7,13 +7,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bs_agent.ofdm.interface import read_only
 from pco_core.ofdm import messages
 from pco_core.ofdm.codebook import report_type
+from pco_core.ofdm.handover import PIECE, SIGNAL, Piece, Step, levels_type, roster_type, signals_in
 from pco_core.ofdm.messages import MOBILE, beam_places, subband_flags
 from pco_core.ofdm.slices import Network
 from pco_core.protocol import Message, agent_name
 from pcomimo.engines.job import Job
 from pcomimo.inspection.outcomes import FrameMessages, LinkFates, Outcome
+
+_STEP_WORDS = {
+    Step.REPORT: "Mobile {mobile} reports to cell {} that cell {cell} is better (event A3).",
+    Step.REQUEST: "Cell {} asks cell {cell} to take mobile {mobile}.",
+    Step.ACCEPT: "Cell {} accepts mobile {mobile} from cell {cell}.",
+    Step.COMMAND: "Cell {} commands mobile {mobile} to go to cell {cell}.",
+    Step.COMPLETE: "Mobile {mobile} has reached cell {} from cell {cell}.",
+    Step.FAILURE: "Mobile {mobile}'s link to cell {} has FAILED, and it chooses cell {cell}.",
+    Step.RELEASE: "Cell {} releases mobile {mobile}, which must re-establish in cell {cell}.",
+    Step.REESTABLISH: "Mobile {mobile} re-establishes in cell {}, having lost cell {cell}.",
+    Step.RETRIEVE: "Cell {} asks cell {cell} for the context of mobile {mobile}.",
+    Step.RECEIVED: "Cell {} tells cell {cell} that it has {bits:,} bits for mobile {mobile}.",
+}
+_PIECE_WORDS = (
+    "Cell {} forwards {bits:,} bits to cell {cell}, from bit {first_bit:,} of the {total_bits:,} "
+    "in mobile {mobile}'s context and queue."
+)
 
 
 def array_in(message: Message, field: str, network: Network) -> NDArray[Any]:
@@ -40,12 +59,28 @@ def array_in(message: Message, field: str, network: Network) -> NDArray[Any]:
         "decoded": bool,
         "acks": messages.ACK,
         "reports": report_type(grid, subbands),
+        "roster": roster_type(network.faded_links),
+        "levels": levels_type(network.cells),
+        "forwards": PIECE,
     }
+    if field == "handovers":
+        named = [(Step(k.step).name.lower(), *k[1:]) for k in signals_in(message.handovers)]
+        return read_only(np.array(named, [("step", "U11"), *SIGNAL.descr[1:]]))[0]
     return np.frombuffer(getattr(message, field), types.get(field, np.uint8))
 
 
 def is_idle(message: Message, field: str, network: Network) -> bool:
-    return bool(getattr(message, field) == (0 if field == "lead_frames" else b""))
+    return bool(getattr(message, field) == (0 if field in ("lead_frames", "has_roster") else b""))
+
+
+def handover_steps(frame: FrameMessages) -> Iterator[str]:
+    """In the order of the slot's messages. What goes over the backhaul is told as it is sent."""
+    for kind in ("StateShare", "DataShare", "Transmission", "Feedback"):
+        for message in frame.of(kind):
+            for own in signals_in(getattr(message, "handovers", b"")):
+                yield _STEP_WORDS[Step(own.step)].format(message.cell, **own._asdict())
+            for piece in np.frombuffer(getattr(message, "forwards", b""), PIECE).tolist():
+                yield _PIECE_WORDS.format(message.cell, **Piece(*piece)._asdict())
 
 
 def radiated(frame: FrameMessages, network: Network, cell: int) -> tuple[float, set[int]]:
@@ -55,9 +90,7 @@ def radiated(frame: FrameMessages, network: Network, cell: int) -> tuple[float, 
     carrier = network.carrier
     powers = (abs(array_in(sent, "beams", network)).astype(float) ** 2).sum(1)
     share = powers @ carrier.shares[beam_places(grants, carrier.subbands)[1]]
-    return float(share * network.powers[cell]), set(
-        network.neighbourhoods.cell_of[grants["mobile"]].tolist()
-    )
+    return float(share * network.powers[cell]), set(grants["senders"][:, 0].tolist())
 
 
 def decoded_bits(frame: FrameMessages, network: Network) -> Iterator[tuple[int, int]]:

@@ -5,14 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from channel_server.ofdm.clusters import by_condition
-from channel_server.ofdm.links import ClusteredLinks, TracedLinks, port_gains
+from channel_server.ofdm.links import Arrays, ClusteredLinks, TracedLinks
+from channel_server.ofdm.moving.landscape import Ground, Landscape
+from channel_server.ofdm.moving.links import MovingLinks
+from channel_server.ofdm.moving.survey import Survey
 from pco_core.errors import InputError
 from pco_core.kernel import Floats
 from pco_core.ofdm.panels import Grid, Panel
 from pco_core.randomness import CHANNEL_STREAM, generator, stream_key
 from pco_core.sight import Sight
+from pcomimo.layout.drops import images_of
 from pcomimo.layout.geometry import Geometry, Sectors
+from pcomimo.layout.movers import Movers, speeds_kmh
 from pcomimo.ofdm.paths_file import read_paths
 from pcomimo.ofdm.spreads import rms_spread, spreads
 from pcomimo.scenarios.fields import resolved
@@ -26,21 +30,21 @@ _SPREADS = ("delay_spread_ns", "asd_deg", "zsd_deg")
 _LINKS_AT_ONCE = 1024
 
 
-def _panels(scenario: Scenario, sectors: Sectors) -> tuple[Panel, ...]:
-    keys = scenario.antennas
-    tilts_deg = resolved(scenario.layout.tilt_deg)
+def _arrays(scenario: Scenario, sectors: Sectors) -> Arrays:
+    keys, layout = scenario.antennas, scenario.layout
     across, up = keys.bs_spacing
-    return tuple(
+    panels = tuple(
         Panel(
             elements=Grid.of(keys.bs[k]),
             ports=Grid.of(keys.bs_ports[k]),
             spacing=(across, up),
-            tilt_deg=tilts_deg[k],
+            tilt_deg=resolved(layout.tilt_deg)[k],
             azimuth_deg=azimuth_deg,
             is_isotropic=bool(sectors.isotropic[k]),
         )
         for k, azimuth_deg in enumerate(sectors.azimuth_deg.tolist())
     )
+    return Arrays(layout.place, layout.carrier_ghz, sectors.site, panels, Grid.of(keys.ms))
 
 
 class Antennas:
@@ -50,20 +54,33 @@ class Antennas:
         self._scenario = scenario
 
     def gains_db(self, sectors: Sectors, sight: Sight) -> Floats:
-        keys = self._scenario.layout
-        mobile = Grid.of(self._scenario.antennas.ms)
-        panels = _panels(self._scenario, sectors)
-        gains = np.zeros((len(sight.clear), len(panels)))
-        for site in range(sight.clear.shape[1]):
-            for chosen, clusters in by_condition(
-                keys.place, keys.carrier_ghz, sight.at((..., site))
-            ):
-                for cell in np.flatnonzero(sectors.site == site):
-                    gains[chosen, cell] = port_gains(clusters, panels[cell], mobile)
-        return np.asarray(10 * np.log10(gains))
+        return _arrays(self._scenario, sectors).gains_db(sight)
 
     def can_tilt(self, sectors: Sectors) -> bool:
-        return any(own.elements.rows > own.ports.rows for own in _panels(self._scenario, sectors))
+        panels = _arrays(self._scenario, sectors).panels
+        return any(own.elements.rows > own.ports.rows for own in panels)
+
+
+def in_motion(
+    scenario: Scenario, random: np.random.Generator, sectors: Sectors, movers: Movers
+) -> Geometry:
+    """The mobiles as they begin, with their gains from the map's fields."""
+    sites = sectors.sites()
+    ground = Ground(sites.position_m, sites.height_m, images_of(scenario.layout))
+    landscape = Landscape.drawn(
+        random,
+        _arrays(scenario, sectors),
+        ground,
+        movers.tracks,
+        movers.mobiles.height_m,
+        movers.walls,
+        movers.fading_m_per_s,
+    )
+    sight, _ = landscape.first_sight()
+    gains_db = Survey(landscape).gains_db(0)
+    everyone = np.arange(len(gains_db))
+    cells = gains_db.argmax(1)
+    return Geometry(gains_db, cells, everyone, sectors, movers.mobiles, sight, motion=landscape)
 
 
 def counted_keys(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -93,7 +110,6 @@ def file_gains_db(scenario: Scenario) -> Floats:
 def mobile_figures(scenario: Scenario, geometry: Geometry) -> dict[str, Any]:
     """The spreads of each serving link. Traced paths have no angles."""
     count = len(geometry.cells)
-    keys = scenario.layout
     figures = {name: np.full(count, None) for name in _SPREADS}
     if not (geometry.sight and geometry.sectors):
         file = read_paths(scenario.channel.path)
@@ -103,28 +119,27 @@ def mobile_figures(scenario: Scenario, geometry: Geometry) -> dict[str, Any]:
         delay_s = file.delay_s[own].max(2)
         figures["delay_spread_ns"][heard] = 1e9 * rms_spread(delay_s[heard], powers[heard])
         return figures
+    ends, motion = _arrays(scenario, geometry.sectors), geometry.motion
+    normals = motion.first_sight()[1] if isinstance(motion, Landscape) else None
     for mobiles in np.array_split(np.arange(count), count // _LINKS_AT_ONCE + 1):
-        sight = geometry.sight.at((mobiles, geometry.sectors.site[geometry.cells[mobiles]]))
-        for chosen, clusters in by_condition(keys.place, keys.carrier_ghz, sight):
+        links = mobiles, geometry.sectors.site[geometry.cells[mobiles]]
+        for chosen, clusters in ends.clusters(geometry.sight, normals, links):
             for name, values in spreads(clusters).items():
                 figures[name][mobiles[chosen]] = values
     return figures
 
 
-def links_of(scenario: Scenario, geometry: Geometry) -> ClusteredLinks | TracedLinks:
-    channel, keys = scenario.channel, scenario.layout
+def links_of(scenario: Scenario, geometry: Geometry) -> ClusteredLinks | MovingLinks | TracedLinks:
+    channel = scenario.channel
     scale = 10 ** (np.array(channel.gain_db)[geometry.cells] / 20)
+    if isinstance(geometry.motion, Landscape):
+        return MovingLinks(geometry.motion, scale)
     if geometry.sight and geometry.sectors and geometry.mobiles:
-        speeds = resolved(channel.car_speed_kmh), resolved(channel.speed_kmh)
         return ClusteredLinks(
-            environment=keys.place,
-            carrier_ghz=keys.carrier_ghz,
+            arrays=_arrays(scenario, geometry.sectors),
             sight=geometry.sight,
-            sites=geometry.sectors.site,
-            panels=_panels(scenario, geometry.sectors),
-            mobile_array=Grid.of(scenario.antennas.ms),
             heading_deg=geometry.mobiles.heading_deg,
-            doppler_hz=largest_shift_hz(scenario, np.where(geometry.mobiles.in_car, *speeds)),
+            doppler_hz=largest_shift_hz(scenario, speeds_kmh(scenario, geometry.mobiles)),
             scale=scale,
         )
     file = read_paths(channel.path)

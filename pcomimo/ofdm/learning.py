@@ -48,6 +48,10 @@ class Agent(Priced):
         self.action = self.playing = np.zeros(PLACES + 2)
         self.totals = 0, 0.0, 0
 
+    def carry_on(self, earlier: "Agent") -> None:
+        for name in vars(earlier).keys() & {"action", "playing", "totals", "features"}:
+            setattr(self, name, getattr(earlier, name))
+
     def choose(self, features: Features) -> Any:
         return self.action
 
@@ -99,7 +103,7 @@ def transition(
     sums = station.queues.account["totals"]
     power = network.powers[settings.cell]
     totals = (
-        int(station.queues.flows["totals"]["delivered_bits"].sum()),
+        station.queues.totals()["delivered_bits"],
         float(sums["power"]) / power,
         int(sums["backhaul_bits"]),
     )

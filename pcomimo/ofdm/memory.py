@@ -28,7 +28,8 @@ def needed_bytes(scenario: Scenario, geometry: Geometry) -> int:
     # In complex numbers, for each mobile.
     response = subbands * rx * ports
     clusters = max(own.clusters for own in scenario.layout.place.conditions)
-    rays = clusters * RAYS * (ports / 2 + 2 * rx)
+    anchors = 2 if scenario.mobility.moves else 1
+    rays = anchors * clusters * RAYS * (ports / 2 + 2 * rx)
     channel = faded * (_FADING_INSTANTS * response + rays) + 2 * hearing * response
     past = CsiSettings().past_soundings if scenario.csi.source == "sounding" else 1
     kept = hearing * ((past + 1) * response + 3 * ports**2)

@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
+from channel_server.ofdm.pilots import SRS_PORTS
 from pco_core import limits
 from pco_core.errors import InputError
 from pco_core.ofdm.carrier import report_prbs
 from pco_core.ofdm.messages import MOST_SUBBANDS
 from pco_core.ofdm.panels import Grid
 from pcomimo.ofdm.overhead import data_elements
-from pcomimo.ofdm.pilots import SRS_PORTS
 from pcomimo.scenarios.fields import as_list, resolved
 from pcomimo.scenarios.halls import names_a_hall
 from pcomimo.scenarios.keys import KEYS, Scenario

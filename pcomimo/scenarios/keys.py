@@ -17,6 +17,7 @@ from pcomimo.scenarios.flat.keys import FLAT_CONDITIONS, FlatChannelKeys, FlatPh
 from pcomimo.scenarios.flat.policy_keys import FlatControlKeys
 from pcomimo.scenarios.layout_section import LayoutKeys
 from pcomimo.scenarios.live_keys import LiveKeys
+from pcomimo.scenarios.mobility_keys import HandoverKeys, MobilityKeys
 from pcomimo.scenarios.ofdm.keys import AntennaKeys, CsiKeys, OfdmChannelKeys, OfdmRadioKeys
 from pcomimo.scenarios.sections import (
     BackhaulKeys,
@@ -65,6 +66,8 @@ class Scenario(Section):
     network: NetworkKeys = key({}, "")
     antennas: AntennaKeys = key({}, "")
     layout: LayoutKeys = key({}, "")
+    mobility: MobilityKeys = key({}, "")
+    handover: HandoverKeys = key({}, "")
     cooperation: CooperationKeys = key({}, "")
     phy: PhyKeys = key({}, "")
     channel: ChannelKeys = key({}, "")

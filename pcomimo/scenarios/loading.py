@@ -28,6 +28,7 @@ PATH_KEYS = (
     "backhaul.capacity_path",
     "layout.path",
     "layout.mobiles_path",
+    "mobility.path",
     "live.path",
 )
 READING_KEYS = ("layout.columns", "layout.crs")

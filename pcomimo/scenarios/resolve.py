@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from pco_core.errors import InputError
-from pco_core.radios import PLUG_IN, Radio, policy_names, radio_for
+from pco_core.radios import PLUG_IN, RADIOS, Radio, policy_names, radio_for
 from pcomimo.scenarios import halls
 from pcomimo.scenarios.keys import SCENARIO_FORMAT, Scenario
 from pcomimo.scenarios.layout_keys import (
@@ -19,7 +19,7 @@ from pcomimo.scenarios.layout_keys import (
     site_mistakes,
     with_layout_defaults,
 )
-from pcomimo.scenarios.layout_section import GRIDS, LayoutKeys
+from pcomimo.scenarios.layout_section import GRIDS, MAPS, LayoutKeys
 from pcomimo.scenarios.link_keys import latency_mistakes
 from pcomimo.scenarios.mistakes import describe, mistake, refuse
 from pcomimo.scenarios.sections import NetworkKeys, Outage, TrafficKeys
@@ -69,6 +69,7 @@ def resolve(given: Mapping[str, Any]) -> Scenario:
     refuse(_network_mistakes(network))
     scenario = _validated(given, network.cells)
     refuse(_policy_mistakes(scenario))
+    refuse(_mobility_mistakes(scenario))
     refuse(layout_mistakes(scenario, given))
     keys = scenario.model_dump(exclude_none=True)
     with_layout_defaults(scenario, keys, given)
@@ -111,6 +112,27 @@ def _policy_mistakes(scenario: Scenario) -> Iterator[str]:
         if name in policy_names() and name not in own:
             advice = f"is not a policy of the {radio.model} radio, which has {', '.join(own)}"
             yield mistake("control.policy", name, advice)
+
+
+def _mobility_mistakes(scenario: Scenario) -> Iterator[str]:
+    model, path = scenario.mobility.model, scenario.mobility.path
+    if scenario.mobility.moves and not scenario.radio.entry.hands_over:
+        name = next(radio.name for radio in RADIOS.values() if radio.hands_over)
+        advice = (
+            f'mobiles move only on the {name.upper()} radio; set radio.model = "{name}", or '
+            "begin with its preset dense-urban, office or factory"
+        )
+        yield mistake("mobility.model", model, advice)
+    elif scenario.mobility.moves and scenario.layout.model not in MAPS:
+        advice = (
+            "needs a map, which traced paths and tables of gains lack; set channel.model = "
+            f'"tr38901", and layout.model to one of {", ".join(MAPS)}'
+        )
+        yield mistake("mobility.model", model, advice)
+    if model == "trace" and not path:
+        yield mistake("mobility.model", model, "needs mobility.path: a table, a SUMO file or GPX")
+    if path and model != "trace":
+        yield mistake("mobility.path", path, 'is read only with mobility.model = "trace"')
 
 
 def _deadlines_ms(traffic: TrafficKeys) -> list[float | None]:

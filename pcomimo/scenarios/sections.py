@@ -118,12 +118,16 @@ _MEASURED = ReadIf(
 _PACKETS = ReadIf(
     "for traffic that has packets", lambda s: s.traffic.models != {"full-buffer"} or s.overlapping
 )
-_LINKED = ReadIf("where stations cooperate", lambda s: s.has_links_between(range(s.network.cells)))
+_SHARING = ReadIf("where stations cooperate", lambda s: s.has_links_between(range(s.network.cells)))
+_LINKED = ReadIf(
+    "where stations cooperate or hand over", lambda s: _SHARING.holds(s) or s.mobility.moves
+)
 _BETWEEN_SITES = ReadIf(
     "as a matrix, or where different sites cooperate",
     lambda s: (
         isinstance(s.backhaul.latency_ms, tuple)
         or s.has_links_between(s.layout.cell_sites or range(s.network.cells))
+        or (s.mobility.moves and len(s.layout.sites) > 1)
     ),
 )
 _UNTRACED = ReadIf(
@@ -309,7 +313,7 @@ class Outage(LinkFault):
 
 
 class BackhaulKeys(Section):
-    budget_mbps: Annotated[PerCell[MbpsOrUnlimited] | None, _LINKED] = key(
+    budget_mbps: Annotated[PerCell[MbpsOrUnlimited] | None, _SHARING] = key(
         None, "Budget for a station's mean common rate, or inf; by default 1.1 W log2(1 + SNR)"
     )
     capacity_mbps: Annotated[PerLink[MbpsOrUnlimited], _LINKED, _UNTRACED] = key(

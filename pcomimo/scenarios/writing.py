@@ -44,6 +44,8 @@ def stored_keys(scenario: Scenario) -> dict[str, Any]:
                 del keys[section][name]
     if not scenario.live.path:
         keys["live"] = scenario.live.model_dump(exclude_defaults=True)
+    for section in () if scenario.mobility.moves else ("mobility", "handover"):
+        keys[section] = getattr(scenario, section).model_dump(exclude_defaults=True)
     return keys
 
 
@@ -139,6 +141,7 @@ def commented_toml(preset: str = "paper", every_key: bool = False) -> str:
         "channel.normalise": "direct",
         "control.power_price": 0.1,
         "control.queue_levels": 49,
+        "mobility.path": "tracks.csv",
         "live.path": "run/offers.bin",
     }
     lines, present_section = [_PREAMBLE], ""

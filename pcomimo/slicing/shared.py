@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -55,12 +56,15 @@ def slice_scenario(
         for k in range(scenario.network.cells)
     ]
     gains, cells = mean_gains(scenario, geometry)
-    sets, kinds = neighbourhoods(scenario, gains, cells), by_service(scenario)
+    sets, kinds = neighbourhoods(scenario, geometry), by_service(scenario)
     services, traffic = services_of(scenario, len(cells)).tolist(), {}
     for cell in range(scenario.network.cells):
         for index, mobile in enumerate(sets.mobiles(cell)):
             trace = service_traces.get((services[mobile], cell))
             traffic[mobile] = _traffic(kinds[services[mobile]], cell, index, trace)
+    for mobile, track in enumerate(geometry.motion.tracks if geometry and geometry.motion else ()):
+        first_frame, last_frame = (1e3 * own / scenario.network.frame_ms for own in track.span_s)
+        traffic[mobile] = replace(traffic[mobile], span_frames=(first_frame, last_frame))
     common = Common(geometry, gains, cells, sets, traits, traffic)
     slices: dict[str, Slice] = scenario.radio.entry.load("slices")(scenario, common)
     return slices | {"backhaul": _backhaul(scenario, slices["channel"].network)}
@@ -130,7 +134,8 @@ def station_fields(
     traffic, control, gains = scenario.traffic, scenario.control, common.gains[:, cell]
     sets, power = network.neighbourhoods, scenario.power
     # A station with no neighbour has nobody to share with.
-    budget_mbps = resolved(scenario.backhaul.budget_mbps)[cell] if sets.neighbours[cell][1:] else 0
+    has_partner = bool((sets.partners or sets.neighbours)[cell][1:])
+    budget_mbps = resolved(scenario.backhaul.budget_mbps)[cell] if has_partner else 0
     mobiles, power_budget = max(sets.mobile_counts[cell], 1), db_to_linear(power.budget_db[cell])
     own = tuple(common.traffic[mobile] for mobile in sets.mobiles(cell))
     return {
@@ -154,15 +159,25 @@ def station_fields(
     }
 
 
+def _site_mbps(scenario: Scenario, name: str) -> float:
+    return scenario.backhaul.sites.get(name, SiteLink()).capacity_mbps
+
+
+def link_bits(scenario: Scenario, sender: int, receiver: int) -> int:
+    """The most that can pass in a frame, by the keys of the link and of its sites."""
+    sites = {resolved(scenario.layout.cell_sites)[cell] for cell in (sender, receiver)}
+    limits_mbps = [_site_mbps(scenario, scenario.layout.sites[k]) for k in sites if len(sites) > 1]
+    rate_mbps = min([scenario.backhaul.capacity_mbps[sender][receiver], *limits_mbps])
+    return frame_bits(rate_mbps, scenario.network.frame_ms)
+
+
 def _backhaul(scenario: Scenario, network: Network) -> BackhaulSlice:
     backhaul, near = scenario.backhaul, network.neighbourhoods.neighbours
     for loss in backhaul.losses:
         if loss.sender is not None and loss.receiver not in (None, *near[loss.sender]):
             advice = "there is no such link, as those two stations do not cooperate"
             raise InputError(mistake("backhaul.losses", [loss.model_dump()], advice))
-    limits_mbps = [
-        backhaul.sites.get(name, SiteLink()).capacity_mbps for name in scenario.layout.sites
-    ]
+    limits_mbps = [_site_mbps(scenario, name) for name in scenario.layout.sites]
     limited = any(map(math.isfinite, limits_mbps))
     return BackhaulSlice(
         network=network,

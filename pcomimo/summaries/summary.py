@@ -17,6 +17,7 @@ from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.layout_keys import noise_dbm
 from pcomimo.scenarios.services import services_of
+from pcomimo.summaries.handovers import COUNTS, followed, handover_counts, handover_rows
 from pcomimo.summaries.planner_figures import (
     satisfied_fraction,
     sent_bits,
@@ -38,7 +39,7 @@ def _cell(inputs: Inputs, cell: int, figures: dict[str, Any]) -> dict[str, Any]:
     return {
         name: value
         for name, value in figures.items()
-        if name not in ("mobiles", "ledgers", "sample")
+        if name not in ("mobiles", "ledgers", "sample", "moves")
     } | {
         **({"name": scenario.layout.cell_names[cell]} if scenario.layout.cell_names else {}),
         "harq": harq_figures([figures["harq"]]),
@@ -71,7 +72,8 @@ def _network(
     sent = {"total": own, "between_sites": [k for k in own if sites[k["from"]] != sites[k["to"]]]}
     radio = scenario.radio.entry
     return {
-        **(radio.load("figures")(scenario, stations) if radio.figures else {}),
+        **(radio.load("figures")(scenario, stations, mobiles) if radio.figures else {}),
+        **{name: sum(own.get(name, 0) for own in mobiles) for name in COUNTS if radio.hands_over},
         **packets,
         **rates_mbps,
         "drop_fraction": ratio(sum(a * b for a, b in offered), sum(a for a, _ in offered)),
@@ -135,16 +137,23 @@ def digest_of(results: Mapping[str, Mapping[str, Any]]) -> str:
     return hashlib.sha256("".join(digests).encode()).hexdigest()
 
 
-def summarise(
-    inputs: Inputs, end: Checkpoint, engine: str, realtime: bool, optimum: dict[str, Any] | None
-) -> dict[str, Any]:
-    scenario, (frames, timing, _, results) = inputs.scenario, end
-    everyone = [results[agent_name("bs", cell)] for cell in range(scenario.network.cells)]
-    stations, backhaul = everyone[: scenario.layout.counted_cells], results["backhaul"]
-    cells = [_cell(inputs, cell, figures) for cell, figures in enumerate(stations)]
-    ledgers = [PacketLedger(0, 0).restored(plain) for own in stations for plain in own["ledgers"]]
-    geometry = inputs.attachments.geometry
-    mobiles = [mobile for station in stations for mobile in station["mobiles"]]
+def _mobiles(
+    inputs: Inputs, everyone: Sequence[Mapping[str, Any]]
+) -> tuple[list[dict[str, Any]], list[PacketLedger], list[dict[str, Any]]]:
+    """Of those that begin in the counted cells: their figures, ledgers and handovers."""
+    scenario, geometry = inputs.scenario, inputs.attachments.geometry
+    count = sum(cell < (scenario.layout.counted_cells or math.inf) for cell in inputs.mobile_cells)
+    handovers = []
+    if geometry and geometry.motion:
+        handovers = handover_rows(scenario, geometry.motion, everyone, count)
+        mobiles, plain = followed(everyone, count)
+        counts = handover_counts(scenario, handovers, count)
+        mobiles = [a | b | {"last_cell": a["cell"]} for a, b in zip(mobiles, counts, strict=True)]
+    else:
+        mobiles, plain = (
+            [own for station in everyone for own in station[name]][:count]
+            for name in ("mobiles", "ledgers")
+        )
     if geometry:
         mobiles = [a | b for a, b in zip(mobiles, mobile_rows(scenario, geometry), strict=False)]
     if services := scenario.traffic.services:
@@ -153,6 +162,18 @@ def summarise(
             own | {"service": services[kind]["name"]}
             for own, kind in zip(mobiles, kinds, strict=True)
         ]
+    return mobiles, [*map(PacketLedger(0, 0).restored, plain)], handovers
+
+
+def summarise(
+    inputs: Inputs, end: Checkpoint, engine: str, realtime: bool, optimum: dict[str, Any] | None
+) -> dict[str, Any]:
+    scenario, (frames, timing, _, results) = inputs.scenario, end
+    everyone = [results[agent_name("bs", cell)] for cell in range(scenario.network.cells)]
+    stations, backhaul = everyone[: scenario.layout.counted_cells], results["backhaul"]
+    cells = [_cell(inputs, cell, figures) for cell, figures in enumerate(stations)]
+    mobiles, ledgers, handovers = _mobiles(inputs, everyone)
+    geometry = inputs.attachments.geometry
     outdated = any(corrected_since(inputs.revision, scenario, mobiles))
     layout = geometry and {
         "noise_dbm": noise_dbm(scenario),
@@ -179,6 +200,7 @@ def summarise(
         "layout": layout,
         "backhaul": {"links": backhaul["links"], "sites": site_figures(scenario, backhaul, frames)},
         "optimum": optimum,
+        **({"handovers": handovers} if scenario.mobility.moves else {}),
     }
     summary = judged(summary, scenario)
     summary["warnings"] += verdict_warnings(summary)

@@ -144,7 +144,7 @@ def _judged_cells(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[di
     cells, frames = summary["cells"], summary["frames"]
     by_cell: dict[int, dict[int, Cell]] = defaultdict(dict)
     for number, mobile in enumerate(summary.get("mobiles", ())):
-        by_cell[mobile["cell"]][number] = mobile
+        by_cell[mobile.get("last_cell", mobile["cell"])][number] = mobile
     best_mbps = max(cell["goodput_mbps"] or 0 for cell in cells)
     counted = frames - resolved(scenario.warmup_frames), scenario.network.frame_ms
     for index, figures in enumerate(cells):

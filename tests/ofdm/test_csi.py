@@ -9,11 +9,11 @@ from scipy.special import j0
 import pcomimo
 from bs_agent.ofdm.estimates import Estimator
 from bs_agent.ofdm.settings import CsiSettings
+from channel_server.ofdm.pilots import planned
 from ms_agent.ofdm.reports import type_ii_reports
 from pco_core.ofdm import codebook
 from pco_core.ofdm.panels import Grid
 from pcomimo.engines.launch import make_job
-from pcomimo.ofdm.pilots import planned
 from pcomimo.reading import load_scenario
 from pcomimo.runs.runner import checked_inputs
 from tests.ofdm.support import FULL, SITE, emulated, engine_at, run, still_paths

@@ -108,6 +108,7 @@ class Inbox(Part):
         "modes": "modes",
         "combiner_slot": "combiner_slot",
     }
+    BY_HEARD = "claims", "told_frame", "combiners", "modes", "combiner_slot"
 
     def __init__(self, station: Station) -> None:
         self._station = station
@@ -159,16 +160,19 @@ class Inbox(Part):
         while at < len(payload):
             mobile, layers, price_code, mask, modes = layout.unpack_from(payload, at)
             at += layout.size
-            row = self._row_of[mobile]
+            combiner_bytes = modes and 1 + modes * subbands * rx
+            if (row := self._row_of.get(mobile)) is None:  # It has gone out of hearing since.
+                at += combiner_bytes
+                continue
             claims[row * width : (row + 1) * width] = bytes([layers, price_code]) + mask
             self.told_frame[row] = frame
             if modes:
-                codes = payload[at + 1 : at + 1 + modes * subbands * rx]
+                codes = payload[at + 1 : at + combiner_bytes]
                 byte_view(self.combiners[row])[: len(codes)] = codes
                 self.modes[row] = modes
                 self.combiner_slot[row] = payload[at]
                 self._rows_frame[row] = -1
-                at += 1 + len(codes)
+                at += combiner_bytes
 
     def rows(self, heard: Heard, mobiles: Ints) -> Complex64s:
         """[heard mobile, subband, mode, port]: uᴴ·Ĥ, which is up to date for `mobiles`."""

@@ -27,6 +27,7 @@ class Priced(Listening):
         "sharing": "sharing",
         "helped_cells": "helped_cells",
     }
+    takes_old_bids = True
 
     def __init__(self, station: Station) -> None:
         super().__init__(station)

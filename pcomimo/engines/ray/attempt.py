@@ -31,7 +31,7 @@ class Grant(NamedTuple):
     save: bool
     traced: bool = False
     offers: Sequence[Offer] = ()
-    """For its frames. A station is sent its own alone."""
+    """For its frames. A station is sent those that may be its own."""
 
 
 class Saved(NamedTuple):

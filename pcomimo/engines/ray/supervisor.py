@@ -98,9 +98,10 @@ class Supervisor:
         raise Fault(f"{', '.join(late)} did not finish starting", *late)
 
     def advance(self, grant: Grant | None) -> dict[str, Status]:
-        cells, offers = self._job.network.neighbourhoods.serving_cells, defaultdict(list)
+        sets, offers = self._job.network.neighbourhoods, defaultdict(list)
         for offer in grant.offers if grant else ():
-            offers[agent_name("bs", cells[offer.mobile])].append(offer)
+            for cell in sets.cells_for(offer.mobile):
+                offers[agent_name("bs", cell)].append(offer)
 
         def advance(name: str, actor: Any) -> Any:
             return actor.advance.remote(grant and grant._replace(offers=offers[name]))

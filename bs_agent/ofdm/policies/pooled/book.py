@@ -3,7 +3,7 @@
 from bs_agent.ofdm.interface import View
 from bs_agent.ofdm.policies.pooled.beams import head_rows
 from bs_agent.ofdm.policies.pooled.shares import Claim, Rows
-from bs_agent.ofdm.state import Part
+from bs_agent.ofdm.state import Moves, Part
 from pco_core.kernel import Complex64s
 
 
@@ -28,6 +28,10 @@ class Book(Part):
         """By heard mobile: this head's part of a neighbour's."""
         self._own_rows: dict[int, Rows] = {}
         """Those that were made in this slot."""
+
+    def renumber(self, own: Moves, heard: Moves) -> None:
+        for start, held in self.beams.items():
+            self.beams[start] = {heard[row]: beams for row, beams in held.items() if row in heard}
 
     def open(self, start_frame: int) -> None:
         """In each slot, with the first of its plan."""

@@ -38,6 +38,7 @@ class Pooled(Listening):
         "price_sum": "price_sum",
         "slots": "slots",
     }
+    takes_old_bids = True
 
     def __init__(self, station: Station) -> None:
         super().__init__(station)

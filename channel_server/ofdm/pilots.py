@@ -1,4 +1,4 @@
-"""The pilot plan: made once from the mean gains, and the same for every policy."""
+"""The pilot plan: made from the mean gains, and the same for every policy."""
 
 import numpy as np
 
