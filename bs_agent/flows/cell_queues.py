@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,6 +71,14 @@ def _end_frame(accounts: Records, flows: Records, log: _Log, delivered_bits: Int
         account.warmup_totals = account.totals
 
 
+@cache
+def _compiled_end_frame() -> Callable[..., None]:
+    """For any number of mobiles. To look its types up takes longer than the rest of a handover."""
+    arrays = np.zeros(1, ACCOUNT), np.zeros(1, FLOW), _Log(*np.zeros((2, 1, 1), np.int64))
+    bound: Any = bind(_end_frame, *arrays, rest=(np.zeros(0, np.int64),))
+    return bound.func  # type: ignore[no-any-return]
+
+
 class Queue(NamedTuple):
     """One mobile's, with its traffic and its accounts."""
 
@@ -126,8 +134,7 @@ class CellQueues:
 
     @cached_property
     def _end_frame(self) -> Callable[[Ints], None]:
-        arrays = self._accounts, self.flows, self.log
-        return bind(_end_frame, *arrays, rest=(np.zeros(0, np.int64),))
+        return partial(_compiled_end_frame(), self._accounts, self.flows, self.log)
 
     def load_kernels(self) -> None:
         _ = self._end_frame

@@ -1,9 +1,8 @@
 """One mobile's watch on its cells: event A3 of TS 38.331, and radio link failure after TR 36.839.
 
 Each measurement moves a cell's level half way, in dB, which is the layer 3 filter with k = 4. A3
-holds while a neighbour beats the serving cell by the offset. The link is *bad* from when its SINR
-falls under −8 dB until it rises over −6 dB. A report does not get through a bad link, and after a
-second of it the link has failed.
+holds while a neighbour beats the serving cell by the offset. The link has failed once its SINR has
+been under −8 dB for a second, unless that rises over −6 dB in between.
 """
 
 from dataclasses import dataclass
@@ -82,7 +81,7 @@ class Watch:
             return Signal(*access)
         if frame >= state.failure_frame:
             step, cells = Step.FAILURE, self._neighbours
-        elif frame >= state.trigger_frame and state.failure_frame == np.inf:
+        elif frame >= state.trigger_frame:
             entered = zip(self._neighbours, state.entered_frames or (), strict=True)
             step = Step.REPORT
             cells = [cell for cell, since in entered if frame - since >= self._rules.trigger_frames]

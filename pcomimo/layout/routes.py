@@ -21,6 +21,8 @@ from pcomimo.scenarios.mistakes import counted, listed
 _MOST_KMH = 600
 """3GPP's fastest train has 500."""
 _MOST_STRAY_FIXES = 2
+_JITTER_M = 20
+"""A coarse clock repeats times, but the way within them is then about that between them."""
 
 
 class Routes(NamedTuple):
@@ -46,7 +48,9 @@ class _Reader:
     def _on_the_map(self) -> Complexes:
         fixes, projection, keys = self._fixes, self._geometry.projection, self._keys
         if fixes.geographic and keys.model == "hexagonal":
-            projection = Projection.round(fixes.places)
+            # The median, since stray fixes are still among them.
+            middle = np.median(fixes.places.real) + 1j * np.median(fixes.places.imag)
+            projection = Projection.round(np.array([middle]))
             self._notes.append(f"{self._path.name}: its middle is put on the grid's first site.")
         if fixes.geographic != bool(projection):
             wanted = "metres" if fixes.geographic else "degrees (in SUMO, use --fcd-output.geo)"
@@ -54,6 +58,9 @@ class _Reader:
                 f"{self._path}: its positions must be in {wanted}, as the {keys.site_word}s are"
             )
         return projection.metres(fixes.places) if projection else fixes.places
+
+    def _way_m(self, fixes: Ints) -> float:
+        return float(abs(np.diff(self._places_m[fixes])).sum())
 
     def _timed(self, name: str, fixes: Ints) -> tuple[Ints, Floats]:
         """Its fixes with times that rise, from the file's first."""
@@ -74,7 +81,7 @@ class _Reader:
             words = f"goes back in time, by {-steps_s[step]:g} s; sort each track by time"
             raise self._refusal(fixes[step + 1], words)
         steps_m = abs(np.diff(self._places_m[fixes]))[steps_s == 0]
-        if (steps_m > _MOST_KMH / 3.6).any():  # Further than a clock of whole seconds explains.
+        if steps_m.sum() > _JITTER_M + 2 * self._way_m(fixes[np.append(True, steps_s > 0)]):
             words = "is in two places at one time; give each mobile its own value in a column id"
             raise self._refusal(fixes[1:][steps_s == 0][steps_m.argmax()], words)
         if steps_m.any():
