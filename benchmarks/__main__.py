@@ -20,6 +20,7 @@ BENCHMARKS = (
     *("cooperation_pilots", "soundness", "soundness_cases"),
     *("pooled", "pooled_limits", "pooled_load", "pooled_masts", "pooled_speed"),
     *("live_clock", "live_link", "packet_tables"),
+    *("handover_trends", "motion_speed", "borders_factory", "borders_town"),
 )
 
 

@@ -16,11 +16,11 @@ _SIX = dict.fromkeys(
 _FIRST_FRAME, _TURNS = 60, 5
 
 
-def _slots_s(cases: list[dict], frames_a_turn: int = 40) -> list[float]:
+def slots_s(cases: list[dict], frames_a_turn: int = 40, preset: str = "office") -> list[float]:
     """The cases take turns, so that a change in the machine's speed meets them all."""
     engines = []
     for keys in cases:
-        inputs = checked_inputs("office", overrides=keys)
+        inputs = checked_inputs(preset, overrides=keys)
         job = make_job(inputs.scenario, inputs.attachments)
         engines.append(LocalEngine(job.with_channel_actors(1)))
         engines[-1].run_to(_FIRST_FRAME)
@@ -36,11 +36,11 @@ def _slots_s(cases: list[dict], frames_a_turn: int = 40) -> list[float]:
 def main() -> None:
     rows = []
     for name, keys, frames in (("Full buffers", FULL, 40), ("Files", {}, 300)):
-        alone_s, own_s = _slots_s([keys | INDEPENDENT, keys | POOLED], frames)
+        alone_s, own_s = slots_s([keys | INDEPENDENT, keys | POOLED], frames)
         rows.append([name, f"{1e3 * own_s:.0f}", f"{own_s / alone_s:.1f}"])
     print_table("A slot at point H", ["", "`pooled`, ms", "Over independent's"], rows)
-    slots_s = _slots_s([FULL | POOLED | _SIX | {"layout.hall_m": own} for own in HALLS_M.values()])
-    a_head_s = [own / heads for own, heads in zip(slots_s, HALLS_M, strict=True)]
+    spent_s = slots_s([FULL | POOLED | _SIX | {"layout.hall_m": own} for own in HALLS_M.values()])
+    a_head_s = [own / heads for own, heads in zip(spent_s, HALLS_M, strict=True)]
     print_table(
         "Six senders, full buffers",
         ["Heads", "A head's cost, over that with 12"],

@@ -55,7 +55,8 @@ class Network:
     @property
     def code_name(self) -> str:
         """Networks that differ in it need different kernels."""
-        return self.radio.name + "-late" * bool(self.flight_frames)
+        moving = "-moving" * self.neighbourhoods.mobiles_move
+        return self.radio.name + "-late" * bool(self.flight_frames) + moving
 
     def block_period(self, cell: int) -> int:
         """A shared block waits for a multiple of so many frames."""

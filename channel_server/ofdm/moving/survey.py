@@ -91,9 +91,8 @@ class Survey:
 
     def gains_db_along(self, mobile: int, times_s: Floats) -> Floats:
         """[time, cell]."""
-        rows = []
-        for time_s in times_s.tolist():
-            tick, share = divmod(max(time_s, 0) / TICK_S, 1)
-            before_db, after_db = (self.gains_db(int(tick) + k)[mobile] for k in (0, 1))
-            rows.append(before_db + share * (after_db - before_db))
-        return np.array(rows)
+        ticks, shares = np.divmod(times_s / TICK_S, 1)
+        firsts = ticks.astype(int).tolist()
+        known = {k: self.gains_db(k)[mobile] for k in sorted({*firsts, *(k + 1 for k in firsts)})}
+        before_db, after_db = (np.array([known[k + step] for k in firsts]) for step in (0, 1))
+        return np.asarray(before_db + shares[:, None] * (after_db - before_db))

@@ -6,6 +6,7 @@ from scipy import stats
 
 import pcomimo
 from channel_server.ofdm.links import ClusteredLinks
+from channel_server.ofdm.moving.rays import Weights
 from channel_server.ofdm.moving.survey import Survey
 from pco_core.tracks import Line
 from pcomimo.ofdm.layout import links_of
@@ -47,7 +48,7 @@ def test_shadowing_along_a_track_has_the_correlation_of_its_table(preset, keys, 
     for steps in (1, 2, 4):
         # A turn at a wall brings two places nearer than the way between them.
         is_straight = (
-            abs(places_m[:, steps:] - places_m[:, :-steps]).T > 0.999 * steps * table_m / 4
+            0.999 * steps * table_m / 4 < abs(places_m[:, steps:] - places_m[:, :-steps]).T
         )
         found = (along[steps:] * along[:-steps])[is_straight].mean() / (along**2).mean()
         assert found == pytest.approx(np.exp(-steps / 4), rel=0.1)
@@ -107,7 +108,8 @@ def test_the_direct_ray_has_the_phase_and_direction_of_a_link_drawn_at_that_plac
     mobile, site = np.unravel_index(np.where(first.clear, first.ground_m, 1e9).argmin(), (42, 7))
     cell, step_m = 3 * site + 1, 3 - 4j
     rays = links.rays(mobile, 0, [cell])
-    turns = rays.direct_turns(rays.place_m + np.array([step_m]), np.zeros(1), np.zeros(1, int))
+    alone = Weights(np.array([0, step_m]), np.zeros(2), np.zeros((2, 1)), np.ones((2, 1)))
+    before, after = rays.response(np.zeros(2), np.zeros(1), np.zeros(1, int), alone)[:, 0, 0, 0, :8]
 
     def drawn(moved_m):
         sight = first._replace(offset_m=first.offset_m + moved_m)
@@ -118,7 +120,7 @@ def test_the_direct_ray_has_the_phase_and_direction_of_a_link_drawn_at_that_plac
         return link.near[0, 0, 0] * link.far[0]
 
     wanted = drawn(step_m) / drawn(0)
-    assert turns[0, 0] == pytest.approx(wanted / abs(wanted), abs=1e-4)
+    assert after / before == pytest.approx(wanted / abs(wanted), abs=1e-4)
     assert np.ptp(np.angle(wanted / wanted[0])) > 0.1
 
 

@@ -43,7 +43,7 @@ def command_frame():
 
 def recorded(emulator, keys, first, last):
     """The run's summary, and those frames as its engine passed them."""
-    options = {"frames": last + 100, "out": "run", "trace": f"{first}:{last}"}
+    options = {"frames": last // 2 * 2 + 100, "out": "run", "trace": f"{first}:{last}"}
     with emulator("office", overrides=keys, **options) as network:
         network.run()
     return network.summary(), pcomimo.load("run").frames(first, last)

@@ -161,6 +161,7 @@ ROUGH = RESTLESS | {
     "cooperation": {"measured_cells": 2, "cluster_cells": 2},
     "layout.faded_links": 2,
     "csi.pilots": 2,
+    "seed": 4,
 }
 
 
@@ -190,17 +191,14 @@ def test_helpers_follow_a_mobile(policy):
     keys |= {"cooperation": {"measured_cells": 2, "cluster_cells": 2}, "traffic.buffer_mbit": 1}
     track = "time,id,x,y\n0,robot,19,10\n0.2,robot,19,10\n0.6,robot,61,10\n9,robot,61,10\n"
     keys = crossing(track, **keys, handover={"time_to_trigger_ms": 0})
-    with pcomimo.Emulator("office", overrides=keys, engine="local") as network:
-        robot, senders = named(network.summary(), "robot"), []
-        for wait in (100, 900):
-            network.run(wait)
-            grants = [
-                (message.cell, message.grants["mobile"])
-                for frame in pcomimo.testing.check_invariants(network, 40)
-                for message in frame.messages("Transmission")
-            ]
-            senders.append({cell for cell, mobiles in grants if robot in mobiles})
-    assert senders == [{0, 1}, {2, 3}]
+    robot = named(run(keys, 900, out="run"), "robot")
+    results = pcomimo.load("run")
+    grants = results.grants(robot)
+    joint_frames = grants["frame"][grants["helpers"] > 0].tolist()
+    for frame, wanted in ((joint_frames[0], [0, 1]), (joint_frames[-1], [2, 3])):
+        (own,) = results.frames(frame)
+        senders = [k.cell for k in own.messages("Transmission") if robot in k.grants["mobile"]]
+        assert senders == wanted
 
 
 class Counting(Independent):

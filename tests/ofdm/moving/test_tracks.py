@@ -35,7 +35,8 @@ def sumo(*steps, head=""):
         + "</timestep>"
         for time, own in enumerate(steps)
     ]
-    return f'<?xml version="1.0"?>\n<!-- {"-x" * 2000} {head} -->\n<fcd-export>{"".join(lines)}</fcd-export>'
+    comment = f"<!-- {'-x' * 2000} {head} -->"
+    return f'<?xml version="1.0"?>\n{comment}\n<fcd-export>{"".join(lines)}</fcd-export>'
 
 
 def gpx(*segments):
