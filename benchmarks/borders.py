@@ -11,7 +11,7 @@ from pcomimo.engines.launch import make_job
 from pcomimo.engines.local.engine import LocalEngine
 from pcomimo.runs.runner import checked_inputs
 
-POLICIES, DROPS = ("independent", "pooled"), 2
+POLICIES = "independent", "pooled"
 ROWS = {
     "0 ms": {},
     "2 ms": {"backhaul.latency_ms": 2},
@@ -20,7 +20,6 @@ ROWS = {
 }
 SHARED = {
     "mobility.model": "straight",
-    "network.mobiles_per_cell": 3,
     "traffic.model": "periodic",
     "traffic.period_ms": 10,
     "warmup_frames": 200,
@@ -58,20 +57,21 @@ def _delays(preset: str, keys: dict) -> tuple[np.ndarray, np.ndarray, int]:
 
 def _tails(drops: list[tuple]) -> str:
     delays, zones = (np.concatenate([own[k] for own in drops]) for k in (0, 1))
-    return "/".join(f"{np.percentile(delays[zones == zone], 99):.0f}" for zone in range(3))
+    parts = (delays[zones == zone] for zone in range(3))
+    return "/".join(f"{np.percentile(own, 99):.0f}" if len(own) else "-" for own in parts)
 
 
-def print_tails(title: str, preset: str, keys: dict) -> None:
+def print_tails(title: str, preset: str, keys: dict, drops: int) -> None:
     cases = [
         SHARED | keys | own | {"control.policy": policy, "seed": FIRST_SEED + drop}
-        for own, policy, drop in product(ROWS.values(), POLICIES, range(DROPS))
+        for own, policy, drop in product(ROWS.values(), POLICIES, range(drops))
     ]
     with ProcessPoolExecutor() as pool:
         results = pool.map(_delays, [preset] * len(cases), cases)
 
         def row(name: str) -> list:
-            by_policy = [[next(results) for _ in range(DROPS)] for _ in POLICIES]
-            by_drop = ("; ".join(_tails([own]) for own in drops) for drops in by_policy)
+            by_policy = [[next(results) for _ in range(drops)] for _ in POLICIES]
+            by_drop = ("; ".join(_tails([own]) for own in runs) for runs in by_policy)
             return [name, *map(_tails, by_policy), sum(own[2] for own in by_policy[0]), *by_drop]
 
         print_table(

@@ -2,8 +2,13 @@
 
 from benchmarks.borders import print_tails
 
-CARS = {"layout.indoor_fraction": 0, "traffic.packet_bytes": 5000, "frames": 2000}
+CARS = {
+    "network.mobiles_per_cell": 3,
+    "layout.indoor_fraction": 0,
+    "traffic.packet_bytes": 5000,
+    "frames": 2000,
+}
 
 
 def main() -> None:
-    print_tails("Cars in a town", "dense-urban", CARS)
+    print_tails("Cars in a town", "dense-urban", CARS, drops=2)
