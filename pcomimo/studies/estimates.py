@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from pco_core.units import linear_to_db
 from pcomimo.display.formatting import flag_words
+from pcomimo.summaries.handovers import COUNTS
 from pcomimo.summaries.planner_figures import edge_and_geometric_mean
 from pcomimo.summaries.verdicts import FLAGS
 from pcomimo.summaries.warnings import named_cells
@@ -37,7 +38,7 @@ _NETWORK_FIGURES = {
     **{f"efficiency_{p}": ("spectral_efficiency", p) for p in ("cell", "p5", "geometric_mean")},
     "backhaul_total_mbps": ("backhaul_total_mbps",),
     "backhaul_between_sites_mbps": ("backhaul_between_sites_mbps",),
-    "satisfied_fraction": ("satisfied_fraction",),
+    **{name: (name,) for name in ("satisfied_fraction", *COUNTS)},
 }
 _MOBILE_FIGURES = ("mobile_p5_mbps", "mobile_geometric_mean_mbps")
 _SERVICE_FIGURES = {
