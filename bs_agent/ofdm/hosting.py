@@ -39,6 +39,12 @@ def _ties(station: Station) -> tuple[Any, ...]:
     return [*station.mobiles], heard_pairs(station), station.listening_cells, station.helper_cells
 
 
+def _lend_parts(new: Any, old: Any) -> None:
+    for name, value in getattr(new, "__dict__", {}).items():
+        if isinstance(value, Station | Stateful):
+            setattr(old, name, value)
+
+
 def station_of(settings: StationSlice) -> Station:
     network, cell, own = settings.network, settings.cell, settings.mobiles
     sets = network.neighbourhoods
@@ -114,9 +120,7 @@ class Host:
                 own = moves_between(before.mobiles, station.mobiles)
                 carry(earlier, policy, own, moves_between(*map(heard_pairs, (before, station))))
             if self._code and _ties(before) == _ties(station):
-                for name, value in getattr(policy, "__dict__", {}).items():
-                    if isinstance(value, Station | Stateful):
-                        setattr(earlier, name, value)
+                _lend_parts(policy, earlier)
                 return
             self.policy = policy
             if hasattr(policy, "carry_on"):

@@ -1,4 +1,7 @@
-"""A mobile's near links from slot to slot. They cost nothing while it is idle."""
+"""A mobile's near links from slot to slot. They cost nothing while it is idle.
+
+A slow link is interpolated between instants that are a tenth of a Doppler period apart.
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""A Type II report, after TS 38.214, 5.2.2.2.3: each layer is a mixture of four DFT beams."""
+"""A Type II report, after TS 38.214, 5.2.2.2.3: each layer is a mixture of four DFT beams.
+
+A coefficient has an amplitude for the whole band, and in each subband a phase: QPSK or 8-PSK.
+"""
 
 from functools import cache
 from typing import Any

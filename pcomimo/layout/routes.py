@@ -78,7 +78,7 @@ class _Reader:
         fixes = fixes[is_timed]
         steps_s = np.diff(all_s[fixes])
         for step in np.flatnonzero(steps_s < 0)[:1]:
-            words = f"goes back in time, by {-steps_s[step]:g} s; sort each track by time"
+            words = f"goes back in time, by {-steps_s[step]:g} s; sort it, or tell tracks by an id"
             raise self._refusal(fixes[step + 1], words)
         steps_m = abs(np.diff(self._places_m[fixes]))[steps_s == 0]
         if steps_m.sum() > _JITTER_M + 2 * self._way_m(fixes[np.append(True, steps_s > 0)]):

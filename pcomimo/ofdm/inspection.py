@@ -141,7 +141,7 @@ class Explainer:
         """Blocks that did not reach a helper. Their own station still sends them."""
         for block in array_in(frame.of("DataShare")[cell], "blocks", self._network):
             helper, mobile = int(block["cell"]), int(block["mobile"])
-            if all(share.cell != cell for share in links.answers[helper].blocks):
+            if all(share.cell != cell for share in links.answers[helper].blocks if share.blocks):
                 lost = links.has_lost(cell, helper)
                 why = (
                     f"link {cell} to {helper} {'lost' if lost else 'had no room for'} it, so "

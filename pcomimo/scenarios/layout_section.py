@@ -45,6 +45,7 @@ _MAP = read_with("layout.model", *MAPS)
 _HEADED = ReadIf(
     "with a table of sites, gains or mobiles", lambda s: s.layout.path or s.layout.mobiles_path
 )
+_PLACED = ReadIf("with a table of positions", lambda s: _HEADED.holds(s) or s.mobility.path)
 _CARRIER = ReadIf(
     "for path loss or with channel.speed_kmh",
     lambda s: _MAP.holds(s) or s.channel.speed_kmh is not None,
@@ -74,7 +75,7 @@ class LayoutKeys(Section):
     unit: Annotated[Literal["m", "km", "cm", "mm", "ft", "feet"] | None, _MAP] = key(
         None, "Of x and y, where the table does not say; by default m"
     )
-    crs: Annotated[str | None, _MAP, _HEADED, _OPEN_AIR] = key(
+    crs: Annotated[str | None, _MAP, _PLACED, _OPEN_AIR] = key(
         None, 'The coordinate system of x and y, such as "EPSG:3857"; by default true distances'
     )
     power_unit: Annotated[Literal["dBm", "W"] | None, _SITES] = key(

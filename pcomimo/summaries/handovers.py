@@ -2,12 +2,13 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pcomimo.layout.geometry import Motion
 from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
+from pcomimo.scenarios.mistakes import counted, listed
 
 Stations = Sequence[Mapping[str, Any]]
 Row = dict[str, Any]
@@ -18,6 +19,7 @@ COUNTS = "handovers", "ping_pongs", "link_failures"
 FAILURES = "link_failure", "lost_request"
 """The outcomes that end in re-establishment."""
 _PING_PONG_MS = 1000
+_STRANDED_MS = 2000
 
 
 def followed(stations: Stations, count: int) -> tuple[list[Row], list[Row]]:
@@ -66,3 +68,17 @@ def handover_counts(scenario: Scenario, rows: Sequence[Row], mobiles: int) -> li
         if before and before["outcome"] == "completed" and before["from_cell"] == row["to_cell"]:
             own["ping_pongs"] += row["time_ms"] - before["time_ms"] < _PING_PONG_MS
     return counts
+
+
+def handover_warnings(rows: Sequence[Row], run_ms: float) -> Iterator[str]:
+    if lost := sum(row["outcome"] == "lost_request" for row in rows):
+        yield (
+            f"{counted(lost, 'handover')} ended in re-establishment, as the backhaul did not carry "
+            "the request or its answer."
+        )
+    waiting = (row for row in rows if row["gap_ms"] is None)
+    if stranded := [row["mobile"] for row in waiting if run_ms - row["time_ms"] > _STRANDED_MS]:
+        yield (
+            f"No station has served mobile {listed(stranded)} for over {_STRANDED_MS / 1e3:g} s. "
+            "Its bits wait in its old cell, until its context can cross the backhaul."
+        )

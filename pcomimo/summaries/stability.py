@@ -1,7 +1,8 @@
 """Whether a queue keeps up with its traffic: a mobile's, a cell's, or all of them together.
 
 Its *load* is the share of time that it would need to be busy to carry all that was offered. Over
-1/0.95, more than 5% is never served. The load is known only as well as the count of packets allows.
+1/0.95, more than 5% is never served. From n packets the load is known to a relative deviation of
+√(1/n) for files, XR and periodic packets, and √(2/n) for other traffic.
 """
 
 import math

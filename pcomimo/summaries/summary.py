@@ -17,7 +17,13 @@ from pcomimo.scenarios.fields import resolved
 from pcomimo.scenarios.keys import Scenario
 from pcomimo.scenarios.layout_keys import noise_dbm
 from pcomimo.scenarios.services import services_of
-from pcomimo.summaries.handovers import COUNTS, followed, handover_counts, handover_rows
+from pcomimo.summaries.handovers import (
+    COUNTS,
+    followed,
+    handover_counts,
+    handover_rows,
+    handover_warnings,
+)
 from pcomimo.summaries.planner_figures import (
     satisfied_fraction,
     sent_bits,
@@ -95,6 +101,8 @@ def _link_warnings(scenario: Scenario, links: Sequence[Mapping[str, int]]) -> It
     fallback = "the stations at its ends sent private streams only"
     if scenario.overlapping:
         fallback = "the stations shared data over their other links only"
+    if scenario.mobility.moves:
+        fallback = "no handover passed over it" + f", and {fallback}" * scenario.overlapping
     if traced := [link["refused_shares"] for link in narrow if paths[link["from"]][link["to"]]]:
         yield (
             f"In up to {max(traced):,} frames a traced link had no room for its station's "
@@ -116,8 +124,9 @@ def _link_warnings(scenario: Scenario, links: Sequence[Mapping[str, int]]) -> It
     shares, blocks = (sum(link[name] for link in links) for name in ("lost_shares", "lost_blocks"))
     if shares or blocks:
         yield (
-            f"The backhaul lost {shares:,} shares of CSIT or bids, and {blocks:,} common blocks. "
-            "No user's bit is lost with them."
+            f"The backhaul lost {shares:,} shares of CSIT or bids, and {blocks:,} common blocks"
+            + ", counting what handovers sent" * scenario.mobility.moves
+            + ". No user's bit is lost with them."
         )
 
 
@@ -205,4 +214,5 @@ def summarise(
     summary = judged(summary, scenario)
     summary["warnings"] += verdict_warnings(summary)
     summary["warnings"] += _link_warnings(scenario, results["backhaul"]["links"])
+    summary["warnings"] += handover_warnings(handovers, frames * scenario.network.frame_ms)
     return summary

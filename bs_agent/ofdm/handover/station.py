@@ -208,7 +208,9 @@ class MovingStation(Station):
     def report(self) -> dict[str, Any]:
         departures = self._source.departures
         recent, self._logged = departures[self._logged :], len(departures)
-        return super().report() | {"handovers": [*map(asdict, recent)]}
+        record = super().report()
+        mobiles = record.pop("mobiles")  # Lists go last, as a log gives each entry its own line.
+        return record | {"mobiles": mobiles, "handovers": [*map(asdict, recent)]}
 
     def results(self) -> dict[str, Any]:
         parked = ((mobile, frame, alone.results()) for mobile, frame, alone in self._in_transit())

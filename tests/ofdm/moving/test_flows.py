@@ -113,6 +113,7 @@ def test_a_lost_request_ends_in_re_establishment(emulator, command_frame):
     own = summary["mobiles"][named(summary, "robot")]
     assert own["packets"]["delivered"] + own["waiting_packets"] == summary["frames"] // 2
     assert own["waiting_packets"] < 10
+    assert "1 handover ended in re-establishment" in " ".join(summary["warnings"])
     assert_no_bit_is_lost(summary)
     assert_as_undisturbed("run")
 

@@ -94,6 +94,17 @@ def test_a_mobile_out_of_coverage_re_establishes_in_its_own_cell_and_forwards_no
     assert_no_bit_is_lost(summary)
 
 
+def test_behind_an_outage_a_mobile_waits_with_all_its_bits_until_the_link_is_back():
+    keys = crossing(**{"backhaul.outages": [{"start_frame": 0, "end_frame": 2500}]})
+    with pcomimo.Emulator("office", overrides=keys, engine="local") as network:
+        network.run(2500)
+        robot = named(stranded := network.summary(), "robot")
+        network.run(100)
+    assert f"No station has served mobile {robot} for over 2 s" in " ".join(stranded["warnings"])
+    assert stranded["mobiles"][robot]["waiting_packets"] > 200
+    assert network.summary()["mobiles"][robot]["packets"]["delivered"] >= 259
+
+
 def test_a_ping_pong_is_a_return_within_a_second_and_the_warm_up_is_left_out():
     scenario = checked_inputs("office", overrides=RESTLESS | {"warmup_frames": 50}).scenario
     moves = [(10, 0, 1), (900, 1, 0), (1901, 0, 1), (2000, 1, 2), (2100, 2, 1), (2200, 1, 2)]

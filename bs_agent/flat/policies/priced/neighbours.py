@@ -1,4 +1,7 @@
-"""What a station learns of each backhaul link: if it is up, what fits it, and how stale it is."""
+"""What a station learns of each backhaul link: if it is up, what fits it, and how stale it is.
+
+A late harm price counts by the chance that the neighbour still serves that mobile.
+"""
 
 import math
 from statistics import median_high
