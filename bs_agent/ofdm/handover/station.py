@@ -210,7 +210,7 @@ class MovingStation(Station):
         recent, self._logged = departures[self._logged :], len(departures)
         record = super().report()
         mobiles = record.pop("mobiles")  # Lists go last, as a log gives each entry its own line.
-        return record | {"mobiles": mobiles, "handovers": [*map(asdict, recent)]}
+        return record | {"handovers": [*map(asdict, recent)], "mobiles": mobiles}
 
     def results(self) -> dict[str, Any]:
         parked = ((mobile, frame, alone.results()) for mobile, frame, alone in self._in_transit())
