@@ -20,13 +20,12 @@ def _relays(network: Network, cell: int, is_sound: Check, of_blocks: bool) -> Ch
     peers = set(network.neighbourhoods.neighbours[cell]) - {cell}
     latencies = {peer: network.latency(peer, cell) for peer in peers}
     # What is forwarded for a handover comes apart from a neighbour's blocks.
-    may_repeat = of_blocks and network.neighbourhoods.mobiles_move
+    rise = 0 if of_blocks and network.neighbourhoods.mobiles_move else 1
 
     def check(delivery: Any) -> bool:
         last_cell = -1
         for share in delivery[-1]:
-            in_order = last_cell < share.cell or (may_repeat and last_cell == share.cell)
-            if not (is_sound(share) and in_order and share.cell in peers):
+            if not (is_sound(share) and share.cell in peers and share.cell >= last_cell + rise):
                 return False
             # A block waits for the slowest of its links.
             most = network.flight_frames if of_blocks else latencies[share.cell]
