@@ -11,7 +11,7 @@ import pcomimo
 from benchmarks.clustered_channel import TOLERANCES, gaps, measured
 from channel_server.ofdm.arrays import port_amplitude
 from channel_server.ofdm.clusters import Clusters
-from channel_server.ofdm.links import ClusteredLinks
+from channel_server.ofdm.links import Arrays, ClusteredLinks
 from pco_core.environments import ENVIRONMENTS
 from pco_core.environments.environment import NLOS, O2I
 from pco_core.ofdm.panels import Grid, Panel
@@ -37,14 +37,9 @@ def test_a_single_ray_has_its_steering_vector_and_doppler_shift(monkeypatch):
     panel = Panel(Grid(2, 4, 1), Grid(2, 4, 1), (0.5, 0.8), tilt_deg=0, azimuth_deg=90)
     azimuth, heading, dip = np.radians(25), np.radians(70), np.arctan(23.5 / 100)
     links = ClusteredLinks(
-        *(
-            ENVIRONMENTS["uma"],
-            4,
-            sight_of(1, 100 * np.exp(1j * azimuth)).at(None),
-            np.zeros(1, int),
-            (panel,),
-        ),
-        *(Grid(1, 2, 1), np.degrees([heading]), np.array([50.0]), np.ones((1, 1))),
+        Arrays(ENVIRONMENTS["uma"], 4, np.zeros(1, int), (panel,), Grid(1, 2, 1)),
+        sight_of(1, 100 * np.exp(1j * azimuth)).at(None),
+        *(np.degrees([heading]), np.array([50.0]), np.ones((1, 1))),
     )
     paths = links.paths(0, np.zeros(1, int))
     h = paths.response(np.array([0, 1e-3]), paths.delay_phasors(np.array([0, 3e6])))[:, :, 0]
@@ -95,14 +90,8 @@ def test_correlation_over_frequency_follows_the_delay_profile_and_over_time_clar
     isotropic = Panel(Grid(1, 1, 2), Grid(1, 1, 2), (0.5, 0.5), tilt_deg=0, azimuth_deg=np.nan)
     headings_deg = np.random.default_rng(0).uniform(0, 360, count)
     links = ClusteredLinks(
-        *(
-            ENVIRONMENTS["uma"],
-            4,
-            sight.at((..., None)),
-            np.zeros(1, int),
-            (isotropic,),
-            Grid(1, 2, 2),
-        ),
+        Arrays(ENVIRONMENTS["uma"], 4, np.zeros(1, int), (isotropic,), Grid(1, 2, 2)),
+        sight.at((..., None)),
         *(headings_deg, np.full(count, 100.0), np.ones((count, 1))),
     )
     all_paths = (links.paths(k, np.zeros(1, int)) for k in range(count))
